@@ -8,8 +8,10 @@ import pytest
 
 from tests.helpers import ROOT
 
+GUIDES = ("shapes", "compression", "papers")
 
-@pytest.mark.parametrize("page", ["README.md", "docs/shapes.md", "docs/papers.md"])
+
+@pytest.mark.parametrize("page", ["README.md", *(f"docs/{name}.md" for name in GUIDES)])
 def test_the_commands_run(cli, page):
     shutil.copytree(ROOT / "sample_data", "sample_data")
     commands = re.findall(r"(?m)^    trackkit (.*)", (ROOT / page).read_text(encoding="utf-8"))

@@ -12,6 +12,8 @@ if TYPE_CHECKING:
     from trackkit.io.landmarks.reading import read_shapes
     from trackkit.io.landmarks.writing import write_shapes
     from trackkit.io.shape_model import load_model, save_model
+    from trackkit.pipelines.compression import compress
+    from trackkit.pipelines.decompression import decompress
     from trackkit.pipelines.illumination import train_illum
     from trackkit.pipelines.tracking import track, track_landmarks
     from trackkit.shapes.change import detect_change
@@ -30,6 +32,8 @@ __all__ = [
     "TrackkitError",
     "__version__",
     "classify",
+    "compress",
+    "decompress",
     "detect_change",
     "filter_shapes",
     "load_model",
@@ -53,6 +57,8 @@ _HOMES = {
     "LandmarkEstimate": "trackkit.types",
     "ShapeSequence": "trackkit.types",
     "classify": "trackkit.shapes.classification",
+    "compress": "trackkit.pipelines.compression",
+    "decompress": "trackkit.pipelines.decompression",
     "detect_change": "trackkit.shapes.change",
     "filter_shapes": "trackkit.shapes.filtering",
     "load_model": "trackkit.io.shape_model",

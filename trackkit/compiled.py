@@ -1,4 +1,4 @@
-"""The one way in which hot kernels are compiled."""
+"""The two ways in which hot kernels are compiled."""
 
 from collections.abc import Callable
 from typing import Any, TypeVar
@@ -7,17 +7,23 @@ import numba
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-# Sums may be reordered, which lets loops vectorise; NaN and infinity keep their meaning.
-_OPTIONS = {
-    "nogil": True,
-    "error_model": "numpy",
-    "fastmath": {"reassoc", "contract", "arcp", "nsz"},
-}
-
 
 def kernel(function: Function) -> Function:
-    """Compile on first use, release the GIL, and keep the machine code between runs."""
+    """Compile on first use, release the GIL, and keep the machine code between runs.
+
+    Sums may be reordered, which lets loops vectorise; NaN and infinity keep their meaning.
+    """
+    return _compile(function, fastmath={"reassoc", "contract", "arcp", "nsz"})
+
+
+def exact_kernel(function: Function) -> Function:
+    """Like `kernel`, with every operation rounded as written: the same bits on any CPU."""
+    return _compile(function, fastmath=False)
+
+
+def _compile(function: Function, **options: Any) -> Function:
+    options |= {"nogil": True, "error_model": "numpy"}
     try:
-        return numba.njit(cache=True, **_OPTIONS)(function)
+        return numba.njit(cache=True, **options)(function)
     except RuntimeError:  # Neither the install nor the user's cache folder can be written.
-        return numba.njit(**_OPTIONS)(function)
+        return numba.njit(**options)(function)

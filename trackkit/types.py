@@ -11,6 +11,7 @@ Floats = NDArray[np.floating[Any]]
 Complexes = NDArray[np.complexfloating[Any, Any]]
 Indices = NDArray[np.integer[Any]]
 Mask = NDArray[np.bool_]
+Array = NDArray[Any]
 Image = NDArray[Any]
 """(height, width, 3), uint8, in OpenCV's blue-green-red order."""
 

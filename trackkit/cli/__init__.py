@@ -2,7 +2,7 @@
 
 import click
 
-from trackkit.cli import activity, configs, evaluate, illumination, recover, shapes, track
+from trackkit.cli import activity, codec, configs, evaluate, illumination, recover, shapes, track
 from trackkit.cli.shell import Group
 from trackkit.version import __version__
 
@@ -28,4 +28,6 @@ main.add_command(shapes.filter_)
 main.add_command(shapes.synthesise)
 main.add_command(activity.detect_change)
 main.add_command(activity.classify)
+main.add_command(codec.compress)
+main.add_command(codec.decompress)
 main.add_command(recover.recover)

@@ -15,7 +15,7 @@ from trackkit.errors import TrackkitError
 from trackkit.io.files import check_file, naming, replacing
 
 MAX_UNPACKED = 8 * 2**30
-_BROKEN = (
+BROKEN = (
     zipfile.BadZipFile,
     zlib.error,
     EOFError,
@@ -39,7 +39,7 @@ def read_npz(path: Path) -> dict[str, NDArray[Any]]:
                     name = member.filename.removesuffix(".npy")
                     arrays[name] = read_array(file, member.file_size, f"{path}: '{name}'")
             return arrays
-    except _BROKEN as error:
+    except BROKEN as error:
         raise TrackkitError(
             f"{path}: not a whole .npz file ({error}). Save it again with numpy.savez."
         ) from error
@@ -50,7 +50,7 @@ def read_npy(path: Path) -> NDArray[Any]:
     try:
         with naming(path, "read"), path.open("rb") as file:
             return read_array(file, path.stat().st_size, f"{path}: the array")
-    except _BROKEN as error:
+    except BROKEN as error:
         raise TrackkitError(f"{path}: not a whole .npy file ({error}).") from error
 
 

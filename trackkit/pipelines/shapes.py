@@ -6,12 +6,16 @@ from contextlib import closing
 from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
+
 from trackkit.errors import TrackkitError
+from trackkit.io.arrays import read_npz
 from trackkit.io.files import replacing
 from trackkit.io.landmarks.common import NotLandmarks
+from trackkit.io.landmarks.npz import to_arrays
 from trackkit.io.landmarks.reading import find_shapes, read_shapes
 from trackkit.shapes.model import NOMINAL_FPS
-from trackkit.types import ShapeSequence
+from trackkit.types import Array, ShapeSequence
 
 PREVIEW_SECONDS = 20
 
@@ -22,6 +26,22 @@ def read_with(path: Path, individual: str | None, fps: float | None) -> ShapeSeq
     """A recording, at the frame rate given if there is one."""
     sequence = read_shapes(path, individual)
     return replace(sequence, fps=fps) if fps else sequence
+
+
+def arrays_to_keep(
+    path: Path, individual: str | None, fps: float | None, scores: bool
+) -> dict[str, Array]:
+    """An `.npz`'s arrays just as they are, or those of any other landmark file.
+
+    scores: whether to keep a pose estimator's, which take several times the room of its points.
+    """
+    if path.suffix.lower() == ".npz" and individual is None:
+        return read_npz(path) | ({"fps": np.array(fps)} if fps else {})
+    sequence = read_with(path, individual, fps)
+    if sequence.confidence is not None and not scores and path.suffix.lower() != ".npz":
+        log.warning("%s: its confidence scores are left out. --keep-scores keeps them.", path)
+        sequence = replace(sequence, confidence=None)
+    return to_arrays(sequence)
 
 
 def gather(

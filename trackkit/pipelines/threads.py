@@ -1,11 +1,13 @@
 """Overlapping the stages of a pipeline."""
 
+import os
 from collections import deque
-from collections.abc import Generator, Iterator
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Callable, Generator, Iterable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
 from typing import TypeVar
 
 Item = TypeVar("Item")
+Made = TypeVar("Made")
 
 
 def ahead(items: Iterator[Item], depth: int = 3) -> Generator[Item, None, None]:
@@ -20,3 +22,18 @@ def ahead(items: Iterator[Item], depth: int = 3) -> Generator[Item, None, None]:
         pool.shutdown(cancel_futures=True)
         if isinstance(items, Generator):
             items.close()
+
+
+def side_by_side(work: Callable[[Item], Made], items: Iterable[Item]) -> Iterator[Made]:
+    """`map` on a few threads, with only a few items under way at a time."""
+    workers = min(os.cpu_count() or 1, 4)
+    pool, pending = ThreadPoolExecutor(workers), deque[Future[Made]]()
+    try:
+        for item in items:
+            pending.append(pool.submit(work, item))
+            if len(pending) > workers:
+                yield pending.popleft().result()
+        while pending:
+            yield pending.popleft().result()
+    finally:
+        pool.shutdown(cancel_futures=True)

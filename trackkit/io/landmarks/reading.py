@@ -70,6 +70,8 @@ def _read(path: Path, individual: str | None) -> ShapeSequence:
         return morphometrics.read_pts(path, files)
     if suffix == ".asf":
         raise TrackkitError(f"{path}: an ASF is only a skeleton. Name the AMC that moves it.")
+    if suffix == ".tkz":
+        raise TrackkitError(f"{path}: it is compressed. Run `trackkit decompress` on it first.")
     if suffix in _BY_SUFFIX:
         return _BY_SUFFIX[suffix](path)
     table = read_rows(path)

@@ -1,0 +1,66 @@
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from trackkit.codec import algebra, frames, symbols
+from trackkit.codec.fields import Fields
+from trackkit.shapes import space
+
+
+@given(st.lists(st.tuples(st.integers(-(2**53), 2**53) | st.integers(-20, 20), st.integers(0, 9))))
+def test_numbers_come_back_in_order_of_context(pairs):
+    numbers, contexts = np.array(pairs, np.int64).reshape(-1, 2).T
+    found, starts = symbols.decode(Fields(symbols.encode(numbers, contexts)), 10, len(pairs))
+    for context in range(10):
+        assert list(found[starts[context] : starts[context + 1]]) == list(
+            numbers[contexts == context]
+        )
+
+
+def test_the_coder_is_the_one_that_the_specification_gives():
+    """Decoded here with whole numbers alone, so that the format does not rest on a library."""
+    numbers = np.random.default_rng(0).integers(-9, 10, 500)
+    source = Fields(symbols.encode(numbers, np.zeros(500, int)))
+    assert (source.number(), source.number()) == (1, 500)
+    counts = symbols.frequencies()[(source.number() - 48) % 1200].astype(int)
+    starts, words = np.r_[0, counts.cumsum()], np.frombuffer(source.sized(), "<u4").tolist()
+    state = words.pop() << 32 | words.pop()
+    for number in numbers:
+        slot = state % 2**24
+        token = np.searchsorted(starts, slot, side="right") - 1
+        assert token == 2 * abs(number) - (number < 0)
+        state = (state >> 24) * int(counts[token]) + slot - int(starts[token])
+        if state < 2**32 and words:
+            state = state << 32 | words.pop()
+
+
+def test_every_table_is_a_distribution():
+    assert (symbols.frequencies().sum(axis=1) == 2**24).all()
+    assert symbols.frequencies().min() >= 1
+
+
+def test_the_regression_is_numpy_s():
+    samples, sums, weights = (
+        np.random.default_rng(0).normal(size=(50, 6)),
+        np.zeros((6, 6)),
+        np.zeros(5),
+    )
+    for sample in samples:
+        algebra.add_products(sums, sample, 2.0)
+    algebra.solve(sums, 3.0, weights, np.zeros((6, 6)))
+    x, y = samples[:, :5], samples[:, 5]
+    assert weights == pytest.approx(np.linalg.solve(2 * x.T @ x + 3 * np.eye(5), 2 * x.T @ y))
+
+
+@pytest.mark.parametrize("dims", [2, 3])
+def test_a_frame_is_carried_as_training_carries_its_basis(dims):
+    rng = np.random.default_rng(0)
+    start = space.preshape(rng.normal(size=(7, dims)))
+    end = space.align(space.preshape(start + rng.normal(0, 0.003, start.shape)), start)
+    frame, fixed = np.eye(start.size), frames.fixed_rows(dims, True)
+    frames.carry(frame, start.ravel(), dims, fixed)
+    expected = space.transport(frame[fixed:].T, start, end)
+    frames.carry(frame, end.ravel(), dims, fixed)
+    assert frame @ frame.T == pytest.approx(np.eye(start.size), abs=1e-12)
+    assert pytest.approx(expected, abs=1e-5) == frame[fixed:].T

@@ -1,0 +1,125 @@
+"""`trackkit compress` and `trackkit decompress`."""
+
+from pathlib import Path
+from typing import Any
+
+import click
+
+from trackkit.cli.shapes import fps_option, individual_option
+from trackkit.cli.shell import (
+    FILE,
+    Command,
+    end_option,
+    flag,
+    json_option,
+    print_json,
+    say,
+    start_option,
+)
+
+
+@click.command(cls=Command)
+@click.argument("shapes", type=FILE)
+@click.option("-o", "--output", type=FILE, help="By default STEM.tkz, beside the input.")
+@click.option(
+    "--max-error", type=float, metavar="E", help="Bound on every coordinate, in the file's units."
+)
+@click.option("--bits", type=int, metavar="B", help="The thesis's codec, which has no bound.")
+@click.option("--lossless", is_flag=True, help="Give back the same bits.")
+@click.option("--method", metavar="NAME", help="With --bits: nssa, ssa, asm or ns-asm.")
+@click.option("--model", type=FILE, help="From train-nssa. It is then needed to decompress.")
+@click.option("--keep-scores", is_flag=True, help="Keep a pose estimator's scores too.")
+@individual_option
+@fps_option
+@json_option
+def compress(
+    shapes: Path,
+    output: Path | None,
+    model: Path | None,
+    keep_scores: bool,
+    individual: str | None,
+    fps: float | None,
+    as_json: bool,
+    **options: Any,
+) -> None:
+    """Compress a landmark file, with a bound on the error.
+
+    \b
+      trackkit compress walk.npz --max-error 0.001
+    """
+    from trackkit.io.files import check_not_input, replacing
+    from trackkit.io.landmarks.npz import points_key
+    from trackkit.io.shape_model import load_model
+    from trackkit.pipelines.compression import Quality, write_tkz
+    from trackkit.pipelines.shapes import arrays_to_keep
+
+    quality = Quality(**options)
+    arrays = arrays_to_keep(shapes, individual, fps, keep_scores or quality.lossless)
+    output = output or (shapes.resolve() if shapes.is_dir() else shapes).with_suffix(".tkz")
+    check_not_input(output, shapes, model or shapes)
+    primer = load_model(model) if model else None
+    with replacing(output) as draft, draft.open("wb") as file:
+        outcome = write_tkz(file, arrays, str(shapes), quality, primer)
+        size = file.tell()
+    points = arrays[points_key(arrays, str(shapes))]
+    ratio, bits = points.nbytes / size, 8 * size / points.size
+    if as_json:
+        figures = {"bytes": size, "ratio": ratio, "bits_per_coordinate": bits}
+        print_json(
+            {"output": str(output), **figures, "bound": outcome.bound, "max_error": outcome.error}
+        )
+    elif not flag("quiet"):
+        units = f" {arrays['units']}" if "units" in arrays else ""
+        click.echo(
+            f"{output}: {size:,} bytes, ratio {ratio:.1f} to the array, {bits:.2f} bits a "
+            "coordinate"
+        )
+        bound = {None: "no bound", 0.0: "lossless"}.get(
+            outcome.bound, f"bound {outcome.bound!r}{units}"
+        )
+        chosen = (
+            ", chosen from the data's extent" if outcome.bound and not quality.max_error else ""
+        )
+        click.echo(f"largest error {outcome.error:.6g}{units} ({bound}{chosen})")
+
+
+@click.command(cls=Command)
+@click.argument("file", type=FILE, metavar="FILE.tkz")
+@click.option(
+    "-o",
+    "--output",
+    type=FILE,
+    help="A .npz, .csv, .trc or .c3d file. By default STEM.npz, or STEM.decompressed.npz if "
+    "that exists.",
+)
+@click.option("--model", type=FILE, help="The one that it was compressed with, if any.")
+@start_option
+@end_option
+@click.option("--salvage", is_flag=True, help="Read a damaged file. Lost frames become NaN.")
+def decompress(file: Path, output: Path | None, model: Path | None, **options: Any) -> None:
+    """Turn a .tkz back into a landmark file.
+
+    \b
+      trackkit decompress walk.tkz -o walk.csv
+    """
+    from trackkit.io.arrays import write_npz
+    from trackkit.io.files import check_file, check_not_input
+    from trackkit.io.landmarks.writing import check_suffix, write_shapes
+    from trackkit.io.shape_model import load_model
+    from trackkit.pipelines.decompression import as_sequence, read_tkz
+
+    check_file(file)
+    taken = file.with_suffix(".npz").exists()  # It may well be the original.
+    output = output or file.with_suffix(".decompressed.npz" if taken else ".npz")
+    check_suffix(output)
+    check_not_input(output, file, model or file)
+    arrays, header = read_tkz(file, load_model(model) if model else None, **options)
+    if output.suffix.lower() == ".npz":
+        write_npz(output, arrays)
+    else:
+        write_shapes(output, as_sequence(arrays, header, str(file)))
+    frames, landmarks, dims = arrays[header.key].shape
+    say(
+        f"{file}: {frames} frames of {landmarks} landmarks in {dims}D, {header.promise}. Wrote "
+        f"{output}"
+    )

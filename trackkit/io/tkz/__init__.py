@@ -1,0 +1,1 @@
+"""The `.tkz` file, as `docs/tkz.md` specifies it. What is inside a block is `codec/`'s."""
