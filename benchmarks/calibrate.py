@@ -11,7 +11,7 @@ from scipy.special import expit
 from benchmarks.data import Clip, otb_clips
 from benchmarks.honesty import pictures
 from benchmarks.running import spread
-from trackkit.evaluate.boxes import centres, overlap
+from trackkit.geometry.boxes import centres, overlap
 from trackkit.trackers.hybrid.settings import HybridSettings
 from trackkit.trackers.hybrid.tracker import HybridTracker
 from trackkit.types import Box, Floats

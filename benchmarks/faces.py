@@ -5,7 +5,7 @@ import numpy as np
 import trackkit
 from benchmarks.data import Clip, otb_clips
 from benchmarks.running import SEEDS, boxes
-from trackkit.evaluate.boxes import overlap
+from trackkit.geometry.boxes import overlap
 
 CLIPS = ("David", "Man", "FaceOcc2")
 

@@ -9,7 +9,7 @@ import numpy as np
 import trackkit
 from benchmarks.data import Clip, otb_clips, unseen_clips
 from benchmarks.running import SEEDS, boxes, run, spread
-from trackkit.evaluate.boxes import centres, overlap
+from trackkit.geometry.boxes import centres, overlap
 from trackkit.io.sources import open_source
 from trackkit.types import Estimate, Floats, Image
 

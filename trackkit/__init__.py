@@ -9,69 +9,93 @@ from trackkit.version import __version__
 if TYPE_CHECKING:
     from trackkit.evaluate.boxes import score_boxes
     from trackkit.evaluate.landmarks import score_landmarks
+    from trackkit.evaluate.objects import score_tracks
+    from trackkit.geometry.calibration import calibrate
+    from trackkit.geometry.cameras import Camera
+    from trackkit.geometry.fusion import fuse, variance_map
+    from trackkit.io.cameras import read_camera
     from trackkit.io.landmarks.reading import read_shapes
     from trackkit.io.landmarks.writing import write_shapes
     from trackkit.io.shape_model import load_model, save_model
     from trackkit.pipelines.compression import compress
     from trackkit.pipelines.decompression import decompress
     from trackkit.pipelines.illumination import train_illum
-    from trackkit.pipelines.tracking import track, track_landmarks
+    from trackkit.pipelines.tracking import track, track_ground, track_landmarks
+    from trackkit.pipelines.triangulation import triangulate
     from trackkit.shapes.change import detect_change
     from trackkit.shapes.classification import classify
     from trackkit.shapes.filtering import filter_shapes
     from trackkit.shapes.synthesis import synthesise
     from trackkit.shapes.training import train_nssa
     from trackkit.sparse.recovery import recover
-    from trackkit.types import Box, Estimate, LandmarkEstimate, ShapeSequence
+    from trackkit.types import Box, Estimate, GroundEstimate, LandmarkEstimate, ShapeSequence
 
 __all__ = [
     "Box",
+    "Camera",
     "Estimate",
+    "GroundEstimate",
     "LandmarkEstimate",
     "ShapeSequence",
     "TrackkitError",
     "__version__",
+    "calibrate",
     "classify",
     "compress",
     "decompress",
     "detect_change",
     "filter_shapes",
+    "fuse",
     "load_model",
+    "read_camera",
     "read_shapes",
     "recover",
     "save_model",
     "score_boxes",
     "score_landmarks",
+    "score_tracks",
     "synthesise",
     "track",
+    "track_ground",
     "track_landmarks",
     "train_illum",
     "train_nssa",
+    "triangulate",
+    "variance_map",
     "write_shapes",
 ]
 
 # Loaded on first use, so that `trackkit --help` does not wait for numpy and OpenCV.
 _HOMES = {
     "Box": "trackkit.types",
+    "Camera": "trackkit.geometry.cameras",
     "Estimate": "trackkit.types",
+    "GroundEstimate": "trackkit.types",
     "LandmarkEstimate": "trackkit.types",
     "ShapeSequence": "trackkit.types",
+    "calibrate": "trackkit.geometry.calibration",
     "classify": "trackkit.shapes.classification",
     "compress": "trackkit.pipelines.compression",
     "decompress": "trackkit.pipelines.decompression",
     "detect_change": "trackkit.shapes.change",
     "filter_shapes": "trackkit.shapes.filtering",
+    "fuse": "trackkit.geometry.fusion",
     "load_model": "trackkit.io.shape_model",
+    "read_camera": "trackkit.io.cameras",
     "read_shapes": "trackkit.io.landmarks.reading",
     "recover": "trackkit.sparse.recovery",
     "save_model": "trackkit.io.shape_model",
     "score_boxes": "trackkit.evaluate.boxes",
     "score_landmarks": "trackkit.evaluate.landmarks",
+    "score_tracks": "trackkit.evaluate.objects",
     "synthesise": "trackkit.shapes.synthesis",
     "track": "trackkit.pipelines.tracking",
+    "track_ground": "trackkit.pipelines.tracking",
     "track_landmarks": "trackkit.pipelines.tracking",
     "train_illum": "trackkit.pipelines.illumination",
     "train_nssa": "trackkit.shapes.training",
+    "triangulate": "trackkit.pipelines.triangulation",
+    "variance_map": "trackkit.geometry.fusion",
     "write_shapes": "trackkit.io.landmarks.writing",
 }
 

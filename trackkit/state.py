@@ -11,7 +11,8 @@ from numpy.typing import NDArray
 class Stateful:
     """A part that names in `changing` each attribute that changes after construction.
 
-    Such an attribute is an array, a number, a string, a random generator or another `Stateful`.
+    Such an attribute is an array, a number, a string, a random generator, another `Stateful` or a
+    list of them.
     Restoring into a part that was built from the same arguments continues its run exactly.
     """
 
@@ -23,6 +24,9 @@ class Stateful:
             value = getattr(self, name)
             if isinstance(value, Stateful):
                 arrays |= value.save(f"{prefix}{name}.")
+            elif isinstance(value, list) and value and isinstance(value[0], Stateful):
+                for index, part in enumerate(value):
+                    arrays |= part.save(f"{prefix}{name}.{index}.")
             elif isinstance(value, np.random.Generator):
                 arrays[prefix + name] = np.array(json.dumps(value.bit_generator.state))
             else:
@@ -34,6 +38,9 @@ class Stateful:
             value = getattr(self, name)
             if isinstance(value, Stateful):
                 value.restore(arrays, f"{prefix}{name}.")
+            elif isinstance(value, list) and value and isinstance(value[0], Stateful):
+                for index, part in enumerate(value):
+                    part.restore(arrays, f"{prefix}{name}.{index}.")
             elif isinstance(value, np.random.Generator):
                 value.bit_generator.state = json.loads(arrays[prefix + name].item())
             else:

@@ -50,6 +50,13 @@ class Frame:
 
 
 @dataclass(frozen=True)
+class Moment(Frame):
+    """Each view's frame at one time on the common clock; None for a view that is not running."""
+
+    views: tuple[Frame | None, ...] = ()
+
+
+@dataclass(frozen=True)
 class Estimate:
     """Where one target is in one frame: a row of `tracks.csv`.
 
@@ -150,4 +157,29 @@ class LandmarkEstimate:
     sd: Floats
 
 
-Result = Estimate | LandmarkEstimate
+@dataclass(frozen=True)
+class GroundEstimate:
+    """Where one target is on the ground, in metres: a row of `ground.csv`.
+
+    `corr` is the correlation of x and y. `height` is NaN if no camera knows the vertical. `views`
+    holds the target's box in each view that shows it.
+    """
+
+    frame: int
+    time: float
+    track: int
+    status: Status
+    x: float
+    y: float
+    sd_x: float
+    sd_y: float
+    corr: float
+    height: float
+    views: tuple[Estimate | None, ...] = field(default=(), repr=False)
+
+    @property
+    def statuses(self) -> tuple[Status, ...]:
+        return (self.status,)
+
+
+Result = Estimate | LandmarkEstimate | GroundEstimate

@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from trackkit import TrackkitError, score_boxes
-from trackkit.evaluate.boxes import overlap
+from trackkit.geometry.boxes import overlap
 
 boxes = st.tuples(*[st.integers(0, 20)] * 2, *[st.integers(1, 20)] * 2)
 

@@ -5,7 +5,7 @@ import pytest
 import trackkit
 from tests.helpers import scene
 from trackkit.appearance.correlation import CorrelationFilter, CorrelationSettings
-from trackkit.evaluate.boxes import overlap
+from trackkit.geometry.boxes import overlap
 
 
 def follow(pictures, boxes, **changes):

@@ -2,7 +2,17 @@
 
 import click
 
-from trackkit.cli import activity, codec, configs, evaluate, illumination, recover, shapes, track
+from trackkit.cli import (
+    activity,
+    codec,
+    configs,
+    evaluate,
+    geometry,
+    illumination,
+    recover,
+    shapes,
+    track,
+)
 from trackkit.cli.shell import Group
 from trackkit.version import __version__
 
@@ -20,6 +30,7 @@ def main() -> None:
 
 main.add_command(track.track)
 main.add_command(evaluate.evaluate)
+main.add_command(evaluate.export_mot)
 main.add_command(configs.configs)
 main.add_command(illumination.train_illum)
 main.add_command(shapes.convert)
@@ -30,4 +41,8 @@ main.add_command(activity.detect_change)
 main.add_command(activity.classify)
 main.add_command(codec.compress)
 main.add_command(codec.decompress)
+main.add_command(geometry.calibrate)
+main.add_command(geometry.fuse)
+main.add_command(geometry.variance_map)
+main.add_command(geometry.triangulate)
 main.add_command(recover.recover)

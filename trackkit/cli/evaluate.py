@@ -4,32 +4,66 @@ from pathlib import Path
 
 import click
 
-from trackkit.cli.shell import FILE, Command, end_option, json_option, print_json, start_option
+from trackkit.cli.shell import FILE, Command, end_option, json_option, print_json, say, start_option
 
 
 @click.command("eval", cls=Command)
 @click.argument("result", type=FILE)
 @click.argument("truth", type=FILE)
 @click.option("--track", type=int, metavar="ID", help="The track to score, if there are several.")
+@click.option(
+    "--radius",
+    type=float,
+    default=1.0,
+    metavar="METRES",
+    help="Of a match on the ground (default 1).",
+)
 @start_option
 @end_option
 @json_option
 def evaluate(
-    result: Path, truth: Path, track: int | None, start: int, end: int | None, as_json: bool
+    result: Path,
+    truth: Path,
+    track: int | None,
+    start: int,
+    end: int | None,
+    radius: float,
+    as_json: bool,
 ) -> None:
     """Score a result against the truth.
 
     For boxes, each is a tracks.csv, or a file with x,y,w,h on a line for each frame. For
-    landmarks, each is any landmark file.
+    landmarks, each is any landmark file. For many objects, each is a tracks.csv, a
+    ground.csv, a MOTChallenge file, or a table of frame,person,x,y.
 
     \b
       trackkit eval video.tracks.csv groundtruth.txt
     """
     from trackkit.pipelines.scoring import score_files
 
-    scores = score_files(result, truth, track, start, end)
+    scores = score_files(result, truth, track, start, end, radius)
     if as_json:
         print_json(scores)
         return
     for name, value in scores.items():
         click.echo(f"{name:<14}{value if isinstance(value, int) else format(value, '.3f')}")
+
+
+@click.command("export-mot", cls=Command)
+@click.argument("tracks", type=FILE)
+@click.option("-o", "--output", type=FILE, required=True, help="A text file.")
+def export_mot(tracks: Path, output: Path) -> None:
+    """Write a tracks.csv in MOTChallenge's format.
+
+    \b
+      trackkit export-mot hall.tracks.csv -o hall.txt
+    """
+    from trackkit.errors import TrackkitError
+    from trackkit.io.files import check_not_input
+    from trackkit.io.objects import read_objects, write_motchallenge
+
+    check_not_input(output, tracks)
+    if (objects := read_objects(tracks)).boxes is None:
+        raise TrackkitError(f"{tracks}: it has no boxes. Export a view's tracks.csv.")
+    write_motchallenge(output, objects)
+    say(f"{tracks}: {len(objects.frames)} rows. Wrote {output}")

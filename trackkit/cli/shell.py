@@ -21,6 +21,13 @@ end_option = click.option("--end", type=COUNT, metavar="N", help="Stop before th
 json_option = click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
 
 
+def calibration_option(required: bool = True) -> Any:
+    text = "A camera's calibration. Repeat it for each view, in order."
+    return click.option(
+        "--calibration", "calibrations", type=FILE, multiple=True, required=required, help=text
+    )
+
+
 def flag(name: str) -> bool:
     """Whether `--quiet` or `--debug` was given, before or after the command's name."""
     return click.get_current_context().meta.get(f"trackkit.{name}", False)

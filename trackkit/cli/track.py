@@ -7,7 +7,17 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from trackkit.cli.shell import COUNT, FILE, Command, end_option, flag, json_option, print_json, say
+from trackkit.cli.shell import (
+    COUNT,
+    FILE,
+    Command,
+    calibration_option,
+    end_option,
+    flag,
+    json_option,
+    print_json,
+    say,
+)
 from trackkit.errors import CallError, TrackkitError
 
 if TYPE_CHECKING:
@@ -28,6 +38,8 @@ if TYPE_CHECKING:
 )
 @click.option("--points", type=FILE, help="A CSV of landmark,x,y, for --config landmarks.")
 @click.option("--model", type=FILE, help="A 2D shape model for those points.")
+@click.option("--detections", type=FILE, help="A detector's boxes, for blobs or multicam.")
+@calibration_option(required=False)
 @click.option(
     "-o",
     "--output",
@@ -49,10 +61,12 @@ def track(
 
     INPUT is a video, a folder or quoted glob of images, a camera's index or a stream's URL. Each
     input gives STEM.tracks.csv (or STEM.landmarks.csv), STEM.tracked.mp4 and STEM.run.yaml.
+    Under multicam the inputs are the views of one scene, and also give STEM.ground.csv.
 
     \b
       trackkit track video.mp4 --box 129,80,64,78
       trackkit track video.mp4 --config face_illum -o out
+      trackkit track hall.mp4 --config blobs
     """
     from trackkit.pipelines.batch import Call, run_all
 
@@ -107,6 +121,7 @@ def _box(text: str) -> "Box | Path":
 def _closing_line(name: str, summary: "Summary") -> str:
     rows = summary.statuses.total()
     shares = ", ".join(f"{n / rows:.0%} {status}" for status, n in summary.statuses.most_common())
+    shares = shares or "no targets"
     return (
         f"{name}: {summary.frames} frames in {summary.seconds:.1f} s ({shares}). "
         f"Wrote {', '.join(map(str, summary.files))}"

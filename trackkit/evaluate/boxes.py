@@ -4,23 +4,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from trackkit.errors import TrackkitError
-from trackkit.types import Floats
+from trackkit.geometry.boxes import centres, overlap
 
 THRESHOLDS = np.linspace(0, 1, 21)
 PRECISION_RADIUS = 20.0
-
-
-def overlap(first: Floats, second: Floats) -> Floats:
-    """Intersection over union of (..., 4) boxes; 0 where either is missing or empty."""
-    near = np.maximum(first[..., :2], second[..., :2])
-    far = np.minimum(first[..., :2] + first[..., 2:], second[..., :2] + second[..., 2:])
-    shared = np.clip(far - near, 0, None).prod(axis=-1)
-    union = first[..., 2:].prod(axis=-1) + second[..., 2:].prod(axis=-1) - shared
-    return np.minimum(np.divide(shared, union, out=np.zeros_like(shared), where=union > 0), 1)
-
-
-def centres(boxes: Floats) -> Floats:
-    return boxes[..., :2] + boxes[..., 2:] / 2
 
 
 def score_boxes(result: ArrayLike, truth: ArrayLike) -> dict[str, float]:

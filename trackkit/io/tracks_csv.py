@@ -1,40 +1,53 @@
-"""Writing `STEM.tracks.csv` or `STEM.landmarks.csv`, which is a valid table after every frame."""
+"""Writing a run's tables, each of which is valid after every frame."""
 
 import csv
 import io
+import math
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 from trackkit.io.files import naming
 from trackkit.io.tables import as_cell
-from trackkit.types import Estimate, Result
+from trackkit.types import Estimate, GroundEstimate, Result
 
 BOX_COLUMNS = "frame,time,track,status,confidence,x,y,w,h,sd_x,sd_y"
 LANDMARK_COLUMNS = "frame,time,track,landmark,status,x,y,sd_x,sd_y"
+GROUND_COLUMNS = "frame,time,track,status,x,y,sd_x,sd_y,corr,height"
+
+
+def cells(values: Iterable[float], digits: int) -> list[str]:
+    """What is not known is left empty."""
+    return [f"{value:z.{digits}f}" if math.isfinite(value) else "" for value in values]
 
 
 def _rows(result: Result) -> Iterator[list[object]]:
     head = [result.frame, f"{result.time:.6f}", result.track]
     if isinstance(result, Estimate):
-        place = [f"{value:z.2f}" for value in (*result.box, result.sd_x, result.sd_y)]
-        extras = [f"{value:z.3f}" for value in result.extras.values()]
-        yield [*head, result.status, f"{result.confidence:.3f}", *place, *extras]
-        return
-    for name, status, point, sd in zip(
-        result.names, result.statuses, result.points, result.sd, strict=True
-    ):
-        yield [*head, as_cell(name), status, *(f"{value:z.2f}" for value in (*point, *sd))]
+        place = cells((*result.box, result.sd_x, result.sd_y), 2)
+        yield [
+            *head,
+            result.status,
+            f"{result.confidence:.3f}",
+            *place,
+            *cells(result.extras.values(), 3),
+        ]
+    elif isinstance(result, GroundEstimate):
+        values = result.x, result.y, result.sd_x, result.sd_y, result.corr, result.height
+        yield [*head, result.status, *cells(values, 4)]
+    else:
+        for name, status, point, sd in zip(
+            result.names, result.statuses, result.points, result.sd, strict=True
+        ):
+            yield [*head, as_cell(name), status, *cells((*point, *sd), 2)]
 
 
 class TracksWriter:
-    def __init__(self, path: Path, like: Result) -> None:
-        """like: a result with the columns that all will have."""
+    def __init__(self, path: Path, header: str) -> None:
         self.path = path
         with naming(path, "write"):
             path.unlink(missing_ok=True)  # Replace a link, not what it leads to.
             self._file = path.open("wb", buffering=0)
-        names = [BOX_COLUMNS, *like.extras] if isinstance(like, Estimate) else [LANDMARK_COLUMNS]
-        self._append(",".join(names) + "\n")
+        self._append(header + "\n")
 
     def write(self, results: Iterable[Result]) -> None:
         """Append one frame's rows."""

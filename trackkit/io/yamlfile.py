@@ -66,5 +66,7 @@ def _refuse_expansion(root: yaml.Node, source: str) -> None:
             )
 
 
-def format_yaml(value: Any) -> str:
-    return yaml.safe_dump(value, sort_keys=False, allow_unicode=True, width=1000)
+def format_yaml(value: Any, flow: bool = False) -> str:
+    return yaml.safe_dump(
+        value, sort_keys=False, allow_unicode=True, width=1000, default_flow_style=flow
+    )

@@ -7,18 +7,22 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from trackkit.errors import CallError, TrackkitError
 from trackkit.io.boxes import read_start_box
 from trackkit.io.files import same_file
-from trackkit.io.sources import is_live, open_source
+from trackkit.io.rig import Rig
+from trackkit.io.sources import is_live
 from trackkit.pipelines.config import load_config, locate
+from trackkit.pipelines.jobs import Job, as_detections, as_points
 from trackkit.pipelines.outputs import OutputNames
 from trackkit.pipelines.record import RunRecord, read_record
 from trackkit.pipelines.runs import Summary, run
-from trackkit.pipelines.tracking import Job, as_points
-from trackkit.types import Box
+from trackkit.pipelines.tracking import open_views
+from trackkit.types import Box, Floats
 
-_ASKED = {"boxes", "points", "model", "start", "end", "seed"}
+_ASKED = {"boxes", "points", "model", "calibrations", "detections", "start", "end", "seed"}
 
 
 @dataclass(frozen=True)
@@ -31,6 +35,8 @@ class Call:
     boxes: Sequence[Box | Path] = ()
     points: Path | None = None
     model: Path | None = None
+    calibrations: Sequence[Path] = ()
+    detections: Path | None = None
     start: int | None = None
     end: int | None = None
     seed: int | None = None
@@ -47,24 +53,35 @@ def run_all(call: Call) -> Iterator[tuple[str, Summary | TrackkitError]]:
         raise CallError("No input. Name a video, a folder of images, a camera or a stream.")
     job, record = _plan(call, earlier)
     keep = [*map(Path, inputs), *(box for box in call.boxes if isinstance(box, Path))]
-    keep += filter(None, [call.points, call.model])
+    keep += filter(None, [call.points, call.model, call.detections, *call.calibrations])
     # An exact repeat may rewrite the record that it came from, since it writes the same again.
-    same_input = len(inputs) == len(earlier.inputs) == 1 and (
-        inputs[0] == earlier.inputs[0] or same_file(Path(inputs[0]), Path(earlier.inputs[0]))
+    same_input = (
+        (job.on_ground or len(inputs) == 1)
+        and len(inputs) == len(earlier.inputs)
+        and all(
+            own == other or same_file(Path(own), Path(other))
+            for own, other in zip(inputs, earlier.inputs, strict=True)
+        )
     )
     same_call = record.model_dump(include=_ASKED) == earlier.model_dump(include=_ASKED)
     if call.changes or not (same_input and same_call):
         keep.append(locate(call.config))
     names = OutputNames(call.folder, keep)
-    for given in inputs:
+    if job.on_ground:
+        job.check_views(len(inputs))
+    for views in [inputs] if job.on_ground else [[given] for given in inputs]:
         try:
-            source = open_source(given, job.config.fps)
-            outputs = names.claim(source.stem)
-            location = given if is_live(given) else _absolute(given)
-            own = record.model_copy(update={"inputs": (location,)})
-            yield given, run(source, job, own, outputs, video=call.video, progress=call.progress)
+            source = open_views(views, job)
+            outputs = [
+                names.claim(own.stem)
+                for own in (source.sources if isinstance(source, Rig) else [source])
+            ]
+            own = record.model_copy(
+                update={"inputs": tuple(v if is_live(v) else _absolute(v) for v in views)}
+            )
+            yield views[0], run(source, job, own, outputs, video=call.video, progress=call.progress)
         except TrackkitError as error:
-            yield given, error
+            yield views[0], error
 
 
 def _plan(call: Call, earlier: RunRecord) -> tuple[Job, RunRecord]:
@@ -76,6 +93,8 @@ def _plan(call: Call, earlier: RunRecord) -> tuple[Job, RunRecord]:
         from trackkit.io.shape_model import load_model
 
         model = load_model(call.model or model_path)
+    calibrations = call.calibrations or [*map(Path, earlier.calibrations)]
+    detections = _absolute(call.detections) if call.detections else earlier.detections
     job = Job(
         load_config(call.config, call.changes),
         tuple(boxes or (Box(*box) for box in earlier.boxes)),
@@ -84,11 +103,17 @@ def _plan(call: Call, earlier: RunRecord) -> tuple[Job, RunRecord]:
         earlier.seed if call.seed is None else call.seed,
         as_points(points) if points else None,
         model,
+        _read_cameras(calibrations),
+        _read_detections(call.detections or Path(detections), len(calibrations))
+        if detections
+        else None,
     )
     return job, RunRecord(
         boxes=job.boxes,
         points=points,
         model=model_path,
+        calibrations=tuple(map(_absolute, calibrations)),
+        detections=detections,
         start=job.start,
         end=job.end,
         seed=job.seed,
@@ -106,6 +131,30 @@ def _read_points(path: Path) -> tuple[int, dict[str, tuple[float, float]]]:
     if not (points := {name: (x, y) for name, (x, y) in pairs if math.isfinite(x + y)}):
         raise TrackkitError(f"{path}: its first frame has no point.")
     return int(sequence.frame_numbers[0]), points
+
+
+def _read_cameras(paths: Sequence[Path]) -> tuple[Any, ...]:
+    if not paths:
+        return ()
+    from trackkit.io.cameras import read_camera
+
+    return tuple(map(read_camera, paths))
+
+
+def _read_detections(path: Path, views: int) -> Floats | None:
+    from trackkit.io.objects import read_objects
+
+    found = read_objects(path)
+    if found.boxes is None:
+        raise TrackkitError(f"{path}: it has no boxes. It needs the columns frame,x,y,w,h.")
+    if found.cameras.max(initial=0) >= max(views, 1):
+        raise TrackkitError(
+            f"{path}: it has camera {found.cameras.max()}, and the views count from 0 to "
+            f"{max(views, 1) - 1}."
+        )
+    return as_detections(
+        np.column_stack([found.cameras, found.frames, found.boxes, found.scores]), views=True
+    )
 
 
 def _absolute(path: str | Path) -> str:

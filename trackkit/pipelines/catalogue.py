@@ -11,6 +11,8 @@ TRACKERS = {
     "pafimocs": ("pafimocs", "PafimocsTracker"),
     "landmarks": ("landmarks", "LandmarkTracker"),
     "adaptive": ("adaptive", "AdaptiveTracker"),
+    "blobs": ("crowd.blobs", "BlobsTracker"),
+    "multicam": ("crowd.multicam", "MulticamTracker"),
 }
 
 

@@ -14,7 +14,7 @@ from trackkit.io.files import check_not_input, replacing, write_text
 from trackkit.io.sources import Input, Source, open_source
 from trackkit.pipelines.config import Config, ConfigSource, load_config, locate
 from trackkit.pipelines.describe import describe
-from trackkit.pipelines.tracking import check_inside
+from trackkit.pipelines.scenes import check_inside
 from trackkit.trackers import training
 from trackkit.trackers.pafimocs import PafimocsSettings
 from trackkit.trackers.pfmt import PfmtSettings

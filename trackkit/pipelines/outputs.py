@@ -24,6 +24,10 @@ class Outputs:
         return self.folder / f"{self.stem}.landmarks.csv"
 
     @property
+    def ground(self) -> Path:
+        return self.folder / f"{self.stem}.ground.csv"
+
+    @property
     def video(self) -> Path:
         return self.folder / f"{self.stem}.tracked.mp4"
 
@@ -48,6 +52,6 @@ class OutputNames:
         return outputs
 
     def _is_free(self, outputs: Outputs) -> bool:
-        paths = outputs.tracks, outputs.landmarks, outputs.video, outputs.record
+        paths = outputs.tracks, outputs.landmarks, outputs.ground, outputs.video, outputs.record
         hits_input = any(same_file(path, given) for path in paths for given in self._inputs)
         return outputs.stem.casefold() not in self._taken and not hits_input

@@ -17,6 +17,8 @@ class RunRecord(Settings):
     boxes: tuple[tuple[float, float, float, float], ...] = ()
     points: dict[str, tuple[float, float]] = Field(default_factory=dict)
     model: str | None = None
+    calibrations: tuple[str, ...] = ()
+    detections: str | None = None
     start: int = Field(0, ge=0)
     end: int | None = None
     seed: int = Field(0, ge=0)

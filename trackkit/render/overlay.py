@@ -8,12 +8,22 @@ import numpy as np
 from pydantic import Field
 
 from trackkit.settings import Settings
-from trackkit.types import Estimate, Floats, Image, LandmarkEstimate, Result
+from trackkit.types import Box, Estimate, Floats, Image, LandmarkEstimate
 
 Colour = tuple[int, int, int]
 
 # Blue, green, red. No track is amber or red: those say `occluded` and `lost`.
-_TRACK_COLOURS = [(120, 230, 80), (255, 200, 70), (240, 140, 230), (230, 240, 120), (255, 150, 160)]
+_TRACK_COLOURS = [
+    (120, 230, 80),
+    (255, 200, 70),
+    (240, 140, 230),
+    (230, 240, 120),
+    (255, 150, 160),
+    (200, 255, 200),
+    (255, 110, 220),
+    (180, 190, 0),
+    (255, 235, 225),
+]
 _STATUS_COLOURS = {"occluded": (40, 190, 255), "lost": (90, 90, 255)}
 _INK = (25, 25, 25)
 _FONT = cv2.FONT_HERSHEY_SIMPLEX
@@ -30,20 +40,24 @@ class OverlaySettings(Settings):
 class Overlay:
     """Draws frame after frame, and remembers the trails."""
 
-    def __init__(self, settings: OverlaySettings) -> None:
-        self.settings = settings
+    def __init__(self, settings: OverlaySettings, crowded: bool = False) -> None:
+        """crowded: thinner lines, and only ids as labels."""
+        self.settings, self._crowded = settings, crowded
         self._trails: dict[int, deque[tuple[float, float]]] = defaultdict(
             lambda: deque(maxlen=settings.trail)
         )
 
-    def draw(self, image: Image, estimates: Sequence[Result]) -> Image:
+    def draw(self, image: Image, estimates: Sequence[Estimate | LandmarkEstimate]) -> Image:
         canvas = image.copy()
-        unit = max(np.sqrt(image.shape[0] * image.shape[1]) / 400, 0.6)
+        unit = max(np.sqrt(image.shape[0] * image.shape[1]) / (700 if self._crowded else 400), 0.6)
+        if self._crowded:
+            for gone in self._trails.keys() - {estimate.track for estimate in estimates}:
+                del self._trails[gone]
         for estimate in estimates:
             if isinstance(estimate, LandmarkEstimate):
                 self._draw_landmarks(canvas, estimate, unit)
                 continue
-            own = _TRACK_COLOURS[estimate.track % len(_TRACK_COLOURS)]
+            own = track_colour(estimate.track)
             colour = _STATUS_COLOURS.get(estimate.status, own)
             trail = self._trails[estimate.track]
             if estimate.status == "lost":
@@ -55,7 +69,14 @@ class Overlay:
                 _draw_particles(canvas, estimate.particles, unit)
             _draw_box(canvas, estimate, colour, unit)
             if self.settings.labels:
-                _draw_label(canvas, estimate, colour, unit)
+                text = f"{estimate.track} {estimate.status} {estimate.confidence:.0%}"
+                draw_label(
+                    canvas,
+                    str(estimate.track) if self._crowded else text,
+                    estimate.box,
+                    colour,
+                    unit,
+                )
         return canvas
 
     def _draw_landmarks(self, canvas: Image, estimate: LandmarkEstimate, unit: float) -> None:
@@ -72,11 +93,15 @@ class Overlay:
             cv2.circle(canvas, centre, radius, colour, thickness, cv2.LINE_AA, _SHIFT)
 
 
+def track_colour(track: int) -> Colour:
+    return _TRACK_COLOURS[track % len(_TRACK_COLOURS)]
+
+
 def _fixed(points: Floats) -> Image:
     return np.round((np.clip(points, -30_000, 30_000) - 0.5) * 2**_SHIFT).astype(np.int32)
 
 
-def _lines(canvas: Image, paths: Sequence[Floats], colour: Colour, width: float) -> None:
+def draw_lines(canvas: Image, paths: Sequence[Floats], colour: Colour, width: float) -> None:
     fixed = [_fixed(path) for path in paths]
     cv2.polylines(canvas, fixed, False, colour, max(round(width), 1), cv2.LINE_AA, _SHIFT)
 
@@ -84,8 +109,8 @@ def _lines(canvas: Image, paths: Sequence[Floats], colour: Colour, width: float)
 def _draw_trail(canvas: Image, points: Floats, colour: Colour, unit: float) -> None:
     """The newer half is the bolder."""
     if len(points) > 1:
-        _lines(canvas, [points], colour, 0.7 * unit)
-        _lines(canvas, [points[len(points) // 2 :]], colour, 1.4 * unit)
+        draw_lines(canvas, [points], colour, 0.7 * unit)
+        draw_lines(canvas, [points[len(points) // 2 :]], colour, 1.4 * unit)
 
 
 def _draw_particles(canvas: Image, centres: Floats, unit: float) -> None:
@@ -102,17 +127,16 @@ def _draw_box(canvas: Image, estimate: Estimate, colour: Colour, unit: float) ->
     before = corners + reach * (np.roll(corners, 1, axis=0) - corners)
     after = corners + reach * (np.roll(corners, -1, axis=0) - corners)
     paths = list(np.stack([before, corners, after], axis=1))
-    _lines(canvas, paths, _INK, 1.6 * unit + 1)
-    _lines(canvas, paths, colour, 1.6 * unit)
+    draw_lines(canvas, paths, _INK, 1.6 * unit + 1)
+    draw_lines(canvas, paths, colour, 1.6 * unit)
 
 
-def _draw_label(canvas: Image, estimate: Estimate, colour: Colour, unit: float) -> None:
-    text = f"{estimate.track} {estimate.status} {estimate.confidence:.0%}"
+def draw_label(canvas: Image, text: str, box: Box, colour: Colour, unit: float) -> None:
     scale, weight = 0.4 * max(unit, 0.85), max(round(0.8 * unit), 1)
     (width, height), _ = cv2.getTextSize(text, _FONT, scale, weight)
     pad = max(round(2.5 * unit), 2)
     width, height = width + 2 * pad, height + 2 * pad
-    x, y, _, h = estimate.box
+    x, y, _, h = box
     top = y - height - unit if y - height - unit >= 0 else y + h + unit
     left = round(max(min(x - unit, canvas.shape[1] - width), 0))
     top = round(max(min(top, canvas.shape[0] - height), 0))

@@ -3,11 +3,12 @@
 from pathlib import Path
 
 import numpy as np
+from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator
+from matplotlib.ticker import LogLocator, MaxNLocator
 
 from trackkit.shapes.change import STATISTICS, Changes
-from trackkit.types import Indices, Mask
+from trackkit.types import Floats, Indices, Mask
 
 
 def plot_sparsity(path: Path, frames: Indices, supports: Mask, title: str) -> None:
@@ -44,3 +45,37 @@ def plot_changes(path: Path, found: Changes) -> None:
     panels[0].legend(frameon=False, ncols=2, loc="lower right", bbox_to_anchor=(1, 1))
     panels[-1].set_xlabel("Frame")
     figure.savefig(path, format="png", dpi=110)
+
+
+def plot_variance(
+    path: Path, places: Floats, errors: Floats, centres: Floats, names: list[str], noise_sd: float
+) -> None:
+    """places: (columns, rows, 2).
+
+    errors: (cameras + 1, columns, rows), in metres; the last is of all.
+    """
+    across = int(np.ceil(np.sqrt(len(names))))
+    figure = Figure(figsize=(13, 6.5), layout="constrained")
+    left, right = figure.subfigures(1, 2, width_ratios=[1.3, 1])
+    whole = left.subplots()
+    panels = right.subplots(
+        -(-len(names) // across), across, squeeze=False, sharex=True, sharey=True
+    ).ravel()
+    low, high = np.nanmin(errors), np.nanquantile(errors[:-1], 0.98)
+    scale = LogNorm(low, max(high, 2 * low))
+    for panel, error in zip([*panels[: len(names)], whole], errors, strict=True):
+        mesh = panel.pcolormesh(places[..., 0], places[..., 1], error, norm=scale, cmap="viridis_r")
+        panel.set_aspect("equal")
+    for n, (name, (x, y)) in enumerate(zip(names, centres, strict=True)):
+        panels[n].set_title(f"{n}: {name}", fontsize=9, parse_math=False)
+        for panel in (panels[n], whole):
+            panel.plot(x, y, "^", color="tab:red", markeredgecolor="white", markersize=9)
+        whole.annotate(str(n), (x, y), (5, 5), textcoords="offset points")
+    for panel in panels[len(names) :]:
+        panel.set_visible(False)
+    whole.set(title="All cameras, fused", xlabel="x (m)", ylabel="y (m)")
+    label = f"RMS error on the ground (m), for {noise_sd:g} px of noise"
+    left.colorbar(
+        mesh, ax=whole, label=label, format="%g", ticks=LogLocator(subs=(1, 2, 5)), shrink=0.8
+    ).minorticks_off()
+    figure.savefig(path, format="png", dpi=100)

@@ -51,6 +51,7 @@ class LandmarkTracker(Stateful):
     """The extent is the longer side of the box around the start points."""
 
     settings_type = LandmarkSettings
+    lag = 0
 
     def __init__(
         self,

@@ -13,6 +13,8 @@ from trackkit.types import Box, Estimate, Frame
 class Targets:
     """A track's id is its box's place in the list. Its random numbers are its own."""
 
+    lag = 0
+
     def __init__(
         self,
         kind: type[BoxTracker],

@@ -1,0 +1,3 @@
+# Everything that moves before a fixed camera, or the boxes in --detections.
+version: 1
+tracker: blobs

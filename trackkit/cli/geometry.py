@@ -1,0 +1,160 @@
+"""The commands on cameras: calibrate, fuse, variance-map, triangulate."""
+
+import re
+from pathlib import Path
+
+import click
+
+from trackkit.cli.shapes import fps_option, individual_option, output_option
+from trackkit.cli.shell import FILE, Command, calibration_option, json_option, print_json, say
+from trackkit.errors import CallError, about
+
+
+def _numbers(flag: str, text: str, form: str) -> tuple[float, ...]:
+    parts = re.split(r"[x,\s]+", text.strip().lower())
+    if len(parts) != len(re.split("[x,]", form)) or not all(
+        re.fullmatch(r"-?\d{1,9}(\.\d*)?", part) for part in parts
+    ):
+        raise CallError(f"{flag} {text}: write it as {form}.")
+    return tuple(map(float, parts))
+
+
+@click.command(cls=Command)
+@click.argument("points", type=FILE, metavar="POINTS.csv")
+@click.option("-o", "--output", type=FILE, default="camera.yaml", show_default=True)
+@click.option("--image-size", metavar="WxH", help="Of the picture, so that it can be rescaled.")
+@json_option
+def calibrate(points: Path, output: Path, image_size: str | None, as_json: bool) -> None:
+    """Fit a camera's view of the ground to pairs of points.
+
+    POINTS.csv has four or more rows of u,v in pixels and x,y in metres.
+
+    \b
+      trackkit calibrate points.csv --image-size 1920x1080 -o camera.yaml
+    """
+    from trackkit.geometry import calibration
+    from trackkit.io.cameras import write_homography
+    from trackkit.io.files import check_not_input
+    from trackkit.pipelines.geometry import read_pairs
+
+    check_not_input(output, points)
+    width, height = map(round, _numbers("--image-size", image_size or "0x0", "WxH"))
+    pixels, places, lines = read_pairs(points)
+    with about(points):
+        found = calibration.calibrate(
+            pixels, places, (width, height) if min(width, height) > 0 else None
+        )
+    write_homography(output, found.camera)
+    rms = {
+        f"rms_{unit}": float((getattr(found, unit) ** 2).mean() ** 0.5)
+        for unit in ("pixels", "metres")
+    }
+    if as_json:
+        print_json({**rms, "residuals_pixels": found.pixels.tolist()})
+    else:
+        click.echo("line  residual in pixels  in metres")
+        for row in [*zip(lines, found.pixels, found.metres, strict=True), ("RMS", *rms.values())]:
+            click.echo("{:>4}  {:18.2f}  {:9.3f}".format(*row))
+    say(
+        f"Wrote {output}"
+        + ". Four pairs always fit exactly: add more to check them." * (len(lines) == 4)
+    )
+
+
+@click.command(cls=Command)
+@click.argument("boxes", type=FILE, metavar="BOXES.csv")
+@calibration_option()
+@click.option("-o", "--output", type=FILE, required=True, help="A CSV file.")
+@click.option("--noise-sd", type=float, metavar="PIXELS", help="By default measured, or else 3.")
+@click.option("--height-sd", is_flag=True, help="Add the column sd_height.")
+def fuse(
+    boxes: Path,
+    calibrations: tuple[Path, ...],
+    output: Path,
+    noise_sd: float | None,
+    height_sd: bool,
+) -> None:
+    """Turn people's boxes in several views into places and heights.
+
+    BOXES.csv has the columns frame,person,camera,x,y,w,h.
+
+    \b
+      trackkit fuse boxes.csv --calibration c0.yaml --calibration c1.yaml -o ground.csv
+    """
+    from trackkit.io.cameras import read_camera
+    from trackkit.io.files import check_not_input
+    from trackkit.pipelines.geometry import fuse_file
+
+    check_not_input(output, boxes, *calibrations)
+    fused = fuse_file(boxes, list(map(read_camera, calibrations)), output, noise_sd, height_sd)
+    say(
+        f"{boxes}: {len(fused.height)} rows, with a noise of {fused.noise_sd:.1f} px. Wrote "
+        f"{output}"
+    )
+
+
+@click.command("variance-map", cls=Command)
+@calibration_option()
+@click.option("-o", "--output", type=FILE, required=True, help="A PNG file.")
+@click.option(
+    "--noise-sd", type=float, default=3.0, metavar="PIXELS", help="Of a foot (default 3)."
+)
+@click.option("--area", metavar="X0,Y0,X1,Y1", help="The ground to show, in metres.")
+def variance_map(
+    calibrations: tuple[Path, ...], output: Path, noise_sd: float, area: str | None
+) -> None:
+    """Show where on the ground a set of cameras is accurate.
+
+    \b
+      trackkit variance-map --calibration c0.yaml --calibration c1.yaml -o map.png
+    """
+    import numpy as np
+
+    from trackkit.io.cameras import read_camera
+    from trackkit.io.files import check_not_input
+    from trackkit.pipelines.geometry import draw_variance
+
+    check_not_input(output, *calibrations)
+    corners = _numbers("--area", area, "X0,Y0,X1,Y1") if area else None
+    errors = draw_variance(list(map(read_camera, calibrations)), output, noise_sd, corners)
+    say(
+        f"The error is {errors.min():.3f} m at best, and {np.median(errors):.3f} m at the "
+        f"median. Wrote {output}"
+    )
+
+
+@click.command(cls=Command)
+@click.argument("shapes", nargs=-1, required=True, type=FILE, metavar="SHAPES...")
+@calibration_option()
+@output_option
+@individual_option
+@fps_option
+def triangulate(
+    shapes: tuple[Path, ...],
+    calibrations: tuple[Path, ...],
+    output: Path,
+    individual: str | None,
+    fps: float | None,
+) -> None:
+    """Turn 2D landmarks from several views into 3D.
+
+    \b
+      trackkit triangulate a.csv b.csv --calibration a.yaml --calibration b.yaml -o 3d.npz
+    """
+    from trackkit.io.cameras import read_camera
+    from trackkit.io.files import check_not_input
+    from trackkit.io.landmarks.writing import check_suffix, write_shapes
+    from trackkit.pipelines import triangulation
+    from trackkit.pipelines.shapes import read_with
+    from trackkit.shapes.gaps import present
+
+    check_suffix(output)
+    check_not_input(output, *shapes, *calibrations)
+    views = [read_with(path, individual, fps) for path in shapes]
+    write_shapes(
+        output, result := triangulation.triangulate(views, list(map(read_camera, calibrations)))
+    )
+    say(
+        f"{len(result.points)} frames, with {present(result.points).mean():.0%} of the points. "
+        f"Wrote {output}"
+    )

@@ -1,0 +1,80 @@
+"""Several views of one scene, as one source."""
+
+import logging
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
+from trackkit.io.sources import Source
+from trackkit.types import Frame, Moment
+
+log = logging.getLogger(__name__)
+
+
+class Rig:
+    """The first view sets the pace and the frame numbers, which go on if it ends before the others.
+
+    start_times: of each view's first frame, on the common clock.
+    """
+
+    def __init__(self, sources: Sequence[Source], start_times: Sequence[float]) -> None:
+        lead = sources[0]
+        self.sources, self.start_times = sources, start_times
+        self.name, self.stem, self.fps, self.length = lead.name, lead.stem, lead.fps, lead.length
+        self.files = [path for source in sources for path in source.files]
+
+    def frames(self, start: int, end: int | None) -> Iterator[Moment]:
+        lead = self.sources[0].frames(start, end)
+        others = [
+            _Follower(*view) for view in zip(self.sources[1:], self.start_times[1:], strict=True)
+        ]
+        last = None
+        for frame in lead:
+            time = self.start_times[0] + frame.time
+            last = Moment(
+                frame.index, time, frame.image, False, (frame, *(o.at(time) for o in others))
+            )
+            yield last
+        while last is not None and last.index + 1 != end:
+            time = last.time + 1 / self.fps
+            views = [other.at(time) for other in others]
+            if not any(views):
+                break
+            if last.views[0] is not None:
+                _warn_ended(self.sources[0], last.index)
+            last = replace(last, index=last.index + 1, time=time, views=(None, *views))
+            yield last
+        for other in others:
+            if last is not None and not other.used:
+                log.warning(
+                    "%s: none of its frames is at the first view's times. Check start_time.",
+                    other.source.name,
+                )
+
+
+class _Follower:
+    def __init__(self, source: Source, start_time: float) -> None:
+        self.source, self._start, self.used = source, start_time, False
+        self._frames = source.frames(0, None)
+        self._now, self._next = next(self._frames, None), next(self._frames, None)
+
+    def at(self, time: float) -> Frame | None:
+        """Its frame nearest to a time on the common clock, if it is running then."""
+        time -= self._start
+        while self._now and self._next and self._next.time - time <= time - self._now.time:
+            self._now, self._next = self._next, next(self._frames, None)
+        if self._now is None:
+            return None
+        if abs(late := (time - self._now.time) * self.source.fps) <= 0.75:
+            self.used = True
+            return self._now
+        if self._next is None and late > 0.5 * self.source.fps:
+            if self.used:
+                _warn_ended(self.source, self._now.index)
+            self._now = None
+        return None
+
+
+def _warn_ended(source: Source, index: int) -> None:
+    log.warning(
+        "%s: it ends at its frame %d, and the other views go on without it.", source.name, index
+    )

@@ -1,0 +1,139 @@
+"""What to track and how: everything of a run but its input."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from trackkit.errors import CallError
+from trackkit.pipelines.config import Config
+from trackkit.types import Box, Floats, ShapeSequence
+
+if TYPE_CHECKING:
+    from trackkit.geometry.cameras import Camera
+
+MAX_VIEWS = 32
+_MAX_POINTS = 2000
+_FLAGS = {
+    "boxes": "--box",
+    "points": "--points",
+    "model": "--model",
+    "detections": "--detections",
+    "cameras": "--calibration",
+}
+# What each tracker must be given, and what more it may be. The rest take only boxes.
+_INPUTS: dict[str, tuple[tuple[str, ...], tuple[str, ...]]] = {
+    "landmarks": (("points",), ("model",)),
+    "blobs": ((), ("detections",)),
+    "multicam": (("cameras",), ("detections",)),
+}
+
+
+@dataclass(frozen=True)
+class Job:
+    """points: one frame of landmarks. model: the tracker's own kind.
+
+    detections: (N, 7) rows of camera, frame, x, y, w, h and a score from 0 to 1.
+    """
+
+    config: Config
+    boxes: tuple[Box, ...] = ()
+    start: int = 0
+    end: int | None = None
+    seed: int = 0
+    points: ShapeSequence | None = None
+    model: Any = None
+    cameras: tuple["Camera", ...] = ()
+    detections: Floats | None = None
+
+    def __post_init__(self) -> None:
+        check_given(self.config, {name for name in _FLAGS if _is_given(getattr(self, name))})
+        for box in self.boxes:
+            if not (np.isfinite(box).all() and min(box.w, box.h) >= 1):
+                raise CallError(f"The box {box} needs a width and a height of 1 pixel or more.")
+        if self.start < 0 or self.seed < 0:
+            raise CallError("--start and --seed cannot be negative.")
+        if self.end is not None and self.end <= self.start:
+            raise CallError(f"--end ({self.end}) must be after --start ({self.start}).")
+
+    @property
+    def on_ground(self) -> bool:
+        return self.config.tracker == "multicam"
+
+    @property
+    def finds_targets(self) -> bool:
+        """Whether targets come and go by themselves, so that there may be none."""
+        return self.config.tracker in ("blobs", "multicam")
+
+    def check_views(self, count: int) -> None:
+        if count != len(self.cameras) or count > MAX_VIEWS:
+            raise CallError(
+                f"{count} views and {len(self.cameras)} calibrations. Give one --calibration for "
+                f"each view, in the same order, and at most {MAX_VIEWS}."
+            )
+
+
+def check_given(config: Config, given: set[str]) -> None:
+    """Refuse a call that lacks what its tracker needs, or has what it would ignore."""
+    needed, optional = _INPUTS.get(config.tracker, ((), ("boxes",)))
+    for name in sorted(given - {*needed, *optional}):
+        takers = [kind for kind, inputs in _INPUTS.items() if name in (*inputs[0], *inputs[1])]
+        if name == "boxes":
+            raise CallError(f"--config {config.tracker} takes no --box.")
+        raise CallError(f"{_FLAGS[name]} needs --config {' or '.join(takers)}.")
+    for name in needed:
+        if name not in given:
+            raise CallError(f"--config {config.tracker} needs {_FLAGS[name]} FILE.")
+    if "boxes" in optional and not given & {"boxes", "sound"} and not config.find_face:
+        raise CallError(
+            "No box to track. Give one with --box X,Y,W,H, or use --config face_illum to find a "
+            "face, or --config blobs for all that moves."
+        )
+
+
+def _is_given(value: object) -> bool:
+    return bool(value) if isinstance(value, tuple) else value is not None
+
+
+def as_points(points: Mapping[str, Any]) -> ShapeSequence:
+    try:
+        values = np.array(list(points.values()), float).reshape(1, len(points), 2)
+    except (TypeError, ValueError, AttributeError) as error:
+        raise CallError("Points are a mapping from each name to its x and y.") from error
+    if not 1 <= len(points) <= _MAX_POINTS or not np.isfinite(values).all():
+        raise CallError(f"Give from 1 to {_MAX_POINTS} points, each with a finite x and y.")
+    return ShapeSequence(values, tuple(points), source="the start points")
+
+
+def as_boxes(given: ArrayLike | None) -> tuple[Box, ...]:
+    if given is None:
+        return ()
+    try:
+        return tuple(Box(*row) for row in np.atleast_2d(np.asarray(given, float)).tolist())
+    except (TypeError, ValueError) as error:
+        raise CallError(f"A box is four numbers, x, y, w and h, and not {given!r}.") from error
+
+
+def as_detections(given: ArrayLike | None, views: bool = False) -> Floats | None:
+    """From rows of frame, x, y, w, h and optionally a score; with `views`, a camera comes first.
+
+    Scores that are not probabilities count by their rank.
+    """
+    if given is None:
+        return None
+    rows = np.array(given, float) if np.size(given) else np.zeros((0, 5 + views))
+    if rows.ndim != 2 or rows.shape[1] - views not in (5, 6):
+        raise CallError(
+            f"Detections are rows of {'camera, ' * views}frame, x, y, w, h and a score."
+        )
+    rows = np.pad(rows, ((0, 0), (not views, 6 + views - rows.shape[1])))
+    rows = rows[np.isfinite(rows[:, :6]).all(axis=1) & (rows[:, 4:6] > 0).all(axis=1)]
+    scores = np.nan_to_num(rows[:, 6], nan=1.0)
+    if not len(rows) or np.ptp(scores) == 0:
+        scores = np.ones(len(rows))
+    elif scores.min() < 0 or scores.max() > 1:
+        scores = 0.5 + 0.5 * (np.searchsorted(np.sort(scores), scores, "right") / len(rows)) ** 0.4
+    rows[:, 6] = scores
+    return rows

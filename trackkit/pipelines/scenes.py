@@ -1,0 +1,83 @@
+"""Building a run's tracker from its first frame."""
+
+import logging
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any, Protocol
+
+import numpy as np
+
+from trackkit.errors import TrackkitError
+from trackkit.io.sources import Source
+from trackkit.observe.faces import FaceFinder
+from trackkit.pipelines.catalogue import tracker_class
+from trackkit.pipelines.jobs import Job
+from trackkit.trackers.targets import Targets
+from trackkit.types import Box, Frame, Result, ShapeSequence
+
+_MAX_BOX_IN_FRAMES = 4
+
+log = logging.getLogger(__name__)
+
+
+class Scene(Protocol):
+    """Whatever follows all of a run's targets.
+
+    A frame's estimates are asked for `lag` frames late.
+    """
+
+    lag: int
+
+    def update(self, frame: Any) -> None: ...
+
+    def estimates(self, frame: Any) -> Sequence[Result]: ...
+
+
+def begin(source: Source, job: Job, frame: Frame, finder: FaceFinder | None) -> Scene | None:
+    """None while there is no face yet."""
+    if job.finds_targets:
+        from trackkit.pipelines.crowds import begin_crowd
+
+        return begin_crowd(source, job, frame)
+    kind = tracker_class(job.config.tracker)
+    if job.points is not None:
+        _check_points(job.points, frame, source)
+        start = replace(job.points, fps=source.fps)
+        return kind(frame, start, job.model, job.config, np.random.default_rng(job.seed))
+    if not (boxes := _face(finder, frame, source) if finder else job.boxes):
+        return None
+    check_inside(boxes, frame, source)
+    return Targets(kind, job.config, frame, boxes, job.seed)
+
+
+def _face(finder: FaceFinder, frame: Frame, source: Source) -> tuple[Box, ...]:
+    if frame.damaged or not (faces := finder.find(frame.image)):
+        return ()
+    box = Box(*(float(round(value)) for value in faces[0]))
+    which = "the face" if len(faces) == 1 else f"the most prominent of {len(faces)} faces"
+    log.info("%s: tracking %s at %s, found in frame %d.", source.name, which, box, frame.index)
+    return (box,)
+
+
+def _check_points(start: ShapeSequence, frame: Frame, source: Source) -> None:
+    height, width = frame.image.shape[:2]
+    for name, (x, y) in zip(start.labels, start.points[0], strict=True):
+        if not (0 <= x <= width and 0 <= y <= height):
+            raise TrackkitError(
+                f"{source.name}: the point '{name}' at {x:g},{y:g} lies outside the frame, which "
+                f"is {width}x{height}. Correct it, or leave it out."
+            )
+
+
+def check_inside(boxes: Sequence[Box], frame: Frame, source: Source) -> None:
+    height, width = frame.image.shape[:2]
+    for box in boxes:
+        shown = (
+            min(box.x + box.w, width) - max(box.x, 0),
+            min(box.y + box.h, height) - max(box.y, 0),
+        )
+        if min(shown) < 1 or max(box.w / width, box.h / height) > _MAX_BOX_IN_FRAMES:
+            raise TrackkitError(
+                f"{source.name}: the box {box} lies outside the frame, which is {width}x{height}. "
+                "A box is x,y,w,h in pixels, from the top-left corner."
+            )

@@ -1,0 +1,1 @@
+"""Many targets that come and go: in the picture (`blobs`), or on the ground (`multicam`)."""

@@ -1,0 +1,82 @@
+"""Everything that moves before one fixed camera, or a detector's boxes, followed in the picture."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.random import Generator
+
+from trackkit.filters.kalman import Gaussian
+from trackkit.geometry.boxes import centres
+from trackkit.observe.blobs import regrouped
+from trackkit.state import Stateful
+from trackkit.trackers.crowd.motion import Motion
+from trackkit.trackers.crowd.settings import BlobsSettings
+from trackkit.trackers.crowd.tracks import Scan, Tracks
+from trackkit.trackers.crowd.views import Opening, View
+from trackkit.types import Box, Estimate, Floats, Frame
+
+_NOISE = np.array([0.04, 0.04, 0.15, 0.08])  # Of the centre, in sizes; of the log width and height.
+_SHARED_ERROR = 0.03  # In sizes. Successive boxes err alike, so averaging never removes it.
+
+
+class BlobsTracker(Stateful):
+    settings_type = BlobsSettings
+    changing = ("view", "tracks", "time")
+
+    def __init__(
+        self,
+        openings: Sequence[Opening],
+        start: Frame,
+        fps: float,
+        settings: BlobsSettings,
+        rng: Generator,
+    ) -> None:
+        self.view = View(openings[0], settings, fixed=False)
+        self.tracks = Tracks(Motion(settings.agility, (0.15, 0.1), None), settings, fps, 1, rng)
+        self.lag, self.time = self.tracks.lag, start.time - 1 / fps
+        self.update(start)
+
+    def update(self, frame: Frame) -> None:
+        elapsed, self.time = max(frame.time - self.time, 1e-4), frame.time
+        self.tracks.predict(elapsed, frame.index)
+        self.view.look(frame, elapsed)
+        boxes, quality = self.view.boxes()
+        shared = np.zeros(len(boxes), bool)
+        if self.view.detections is None:
+            boxes, shared = regrouped(boxes, _boxes(self.tracks.expected(0.5).mean))
+            quality = np.where(shared, 0.5, 1.0)
+        sds = np.tile(_NOISE, (len(boxes), 1)) * (1 + 3 * (1 - quality[:, None]))
+        sds[:, :2] *= boxes[:, 2:].max(axis=1, keepdims=True)
+        sds[shared, 2:] = 1
+        measured = Gaussian(
+            np.hstack([centres(boxes), np.log(boxes[:, 2:])]), sds[..., None] ** 2 * np.eye(4)
+        )
+        colours, shown = self.view.colours(boxes)
+        self.tracks.update([Scan(measured, quality, colours[:, None], (shown * ~shared)[:, None])])
+        places = self.tracks.all["mean"][:, :2]
+        self.tracks.retire(((places < 0) | (places > self.view.size)).any(axis=1))
+
+    def estimates(self, frame: Frame) -> list[Estimate]:
+        row = self.tracks.row(frame.index)
+        boxes = _boxes(row.states)
+        floors = _SHARED_ERROR * boxes[:, 2:].max(axis=1, keepdims=True)
+        sds = np.sqrt(np.diagonal(row.covariances, axis1=1, axis2=2).clip(0) + floors**2)
+        return [
+            Estimate(
+                frame.index,
+                frame.time,
+                int(own),
+                "tracked" if seen else "occluded",
+                float(sure),
+                Box(*box.tolist()),
+                *sd.tolist(),
+            )
+            for own, seen, sure, box, sd in zip(
+                row.ids, row.seen, row.confidence, boxes, sds, strict=True
+            )
+        ]
+
+
+def _boxes(states: Floats) -> Floats:
+    sizes = np.exp(states[:, 2:4])
+    return np.hstack([states[:, :2] - sizes / 2, sizes])

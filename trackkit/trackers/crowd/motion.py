@@ -1,0 +1,111 @@
+"""How a crowd's targets move. A state is a place (2), some sizes, and a velocity (2)."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from numpy.random import Generator
+
+from trackkit.filters.engine import FilterSettings, ParticleFilter
+from trackkit.filters.kalman import Gaussian
+from trackkit.filters.model import GaussianModel
+from trackkit.filters.particles import Particles
+from trackkit.types import Floats
+
+MOVING = [0, 1, -2, -1]
+
+
+@dataclass(frozen=True)
+class Motion:
+    """A constant velocity (Sankaranarayanan 2009, eq. 4.3), with noise in step with a target's
+    size.
+
+    growth: the sd of a second's change in each size. size: of every target, or None if the sizes
+    are a box's log width and log height.
+    """
+
+    agility: float
+    growth: tuple[float, ...]
+    size: float | None
+
+    @property
+    def measured(self) -> int:
+        return 2 + len(self.growth)
+
+    def sizes(self, states: Floats) -> Floats:
+        return (
+            np.exp(states[:, 2:4].max(axis=1))
+            if self.size is None
+            else np.full(len(states), self.size)
+        )
+
+    def transition(self, elapsed: float) -> Floats:
+        return np.eye(self.measured + 2) + elapsed * np.eye(self.measured + 2, k=self.measured)
+
+    def noise(self, states: Floats, elapsed: float) -> Floats:
+        push = np.array([[elapsed**3 / 3, elapsed**2 / 2], [elapsed**2 / 2, elapsed]])
+        return self._scaled(states, self.agility**2 * push) + np.diag(
+            np.r_[0, 0, np.square(self.growth) * elapsed, 0, 0]
+        )
+
+    def swerve(self, states: Floats, elapsed: float) -> Floats:
+        """The further noise of a target that has just started, stopped or bounced."""
+        speed = max(0.8, 0.2 / elapsed)
+        return self._scaled(
+            states, speed**2 * np.array([[1.1 * elapsed**2, elapsed], [elapsed, 1]])
+        )
+
+    def _scaled(self, states: Floats, block: Floats) -> Floats:
+        whole = np.zeros((self.measured + 2,) * 2)
+        whole[np.ix_(MOVING, MOVING)] = np.kron(block, np.eye(2))
+        return self.sizes(states)[:, None, None] ** 2 * whole
+
+
+class Claims(NamedTuple):
+    """One scan's word on one target: its likelihood is `missed + weights @ N(places; state)`."""
+
+    missed: float
+    weights: Floats
+    places: Gaussian
+
+
+class _Mover(GaussianModel[list[Claims]]):
+    transition: Floats
+
+    def predict(self, previous: Floats) -> Floats:
+        return previous @ self.transition.T
+
+    def log_likelihood(self, states: Floats, observation: list[Claims]) -> Floats:
+        total = np.zeros(len(states))
+        for missed, weights, places in observation:
+            densities = np.exp(places.log_density(states[:, None, :2]))
+            total += np.log(missed + densities @ weights + 1e-300)
+        return total
+
+
+class Clouds:
+    """Steps each target's particles on the one engine.
+
+    A cloud is (N, 5): states, then log weights.
+    """
+
+    def __init__(self, settings: FilterSettings, rng: Generator) -> None:
+        self._model = _Mover(np.eye(4))
+        self._engine = ParticleFilter(self._model, np.zeros(4), settings, rng)
+
+    def drawn(self, belief: Gaussian, rng: Generator) -> Floats:
+        count = len(self._engine.particles)
+        root = np.linalg.cholesky(belief.covariance[np.ix_(MOVING, MOVING)])
+        return np.column_stack(
+            [belief.mean[MOVING] + rng.standard_normal((count, 4)) @ root.T, np.zeros(count)]
+        )
+
+    def step(
+        self, cloud: Floats, transition: Floats, noise: Floats, claims: list[Claims]
+    ) -> Particles:
+        block = np.ix_(MOVING, MOVING)
+        self._model.transition, self._model.covariance = transition[block], noise[block]
+        self._engine.particles = Particles(cloud[:, :4].copy(), cloud[:, 4].copy())
+        particles = self._engine.step(claims)
+        cloud[:, :4], cloud[:, 4] = particles.states, particles.log_weights
+        return particles

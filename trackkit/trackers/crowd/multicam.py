@@ -1,0 +1,212 @@
+"""Everyone on the ground, from one calibrated view or several (Sankaranarayanan 2009, §4.1)."""
+
+import logging
+from collections.abc import Sequence
+
+import cv2
+import numpy as np
+from numpy.random import Generator
+
+from trackkit.errors import TrackkitError
+from trackkit.filters.kalman import Gaussian
+from trackkit.geometry import floor as ground
+from trackkit.geometry import fusion, projective
+from trackkit.geometry.cameras import Camera
+from trackkit.observe.clothes import BINS
+from trackkit.observe.occupancy import Occupancy
+from trackkit.state import Stateful
+from trackkit.trackers.crowd.motion import Motion
+from trackkit.trackers.crowd.settings import MulticamSettings
+from trackkit.trackers.crowd.tracks import Row, Scan, Tracks
+from trackkit.trackers.crowd.views import Opening, View
+from trackkit.types import Box, Estimate, Floats, Frame, GroundEstimate, Mask, Moment
+
+_FOOT_NOISE = 0.04  # Of a box's height.
+_SHARED_ERROR = (
+    0.15  # Of a body's width. Successive frames err alike, so averaging never removes it.
+)
+
+log = logging.getLogger(__name__)
+
+
+class MulticamTracker(Stateful):
+    """Targets are followed wherever a camera sees them, so that they explain their own pixels.
+
+    They are reported only within `area`, a mask over `floor`.
+    """
+
+    settings_type = MulticamSettings
+    changing = ("views", "tracks", "time")
+
+    def __init__(
+        self,
+        openings: Sequence[Opening],
+        cameras: Sequence[Camera],
+        start: Moment,
+        fps: float,
+        settings: MulticamSettings,
+        rng: Generator,
+    ) -> None:
+        self.settings, self._measures_height = settings, any(c.knows_vertical for c in cameras)
+        self.cameras = [c if c.knows_vertical else c.with_assumed_vertical() for c in cameras]
+        self.views = [View(opening, settings, fixed=True) for opening in openings]
+        body = settings.height, settings.width
+        self.floor = ground.Floor.seen_by(self.cameras, *body)
+        watchers = np.sum(
+            [ground.in_view(c, self.floor.nodes(), *body) for c in self.cameras], axis=0
+        )
+        self._watched, self.area = watchers > 0, self._area(watchers)
+        self._occupancy = None
+        if settings.method == "occupancy" and openings[0].detections is None:
+            small = [
+                c.resized(view.small) for c, view in zip(self.cameras, self.views, strict=True)
+            ]
+            self._occupancy = Occupancy(small, self.floor, *body)
+        motion = Motion(settings.agility, (0.005 * settings.height,), max(body))
+        self.tracks = Tracks(motion, settings, fps, len(cameras), rng)
+        self.lag, self.time = self.tracks.lag, start.time - 1 / fps
+        self.update(start)
+
+    def _area(self, watchers: Floats) -> Mask:
+        if corners := self.settings.area:
+            x, y = corners[::2], corners[1::2]
+            points = (
+                [(x[0], y[0]), (x[1], y[0]), (x[1], y[1]), (x[0], y[1])]
+                if len(x) == 2
+                else list(zip(x, y, strict=True))
+            )
+            nodes = np.clip((np.array(points) - self.floor.origin) / self.floor.cell, -1e6, 1e6)
+            drawn = cv2.fillPoly(
+                np.zeros(self.floor.shape, np.uint8),
+                [np.rint(nodes[:, ::-1]).astype(np.int32)],
+                (1,),
+            )
+            if not (area := (drawn > 0) & (watchers > 0)).any():
+                raise TrackkitError(
+                    f"{self.views[0].name}: no camera sees any of the area. Check `area`."
+                )
+            return area
+        overlap = watchers >= min(len(self.cameras), 2)
+        if overlap.sum() * self.floor.cell**2 < self.settings.width**2:
+            log.warning(
+                "The views do not overlap, so each tracks its own ground, and nobody keeps an "
+                "id between them. Check the calibrations."
+            )
+            return watchers > 0
+        return overlap
+
+    def update(self, frame: Moment) -> None:
+        elapsed, self.time = max(frame.time - self.time, 1e-4), frame.time
+        self.tracks.predict(elapsed, frame.index)
+        for view, own in zip(self.views, frame.views, strict=True):
+            view.look(own, elapsed)
+        self.tracks.update(
+            [self._figures(self._occupancy)]
+            if self._occupancy
+            else list(map(self._feet, range(len(self.views))))
+        )
+        self.tracks.retire(~self.floor.at(self._watched, self.tracks.all["mean"][:, :2]))
+
+    def _boxes(self, camera: Camera, states: Floats) -> Floats:
+        return ground.boxes_of(
+            ground.figures(camera, states[..., :2], states[..., 2], self.settings.width)
+        )
+
+    def _figures(self, occupancy: Occupancy) -> Scan:
+        found, gains = occupancy.place(
+            [view.mask for view in self.views], self.tracks.expected(0.6)
+        )
+        floor = np.diag(np.square([0.12 * self.settings.width] * 2 + [0.04 * self.settings.height]))
+        looks = [
+            view.colours(self._boxes(c, found.mean))
+            for view, c in zip(self.views, self.cameras, strict=True)
+        ]
+        colours, shown = (np.stack(part, axis=1) for part in zip(*looks, strict=True))
+        return Scan(
+            Gaussian(found.mean, found.covariance + floor),
+            np.clip(0.55 + 0.6 * gains, 0, 1),
+            colours,
+            shown,
+        )
+
+    def _feet(self, index: int) -> Scan:
+        view, camera, settings = self.views[index], self.cameras[index], self.settings
+        boxes, quality = view.boxes()
+        feet, heads = fusion.feet_and_heads(camera, boxes)
+        noise = np.maximum(_FOOT_NOISE * boxes[:, 3], 1)
+        places, heights = (
+            fusion.on_ground(camera, feet, noise),
+            fusion.heights(camera, feet, heads, noise),
+        )
+        covariance = np.zeros((len(boxes), 3, 3))
+        covariance[:, :2, :2] = places.covariance + (0.15 * settings.width) ** 2 * np.eye(2)
+        covariance[:, 2:, 2:] = heights.covariance
+        colours, shown = (
+            np.zeros((len(boxes), len(self.views), BINS)),
+            np.zeros((len(boxes), len(self.views))),
+        )
+        colours[:, index], shown[:, index] = view.colours(boxes)
+        stature = heights.mean[:, 0] / settings.height
+        kept = (
+            self.floor.at(self._watched, places.mean)
+            & (stature > 0.4)
+            & (stature < 2)
+            & np.isfinite(covariance).all(axis=(1, 2))
+        )
+        measured = Gaussian(np.hstack([places.mean, heights.mean])[kept], covariance[kept])
+        return Scan(measured, quality[kept], colours[kept], shown[kept])
+
+    def estimates(self, frame: Moment) -> list[GroundEstimate]:
+        row = self.tracks.row(frame.index)
+        row = Row(*(part[self.floor.at(self.area, row.states[:, :2])] for part in row))
+        covariances = row.covariances + (_SHARED_ERROR * self.settings.width) ** 2 * np.eye(2)
+        row = row._replace(covariances=covariances)
+        views = [
+            self._in_view(camera, own, row)
+            for camera, own in zip(self.cameras, frame.views, strict=True)
+        ]
+        sds = np.sqrt(np.diagonal(covariances, axis1=1, axis2=2))
+        return [
+            GroundEstimate(
+                frame.index,
+                frame.time,
+                int(row.ids[n]),
+                "tracked" if row.seen[n] else "occluded",
+                x,
+                y,
+                *sds[n].tolist(),
+                float(covariances[n, 0, 1] / sds[n].prod()),
+                height if self._measures_height else np.nan,
+                tuple(own[n] for own in views),
+            )
+            for n, (x, y, height) in enumerate(row.states.tolist())
+        ]
+
+    def _in_view(self, camera: Camera, frame: Frame | None, row: Row) -> list[Estimate | None]:
+        if frame is None or not len(row.ids):
+            return [None] * len(row.ids)
+
+        def waists(places: Floats) -> Floats:
+            heights = np.broadcast_to(row.states[:, None, 2:] / 2, (*places.shape[:-1], 1))
+            return camera.project(np.concatenate([places, heights], axis=-1))
+
+        centres = projective.unscented(waists, Gaussian(row.states[:, :2], row.covariances))
+        sds, boxes = (
+            np.sqrt(np.diagonal(centres.covariance, axis1=1, axis2=2)),
+            self._boxes(camera, row.states),
+        )
+        shown = camera.shows(centres.mean) & np.isfinite(boxes).all(axis=1)
+        return [
+            Estimate(
+                frame.index,
+                frame.time,
+                int(row.ids[n]),
+                "tracked" if row.seen[n] else "occluded",
+                float(row.confidence[n]),
+                Box(*boxes[n].tolist()),
+                *sds[n].tolist(),
+            )
+            if shown[n]
+            else None
+            for n in range(len(boxes))
+        ]

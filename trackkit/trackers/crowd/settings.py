@@ -1,0 +1,71 @@
+"""The parameters of `blobs` and `multicam`."""
+
+from typing import Annotated, Literal
+
+from pydantic import Field, field_validator
+
+from trackkit.filters.engine import FilterSettings, ParticleCount
+from trackkit.observe.foreground import ForegroundSettings
+
+
+class CrowdSettings(FilterSettings):
+    filter: Literal["kalman", "particle"] = Field(
+        "kalman", description="The filter of each target's place and velocity."
+    )
+    particles: ParticleCount = 300
+    association: Literal["jpda", "likeliest"] = Field(
+        "jpda", description="Weigh every pairing of targets and measurements, or take the best."
+    )
+    agility: float = Field(
+        0.4,
+        gt=0,
+        le=1000,
+        description="The sd of a second's change in velocity, in target sizes a second.",
+    )
+    appearance: float = Field(
+        12.0, ge=0, le=100, description="How much colours count in telling targets apart."
+    )
+    confirm: float = Field(
+        0.5,
+        ge=0,
+        le=60,
+        description="Seconds for which a new target must be seen before it counts.",
+    )
+    lag: float = Field(
+        3.0,
+        ge=0,
+        le=60,
+        description="Seconds by which rows trail the video, up to 300 frames. A target may be "
+        "hidden for as long.",
+    )
+    foreground: ForegroundSettings = ForegroundSettings()
+
+
+class BlobsSettings(CrowdSettings):
+    least_area: float = Field(
+        4e-4, ge=0, le=1, description="The smallest blob, as a share of the picture."
+    )
+
+
+class MulticamSettings(BlobsSettings):
+    method: Literal["occupancy", "feet"] = Field(
+        "occupancy",
+        description="Explain the foreground with figures, or fuse blobs' feet as in the thesis.",
+    )
+    height: float = Field(1.7, ge=0.01, le=100, description="A target's usual height, in metres.")
+    width: float = Field(0.6, ge=0.01, le=100, description="Its width, in metres.")
+    area: Annotated[tuple[float, ...], Field(max_length=2000)] = Field(
+        (),
+        description="Where to report targets: [x0, y0, x1, y1] in metres, or a polygon's x and "
+        "y in turn. "
+        "By default, where two views overlap.",
+    )
+
+    @field_validator("area")
+    @classmethod
+    def _is_a_shape(cls, area: tuple[float, ...]) -> tuple[float, ...]:
+        if len(area) % 2 or len(area) == 2:
+            raise ValueError(
+                "it should be two corners of a rectangle, or three or more of a polygon"
+            )
+        return area
