@@ -6,11 +6,15 @@ from pathlib import Path
 
 import cv2
 import numpy as np
+import yaml
 from numpy.random import Generator
 from skimage.data import astronaut
 
 from trackkit.io.encoder import VideoWriter
+from trackkit.io.files import write_text
 from trackkit.io.landmarks.writing import write_shapes
+from trackkit.io.tables import write_table
+from trackkit.simulate import crowds
 from trackkit.simulate.scenes import film, sweeping_light, texture, wander
 from trackkit.simulate.walkers import corrupt, walker
 from trackkit.types import Image, ShapeSequence
@@ -71,10 +75,40 @@ def write_face_points() -> None:
     write_shapes(FOLDER / "face.points.csv", ShapeSequence(points.round(2), tuple(FEATURES)))
 
 
+def write_square(rng: Generator) -> None:
+    """Four people before two cameras, the second of which starts a second early."""
+    size, heights, fps, folder = (
+        (400, 300),
+        np.array([1.62, 1.85, 1.7, 1.78]),
+        15,
+        FOLDER / "square",
+    )
+    folder.mkdir(exist_ok=True)
+    for n, (place, start) in enumerate([((-2, -10, 3.5), 0.0), ((10, -1, 4), -1.0)]):
+        times = np.arange(start * fps, 10 * fps) / fps
+        pictures = crowds.film_crowd(crowds.looking(place), crowds.strolls(times, 4), heights, rng)
+        with closing(VideoWriter(folder / f"c{n}.mp4", *size, fps, 26, "slow")) as video:
+            for time, picture in zip(times, pictures, strict=True):
+                video.write(picture, time)
+        rvec, tvec = (own.round(6).tolist() for own in crowds.pose_towards(place, (0, 0, 0.6)))
+        keys = {"image_size": list(size), "camera_matrix": crowds.intrinsics(size).tolist()}
+        keys |= {"rvec": rvec, "tvec": tvec, "start_time": start}
+        write_text(
+            folder / f"c{n}.yaml", yaml.safe_dump(keys, default_flow_style=None, sort_keys=False)
+        )
+    paths = crowds.strolls(np.arange(10 * fps) / fps, 4).round(3)
+    rows = ([frame, person, *paths[frame, person]] for frame, person in np.ndindex(paths.shape[:2]))
+    write_table(folder / "truth.csv", ["frame", "person", "x", "y"], rows)
+    places = np.array([(x, y) for x in (-3.0, 0, 3) for y in (-3.0, 0, 3)])
+    pairs = np.hstack([crowds.looking((-2, -10, 3.5)).project(places).round(), places])
+    write_table(folder / "c0.points.csv", ["u", "v", "x", "y"], pairs.tolist())
+
+
 def main() -> None:
     write_face(np.random.default_rng(0))
     write_face_points()
     write_walkers(np.random.default_rng(1))
+    write_square(np.random.default_rng(2))
 
 
 if __name__ == "__main__":

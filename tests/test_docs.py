@@ -8,13 +8,15 @@ import pytest
 
 from tests.helpers import ROOT
 
-GUIDES = ("shapes", "compression", "papers")
+GUIDES = ("shapes", "compression", "crowds", "papers")
 
 
 @pytest.mark.parametrize("page", ["README.md", *(f"docs/{name}.md" for name in GUIDES)])
 def test_the_commands_run(cli, page):
     shutil.copytree(ROOT / "sample_data", "sample_data")
-    commands = re.findall(r"(?m)^    trackkit (.*)", (ROOT / page).read_text(encoding="utf-8"))
+    commands = re.findall(
+        r"(?m)^    trackkit (.*)", (ROOT / page).read_text(encoding="utf-8").replace("\\\n", "")
+    )
     assert commands
     for command in commands:
         assert "Warning" not in cli(*shlex.split(command)).stderr

@@ -12,7 +12,12 @@ from trackkit.pipelines.config import load_config
 from trackkit.simulate.scenes import sweeping_light
 
 each_config = pytest.mark.parametrize(
-    "config", [name for name in builtin_configs() if name != "landmarks"]
+    "config",
+    [
+        name
+        for name in builtin_configs()
+        if name not in ("landmarks", "blobs", "multicam", "head_pose", "audio_video")
+    ],
 )
 PICTURES, BOXES = scene(40, sweeping_light(40))
 

@@ -53,8 +53,9 @@ def calibrate(points: Path, output: Path, image_size: str | None, as_json: bool)
         print_json({**rms, "residuals_pixels": found.pixels.tolist()})
     else:
         click.echo("line  residual in pixels  in metres")
-        for row in [*zip(lines, found.pixels, found.metres, strict=True), ("RMS", *rms.values())]:
-            click.echo("{:>4}  {:18.2f}  {:9.3f}".format(*row))
+        for line, miss, metres in zip(lines, found.pixels, found.metres, strict=True):
+            click.echo(f"{line:4}  {miss:18.2f}  {metres:9.3f}")
+        click.echo(f" RMS  {rms['rms_pixels']:18.2f}  {rms['rms_metres']:9.3f}")
     say(
         f"Wrote {output}"
         + ". Four pairs always fit exactly: add more to check them." * (len(lines) == 4)

@@ -83,7 +83,8 @@ def _clear(frames: list[_Frame], people: int) -> tuple[int, int]:
     partners, matches, switches = np.full(people, -1), 0, 0
     for true, found, likeness in frames:
         fits = likeness >= _ENOUGH
-        worth = fits * (1000 + likeness + 1e6 * (partners[true, None] == found))
+        kept = fits & (partners[true, None] == found)
+        worth = fits * (1000 + likeness + 1e6 * (kept & (kept.cumsum(axis=0) == 1)))
         rows, columns = linear_sum_assignment(worth, maximize=True)
         true, found = true[rows[fits[rows, columns]]], found[columns[fits[rows, columns]]]
         matches += len(true)

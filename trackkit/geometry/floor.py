@@ -48,12 +48,12 @@ class Floor:
         return cls.over(seen.min(axis=0) - height, seen.max(axis=0) + height, width / 3)
 
     def nodes(self) -> Floats:
-        return self.origin + self.cell * np.stack(np.indices(self.shape), axis=-1)
+        return self.origin + self.cell * np.moveaxis(np.indices(self.shape), 0, -1)
 
     def at(self, values: Mask, places: Floats) -> Mask:
         """A (columns, rows) mask at the node nearest to each place; False off the grid."""
         index = np.rint((places - self.origin) / self.cell)
-        on = ((index >= 0) & (index < self.shape)).all(axis=-1)
+        on = np.asarray(((index >= 0) & (index < self.shape)).all(axis=-1))
         i, j = np.moveaxis(np.where(on[..., None], index, 0).astype(int), -1, 0)
         return on & values[i, j]
 

@@ -41,7 +41,7 @@ def on_ground(camera: Camera, feet: Floats, noise_sd: Floats | float) -> Gaussia
 
 def minimum_variance(views: Gaussian) -> Gaussian:
     """Eq. 4.1, over the first axis. A view that is NaN is left out."""
-    known = np.isfinite(views.mean).all(axis=-1) & np.isfinite(views.covariance).all(axis=(-2, -1))
+    known = np.isfinite(views.mean.sum(axis=-1) + views.covariance.sum(axis=(-2, -1)))
     identity, nothing = np.eye(views.mean.shape[-1]), ~known.any(axis=0)[..., None, None]
     precisions = np.linalg.inv(np.where(known[..., None, None], views.covariance, identity))
     precisions *= known[..., None, None]

@@ -38,7 +38,7 @@ def read_camera(path: str | os.PathLike[str]) -> Camera:
     elif ":" in text:
         # OpenCV's YAML has a directive and tags of its own, and may leave out the space after a
         # colon.
-        text = re.sub(r"(?m)^%YAML.*|!!opencv-\w+", "", text)
+        text = re.sub(r"(?m)^%YAML.*|!!opencv-[\w-]+", "", text)
         document = parse_yaml(re.sub(r"(?m)^(\s*\w+):(?=\S)", r"\1: ", text), str(path))
     else:
         document = {

@@ -1,7 +1,8 @@
-"""Tables of many objects: MOTChallenge files, detections, `tracks.csv`, and places on the ground."""
+"""Tables of many objects: MOTChallenge files, detections, tracks, and places on the ground."""
 
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -79,7 +80,7 @@ def read_objects(path: Path, truth: bool = False) -> Objects:
             f"{path}, line {table.lines[np.argmax(wrong)]}: a frame, camera or coordinate is out "
             f"of range. Frames count from {0 if table.header else '1 in a file with no header'}."
         )
-    keep = np.isfinite(values).all(axis=1) & (values[:, 2:] > 0).all(axis=1)
+    keep: Any = np.isfinite(values).all(axis=1) & (values[:, 2:] > 0).all(axis=1)
     return objects.where(keep & (objects.scores != 0) if truth and not table.header else keep)
 
 

@@ -1,6 +1,7 @@
 """What moves before a fixed camera."""
 
 from collections.abc import Sequence
+from functools import reduce
 
 import cv2
 import numpy as np
@@ -22,10 +23,10 @@ class ForegroundSettings(Settings):
         120_000, ge=1000, le=10**7, description="Pictures are shrunk to about this many pixels."
     )
     threshold: float = Field(
-        14.0, gt=0, le=255, description="The least change that counts, in grey levels."
+        11.0, gt=0, le=255, description="The least change that counts, in grey levels."
     )
     shadow: float = Field(
-        0.6,
+        0.68,
         gt=0,
         le=1,
         description="A shadow leaves at least this share of the light; 1 is no shadows.",
@@ -95,7 +96,8 @@ class Background(Stateful):
             self.settling = _SETTLES_IN
         if self.moved or self.settling:
             return None
-        settings, mask = self.settings, np.empty(image.shape[:2], np.uint8)
+        settings = self.settings
+        mask: Image = np.empty(image.shape[:2], np.uint8)
         rate = min(elapsed / settings.adapt, 1.0)
         _classify(
             image,
@@ -118,14 +120,11 @@ class Background(Stateful):
 
     def _gain(self, image: Image) -> Floats | None:
         """Of each channel over the background's, as when the exposure changes."""
-        now, before = image[2::7, 2::7].reshape(-1, 3), self.mean[2::7, 2::7].reshape(-1, 3)
-        if not len(now) or now.std(axis=0).max() < min(1.0, before.std(axis=0).max() / 10):
+        now, before = image[2::11, 2::11].reshape(-1, 3), self.mean[2::11, 2::11].reshape(-1, 3)
+        if not len(now) or now[:, 1].std() < min(1.0, before[:, 1].std() / 10):
             return None
-        usable = (
-            (self.age[2::7, 2::7].ravel() == 0)
-            & (before.min(axis=1) > 20)
-            & (before.max(axis=1) < 240)
-        )
+        darkest, brightest = reduce(np.minimum, before.T), reduce(np.maximum, before.T)
+        usable = (self.age[2::11, 2::11].ravel() == 0) & (darkest > 20) & (brightest < 240)
         if usable.sum() < len(now) / 5:
             return np.ones(3, np.float32)
         return np.clip(np.median((now[usable] + 0.0) / before[usable], axis=0), 0.25, 4).astype(
@@ -138,14 +137,18 @@ class Background(Stateful):
             return False
         window = cv2.createHanningWindow(now.shape[::-1], cv2.CV_32F)
         shift = cv2.phaseCorrelate(self.reference.copy(), now.copy(), window)[0]
-        if not np.hypot(*shift) > _MOVED * now.shape[1]:
+        if not np.hypot(shift[0], shift[1]) > _MOVED * now.shape[1]:
             return False
-        # Something large on a plain ground shifts the peak too, but leaves most pixels as they
-        # were.
+        # A crowd can shift the peak too, but leaves many of the scene's edges where they were.
         before, move = self.reference, np.array([[1, 0, shift[0]], [0, 1, shift[1]]])
         moved = cv2.warpAffine(before, move, now.shape[::-1], borderMode=cv2.BORDER_REPLICATE)
-        still, shifted = (np.quantile(np.abs(now - own), 0.7) for own in (before, moved))
-        return bool(still > 0.02 and (shifted < 0.8 * still or still > 0.1))
+        least = max(float(np.quantile(np.abs(before), 0.8)), 0.02)
+        still, shifted = (
+            np.sum(np.abs(now - own)[np.abs(own) > least] < 0.4 * np.abs(own)[np.abs(own) > least])
+            / (before.size / 5)
+            for own in (before, moved)
+        )
+        return bool(shifted > still + 0.2 or (still < 0.15 and least > 0.02))
 
     def _absorb_ghosts(self, image: Image, mask: Image) -> None:
         if not (old := (self.age > 2 * _CHECK_EVERY) & (mask > 0)).any():
@@ -162,7 +165,9 @@ class Background(Stateful):
         )
         stale = np.bincount(labels[old], minlength=count) > 0.6 * np.bincount(labels.ravel())
         if (ghosts := stale & (now < 1.1 * before + 1)).any():
-            where = cv2.dilate(ghosts[labels].astype(np.uint8), _SQUARE) > 0
+            where = (
+                cv2.dilate(np.take(ghosts, np.asarray(labels, int)).astype(np.uint8), _SQUARE) > 0
+            )
             self.mean[where], self.age[where], mask[where] = image[where], 0, 0
 
 

@@ -13,13 +13,16 @@ from trackkit.filters.kalman import Gaussian
 from trackkit.geometry import floor as ground
 from trackkit.geometry.cameras import Camera
 from trackkit.observe import silhouettes
-from trackkit.types import Floats, Image
+from trackkit.types import Floats, Image, Indices, Mask
 
 _BARE = 0.5  # What a pixel of background under a figure costs, where one of foreground gains 1.
-_SHARPNESS = 25.0  # Log likelihood of a whole figure's pixels. They are far from independent.
-_TO_STAY, _TO_ENTER = 0.1, 0.3  # Of its own pixels, the share that a figure must gain.
-_FILLED = 0.3  # The foreground that every view must show under a figure.
+_SHARPNESS = 45.0  # Log likelihood of a whole figure's pixels. They are far from independent.
+_TO_STAY, _TO_ENTER = 0.1, 0.2  # Of its own pixels, the share that a figure must gain.
+_WITNESSES = 2
+_SURE = 0.2
+_FILLED = 0.2  # The foreground that every view must show under a figure.
 _MAX_NEW = 40
+_GIRTH, _HEADROOM = 0.25, 1.07
 _LATTICE = np.stack(np.meshgrid(*[np.linspace(-1, 1, 13)] * 2), axis=-1).reshape(-1, 2)
 _STATURES = np.linspace(0.6, 1.3, 22)
 
@@ -37,9 +40,14 @@ class _Figure:
 
 class Occupancy:
     def __init__(
-        self, cameras: Sequence[Camera], floor: ground.Floor, height: float, width: float
+        self,
+        cameras: Sequence[Camera],
+        floor: ground.Floor,
+        allowed: Mask,
+        height: float,
+        width: float,
     ) -> None:
-        """cameras: at the size of the masks."""
+        """cameras: at the size of the masks. allowed: the nodes at which figures may appear."""
         self.floor, self.height, self._body = floor, height, width / floor.cell
         nodes = floor.nodes()
         self._tables = [ground.figures(c, nodes, height, width).astype(np.float32) for c in cameras]
@@ -47,7 +55,8 @@ class Occupancy:
         for camera, table in zip(cameras, self._tables, strict=True):
             chests = 0.35 * table[..., :2] + 0.65 * table[..., 2:4]
             shown = (
-                ground.in_view(camera, nodes, height, width)
+                allowed
+                & ground.in_view(camera, nodes, height, width)
                 & camera.shows(chests)
                 & camera.shows(chests + 1)
             )
@@ -71,7 +80,7 @@ class Occupancy:
                 scene.add(place, covariance + (0.2 * self._body) ** 2 * np.eye(2), _TO_STAY)
             scene.settle()
             scene.prune()
-            if scene.fill(self._candidates(scene, live)):
+            if scene.fill([self._chests[n] for n in live], self.floor.shape):
                 scene.settle()
                 scene.prune()
         means, covariances = np.zeros((len(scene.figures), 3)), np.zeros((len(scene.figures), 3, 3))
@@ -82,15 +91,6 @@ class Occupancy:
         return Gaussian(
             means * scale + np.r_[self.floor.origin, 0], covariances * np.outer(scale, scale)
         ), gains
-
-    def _candidates(self, scene: "_Scene", live: list[int]) -> Floats:
-        """The nodes at which a figure's chest would be on foreground that is yet unexplained."""
-        found = []
-        for view, mask, cover in zip(live, scene.masks, scene.covers, strict=True):
-            nodes, x, y = self._chests[view]
-            found.append(nodes[(mask[y, x] > 0) & (cover[y, x] == 0)])
-        nodes = np.unique(np.concatenate(found))
-        return np.column_stack([*np.unravel_index(nodes, self.floor.shape), np.ones(len(nodes))])
 
 
 class _Scene:
@@ -108,7 +108,7 @@ class _Scene:
 
     def _paint(self, figure: _Figure, count: int) -> None:
         for cover, table in zip(self.covers, self.tables, strict=True):
-            silhouettes.paint(cover, table, figure.place, count)
+            silhouettes.paint(cover, table, figure.place, count, 0.0)
 
     def _gains(self, places: Floats, covers: list[Image] | None = None) -> tuple[Floats, Floats]:
         """(views, N) pixels gained, and pixels in all."""
@@ -151,12 +151,12 @@ class _Scene:
             figure.spread = (offsets.T * weights) @ offsets + figure.doubt / 48
             self._paint(figure, 1)
 
-    def _worth(self, places: Floats) -> tuple[Floats, Floats]:
+    def _worth(self, places: Floats, covers: list[Image] | None = None) -> tuple[Floats, Floats]:
         """(N,) pixels gained, and that as a share of the figure; nothing where a view denies it."""
-        gains, areas = self._gains(places)
-        shares = (gains / np.maximum(areas, 20)).sum(axis=0) / np.maximum(
-            (areas > 20).sum(axis=0), 1
-        )
+        gains, areas = self._gains(places, covers)
+        # What only one of several views sees has nothing to deny it, and counts for less.
+        watchers = np.maximum((areas > 20).sum(axis=0), min(len(areas), _WITNESSES))
+        shares = (gains / np.maximum(areas, 20)).sum(axis=0) / watchers
         alone = self._gains(places, self._bare)[0]
         denied = (alone < areas * (_FILLED - _BARE * (1 - _FILLED)) - 20).any(axis=0)
         return gains.sum(axis=0), np.where(denied, -1, shares)
@@ -178,15 +178,39 @@ class _Scene:
                 gone.append(n)
         self.figures = [figure for n, figure in enumerate(self.figures) if n not in gone]
 
-    def fill(self, candidates: Floats) -> bool:
-        """Add figures, the one that gains the most pixels first. Says whether any was added."""
-        before = len(self.figures)
+    def fill(self, chests: list[tuple[Indices, ...]], grid: tuple[int, int]) -> bool:
+        """Add figures, the one that gains the most pixels first. Says whether any was added.
+
+        chests: for each view, nodes and the pixel of a figure's chest there.
+        """
+        # Arms and heads stick out of a figure, and must not pass for small ones far behind it.
+        halos, before, found = (
+            [np.zeros_like(cover) for cover in self.covers],
+            len(self.figures),
+            [],
+        )
+
+        def surround(figure: _Figure) -> None:
+            for halo, table in zip(halos, self.tables, strict=True):
+                silhouettes.paint(halo, table, figure.place * (1, 1, _HEADROOM), 1, _GIRTH)
+
+        for figure in self.figures:  # One that fits badly must not keep a better one out.
+            gains, areas = self._gains(figure.place[None], self._bare)
+            fits = np.sort((gains / np.maximum(areas, 20))[:, 0])
+            if fits[-_WITNESSES:].min() > _SURE or len(fits) == 1:
+                surround(figure)
+        for (nodes, x, y), mask, halo in zip(chests, self.masks, halos, strict=True):
+            found.append(nodes[(mask[y, x] > 0) & (halo[y, x] == 0)])
+        stature = np.mean([1.0, *(figure.place[2] for figure in self.figures)])
+        nodes = np.unique(np.concatenate(found))
+        candidates = np.column_stack([*np.unravel_index(nodes, grid), np.full(len(nodes), stature)])
         while len(candidates) and len(self.figures) < before + _MAX_NEW:
-            pixels, shares = self._worth(candidates)
+            pixels, shares = self._worth(candidates, halos)
             if not (good := shares >= _TO_ENTER).any():
                 break
             candidates, best = candidates[good], np.argmax(pixels[good])
             self.add(candidates[best], (0.6 * self.body) ** 2 * np.eye(2), _TO_ENTER)
+            surround(self.figures[-1])
         return len(self.figures) > before
 
     def stature(self, figure: _Figure) -> tuple[float, float, float]:

@@ -15,7 +15,9 @@ _WIDTHS = (0.36, 0.8, 0.6)
 
 
 @kernel
-def _outline(table: Floats, figure: Floats, parts: Floats, size: tuple[int, int]) -> bool:
+def _outline(
+    table: Floats, figure: Floats, parts: Floats, size: tuple[int, int], girth: float
+) -> bool:
     """Fills (3, 4) parts with left, top, right and bottom, cut to the picture, if it is in view."""
     if not (0 <= figure[0] < table.shape[0] - 1 and 0 <= figure[1] < table.shape[1] - 1):
         return False
@@ -26,15 +28,16 @@ def _outline(table: Floats, figure: Floats, parts: Floats, size: tuple[int, int]
         near = table[i, j, k] * (1 - v) + table[i, j + 1, k] * v
         return near * (1 - u) + (table[i + 1, j, k] * (1 - v) + table[i + 1, j + 1, k] * v) * u
 
-    foot_x, foot_y, wide, deep = read(0), read(1), read(4), read(5)
+    foot_x, foot_y, wide, deep = read(0), read(1), read(4), read(5) * (1 + 2 * girth)
     lean, rise = (read(2) - foot_x) * figure[2], (read(3) - foot_y) * figure[2]
     if np.isnan(lean + rise + wide + deep):
         return False
-    top, length = foot_y + min(rise, 0.0) - deep, abs(rise) + 2 * deep
+    top = foot_y + min(rise, -deep)
+    length = foot_y + max(rise, deep) - top
     for n in range(3):
         middle = (_LEVELS[n] + _LEVELS[n + 1]) / 2
         x = foot_x + lean * (1 - middle if rise < 0 else middle)
-        half = wide * _WIDTHS[n] + 0.1 * abs(lean)
+        half = wide * (_WIDTHS[n] + girth) + 0.1 * abs(lean)
         parts[n, 0], parts[n, 2] = min(max(x - half, 0), size[0]), min(max(x + half, 0), size[0])
         parts[n, 1] = min(max(top + _LEVELS[n] * length, 0), size[1])
         parts[n, 3] = min(max(top + _LEVELS[n + 1] * length, 0), size[1])
@@ -42,10 +45,13 @@ def _outline(table: Floats, figure: Floats, parts: Floats, size: tuple[int, int]
 
 
 @kernel
-def paint(cover: Image, table: Floats, figure: Floats, count: int) -> None:
-    """Add to the (height, width) count of the figures over each pixel of one view."""
+def paint(cover: Image, table: Floats, figure: Floats, count: int, girth: float) -> None:
+    """Add to the (height, width) count of the figures over each pixel of one view.
+
+    girth: how much wider to draw it, as a share of the body.
+    """
     parts = np.empty((3, 4))
-    if _outline(table, figure, parts, (cover.shape[1], cover.shape[0])):
+    if _outline(table, figure, parts, (cover.shape[1], cover.shape[0]), girth):
         for left, top, right, bottom in parts:
             cover[round(top) : round(bottom), round(left) : round(right)] += count
 
@@ -57,7 +63,7 @@ def explained(mask: Image, cover: Image, table: Floats, figures: Floats) -> Floa
     parts, result = np.zeros((len(figures), 3, 4)), np.zeros((3, len(figures)))
     x0, y0, x1, y1 = mask.shape[1], mask.shape[0], 0, 0
     for n in range(len(figures)):
-        if _outline(table, figures[n], parts[n], (mask.shape[1], mask.shape[0])):
+        if _outline(table, figures[n], parts[n], (mask.shape[1], mask.shape[0]), 0.0):
             for k in range(3):
                 x0, x1 = min(x0, int(parts[n, k, 0])), max(x1, int(np.ceil(parts[n, k, 2])))
                 y0, y1 = min(y0, int(parts[n, k, 1])), max(y1, int(np.ceil(parts[n, k, 3])))

@@ -57,7 +57,7 @@ def fitted(camera: Camera, size: tuple[int, int], name: str) -> Camera:
 def _opening(
     source: Source, first: Frame | None, view: int, job: Job, settings: BlobsSettings
 ) -> Opening:
-    """People in the first frame are not background, so a source that can be read twice is sampled."""
+    """People in the first frame are no background, so a file is sampled further on."""
     frames = [first] if first else []
     again = source.files or (
         isinstance(source, ArraySequence) and isinstance(source.images, Sequence | np.ndarray)

@@ -107,12 +107,13 @@ def draw_variance(
         lattice = np.stack(np.meshgrid(*[np.linspace(0, 1, 30)] * 2), axis=-1).reshape(-1, 2)
         corners = [centres]
         for camera in whole:
-            places = camera.to_ground(lattice * camera.image_size)
+            places = camera.to_ground(lattice * np.array(camera.image_size))
             reach = np.linalg.norm(places - camera.centre[:2], axis=1)
             if np.isnan(reach).all():
                 raise TrackkitError(f"{camera.source}: it sees no ground.")
             corners.append(places[reach <= 2.5 * np.nanmedian(reach)])
         low, high = np.vstack(corners).min(axis=0), np.vstack(corners).max(axis=0)
+        low, high = low - 0.06 * (high - low), high + 0.06 * (high - low)
     places = ground.Floor.over(low, high, float(np.max(high - low)) / 250 + 1e-9).nodes()
     covariances = fusion.variance_map(cameras, places.reshape(-1, 2), noise_sd)
     errors = np.sqrt(np.trace(covariances, axis1=2, axis2=3)).reshape(-1, *places.shape[:2])

@@ -68,7 +68,7 @@ class _Map:
             seen = camera.shows(where := camera.project(places))
             painted = cv2.remap(
                 image, np.nan_to_num(where).astype(np.float32), None, cv2.INTER_LINEAR
-            )  # type: ignore[call-overload]
+            )
             total[seen] += painted[seen]
             count[seen] += 1
         self._canvas = (20 + 0.4 * total / np.maximum(count, 1)).astype(np.uint8)
@@ -98,6 +98,10 @@ class _Map:
             draw_lines(canvas, [np.array(self._trails[row.track])], colour, 1)
             draw_lines(canvas, [ellipse], colour, 2 if row.status == "tracked" else 1)
             draw_label(
-                canvas, f"{row.track}", Box(*ellipse.min(axis=0).tolist(), 0, 0), colour, 0.9
+                canvas,
+                f"{row.track}",
+                Box(ellipse[:, 0].min(), ellipse[:, 1].min(), 0, 0),
+                colour,
+                0.9,
             )
         return canvas

@@ -56,12 +56,12 @@ def plot_variance(
     """
     across = int(np.ceil(np.sqrt(len(names))))
     figure = Figure(figsize=(13, 6.5), layout="constrained")
-    left, right = figure.subfigures(1, 2, width_ratios=[1.3, 1])
+    left, right = np.ravel(figure.subfigures(1, 2, width_ratios=[1.3, 1]))  # type: ignore[arg-type]
     whole = left.subplots()
     panels = right.subplots(
         -(-len(names) // across), across, squeeze=False, sharex=True, sharey=True
     ).ravel()
-    low, high = np.nanmin(errors), np.nanquantile(errors[:-1], 0.98)
+    low, high = float(np.nanmin(errors)), float(np.nanquantile(errors[:-1], 0.98))
     scale = LogNorm(low, max(high, 2 * low))
     for panel, error in zip([*panels[: len(names)], whole], errors, strict=True):
         mesh = panel.pcolormesh(places[..., 0], places[..., 1], error, norm=scale, cmap="viridis_r")

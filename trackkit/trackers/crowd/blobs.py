@@ -54,7 +54,7 @@ class BlobsTracker(Stateful):
         colours, shown = self.view.colours(boxes)
         self.tracks.update([Scan(measured, quality, colours[:, None], (shown * ~shared)[:, None])])
         places = self.tracks.all["mean"][:, :2]
-        self.tracks.retire(((places < 0) | (places > self.view.size)).any(axis=1))
+        self.tracks.retire(np.abs(places / self.view.size - 0.5).max(axis=1) > 0.5)
 
     def estimates(self, frame: Frame) -> list[Estimate]:
         row = self.tracks.row(frame.index)

@@ -21,6 +21,7 @@ from trackkit.trackers.crowd.tracks import Row, Scan, Tracks
 from trackkit.trackers.crowd.views import Opening, View
 from trackkit.types import Box, Estimate, Floats, Frame, GroundEstimate, Mask, Moment
 
+_MARGIN = 2.0  # In widths: how far the area reaches past the overlap, and the search past that.
 _FOOT_NOISE = 0.04  # Of a box's height.
 _SHARED_ERROR = (
     0.15  # Of a body's width. Successive frames err alike, so averaging never removes it.
@@ -30,13 +31,14 @@ log = logging.getLogger(__name__)
 
 
 class MulticamTracker(Stateful):
-    """Targets are followed wherever a camera sees them, so that they explain their own pixels.
+    """Targets are followed a little beyond `area`, a mask over `floor`, so that they explain their
+    own pixels.
 
-    They are reported only within `area`, a mask over `floor`.
+    They are reported only within it.
     """
 
     settings_type = MulticamSettings
-    changing = ("views", "tracks", "time")
+    changing = ("views", "tracks", "time", "first")
 
     def __init__(
         self,
@@ -50,32 +52,28 @@ class MulticamTracker(Stateful):
         self.settings, self._measures_height = settings, any(c.knows_vertical for c in cameras)
         self.cameras = [c if c.knows_vertical else c.with_assumed_vertical() for c in cameras]
         self.views = [View(opening, settings, fixed=True) for opening in openings]
+        self._outline = _outline(settings.area) if settings.area else None
         body = settings.height, settings.width
         self.floor = ground.Floor.seen_by(self.cameras, *body)
         watchers = np.sum(
             [ground.in_view(c, self.floor.nodes(), *body) for c in self.cameras], axis=0
         )
         self._watched, self.area = watchers > 0, self._area(watchers)
-        self._occupancy = None
+        self._occupancy, self._stride, self.first = None, 1, start.index
         if settings.method == "occupancy" and openings[0].detections is None:
             small = [
                 c.resized(view.small) for c, view in zip(self.cameras, self.views, strict=True)
             ]
-            self._occupancy = Occupancy(small, self.floor, *body)
+            self._occupancy = Occupancy(small, self.floor, self._around(self.area), *body)
+            self._stride = max(round(fps / settings.rate), 1)
         motion = Motion(settings.agility, (0.005 * settings.height,), max(body))
-        self.tracks = Tracks(motion, settings, fps, len(cameras), rng)
-        self.lag, self.time = self.tracks.lag, start.time - 1 / fps
+        self.tracks = Tracks(motion, settings, fps / self._stride, len(cameras), rng)
+        self.lag, self.time = self.tracks.lag * self._stride, start.time - self._stride / fps
         self.update(start)
 
     def _area(self, watchers: Floats) -> Mask:
-        if corners := self.settings.area:
-            x, y = corners[::2], corners[1::2]
-            points = (
-                [(x[0], y[0]), (x[1], y[0]), (x[1], y[1]), (x[0], y[1])]
-                if len(x) == 2
-                else list(zip(x, y, strict=True))
-            )
-            nodes = np.clip((np.array(points) - self.floor.origin) / self.floor.cell, -1e6, 1e6)
+        if self._outline is not None:
+            nodes = np.clip((self._outline - self.floor.origin) / self.floor.cell, -1e6, 1e6)
             drawn = cv2.fillPoly(
                 np.zeros(self.floor.shape, np.uint8),
                 [np.rint(nodes[:, ::-1]).astype(np.int32)],
@@ -93,11 +91,18 @@ class MulticamTracker(Stateful):
                 "id between them. Check the calibrations."
             )
             return watchers > 0
-        return overlap
+        return self._around(overlap) & (watchers > 0)
+
+    def _around(self, area: Mask) -> Mask:
+        far = cv2.distanceTransform((~area).astype(np.uint8), cv2.DIST_L2, 3) * self.floor.cell
+        return np.asarray(far <= _MARGIN * self.settings.width)
 
     def update(self, frame: Moment) -> None:
+        step, between = divmod(frame.index - self.first, self._stride)
+        if between:
+            return
         elapsed, self.time = max(frame.time - self.time, 1e-4), frame.time
-        self.tracks.predict(elapsed, frame.index)
+        self.tracks.predict(elapsed, step)
         for view, own in zip(self.views, frame.views, strict=True):
             view.look(own, elapsed)
         self.tracks.update(
@@ -124,7 +129,7 @@ class MulticamTracker(Stateful):
         colours, shown = (np.stack(part, axis=1) for part in zip(*looks, strict=True))
         return Scan(
             Gaussian(found.mean, found.covariance + floor),
-            np.clip(0.55 + 0.6 * gains, 0, 1),
+            np.clip(0.65 + 0.5 * gains, 0, 1),
             colours,
             shown,
         )
@@ -157,8 +162,8 @@ class MulticamTracker(Stateful):
         return Scan(measured, quality[kept], colours[kept], shown[kept])
 
     def estimates(self, frame: Moment) -> list[GroundEstimate]:
-        row = self.tracks.row(frame.index)
-        row = Row(*(part[self.floor.at(self.area, row.states[:, :2])] for part in row))
+        row = self.tracks.row((frame.index - self.first) / self._stride)
+        row = row.where(self._inside(row.states[:, :2]))
         covariances = row.covariances + (_SHARED_ERROR * self.settings.width) ** 2 * np.eye(2)
         row = row._replace(covariances=covariances)
         views = [
@@ -174,13 +179,26 @@ class MulticamTracker(Stateful):
                 "tracked" if row.seen[n] else "occluded",
                 x,
                 y,
-                *sds[n].tolist(),
+                float(sds[n, 0]),
+                float(sds[n, 1]),
                 float(covariances[n, 0, 1] / sds[n].prod()),
                 height if self._measures_height else np.nan,
                 tuple(own[n] for own in views),
             )
             for n, (x, y, height) in enumerate(row.states.tolist())
         ]
+
+    def _inside(self, places: Floats) -> Mask:
+        if self._outline is None:
+            return self.floor.at(self.area, places)
+        outline = (self._outline - self.floor.origin).astype(np.float32)
+        return np.array(
+            [
+                cv2.pointPolygonTest(outline, p, False) >= 0
+                for p in (places - self.floor.origin).tolist()
+            ],
+            bool,
+        )
 
     def _in_view(self, camera: Camera, frame: Frame | None, row: Row) -> list[Estimate | None]:
         if frame is None or not len(row.ids):
@@ -210,3 +228,9 @@ class MulticamTracker(Stateful):
             else None
             for n in range(len(boxes))
         ]
+
+
+def _outline(area: tuple[float, ...]) -> Floats:
+    return np.array(area)[[0, 1, 2, 1, 2, 3, 0, 3] if len(area) == 4 else slice(None)].reshape(
+        -1, 2
+    )

@@ -17,16 +17,16 @@ class CrowdSettings(FilterSettings):
         "jpda", description="Weigh every pairing of targets and measurements, or take the best."
     )
     agility: float = Field(
-        0.4,
+        0.3,
         gt=0,
         le=1000,
         description="The sd of a second's change in velocity, in target sizes a second.",
     )
     appearance: float = Field(
-        12.0, ge=0, le=100, description="How much colours count in telling targets apart."
+        16.0, ge=0, le=100, description="How much colours count in telling targets apart."
     )
     confirm: float = Field(
-        0.5,
+        0.45,
         ge=0,
         le=60,
         description="Seconds for which a new target must be seen before it counts.",
@@ -52,13 +52,18 @@ class MulticamSettings(BlobsSettings):
         "occupancy",
         description="Explain the foreground with figures, or fuse blobs' feet as in the thesis.",
     )
+    rate: float = Field(
+        9.0,
+        gt=0,
+        description="About how many frames a second occupancy looks at; the rest are interpolated.",
+    )
     height: float = Field(1.7, ge=0.01, le=100, description="A target's usual height, in metres.")
-    width: float = Field(0.6, ge=0.01, le=100, description="Its width, in metres.")
+    width: float = Field(0.64, ge=0.01, le=100, description="Its width, in metres.")
     area: Annotated[tuple[float, ...], Field(max_length=2000)] = Field(
         (),
         description="Where to report targets: [x0, y0, x1, y1] in metres, or a polygon's x and "
         "y in turn. "
-        "By default, where two views overlap.",
+        "By default, where two views overlap, and two widths around.",
     )
 
     @field_validator("area")

@@ -45,6 +45,15 @@ class Row(NamedTuple):
     seen: Mask
     confidence: Floats
 
+    def where(self, kept: Mask) -> "Row":
+        return Row(
+            self.ids[kept],
+            self.states[kept],
+            self.covariances[kept],
+            self.seen[kept],
+            self.confidence[kept],
+        )
+
 
 class Tracks(Stateful):
     """Call `predict` and then `update` in each step. `row` is final once `lag` more have passed."""
@@ -68,7 +77,7 @@ class Tracks(Stateful):
             "past": (kept, size), "past_covariance": (kept, 2, 2), "past_gain": (kept, size, full),
             "past_seen": (kept,), "past_belief": (kept,),
         }  # fmt: skip
-        self.all = np.zeros(0, [*counts, *((name, "<f8", shape) for name, shape in shapes.items())])  # type: ignore[list-item]
+        self.all = np.zeros(0, [*counts, *((name, "<f8", shape) for name, shape in shapes.items())])
 
     @property
     def belief(self) -> Gaussian:
@@ -121,17 +130,21 @@ class Tracks(Stateful):
         if not chosen.all():
             self.all = self.all[chosen]
 
-    def row(self, step: int) -> Row:
-        """A target has rows from its first sighting to its last, and none beyond."""
-        tracks, slot = self.all, step % (self.lag + 1)
+    def row(self, step: float) -> Row:
+        """A target has rows from its first sighting to its last.
+
+        Between steps, on a straight line.
+        """
+        tracks, whole, part = self.all, int(step), step % 1
         own = np.flatnonzero(
-            (tracks["id"] >= 0) & (tracks["born"] <= step) & (step <= tracks["last"])
+            (tracks["id"] >= 0) & (tracks["born"] <= step) & (whole <= tracks["last"])
         )
         own = own[np.argsort(tracks["id"][own])]
-        past = (
-            tracks[f"past{name}"][own, slot] for name in ("", "_covariance", "_seen", "_belief")
+        slots = np.array([whole, min(whole + 1, self.step)]) % (self.lag + 1)
+        states, covariances, seen, confidence = (
+            (1 - part) * tracks[name][own, slots[0]] + part * tracks[name][own, slots[1]]
+            for name in ("past", "past_covariance", "past_seen", "past_belief")
         )
-        states, covariances, seen, confidence = past
         return Row(tracks["id"][own], states, covariances, seen > 0.5, confidence)
 
     def _odds(self, belief: Gaussian, measured: Gaussian) -> Floats:
@@ -158,7 +171,7 @@ class Tracks(Stateful):
         )
 
     def _take(self, scan: Scan, claims: list[list[Claims]], first: bool) -> Floats:
-        """Update with one scan, start targets from what is left of it, and give the (T, M) weights."""
+        """Update with one scan, start targets from the rest, and give the (T, M) weights."""
         tracks, belief = self.all, self.belief
         swerve = self.motion.swerve(belief.mean, self._elapsed) * first
         steady = self._odds(belief, scan.measured)

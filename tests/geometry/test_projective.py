@@ -1,0 +1,59 @@
+"""Against Monte Carlo."""
+
+import numpy as np
+import pytest
+
+from trackkit.filters.kalman import Gaussian
+from trackkit.geometry import projective
+
+MATRIX = np.array([[2.0, 0.3, 1], [-0.4, 1.5, 20], [0.01, 0.1, 0]])
+COVARIANCE = np.array([[4.0, 1], [1, 3]])
+
+
+def drawn(mean, count=400_000, seed=0):
+    points = np.random.default_rng(seed).multivariate_normal(mean, COVARIANCE, count)
+    lifted = projective.homogeneous(points) @ MATRIX.T
+    return lifted[:, :2] / lifted[:, 2:]
+
+
+def assert_density(density, samples):
+    edges = np.quantile(samples, np.linspace(0.05, 0.95, 19))
+    grids = np.linspace(edges[:-1], edges[1:], 400).T
+    assert np.trapezoid(density(grids), grids) == pytest.approx(0.05, abs=0.002)
+
+
+@pytest.mark.parametrize("row", [0.5, 3, 40])
+@pytest.mark.parametrize("axis", [0, 1])
+def test_the_ratio_density_holds_even_at_the_horizon(row, axis):
+    belief = Gaussian(np.array([5.0, row]), COVARIANCE)
+    assert_density(
+        lambda z: projective.ratio_density(z, MATRIX, belief, axis), drawn(belief.mean)[:, axis]
+    )
+
+
+def test_unscented_moments_are_nearer_than_linearised_ones():
+    belief = Gaussian(np.array([5.0, 12]), COVARIANCE)
+    assert projective.horizon_distance(MATRIX, belief) == pytest.approx(1.25 / np.sqrt(0.0324))
+    samples = drawn(belief.mean)
+    first = projective.linearised(MATRIX, belief)
+    second = projective.unscented(lambda points: projective.mapped(MATRIX, points), belief)
+    assert first.covariance == pytest.approx(np.cov(samples.T), rel=0.25, abs=0.3)
+    for name, true in (("mean", samples.mean(axis=0)), ("covariance", np.cov(samples.T))):
+        errors = [np.abs(getattr(own, name) - true).max() for own in (first, second)]
+        assert errors[1] < 0.6 * errors[0]
+
+
+def test_a_mixture_keeps_its_weights():
+    weights, parts = (
+        np.array([0.25, 0.75]),
+        Gaussian(np.array([[5.0, 30], [-20, 45]]), np.stack([COVARIANCE] * 2)),
+    )
+    samples = np.vstack([drawn(parts.mean[0], 100_000), drawn(parts.mean[1], 300_000, 1)])
+    assert_density(
+        lambda z: projective.mixture_density(z, MATRIX, weights, parts, 1), samples[:, 1]
+    )
+    whole = projective.mixture_moments(
+        weights, projective.unscented(lambda p: projective.mapped(MATRIX, p), parts)
+    )
+    assert whole.mean == pytest.approx(samples.mean(axis=0), abs=0.01)
+    assert whole.covariance == pytest.approx(np.cov(samples.T), rel=0.02)
