@@ -14,6 +14,7 @@ from trackkit.types import Floats, Image
 
 _CHECK_EVERY = 0.5  # Seconds between looks for ghosts, and for a camera that has moved.
 _MOVED = 0.008  # Of the picture's width.
+_JOLT = 0.015  # A rise in the share of changed pixels that calls for a look at once.
 _SETTLES_IN = 1.0
 _SQUARE = np.ones((3, 3), np.uint8)
 
@@ -67,12 +68,12 @@ class Background(Stateful):
     is told from them by having no edge in the picture, and is absorbed.
     """
 
-    changing = ("mean", "variance", "age", "reference", "unchecked", "settling", "moved")
+    changing = ("mean", "variance", "age", "reference", "unchecked", "settling", "moved", "upset")
 
     def __init__(self, samples: Sequence[Image], settings: ForegroundSettings, fixed: bool) -> None:
         """samples: at the working size. fixed: wait for a camera that moved to come back."""
         self.settings, self.fixed = settings, fixed
-        self.unchecked, self.settling, self.moved = 0.0, 0.0, False
+        self.unchecked, self.settling, self.moved, self.upset = 0.0, 0.0, False, 0.0
         self._learn(np.median(samples, axis=0))
 
     def _learn(self, image: Image) -> None:
@@ -89,8 +90,12 @@ class Background(Stateful):
         self.unchecked += elapsed
         self.settling = max(self.settling - elapsed, 0.0)
         due = self.unchecked >= _CHECK_EVERY
-        if due or self.moved or self.settling or np.mean(self.age[::8, ::8] > 0) > 0.2:
+        upset = np.mean(
+            np.abs(image[::6, ::6, 1] - self.mean[::6, ::6, 1]) > self.settings.threshold
+        )
+        if due or self.moved or self.settling or upset > self.upset + _JOLT:
             self.moved = self._has_moved(image)
+        self.upset = float(upset)
         if self.moved and not self.fixed:
             self._learn(image)
             self.settling = _SETTLES_IN
