@@ -1,5 +1,7 @@
 """Make the samples in this folder: `make samples`. Needs scikit-image, for the photograph."""
 
+import json
+from collections.abc import Iterable
 from contextlib import closing
 from dataclasses import replace
 from pathlib import Path
@@ -8,13 +10,15 @@ import cv2
 import numpy as np
 import yaml
 from numpy.random import Generator
+from scipy.io import wavfile
 from skimage.data import astronaut
 
 from trackkit.io.encoder import VideoWriter
 from trackkit.io.files import write_text
 from trackkit.io.landmarks.writing import write_shapes
 from trackkit.io.tables import write_table
-from trackkit.simulate import crowds
+from trackkit.simulate import crowds, traffic
+from trackkit.simulate.heads import drawn_head, on_grey
 from trackkit.simulate.scenes import film, sweeping_light, texture, wander
 from trackkit.simulate.walkers import corrupt, walker
 from trackkit.types import Image, ShapeSequence
@@ -87,9 +91,7 @@ def write_square(rng: Generator) -> None:
     for n, (place, start) in enumerate([((-2, -10, 3.5), 0.0), ((10, -1, 4), -1.0)]):
         times = np.arange(start * fps, 10 * fps) / fps
         pictures = crowds.film_crowd(crowds.looking(place), crowds.strolls(times, 4), heights, rng)
-        with closing(VideoWriter(folder / f"c{n}.mp4", *size, fps, 26, "slow")) as video:
-            for time, picture in zip(times, pictures, strict=True):
-                video.write(picture, time)
+        write_video(folder / f"c{n}.mp4", pictures, size, fps)
         rvec, tvec = (own.round(6).tolist() for own in crowds.pose_towards(place, (0, 0, 0.6)))
         keys = {"image_size": list(size), "camera_matrix": crowds.intrinsics(size).tolist()}
         keys |= {"rvec": rvec, "tvec": tvec, "start_time": start}
@@ -104,11 +106,56 @@ def write_square(rng: Generator) -> None:
     write_table(folder / "c0.points.csv", ["u", "v", "x", "y"], pairs.tolist())
 
 
+def write_video(path: Path, pictures: Iterable[Image], size: tuple[int, int], fps: int) -> None:
+    with closing(VideoWriter(path, *size, fps, 26, "slow")) as video:
+        for index, picture in enumerate(pictures):
+            video.write(picture, index / fps)
+
+
+def write_head(rng: Generator) -> None:
+    (folder := FOLDER / "head/stills").mkdir(parents=True, exist_ok=True)
+    poses = [(pan, tilt) for tilt in (-30, -10, 10, 30) for pan in range(-60, 61, 20)]
+    for n, pose in enumerate(poses):
+        cv2.imwrite(str(folder / f"{n:02}.png"), on_grey(drawn_head(*pose, 48 + 8 * (n % 3))))
+    write_table(
+        folder / "poses.csv",
+        ["file", "pan", "tilt"],
+        ([f"{n:02}.png", *pose] for n, pose in enumerate(poses)),
+    )
+    turns = np.sin(np.arange(120)[:, None] / (16, 9)) * (55, 25)
+    wall, boxes = texture(320, 240, rng, finest=16) // 3 + 85, wander(120, (320, 240), (80, 80))
+    pictures = (
+        next(film(wall, drawn_head(*pose), box[None], rng))
+        for pose, box in zip(turns, boxes, strict=True)
+    )
+    write_video(FOLDER / "head/turning.mp4", pictures, (320, 240), FPS)
+    rows = ([n, *row] for n, row in enumerate(np.hstack([turns, boxes]).round(1).tolist()))
+    write_table(
+        FOLDER / "head/turning.truth.csv", ["frame", "pan", "tilt", "x", "y", "w", "h"], rows
+    )
+
+
+def write_road(rng: Generator) -> None:
+    (folder := FOLDER / "road").mkdir(exist_ok=True)
+    times = np.arange(150) / traffic.FPS
+    write_video(folder / "road.mp4", traffic.film_traffic(times, rng), traffic.PICTURE, traffic.FPS)
+    np.savetxt(folder / "road.truth.txt", traffic.boxes_at(times), fmt="%.2f", delimiter=",")
+    sound = traffic.record(
+        traffic.bearings_heard(np.arange(60_000) / 8000), traffic.MICROPHONES, 8000, rng
+    )
+    wavfile.write(folder / "road.wav", 8000, np.rint(128 + 127 * sound).astype(np.uint8))
+    write_text(
+        folder / "array.json", json.dumps({"microphones_m": traffic.MICROPHONES.tolist()}) + "\n"
+    )
+
+
 def main() -> None:
     write_face(np.random.default_rng(0))
     write_face_points()
     write_walkers(np.random.default_rng(1))
     write_square(np.random.default_rng(2))
+    write_head(np.random.default_rng(3))
+    write_road(np.random.default_rng(4))
 
 
 if __name__ == "__main__":

@@ -7,6 +7,7 @@ from trackkit.errors import TrackkitError
 from trackkit.version import __version__
 
 if TYPE_CHECKING:
+    from trackkit.appearance.poses import estimate_pose, train_pose
     from trackkit.evaluate.boxes import score_boxes
     from trackkit.evaluate.landmarks import score_landmarks
     from trackkit.evaluate.objects import score_tracks
@@ -16,7 +17,9 @@ if TYPE_CHECKING:
     from trackkit.io.cameras import read_camera
     from trackkit.io.landmarks.reading import read_shapes
     from trackkit.io.landmarks.writing import write_shapes
+    from trackkit.io.pose_model import load_pose_model, save_pose_model
     from trackkit.io.shape_model import load_model, save_model
+    from trackkit.observe.beamforming import find_bearings
     from trackkit.pipelines.compression import compress
     from trackkit.pipelines.decompression import decompress
     from trackkit.pipelines.illumination import train_illum
@@ -28,6 +31,7 @@ if TYPE_CHECKING:
     from trackkit.shapes.synthesis import synthesise
     from trackkit.shapes.training import train_nssa
     from trackkit.sparse.recovery import recover
+    from trackkit.trackers.audible.alone import track_bearings
     from trackkit.types import Box, Estimate, GroundEstimate, LandmarkEstimate, ShapeSequence
 
 __all__ = [
@@ -44,22 +48,28 @@ __all__ = [
     "compress",
     "decompress",
     "detect_change",
+    "estimate_pose",
     "filter_shapes",
+    "find_bearings",
     "fuse",
     "load_model",
+    "load_pose_model",
     "read_camera",
     "read_shapes",
     "recover",
     "save_model",
+    "save_pose_model",
     "score_boxes",
     "score_landmarks",
     "score_tracks",
     "synthesise",
     "track",
+    "track_bearings",
     "track_ground",
     "track_landmarks",
     "train_illum",
     "train_nssa",
+    "train_pose",
     "triangulate",
     "variance_map",
     "write_shapes",
@@ -78,22 +88,28 @@ _HOMES = {
     "compress": "trackkit.pipelines.compression",
     "decompress": "trackkit.pipelines.decompression",
     "detect_change": "trackkit.shapes.change",
+    "estimate_pose": "trackkit.appearance.poses",
     "filter_shapes": "trackkit.shapes.filtering",
+    "find_bearings": "trackkit.observe.beamforming",
     "fuse": "trackkit.geometry.fusion",
     "load_model": "trackkit.io.shape_model",
+    "load_pose_model": "trackkit.io.pose_model",
     "read_camera": "trackkit.io.cameras",
     "read_shapes": "trackkit.io.landmarks.reading",
     "recover": "trackkit.sparse.recovery",
     "save_model": "trackkit.io.shape_model",
+    "save_pose_model": "trackkit.io.pose_model",
     "score_boxes": "trackkit.evaluate.boxes",
     "score_landmarks": "trackkit.evaluate.landmarks",
     "score_tracks": "trackkit.evaluate.objects",
     "synthesise": "trackkit.shapes.synthesis",
     "track": "trackkit.pipelines.tracking",
+    "track_bearings": "trackkit.trackers.audible.alone",
     "track_ground": "trackkit.pipelines.tracking",
     "track_landmarks": "trackkit.pipelines.tracking",
     "train_illum": "trackkit.pipelines.illumination",
     "train_nssa": "trackkit.shapes.training",
+    "train_pose": "trackkit.appearance.poses",
     "triangulate": "trackkit.pipelines.triangulation",
     "variance_map": "trackkit.geometry.fusion",
     "write_shapes": "trackkit.io.landmarks.writing",

@@ -27,6 +27,15 @@ def check_method(method: str, known: Collection[str]) -> None:
         raise CallError(f"Unknown method '{method}'. {suggest(method, known)}")
 
 
+def check_version(name: object, version: float, newest: int) -> None:
+    if version > newest:
+        prefix = f"{name}: " if name else ""
+        raise TrackkitError(
+            f"{prefix}its format is version {version:g}, and this trackkit reads up to "
+            f"{newest}. Upgrade trackkit."
+        )
+
+
 @contextmanager
 def about(name: object) -> Iterator[None]:
     """Put a file's name before the errors of code that knows only its contents."""

@@ -24,7 +24,7 @@ class Stateful:
             value = getattr(self, name)
             if isinstance(value, Stateful):
                 arrays |= value.save(f"{prefix}{name}.")
-            elif isinstance(value, list) and value and isinstance(value[0], Stateful):
+            elif isinstance(value, list) and all(isinstance(part, Stateful) for part in value):
                 for index, part in enumerate(value):
                     arrays |= part.save(f"{prefix}{name}.{index}.")
             elif isinstance(value, np.random.Generator):
@@ -38,7 +38,7 @@ class Stateful:
             value = getattr(self, name)
             if isinstance(value, Stateful):
                 value.restore(arrays, f"{prefix}{name}.")
-            elif isinstance(value, list) and value and isinstance(value[0], Stateful):
+            elif isinstance(value, list) and all(isinstance(part, Stateful) for part in value):
                 for index, part in enumerate(value):
                     part.restore(arrays, f"{prefix}{name}.{index}.")
             elif isinstance(value, np.random.Generator):

@@ -8,9 +8,11 @@ from trackkit.cli import (
     configs,
     evaluate,
     geometry,
+    heads,
     illumination,
     recover,
     shapes,
+    sound,
     track,
 )
 from trackkit.cli.shell import Group
@@ -45,4 +47,8 @@ main.add_command(geometry.calibrate)
 main.add_command(geometry.fuse)
 main.add_command(geometry.variance_map)
 main.add_command(geometry.triangulate)
+main.add_command(heads.train_pose)
+main.add_command(heads.pose)
+main.add_command(sound.bearings)
+main.add_command(sound.track_bearings)
 main.add_command(recover.recover)

@@ -10,7 +10,7 @@ from trackkit.cli.shell import FILE, Command, calibration_option, json_option, p
 from trackkit.errors import CallError, about
 
 
-def _numbers(flag: str, text: str, form: str) -> tuple[float, ...]:
+def numbers_in(flag: str, text: str, form: str) -> tuple[float, ...]:
     parts = re.split(r"[x,\s]+", text.strip().lower())
     if len(parts) != len(re.split("[x,]", form)) or not all(
         re.fullmatch(r"-?\d{1,9}(\.\d*)?", part) for part in parts
@@ -38,7 +38,7 @@ def calibrate(points: Path, output: Path, image_size: str | None, as_json: bool)
     from trackkit.pipelines.geometry import read_pairs
 
     check_not_input(output, points)
-    width, height = map(round, _numbers("--image-size", image_size or "0x0", "WxH"))
+    width, height = map(round, numbers_in("--image-size", image_size or "0x0", "WxH"))
     pixels, places, lines = read_pairs(points)
     with about(points):
         found = calibration.calibrate(
@@ -116,7 +116,7 @@ def variance_map(
     from trackkit.pipelines.geometry import draw_variance
 
     check_not_input(output, *calibrations)
-    corners = _numbers("--area", area, "X0,Y0,X1,Y1") if area else None
+    corners = numbers_in("--area", area, "X0,Y0,X1,Y1") if area else None
     errors = draw_variance(list(map(read_camera, calibrations)), output, noise_sd, corners)
     say(
         f"The error is {errors.min():.3f} m at best, and {np.median(errors):.3f} m at the "

@@ -37,9 +37,16 @@ if TYPE_CHECKING:
     help="A target in the start frame, or a file whose first row is one. Repeat for more.",
 )
 @click.option("--points", type=FILE, help="A CSV of landmark,x,y, for --config landmarks.")
-@click.option("--model", type=FILE, help="A 2D shape model for those points.")
+@click.option(
+    "--model", type=FILE, help="A 2D shape model for those points, or a pose model for head_pose."
+)
 @click.option("--detections", type=FILE, help="A detector's boxes, for blobs or multicam.")
 @calibration_option(required=False)
+@click.option(
+    "--audio", type=FILE, help="A recording, for audio_video; by default the video's own."
+)
+@click.option("--array", type=FILE, help="Its microphones' places.")
+@click.option("--bearings", type=FILE, help="A CSV of time,bearing, in place of a recording.")
 @click.option(
     "-o",
     "--output",
@@ -72,7 +79,7 @@ def track(
 
     call = Call(
         changes=dict(map(_change, changes)),
-        boxes=[_box(text) for text in boxes],
+        boxes=[parse_box(text) for text in boxes],
         video=not no_video,
         progress=not flag("quiet"),
         **given,
@@ -104,7 +111,7 @@ def _change(text: str) -> tuple[str, Any]:
     return key.strip(), parse_yaml(value, f"--set {key}")
 
 
-def _box(text: str) -> "Box | Path":
+def parse_box(text: str) -> "Box | Path":
     from trackkit.types import Box
 
     parts = re.split(r"\s*[,;\s]\s*", text.strip("()[] "))

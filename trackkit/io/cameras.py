@@ -11,7 +11,7 @@ from xml.etree import ElementTree
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from trackkit.errors import TrackkitError, about
+from trackkit.errors import TrackkitError, about, check_version
 from trackkit.geometry.cameras import Camera
 from trackkit.geometry.lenses import COEFFICIENTS, Lens
 from trackkit.io.files import read_text, write_text
@@ -121,11 +121,8 @@ def _common(keys: _Keys) -> dict[str, Any]:
 
 
 def _camera(keys: _Keys) -> Camera:
-    if "version" in keys and (version := keys.number("version")) > VERSION:
-        raise TrackkitError(
-            f"its format is version {version:g}, and this trackkit reads up to {VERSION}. "
-            "Upgrade trackkit."
-        )
+    if "version" in keys:
+        check_version("", keys.number("version"), VERSION)
     if (unit := _UNITS.get(str(keys.get("units", "m")).strip().lower())) is None:
         raise TrackkitError("its units must be m, cm or mm.")
     if keys.spelling("homography") and not keys.spelling("rvec"):

@@ -2,7 +2,7 @@
 
 import logging
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sized
 from pathlib import Path
 
 import cv2
@@ -105,7 +105,7 @@ class ArraySequence:
     def __init__(self, images: Iterable[Image], fps: float) -> None:
         self.images, self.fps = images, fps
         self.files: list[Path] = []
-        self.length: int | None = None
+        self.length: int | None = len(images) if isinstance(images, Sized) else None
 
     def frames(self, start: int, end: int | None) -> Iterator[Frame]:
         shape, white = None, 255.0

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from trackkit.errors import TrackkitError
+from trackkit.errors import TrackkitError, check_version
 from trackkit.io.arrays import read_npz, write_npz
 from trackkit.shapes.dynamics import METHODS, Chart, Dynamics
 from trackkit.shapes.model import ShapeModel
@@ -42,11 +42,7 @@ def load_model(path: str | os.PathLike[str]) -> ShapeModel:
     if str(arrays.get("format")) != FORMAT:
         raise TrackkitError(f"{path}: not a shape model. Make one with `trackkit train-nssa`.")
     try:
-        if (version := int(arrays["version"])) > VERSION:
-            raise TrackkitError(
-                f"{path}: its format is version {version}, and this trackkit reads up to "
-                f"{VERSION}. Upgrade trackkit."
-            )
+        check_version(path, int(arrays["version"]), VERSION)
         (count, dims), (_, free) = arrays["shape"].shape, arrays["basis"].shape
         size, square = count * dims, (free, free)
         shapes = {"size": (), "shape": (count, dims), "basis": (size, free), "rigid_sd": (2,)}

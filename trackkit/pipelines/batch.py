@@ -15,14 +15,15 @@ from trackkit.io.files import same_file
 from trackkit.io.rig import Rig
 from trackkit.io.sources import is_live
 from trackkit.pipelines.config import load_config, locate
-from trackkit.pipelines.jobs import Job, as_detections, as_points
+from trackkit.pipelines.jobs import Job, Sound, as_detections, as_points
 from trackkit.pipelines.outputs import OutputNames
 from trackkit.pipelines.record import RunRecord, read_record
 from trackkit.pipelines.runs import Summary, run
 from trackkit.pipelines.tracking import open_views
 from trackkit.types import Box, Floats
 
-_ASKED = {"boxes", "points", "model", "calibrations", "detections", "start", "end", "seed"}
+_SOUND = ("audio", "array", "bearings")
+_ASKED = {*_SOUND, "boxes", "points", "model", "calibrations", "detections", "start", "end", "seed"}
 
 
 @dataclass(frozen=True)
@@ -37,6 +38,9 @@ class Call:
     model: Path | None = None
     calibrations: Sequence[Path] = ()
     detections: Path | None = None
+    audio: Path | None = None
+    array: Path | None = None
+    bearings: Path | None = None
     start: int | None = None
     end: int | None = None
     seed: int | None = None
@@ -53,7 +57,18 @@ def run_all(call: Call) -> Iterator[tuple[str, Summary | TrackkitError]]:
         raise CallError("No input. Name a video, a folder of images, a camera or a stream.")
     job, record = _plan(call, earlier)
     keep = [*map(Path, inputs), *(box for box in call.boxes if isinstance(box, Path))]
-    keep += filter(None, [call.points, call.model, call.detections, *call.calibrations])
+    keep += filter(
+        None,
+        [
+            call.points,
+            call.model,
+            call.detections,
+            *call.calibrations,
+            call.audio,
+            call.array,
+            call.bearings,
+        ],
+    )
     # An exact repeat may rewrite the record that it came from, since it writes the same again.
     same_input = (
         (job.on_ground or len(inputs) == 1)
@@ -89,14 +104,17 @@ def _plan(call: Call, earlier: RunRecord) -> tuple[Job, RunRecord]:
     boxes = [read_start_box(box) if isinstance(box, Path) else box for box in call.boxes]
     first, points = _read_points(call.points) if call.points else (earlier.start, earlier.points)
     model_path, model = _absolute(call.model) if call.model else earlier.model, None
+    config = load_config(call.config, call.changes)
     if model_path:
-        from trackkit.io.shape_model import load_model
-
-        model = load_model(call.model or model_path)
+        model = _read_model(call.model or Path(model_path), config.tracker)
+    sound = {
+        name: _absolute(path) if (path := getattr(call, name)) else getattr(earlier, name)
+        for name in _SOUND
+    }
     calibrations = call.calibrations or [*map(Path, earlier.calibrations)]
     detections = _absolute(call.detections) if call.detections else earlier.detections
     job = Job(
-        load_config(call.config, call.changes),
+        config,
         tuple(boxes or (Box(*box) for box in earlier.boxes)),
         first if call.start is None else call.start,
         earlier.end if call.end is None else call.end,
@@ -107,6 +125,7 @@ def _plan(call: Call, earlier: RunRecord) -> tuple[Job, RunRecord]:
         _read_detections(call.detections or Path(detections), len(calibrations))
         if detections
         else None,
+        _read_sound(**sound),
     )
     return job, RunRecord(
         boxes=job.boxes,
@@ -114,6 +133,7 @@ def _plan(call: Call, earlier: RunRecord) -> tuple[Job, RunRecord]:
         model=model_path,
         calibrations=tuple(map(_absolute, calibrations)),
         detections=detections,
+        **sound,
         start=job.start,
         end=job.end,
         seed=job.seed,
@@ -131,6 +151,28 @@ def _read_points(path: Path) -> tuple[int, dict[str, tuple[float, float]]]:
     if not (points := {name: (x, y) for name, (x, y) in pairs if math.isfinite(x + y)}):
         raise TrackkitError(f"{path}: its first frame has no point.")
     return int(sequence.frame_numbers[0]), points
+
+
+def _read_model(path: Path, tracker: str) -> Any:
+    if tracker == "head_pose":
+        from trackkit.io.pose_model import load_pose_model
+
+        return load_pose_model(path)
+    from trackkit.io.shape_model import load_model
+
+    return load_model(path)
+
+
+def _read_sound(audio: str | None, array: str | None, bearings: str | None) -> Sound | None:
+    if not (audio or array or bearings):
+        return None
+    from trackkit.io.sound import read_array, read_bearings
+
+    return Sound(
+        read_bearings(Path(bearings)) if bearings else None,
+        Path(audio) if audio else None,
+        read_array(Path(array)) if array else None,
+    )
 
 
 def _read_cameras(paths: Sequence[Path]) -> tuple[Any, ...]:

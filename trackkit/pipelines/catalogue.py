@@ -11,6 +11,8 @@ TRACKERS = {
     "pafimocs": ("pafimocs", "PafimocsTracker"),
     "landmarks": ("landmarks", "LandmarkTracker"),
     "adaptive": ("adaptive", "AdaptiveTracker"),
+    "head_pose": ("head", "HeadTracker"),
+    "audio_video": ("audible.scene", "AudioVideo"),
     "blobs": ("crowd.blobs", "BlobsTracker"),
     "multicam": ("crowd.multicam", "MulticamTracker"),
 }

@@ -8,7 +8,7 @@ from typing import Any, TypeVar
 
 from pydantic import BaseModel, Field, ValidationError, create_model
 
-from trackkit.errors import TrackkitError, suggest
+from trackkit.errors import TrackkitError, check_version, suggest
 from trackkit.io.yamlfile import read_yaml
 from trackkit.pipelines.catalogue import TRACKERS, builtin_configs, tracker_class
 from trackkit.render.overlay import OverlaySettings
@@ -66,11 +66,8 @@ def load_config(
     """Defaults, overlaid by a config, overlaid by `changes` with keys such as `motion.x_sd`."""
     name, document = read_document(source)
     document.pop(RUN_KEY, None)
-    if isinstance(version := document.get("version"), int) and version > VERSION:
-        raise TrackkitError(
-            f"{name}: its format is version {version}, and this trackkit reads up to {VERSION}. "
-            "Upgrade trackkit."
-        )
+    if isinstance(version := document.get("version"), int):
+        check_version(name, min(version, 10**9), VERSION)
     changes = changes or {}
     for key, value in changes.items():
         for part in reversed(key.split(".")):

@@ -28,11 +28,11 @@ def begin_crowd(source: Source, job: Job, frame: Frame) -> BlobsTracker | Multic
     assert isinstance(settings, BlobsSettings)
     if not (isinstance(source, Rig) and isinstance(frame, Moment)):
         return BlobsTracker(
-            [_opening(source, frame, 0, job, settings)], frame, source.fps, settings, rng
+            [opening(source, frame, 0, job, settings)], frame, source.fps, settings, rng
         )
     assert isinstance(settings, MulticamSettings)
     views = enumerate(zip(source.sources, frame.views, strict=True))
-    openings = [_opening(own, first, n, job, settings) for n, (own, first) in views]
+    openings = [opening(own, first, n, job, settings) for n, (own, first) in views]
     cameras = [fitted(c, own.size, own.name) for c, own in zip(job.cameras, openings, strict=True)]
     return MulticamTracker(openings, cameras, frame, source.fps, settings, rng)
 
@@ -54,7 +54,7 @@ def fitted(camera: Camera, size: tuple[int, int], name: str) -> Camera:
     return camera.resized(size)
 
 
-def _opening(
+def opening(
     source: Source, first: Frame | None, view: int, job: Job, settings: BlobsSettings
 ) -> Opening:
     """People in the first frame are no background, so a file is sampled further on."""

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -22,13 +23,35 @@ _FLAGS = {
     "model": "--model",
     "detections": "--detections",
     "cameras": "--calibration",
+    "sound": "--bearings, --audio or --array",
 }
 # What each tracker must be given, and what more it may be. The rest take only boxes.
 _INPUTS: dict[str, tuple[tuple[str, ...], tuple[str, ...]]] = {
     "landmarks": (("points",), ("model",)),
+    "head_pose": (("model",), ("boxes",)),
+    "audio_video": (("sound",), ("boxes", "cameras")),
     "blobs": ((), ("detections",)),
     "multicam": (("cameras",), ("detections",)),
 }
+
+
+@dataclass(frozen=True)
+class Sound:
+    """bearings: (N, 2) seconds and degrees. Without them, they are found in `audio` or in the
+    video.
+
+    microphones: (channels, 3), in metres.
+    """
+
+    bearings: Floats | None = None
+    audio: Path | None = None
+    microphones: Floats | None = None
+
+    def __post_init__(self) -> None:
+        if self.bearings is not None and self.audio:
+            raise CallError("Give --audio or --bearings, not both.")
+        if self.bearings is None and self.microphones is None:
+            raise CallError("--audio needs --array FILE, with the microphones' places.")
 
 
 @dataclass(frozen=True)
@@ -47,6 +70,7 @@ class Job:
     model: Any = None
     cameras: tuple["Camera", ...] = ()
     detections: Floats | None = None
+    sound: Sound | None = None
 
     def __post_init__(self) -> None:
         check_given(self.config, {name for name in _FLAGS if _is_given(getattr(self, name))})
@@ -65,7 +89,7 @@ class Job:
     @property
     def finds_targets(self) -> bool:
         """Whether targets come and go by themselves, so that there may be none."""
-        return self.config.tracker in ("blobs", "multicam")
+        return self.config.tracker in ("blobs", "multicam") or bool(self.sound and not self.boxes)
 
     def check_views(self, count: int) -> None:
         if count != len(self.cameras) or count > MAX_VIEWS:
@@ -114,6 +138,18 @@ def as_boxes(given: ArrayLike | None) -> tuple[Box, ...]:
         return tuple(Box(*row) for row in np.atleast_2d(np.asarray(given, float)).tolist())
     except (TypeError, ValueError) as error:
         raise CallError(f"A box is four numbers, x, y, w and h, and not {given!r}.") from error
+
+
+def as_sound(bearings: ArrayLike | None, microphones: ArrayLike | None) -> Sound | None:
+    if bearings is None and microphones is None:
+        return None
+    rows, places = (
+        None if own is None else np.atleast_2d(np.asarray(own, float))
+        for own in (bearings, microphones)
+    )
+    if (rows is not None and rows.shape[1] < 2) or (places is not None and places.shape[1] != 3):
+        raise CallError("Bearings are rows of time and bearing, and microphones of x, y and z.")
+    return Sound(None if rows is None else rows[:, :2], None, places)
 
 
 def as_detections(given: ArrayLike | None, views: bool = False) -> Floats | None:

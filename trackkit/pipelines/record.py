@@ -19,6 +19,9 @@ class RunRecord(Settings):
     model: str | None = None
     calibrations: tuple[str, ...] = ()
     detections: str | None = None
+    audio: str | None = None
+    array: str | None = None
+    bearings: str | None = None
     start: int = Field(0, ge=0)
     end: int | None = None
     seed: int = Field(0, ge=0)

@@ -3,6 +3,7 @@
 import logging
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any, Protocol
 
 import numpy as np
@@ -35,6 +36,11 @@ class Scene(Protocol):
 
 def begin(source: Source, job: Job, frame: Frame, finder: FaceFinder | None) -> Scene | None:
     """None while there is no face yet."""
+    if job.sound:
+        from trackkit.pipelines.audible import begin_audio_video
+
+        check_inside(job.boxes, frame, source)
+        return begin_audio_video(source, job, frame)
     if job.finds_targets:
         from trackkit.pipelines.crowds import begin_crowd
 
@@ -47,7 +53,9 @@ def begin(source: Source, job: Job, frame: Frame, finder: FaceFinder | None) -> 
     if not (boxes := _face(finder, frame, source) if finder else job.boxes):
         return None
     check_inside(boxes, frame, source)
-    return Targets(kind, job.config, frame, boxes, job.seed)
+    return Targets(
+        partial(kind, model=job.model) if job.model else kind, job.config, frame, boxes, job.seed
+    )
 
 
 def _face(finder: FaceFinder, frame: Frame, source: Source) -> tuple[Box, ...]:

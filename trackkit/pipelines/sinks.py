@@ -8,6 +8,7 @@ from trackkit.io import tracks_csv
 from trackkit.io.encoder import VideoWriter
 from trackkit.io.files import naming
 from trackkit.io.sources import Source
+from trackkit.pipelines.catalogue import tracker_class
 from trackkit.pipelines.jobs import Job
 from trackkit.pipelines.outputs import Outputs
 from trackkit.render.mosaic import Mosaic
@@ -36,9 +37,12 @@ class Sinks:
         elif job.points:
             tables = {lead.landmarks: tracks_csv.LANDMARK_COLUMNS}
         else:
-            tables = {
-                lead.tracks: ",".join([tracks_csv.BOX_COLUMNS, *(rows[0].extras if rows else ())])
-            }
+            extras = (
+                rows[0].extras
+                if rows
+                else getattr(tracker_class(job.config.tracker), "columns", ())
+            )
+            tables = {lead.tracks: ",".join([tracks_csv.BOX_COLUMNS, *extras])}
         self.files = [*tables, *[lead.video] * video]
         self._tables = [
             stack.enter_context(closing(tracks_csv.TracksWriter(*own))) for own in tables.items()
@@ -55,7 +59,7 @@ class Sinks:
         self._painter = (
             Mosaic(settings, job.cameras, getattr(job.config, "height", 0))
             if job.on_ground
-            else Overlay(settings, job.finds_targets)
+            else Overlay(settings, job.finds_targets and not job.sound)
         )
         if source.files and first.index > job.start:  # The wait for a face belongs in it too.
             for frame in source.frames(job.start, first.index):

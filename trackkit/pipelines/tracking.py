@@ -14,13 +14,14 @@ from trackkit.io.rig import Rig
 from trackkit.io.sources import Input, Source, open_source
 from trackkit.observe.faces import FaceFinder
 from trackkit.pipelines.config import ConfigSource, load_config
-from trackkit.pipelines.jobs import Job, as_boxes, as_detections, as_points
+from trackkit.pipelines.jobs import Job, as_boxes, as_detections, as_points, as_sound
 from trackkit.pipelines.scenes import begin
 from trackkit.pipelines.shelf import shelve, unshelve
 from trackkit.pipelines.threads import ahead
 from trackkit.types import Estimate, Frame, GroundEstimate, LandmarkEstimate, Result
 
 if TYPE_CHECKING:
+    from trackkit.appearance.heads import PoseModel
     from trackkit.geometry.cameras import Camera
     from trackkit.shapes.model import ShapeModel
 
@@ -30,6 +31,10 @@ def track(
     box: ArrayLike | None = None,
     *,
     detections: ArrayLike | None = None,
+    model: "PoseModel | None" = None,
+    bearings: ArrayLike | None = None,
+    microphones: ArrayLike | None = None,
+    camera: "Camera | None" = None,
     config: ConfigSource = "default",
     changes: Mapping[str, Any] | None = None,
     start: int = 0,
@@ -42,6 +47,9 @@ def track(
         of grey or blue-green-red arrays.
     box: `(x, y, w, h)` in the start frame, or a list of such boxes.
     detections: for `config="blobs"`, rows of frame, x, y, w, h and optionally a score.
+    model: for `config="head_pose"`, from `train_pose`.
+    bearings: for `config="audio_video"`, rows of seconds and degrees. With a calibrated `camera`,
+        `microphones` are the array's (channels, 3) places.
     config: a built-in config's name, a YAML file, or a mapping with the same keys.
     changes: keys to change in the config, such as `{"overlay.trail": 10}`.
     start, end: the frames to track, with `end` left out.
@@ -54,7 +62,10 @@ def track(
         start,
         end,
         seed,
+        model=model,
+        cameras=(camera,) if camera else (),
         detections=as_detections(detections),
+        sound=as_sound(bearings, microphones),
     )
     return _results([source], job)
 

@@ -65,9 +65,15 @@ class Overlay:
             else:
                 trail.append(estimate.box.centre)
             _draw_trail(canvas, np.array(trail), own, unit)
-            if self.settings.particles and estimate.particles is not None:
+            if (
+                self.settings.particles
+                and estimate.particles is not None
+                and len(estimate.particles)
+            ):
                 _draw_particles(canvas, estimate.particles, unit)
             _draw_box(canvas, estimate, colour, unit)
+            if np.isfinite(estimate.extras.get("pan", np.nan)):
+                _draw_pose(canvas, estimate, colour, unit)
             if self.settings.labels:
                 text = f"{estimate.track} {estimate.status} {estimate.confidence:.0%}"
                 draw_label(
@@ -129,6 +135,19 @@ def _draw_box(canvas: Image, estimate: Estimate, colour: Colour, unit: float) ->
     paths = list(np.stack([before, corners, after], axis=1))
     draw_lines(canvas, paths, _INK, 1.6 * unit + 1)
     draw_lines(canvas, paths, colour, 1.6 * unit)
+
+
+def _draw_pose(canvas: Image, estimate: Estimate, colour: Colour, unit: float) -> None:
+    """A line from the nose's root, for a pan that is positive to the picture's left
+    and a tilt up."""
+    box, extras = estimate.box, estimate.extras
+    pan, tilt, roll = np.radians([extras["pan"], extras["tilt"], extras["angle"]])
+    way = 0.8 * box.w * complex(-np.sin(pan) * np.cos(tilt), -np.sin(tilt)) * np.exp(1j * roll)
+    line = np.array(box.centre) + np.array([(0, 0), (way.real, way.imag)])
+    draw_lines(canvas, [line], _INK, 2 * unit + 2)
+    draw_lines(canvas, [line], colour, 2 * unit)
+    text = f"pan {extras['pan']:z.0f}, tilt {extras['tilt']:z.0f}"
+    draw_label(canvas, text, Box(box.x, box.y + box.h + 18 * unit, 0, 0), colour, unit)
 
 
 def draw_label(canvas: Image, text: str, box: Box, colour: Colour, unit: float) -> None:

@@ -1,14 +1,19 @@
 """Figures, drawn without a screen."""
 
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
-from matplotlib.colors import LogNorm
+from matplotlib.colors import LogNorm, Normalize
 from matplotlib.figure import Figure
+from matplotlib.offsetbox import AnnotationBbox, OffsetImage
 from matplotlib.ticker import LogLocator, MaxNLocator
 
 from trackkit.shapes.change import STATISTICS, Changes
 from trackkit.types import Floats, Indices, Mask
+
+if TYPE_CHECKING:
+    from trackkit.appearance.heads import PoseModel
 
 
 def plot_sparsity(path: Path, frames: Indices, supports: Mask, title: str) -> None:
@@ -78,4 +83,31 @@ def plot_variance(
     left.colorbar(
         mesh, ax=whole, label=label, format="%g", ticks=LogLocator(subs=(1, 2, 5)), shrink=0.8
     ).minorticks_off()
+    figure.savefig(path, format="png", dpi=100)
+
+
+def plot_manifold(path: Path, model: "PoseModel") -> None:
+    """The first two coordinates, with as many thumbnails as fit, and the residual variance."""
+    figure = Figure(figsize=(12, 7.5), layout="constrained")
+    sheet, elbow = figure.subplots(1, 2, width_ratios=[3, 1])
+    count, dims = model.embedding.coordinates.shape
+    points = np.column_stack([model.embedding.coordinates, np.arange(count)])[:, :2]
+    sheet.plot(*points.T, ".", color="tab:blue", markersize=4)
+    scaled, shown = points / (np.ptp(points, axis=0) + 1e-12), list[int]()
+    for n in range(count):
+        if all(np.abs(scaled[n] - scaled[other]).max() > 0.09 for other in shown):
+            shown.append(n)
+            thumbnail = OffsetImage(
+                model.pictures[n], zoom=0.55, cmap="gray", norm=Normalize(0, 255)
+            )
+            sheet.add_artist(AnnotationBbox(thumbnail, tuple(points[n]), frameon=False))
+    sheet.margins(0.08)
+    sheet.set(
+        title=f"{model.embedding.method}, {count} images",
+        xlabel="m1",
+        ylabel="m2" if dims > 1 else "Image",
+    )
+    elbow.plot(np.arange(len(model.residuals)) + 1, model.residuals, "o-")
+    elbow.axvline(dims, color="grey", linestyle="--")
+    elbow.set(xlabel="Dimensions", ylabel="Residual variance", ylim=(0, None), box_aspect=1)
     figure.savefig(path, format="png", dpi=100)

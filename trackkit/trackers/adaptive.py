@@ -147,3 +147,10 @@ class AdaptiveTracker(BoxTracker):
             {"angle": float(np.degrees(np.arctan2(c - b, a + d))), "outliers": model.outliers},
             posterior.states[:, :2],
         )
+
+    def steer(self, centre: Floats) -> None:
+        """Once it matches again it is left alone, for the frames that regaining takes."""
+        if self.model.hidden or not self.waiting:
+            particles = self.filter.particles
+            particles.states[:, 0] += centre[0] - particles.mean()[0]
+            self.model.hidden, self.waiting = True, self.model.settings.occlusion.regain

@@ -37,5 +37,18 @@ class BoxTracker(Stateful, ABC):
     @abstractmethod
     def __init__(self, image: Image, box: Box, settings: Any, rng: Generator) -> None: ...
 
+    def first(self, box: Box) -> Belief:
+        """What it makes of the start frame."""
+        return Belief("tracked", 1.0, box, extras=dict.fromkeys(self.columns, 0.0))
+
     @abstractmethod
     def update(self, image: Image) -> Belief: ...
+
+    @property
+    def has_something(self) -> bool:
+        """Whether, though not sure of the target, it is following something in the picture."""
+        return False
+
+    def steer(self, centre: Floats) -> None:
+        """Take the target to be out of sight, and look for it here: another sense says so."""
+        raise NotImplementedError(f"{type(self).__name__} cannot be steered")

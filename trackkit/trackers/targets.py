@@ -1,6 +1,6 @@
 """Several boxes followed through one video, each by a tracker of its own."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -17,7 +17,7 @@ class Targets:
 
     def __init__(
         self,
-        kind: type[BoxTracker],
+        kind: Callable[..., BoxTracker],
         settings: Settings,
         start: Frame,
         boxes: Sequence[Box],
@@ -27,8 +27,7 @@ class Targets:
             kind(start.image, box, settings, np.random.default_rng([seed, track]))
             for track, box in enumerate(boxes)
         ]
-        extras = dict.fromkeys(self.trackers[0].columns, 0.0)
-        self._beliefs = [Belief("tracked", 1.0, box, extras=extras) for box in boxes]
+        self._beliefs = [own.first(box) for own, box in zip(self.trackers, boxes, strict=True)]
 
     def update(self, frame: Frame) -> None:
         if frame.damaged:

@@ -27,7 +27,7 @@ class HybridTracker(BoxTracker):
     settings_type = HybridSettings
     changing = (
         *("looks", "memory", "presence", "trust", "filter"),
-        *("centre", "size", "sd", "confidence", "age", "unsure_for"),
+        *("centre", "size", "sd", "confidence", "age", "unsure_for", "steered"),
     )
 
     def __init__(self, image: Image, box: Box, settings: HybridSettings, rng: Generator) -> None:
@@ -50,6 +50,7 @@ class HybridTracker(BoxTracker):
         self.trust = Trust()
         self.sd, self.confidence = np.full(2, PIXEL_SD), 1.0
         self.age = self.unsure_for = 0
+        self.steered = False
 
     def update(self, image: Image) -> Belief:
         self.age += 1
@@ -59,12 +60,26 @@ class HybridTracker(BoxTracker):
         if self.presence.hidden:
             self._become_unsure()
         found = self._search(image, sighting) if self.unsure_for else None
+        self.steered = False
         if self.presence.hidden and not found:
             self.confidence *= _HIDDEN_CONFIDENCE if was_hidden else 0.5
             self.sd = np.hypot(self.sd, _HIDDEN_STEP * np.sqrt(self.size.prod()))
             self.sd = np.minimum(self.sd, np.array(image.shape[1::-1]) / 2 + PIXEL_SD)
             return self._belief(None)
         return self._follow(image, found or sighting, afresh=bool(found) or was_hidden)
+
+    @property
+    def has_something(self) -> bool:
+        return not self.presence.hidden
+
+    def steer(self, centre: Floats) -> None:
+        if not self.presence.hidden:
+            self._become_unsure()
+            self.presence.hidden = True
+            self.looks.restore(self.memory.looks.save())
+            self.size = self.memory.size
+        self.centre, self.steered = centre, True
+        self.filter.restart(np.r_[centre, np.log(self.size)])
 
     def _search(self, image: Image, here: Sighting) -> Sighting | None:
         """Look elsewhere. On a find, drop all that was learned since the last `tracked` frame."""
@@ -73,6 +88,8 @@ class HybridTracker(BoxTracker):
             windows = min(windows, 1)
             needed = max(_FOUND_INSTEAD, 1.5 * self.memory.recognition(here))
         if not (found := self.memory.search(image, windows, needed)):
+            return None
+        if self.steered and abs(found[0].centre[0] - self.centre[0]) > 2 * self.size[0]:
             return None
         sighting, self.size = found
         self.looks.restore(self.memory.looks.save())

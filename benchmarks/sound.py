@@ -1,0 +1,158 @@
+"""Bearings on ReSpeaker beside pyroomacoustics, and `audio_video` on blanked clips and AV16.3."""
+
+import csv
+import time
+from collections.abc import Iterator
+
+import numpy as np
+import pyroomacoustics
+from scipy.io import wavfile
+
+import trackkit
+from benchmarks.data import DATA, Clip, otb_clips
+from trackkit.geometry.boxes import centres, overlap
+from trackkit.io.sound import read_array, read_bearings
+from trackkit.io.sources import open_source
+from trackkit.types import Floats
+
+RESPEAKER, MEETING = DATA / "acoustic/respeaker", DATA / "acoustic/av163_seq30"
+BLANK = range(60, 140)
+
+
+def off(found: Floats, true: Floats | float) -> Floats:
+    return np.abs((np.asarray(found) - true + 180) % 360 - 180)
+
+
+def turned(name: str) -> Iterator[tuple[Floats, int]]:
+    """The recording with its channels in each of their four rotations, and how far
+    that turns it."""
+    samples = wavfile.read(RESPEAKER / f"{name}.wav")[1] / 2**15
+    return ((np.roll(samples, turns, axis=1), 90 * turns) for turns in range(4))
+
+
+def ours(samples: Floats, sources: int, method: str = "mvdr") -> Floats:
+    """The commonest bearings of the recording."""
+    found = trackkit.find_bearings(
+        samples, 16000, read_array(RESPEAKER / "array.json"), sources=sources, method=method
+    )
+    angles, modes = np.array([own.bearing for own in found]), []
+    for _ in range(sources):
+        mode = angles[np.argmax((off(angles[:, None], angles) < 6).sum(axis=1))]
+        modes.append(mode + np.median(((angles - mode + 180) % 360 - 180)[off(angles, mode) < 12]))
+        angles = np.r_[angles[off(angles, mode) > 20], mode + 180]
+    return np.array(modes)
+
+
+def peer(samples: Floats, sources: int, name: str) -> Floats:
+    """One answer for the whole recording, which is far less work than one for each window."""
+    spectra = pyroomacoustics.transform.stft.analysis(samples, 256, 128).transpose(2, 1, 0)
+    grid = np.radians(np.arange(360))
+    finder = pyroomacoustics.doa.algorithms[name](
+        read_array(RESPEAKER / "array.json").T[:2], 16000, 256, num_src=sources, azimuth=grid
+    )
+    finder.locate_sources(spectra, freq_range=[400, 6000])
+    return np.degrees(finder.azimuth_recon)
+
+
+def two_source_error(finder: object) -> tuple[float, float]:
+    """The mean distance from each source to the nearest answer, and the seconds taken."""
+    began = time.perf_counter()
+    answers = [(finder(samples, 2), turn) for samples, turn in turned("two_150cm")]
+    errors = [off(found, true + turn).min() for found, turn in answers for true in (180, 225)]
+    return float(np.mean(errors)), time.perf_counter() - began
+
+
+def single_source_errors(method: str = "mvdr") -> list[float]:
+    names = ("one_50cm", "one_150cm", "one_250cm")
+    return [
+        off(ours(own, 1, method)[0], 180 + turn) for name in names for own, turn in turned(name)
+    ]
+
+
+def blanked(clip: Clip, sound: bool = True, **changes: object) -> tuple[float, bool, float]:
+    """Mean horizontal error while blank, whether it is regained, and the share within two sds."""
+    source, truth = open_source(clip.video, 30), clip.truth[: BLANK.stop + 40]
+    pictures = [frame.image * (frame.index not in BLANK) for frame in source.frames(0, len(truth))]
+    half, true = pictures[0].shape[1] / 2, centres(truth)[:, 0]
+    angles = np.degrees(np.arctan((half - true) / half * np.tan(np.radians(30))))
+    heard = np.column_stack([np.arange(len(true)) / 30, np.random.default_rng(0).normal(angles, 1)])
+    options = {"config": "audio_video", "bearings": heard, "changes": changes} if sound else {}
+    found = list(trackkit.track(pictures, truth[0], **options))
+    boxes = np.array([own.box for own in found])
+    errors = np.abs(centres(boxes)[:, 0] - true)[BLANK]
+    regained = (
+        np.mean([e.status == "tracked" for e in found[-20:]] & (overlap(boxes, truth)[-20:] > 0.3))
+        > 0.5
+    )
+    return errors.mean(), bool(regained), np.mean(errors < [2 * found[n].sd_x for n in BLANK])
+
+
+def meeting_error(number: int, sound: bool, seed: int = 0, **changes: object) -> float:
+    """Mean pixels from each head's centre to its mouth, from when that is well
+    inside the picture."""
+    camera, errors = trackkit.read_camera(MEETING / f"cam{number}.yaml"), []
+    with (MEETING / "mouth_2d.csv").open() as file:
+        labels = [row for row in csv.DictReader(file) if row["camera"] == f"cam{number}"]
+    world = np.loadtxt(MEETING / "mouth_3d.csv", delimiter=",", skiprows=1)
+    for person in (1, 2):
+        mouths = {
+            int(r["frame"]): (float(r["x"]), float(r["y"]))
+            for r in labels
+            if int(r["person"]) == person
+        }
+        start = min(frame for frame, (x, _) in mouths.items() if 30 < x < 330)
+        own = world[world[:, 1] == person]
+        place = own[np.abs(own[:, 0] - camera.start_time - start / 25).argmin(), 2:5]
+        tall = 0.25 * 420 / np.linalg.norm(place - camera.centre)  # A head, at that distance.
+        box = trackkit.Box.around(mouths[start][0], mouths[start][1] - tall / 5, 0.8 * tall, tall)
+        options = {
+            "config": "audio_video",
+            "camera": camera,
+            "bearings": read_bearings(MEETING / "azimuths.csv"),
+            "changes": changes,
+        }
+        options["microphones"] = read_array(MEETING.parent / "av163_seq11/array.json")
+        found = trackkit.track(
+            MEETING / f"cam{number}.mp4", box, start=start, seed=seed, **options if sound else {}
+        )
+        errors += [
+            np.hypot(*np.subtract(e.box.centre, mouths[e.frame]))
+            for e in found
+            if e.frame in mouths
+        ]
+    return float(np.mean(errors))
+
+
+def main() -> None:
+    for method in ("mvdr", "srp-phat"):
+        print(f"{method}: one source, worst of 12: {max(single_source_errors(method)):.1f} degrees")
+    error, seconds = two_source_error(ours)
+    print(f"two sources: {error:.1f} degrees")
+    for name in ("SRP", "MUSIC", "NormMUSIC", "TOPS"):
+        theirs, taken = two_source_error(
+            lambda samples, sources, name=name: peer(samples, sources, name)
+        )
+        print(f"  {name}: {theirs:.1f} degrees; we are {taken / seconds:.1f} times as fast")
+    clips = [clip for clip in otb_clips() if len(clip.truth) >= BLANK.stop + 40]
+    for name, options in {
+        "default": {},
+        "adaptive": {"video": "adaptive"},
+        "no sound": {"sound": False},
+    }.items():
+        rows = np.array([blanked(clip, **options) for clip in clips])
+        print(
+            f"blanked, {name}: mean {rows[:, 0].mean():.1f} px, {(rows[:, 0] <= 10).sum()} of "
+            f"{len(clips)} within 10, "
+            f"{rows[:, 1].sum():.0f} regained, within 2 sd {rows[:, 2].mean():.0%}",
+            flush=True,
+        )
+    for number in (1, 2, 3):
+        errors = [
+            np.mean([meeting_error(number, sound, seed) for seed in range(3)])
+            for sound in (True, False)
+        ]
+        print("AV16.3 camera {}: {:.1f} px with sound, {:.1f} without".format(number, *errors))
+
+
+if __name__ == "__main__":
+    main()

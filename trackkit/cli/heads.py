@@ -1,0 +1,70 @@
+"""`trackkit train-pose` and `trackkit pose`."""
+
+from pathlib import Path
+from typing import Any
+
+import click
+
+from trackkit.cli.shell import FILE, Command, json_option, print_json, say
+from trackkit.cli.track import parse_box
+
+
+@click.command("train-pose", cls=Command)
+@click.argument("images", type=FILE)
+@click.option("--poses", type=FILE, help="A CSV of file,pan,tilt and optionally a crop x,y,w,h.")
+@click.option("-o", "--output", type=FILE, default="model.npz", show_default=True)
+@click.option("--method", default="isomap", metavar="NAME", help="isomap, pca, mds or lle.")
+@click.option("--neighbours", type=int, default=8, metavar="K", help="For isomap and lle (8).")
+@click.option("--dims", type=int, metavar="N", help="By default, where the residual levels off.")
+@click.option("--box", metavar="X,Y,W,H", help="The head in a video's first frame.")
+@json_option
+def train_pose(
+    images: Path, poses: Path | None, output: Path, box: str | None, as_json: bool, **options: Any
+) -> None:
+    """Learn a head's poses from a folder of images, or a video.
+
+    \b
+      trackkit train-pose heads/ --poses heads/poses.csv -o head.npz
+    """
+    from trackkit.io.boxes import read_start_box
+    from trackkit.io.files import check_not_input, replacing
+    from trackkit.io.pose_model import save_pose_model
+    from trackkit.pipelines.heads import learn
+    from trackkit.render.plots import plot_manifold
+
+    check_not_input(output, images, poses or images)
+    start = parse_box(box) if box else None
+    model = learn(
+        images, poses, read_start_box(start) if isinstance(start, Path) else start, **options
+    )
+    save_pose_model(output, model)
+    with replacing(plot := output.with_suffix(".manifold.png")) as draft:
+        plot_manifold(draft, model)
+    count, dims = model.embedding.coordinates.shape
+    say(f"Learned from {count} images, in {dims} dimensions. Wrote {output}, {plot}")
+    if as_json:
+        print_json({"images": count, "dims": dims, "residual_variance": model.residuals.tolist()})
+    else:
+        click.echo(
+            "residual variance by dimension: "
+            + " ".join(f"{value:.3f}" for value in model.residuals)
+        )
+
+
+@click.command(cls=Command)
+@click.argument("images", nargs=-1, required=True, type=FILE, metavar="IMAGE...")
+@click.option("--model", type=FILE, required=True, help="From train-pose.")
+@click.option("-o", "--output", type=FILE, required=True, help="A CSV file.")
+@click.option("--method", default="default", metavar="NAME", help="default, or manifold.")
+def pose(images: tuple[Path, ...], model: Path, output: Path, method: str) -> None:
+    """Read a head's pose off stills.
+
+    \b
+      trackkit pose a.jpg b.jpg --model head.npz -o poses.csv
+    """
+    from trackkit.io.files import check_not_input
+    from trackkit.io.pose_model import load_pose_model
+    from trackkit.pipelines.heads import write_poses
+
+    check_not_input(output, model, *images)
+    say(f"{write_poses(images, load_pose_model(model), output, method)} images. Wrote {output}")

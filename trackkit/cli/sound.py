@@ -1,0 +1,68 @@
+"""`trackkit bearings` and `trackkit track-bearings`."""
+
+from pathlib import Path
+from typing import Any
+
+import click
+
+from trackkit.cli.geometry import numbers_in
+from trackkit.cli.shell import FILE, Command, say, seed_option
+
+
+@click.command(cls=Command)
+@click.argument("audio", type=FILE)
+@click.option("--array", type=FILE, required=True, help="JSON or YAML with microphones_m.")
+@click.option("-o", "--output", type=FILE, required=True, help="A CSV file.")
+@click.option("--method", default="mvdr", metavar="NAME", help="mvdr or srp-phat.")
+@click.option("--sources", type=int, default=1, metavar="N", help="The most peaks in a window (1).")
+@click.option("--window", type=float, default=0.2, metavar="SECONDS", help="Default 0.2.")
+@click.option("--band", metavar="LOW,HIGH", help="In hertz; by default from the array's size.")
+def bearings(audio: Path, array: Path, output: Path, band: str | None, **options: Any) -> None:
+    """Find the directions of sound in a recording or a video.
+
+    \b
+      trackkit bearings array.wav --array array.json -o bearings.csv
+    """
+    from trackkit.io.files import check_not_input
+    from trackkit.io.sound import read_array
+    from trackkit.io.tables import write_table
+    from trackkit.observe.beamforming import Listening
+    from trackkit.pipelines.sound import bearings_in
+
+    check_not_input(output, audio, array)
+    limits = numbers_in("--band", band, "LOW,HIGH") if band else None
+    found = bearings_in(
+        audio,
+        read_array(array),
+        Listening(band=(limits[0], limits[1]) if limits else None, **options),
+    )
+    rows = ((f"{time:.4f}", f"{bearing:z.2f}", f"{power:.4e}") for time, bearing, power in found)
+    write_table(output, ("time", "bearing", "power"), rows)
+    say(f"Wrote {output}")
+
+
+@click.command("track-bearings", cls=Command)
+@click.argument("file", type=FILE, metavar="BEARINGS.csv")
+@click.option("-o", "--output", type=FILE, required=True, help="A CSV file.")
+@click.option("--motion", default="default", metavar="NAME", help="default or thesis.")
+@seed_option
+def track_bearings(file: Path, output: Path, **options: Any) -> None:
+    """Follow sources by their bearings alone.
+
+    \b
+      trackkit track-bearings bearings.csv -o sources.csv
+    """
+    from trackkit.io.files import check_not_input
+    from trackkit.io.sound import read_bearings
+    from trackkit.io.tables import write_table
+    from trackkit.io.tracks_csv import cells
+    from trackkit.trackers.audible import alone
+
+    check_not_input(output, file)
+    found = alone.track_bearings(read_bearings(file), **options)
+    write_table(
+        output,
+        alone.SoundEstimate._fields,
+        ([f"{row.time:.4f}", *row[1:3], *cells(row[3:], 3)] for row in found),
+    )
+    say(f"Wrote {output}")

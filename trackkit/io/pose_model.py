@@ -1,0 +1,68 @@
+"""The pose model's file: a versioned `.npz` of plain arrays, laid out in `docs/heads.md`."""
+
+import os
+from pathlib import Path
+
+import numpy as np
+
+from trackkit.appearance import heads, manifold
+from trackkit.appearance.heads import PoseModel
+from trackkit.errors import TrackkitError, check_version
+from trackkit.io.arrays import read_npz, write_npz
+
+FORMAT = "trackkit pose model"
+VERSION = 1
+
+
+def save_pose_model(path: str | os.PathLike[str], model: PoseModel) -> None:
+    embedding = model.embedding
+    arrays = {
+        "format": FORMAT,
+        "version": VERSION,
+        "pictures": model.pictures,
+        "residuals": model.residuals,
+    }
+    arrays |= {
+        "method": embedding.method,
+        "neighbours": embedding.neighbours,
+        "coordinates": embedding.coordinates,
+    }
+    arrays |= {"aspect": model.aspect, "cropped": model.cropped}
+    write_npz(Path(path), arrays if model.poses is None else arrays | {"poses": model.poses})
+
+
+def load_pose_model(path: str | os.PathLike[str]) -> PoseModel:
+    arrays = read_npz(Path(path))
+    if str(arrays.get("format")) != FORMAT:
+        raise TrackkitError(f"{path}: not a pose model. Make one with `trackkit train-pose`.")
+    try:
+        check_version(path, int(arrays["version"]), VERSION)
+        pictures, coordinates, poses = (
+            arrays["pictures"],
+            arrays["coordinates"],
+            arrays.get("poses"),
+        )
+        method, neighbours, aspect = (
+            str(arrays["method"]),
+            int(arrays["neighbours"]),
+            float(arrays["aspect"]),
+        )
+        sound = {
+            "pictures": pictures.dtype == np.uint8 and pictures.shape[1:] == (heads.SIDE,) * 2,
+            "coordinates": coordinates.shape[:-1] == pictures.shape[:1]
+            and np.isfinite(coordinates).all(),
+            "poses": poses is None
+            or (poses.shape == (len(pictures), 2) and np.isfinite(poses).all()),
+            "method": method in manifold.METHODS and 1 < neighbours < len(pictures),
+            "aspect": 0 < aspect < np.inf,
+        }
+        if not all(sound.values()):
+            raise KeyError(min(sound, key=lambda key: bool(sound[key])))
+        embedding = manifold.Embedding(method, neighbours, heads.pixels(pictures), coordinates)
+        return PoseModel(
+            pictures, embedding, poses, arrays["residuals"], aspect, bool(arrays["cropped"])
+        )
+    except (KeyError, ValueError, TypeError) as error:
+        raise TrackkitError(
+            f"{path}: a damaged pose model (at {error}). Train it again."
+        ) from error

@@ -1,0 +1,81 @@
+"""Wiring `audio_video`: the bearings, the camera, and where the array stands."""
+
+import logging
+from typing import Any
+
+import numpy as np
+
+from trackkit.errors import CallError, TrackkitError
+from trackkit.io.sources import Source
+from trackkit.observe.beamforming import Listening
+from trackkit.pipelines.crowds import fitted, opening
+from trackkit.pipelines.jobs import Job, Sound
+from trackkit.pipelines.sound import bearings_in
+from trackkit.trackers.audible.acoustic import Heard
+from trackkit.trackers.audible.scene import AudioVideo, camera_at_array
+from trackkit.trackers.audible.target import AudioVideoSettings
+from trackkit.trackers.crowd.settings import BlobsSettings
+from trackkit.trackers.crowd.views import View
+from trackkit.types import Floats, Frame
+
+log = logging.getLogger(__name__)
+
+
+def begin_audio_video(source: Source, job: Job, frame: Frame) -> AudioVideo:
+    settings, sound, size = job.config, job.sound, (frame.image.shape[1], frame.image.shape[0])
+    assert isinstance(settings, AudioVideoSettings)
+    assert sound
+    if len(job.cameras) > 1:
+        raise CallError("audio_video takes one --calibration. Run each camera on its own.")
+    camera = (
+        fitted(job.cameras[0], size, source.name)
+        if job.cameras
+        else camera_at_array(size, settings.field_of_view)
+    )
+    if not camera.knows_vertical:
+        raise TrackkitError(
+            f"{camera.source}: it maps only the ground. Sound needs a full calibration."
+        )
+    array = (
+        sound.microphones.mean(axis=0)
+        if job.cameras and sound.microphones is not None
+        else camera.centre
+    )
+    heard = Heard(_bearings(sound, source, max(len(job.boxes), 2)), settings.bearing_sd)
+    first = camera.start_time + frame.time
+    last = camera.start_time + min(job.end or np.inf, source.length or frame.index) / source.fps
+    if not len(heard.times) or heard.times[-1] < first or (source.length and heard.times[0] > last):
+        log.warning(
+            "%s: no bearing falls within it, so it is tracked by the picture alone.", source.name
+        )
+    elif heard.times[-1] < last - 1:
+        log.warning(
+            "%s: the sound ends at %.1f s, before the video does. The rest is by the picture "
+            "alone.",
+            source.name,
+            heard.times[-1],
+        )
+    view = (
+        None
+        if job.boxes
+        else View(opening(source, frame, 0, job, BlobsSettings()), BlobsSettings(), fixed=False)
+    )
+    return AudioVideo(frame, job.boxes, view, camera, array, heard, settings, job.seed)
+
+
+def _bearings(sound: Sound, source: Source, sources: int) -> Floats:
+    if sound.bearings is not None:
+        return sound.bearings
+    if not (sound.audio or len(source.files) == 1) or sound.microphones is None:
+        raise CallError(f"{source.name}: it has no sound of its own. Give --audio or --bearings.")
+    found = bearings_in(
+        sound.audio or source.files[0],
+        sound.microphones,
+        Listening(sources=min(sources, 6), window=0.1),
+    )
+    rows: Any = np.fromiter(found, np.dtype((float, 3)))
+    # A window's weak peaks are side lobes, and the quietest windows hold only the room's own noise.
+    strongest = rows[np.searchsorted(rows[:, 0], rows[:, 0]), 2]
+    return rows[
+        (rows[:, 2] > 0.5 * strongest) & (strongest > 1e-3 * np.quantile(strongest, 0.9)), :2
+    ]

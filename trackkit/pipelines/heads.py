@@ -1,0 +1,145 @@
+"""Files in and out for `train-pose` and `pose`."""
+
+import logging
+from collections.abc import Iterator, Sequence
+from contextlib import closing
+from itertools import islice
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from trackkit.appearance.heads import PoseModel
+from trackkit.appearance.poses import estimate_pose, train_pose
+from trackkit.errors import CallError, TrackkitError, about
+from trackkit.geometry.boxes import intersection
+from trackkit.io.files import check_file
+from trackkit.io.images import ImageSequence, as_picture, image_files, read_image, white_level
+from trackkit.io.sources import Source, open_source
+from trackkit.io.tables import as_cell, from_cell, read_table, write_table
+from trackkit.io.tracks_csv import cells
+from trackkit.observe.faces import FaceFinder
+from trackkit.pipelines.config import load_config
+from trackkit.pipelines.jobs import Job
+from trackkit.pipelines.tracking import follow
+from trackkit.types import Box, Estimate, Floats, Image
+
+_VIDEO_FRAMES = 600
+
+log = logging.getLogger(__name__)
+
+
+def picture(path: Path) -> Image:
+    check_file(path)
+    if (image := read_image(path)) is None:
+        raise TrackkitError(f"{path}: not an image that can be decoded.")
+    return as_picture(image, white_level([image]))
+
+
+def learn(images: Path, poses: Path | None, box: Box | None, **options: Any) -> PoseModel:
+    if poses:
+        files, labels, boxes = _labelled(images, poses)
+        with about(poses):
+            return train_pose(_checked(files, boxes), labels, boxes=boxes, **options)
+    source = open_source(images, 30)
+    if isinstance(source, ImageSequence):
+        if box:
+            raise CallError("--box is for a video. Give images' crops in --poses.")
+        with about(images):
+            return train_pose(map(picture, source.files), **options)
+    found: list[Box | None] = []
+    with about(images):
+        return train_pose(_heads_in(source, box, found), boxes=found, **options)
+
+
+def _labelled(folder: Path, path: Path) -> tuple[list[Path], Floats, list[Box | None]]:
+    """The rows whose files are in the folder, or below it."""
+    if not folder.is_dir():
+        raise TrackkitError(f"{folder}: with --poses, name the folder that holds the images.")
+    table = read_table(path, ("file", "pan", "tilt"))
+    if not table.header:
+        raise TrackkitError(f"{path}: it needs the columns file,pan,tilt.")
+    files = [path.parent / from_cell(cell).replace("\\", "/") for cell in table.text("file")]
+    # A table that was moved away from its images still names them.
+    files = [
+        own if own.exists() or not (folder / own.name).exists() else folder / own.name
+        for own in files
+    ]
+    labels, root = table.numbers("pan", "tilt"), folder.resolve()
+    crops = (
+        table.numbers("x", "y", "w", "h")
+        if table.has("x", "y", "w", "h")
+        else np.full((len(files), 4), np.nan)
+    )
+    rows = [n for n, own in enumerate(files) if own.parent.resolve().is_relative_to(root)] or list(
+        range(len(files))
+    )
+    for n in rows:
+        if not files[n].is_file():
+            raise TrackkitError(
+                f"{path}, line {table.lines[n]}: no such file: {files[n]}. Paths count from the "
+                "table's folder."
+            )
+        if not (np.abs(labels[n]) <= 1e6).all():
+            raise TrackkitError(f"{path}, line {table.lines[n]}: it needs a pan and a tilt.")
+    if unlabelled := len(
+        {own.resolve() for own in image_files(folder.iterdir())}
+        - {files[n].resolve() for n in rows}
+    ):
+        log.info("%s: %d images have no row in %s, and are left out.", folder, unlabelled, path)
+    return (
+        [files[n] for n in rows],
+        labels[rows],
+        [None if np.isnan(crops[n]).all() else Box(*crops[n]) for n in rows],
+    )
+
+
+def _checked(files: list[Path], boxes: list[Box | None]) -> Iterator[Image]:
+    for path, box in zip(files, boxes, strict=True):
+        image = picture(path)
+        whole = np.array([0.0, 0, *image.shape[1::-1]])
+        if box and not (
+            min(box.w, box.h) >= 4 and intersection(np.array(box), whole) > box.w * box.h / 4
+        ):
+            raise TrackkitError(
+                f"the crop {box} is not within {path}. It is x,y,w,h, from the top-left corner."
+            )
+        yield image
+
+
+def _heads_in(source: Source, box: Box | None, found: list[Box | None]) -> Iterator[Image]:
+    """Frames spread over a video. Each one's box is added to `found` before it is yielded."""
+    stride, finder = (source.length or 0) // _VIDEO_FRAMES + 1, FaceFinder()
+    if not box and not any(
+        finder.find(frame.image) for frame in islice(source.frames(0, 60), 0, None, 5)
+    ):
+        log.info(
+            "%s: no face found at its start, so each whole frame is the head. --box chooses one.",
+            source.name,
+        )
+        for frame in islice(source.frames(0, None), 0, None, stride):
+            found.append(None)
+            yield frame.image
+        return
+    job = Job(load_config("default", {"find_face": True}), (box,) if box else ())
+    with closing(follow(source, job, pictures=True)) as results:
+        for frame, rows in islice(results, 0, None, stride):
+            if rows and isinstance(rows[0], Estimate) and rows[0].status != "lost":
+                found.append(rows[0].box)
+                yield frame.image
+
+
+def write_poses(paths: Sequence[Path], model: PoseModel, output: Path, method: str) -> int:
+    files = [
+        own for path in paths for own in (image_files(path.iterdir()) if path.is_dir() else [path])
+    ]
+    if not files:
+        raise TrackkitError(f"{paths[0]}: no images there.")
+    poses = (estimate_pose(picture(path), model, method=method) for path in files)
+    rows = (
+        [as_cell(str(path)), *cells((own.pan, own.tilt), 2), *cells(own.coordinates, 4)]
+        for path, own in zip(files, poses, strict=True)
+    )
+    dims = model.embedding.coordinates.shape[1]
+    write_table(output, ["file", "pan", "tilt", *(f"m{n + 1}" for n in range(dims))], rows)
+    return len(files)

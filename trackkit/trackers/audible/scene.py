@@ -1,0 +1,137 @@
+"""All the targets of `audio_video`: those that were boxed, or else those that a new
+bearing starts."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from trackkit.geometry.boxes import intersection
+from trackkit.geometry.cameras import Camera
+from trackkit.state import Stateful
+from trackkit.trackers.audible.acoustic import Heard, advanced, wrapped
+from trackkit.trackers.audible.link import Link
+from trackkit.trackers.audible.target import COLUMNS, AudibleTarget, AudioVideoSettings
+from trackkit.trackers.crowd.views import View
+from trackkit.types import Array, Box, Estimate, Floats, Frame
+
+_NEWCOMER_SPAN = 0.8
+_MAX_TARGETS = 12
+
+
+def camera_at_array(size: tuple[int, int], field_of_view: float) -> Camera:
+    """Looking along +x, so that the optical axis is a bearing of 0 and left is positive."""
+    focal = size[0] / 2 / np.tan(np.radians(field_of_view) / 2)
+    matrix = np.array([[focal, 0, size[0] / 2], [0, focal, size[1] / 2], [0, 0, 1]])
+    return Camera(
+        matrix @ np.array([[0, -1, 0, 0], [0, 0, -1, 1], [1.0, 0, 0, 0]]), image_size=size
+    )
+
+
+class AudioVideo(Stateful):
+    settings_type = AudioVideoSettings
+    columns, lag = COLUMNS, 0
+
+    def __init__(
+        self,
+        start: Frame,
+        boxes: Sequence[Box],
+        view: View | None,
+        camera: Camera,
+        array: Floats,
+        heard: Heard,
+        settings: AudioVideoSettings,
+        seed: int,
+    ) -> None:
+        """view: gives the moving things from which targets start, where there are no boxes."""
+        self.view, self.camera, self.array, self.heard = view, camera, array, heard
+        self.settings, self._seed, self._start = settings, seed, start
+        self.targets, self.ids, self.born, self.time = (
+            list[AudibleTarget](),
+            np.zeros(0, int),
+            0,
+            start.time,
+        )
+        self.changing = ("ids", "born", "time", "targets", *(["view"] if view else []))
+        for box in boxes:
+            self._add(start, box)
+
+    def restore(self, arrays: Mapping[str, Array], prefix: str = "") -> None:
+        """Targets come and go, so those that were saved are first made anew from
+        their start boxes."""
+        self.targets = []
+        for n in range(len(arrays[f"{prefix}ids"])):
+            picture, box = (
+                arrays[f"{prefix}targets.{n}.{name}"] for name in ("first_picture", "first_box")
+            )
+            self._add(Frame(0, 0.0, picture), Box(*box.tolist()))
+        super().restore(arrays, prefix)
+
+    def _add(self, frame: Frame, box: Box) -> None:
+        link, rng = (
+            Link(self.camera, self.array, self.settings.max_delay),
+            np.random.default_rng([self._seed, self.born]),
+        )
+        self.targets.append(
+            AudibleTarget(
+                frame,
+                self.camera.start_time + frame.time,
+                box,
+                link,
+                self.heard,
+                self.settings,
+                rng,
+            )
+        )
+        self.ids, self.born = np.append(self.ids, self.born), self.born + 1
+
+    def update(self, frame: Frame) -> None:
+        elapsed, self.time = max(frame.time - self.time, 1e-4), frame.time
+        for target in self.targets:
+            target.update(frame, self.camera.start_time + frame.time)
+        if self.view:
+            self.ids = self.ids[[not target.gone for target in self.targets]]
+            self.targets = [target for target in self.targets if not target.gone]
+            self.view.look(frame, elapsed)
+            if len(self.targets) < _MAX_TARGETS and (box := self._newcomer(self.view, frame)):
+                self._add(frame, box)
+
+    def _newcomer(self, view: View, frame: Frame) -> Box | None:
+        """The largest moving thing, wholly in the picture, that lies along a new
+        bearing (§5.6.1)."""
+        boxes = view.boxes()[0]
+        whole = (boxes[:, :2] > 0).all(axis=1) & (boxes[:, :2] + boxes[:, 2:] < view.size).all(
+            axis=1
+        )
+        taken = np.reshape([target.belief.box for target in self.targets], (-1, 4))
+        boxes = boxes[whole & ~(intersection(boxes[:, None], taken[None]) > 0).any(axis=1)]
+        if not len(boxes):
+            return None
+        time, span = (
+            self.camera.start_time + frame.time,
+            max(_NEWCOMER_SPAN, 6 * self.heard.interval),
+        )
+        known = [advanced(own.ears.state, -own.link.delay) for own in self.targets]
+        for _ in range(3):
+            if (state := self.heard.newcomer(time, span, known)) is None:
+                break
+            known.append(state)
+            # Over the delays that it may have, a sound comes from where the target was.
+            ahead = advanced(state, np.linspace(0, min(self.settings.max_delay, 0.6), 7))[:, 0]
+            for box in map(Box._make, boxes.tolist()):
+                link = Link(self.camera, self.array, 0)
+                edges = [
+                    link.bearings_of(box._replace(x=box.x + side * box.w / 2))
+                    for side in (-1, 0, 1)
+                ]
+                if (
+                    np.abs(wrapped(np.ravel(edges)[:, None] - ahead)).min()
+                    < 2 * self.heard.sd + 0.02
+                ):
+                    return box
+        return None
+
+    def estimates(self, frame: Frame) -> list[Estimate]:
+        return [
+            Estimate(frame.index, frame.time, int(n), **vars(own.belief))
+            for n, own in zip(self.ids, self.targets, strict=True)
+        ]
