@@ -9,7 +9,7 @@ from benchmarks.data import otb_clips
 from benchmarks.honesty import pictures
 from benchmarks.running import spread
 from trackkit.simulate.sparse import sparse_sequence
-from trackkit.sparse.recovery import METHODS
+from trackkit.sparse.recovery import SEQUENTIAL
 from trackkit.sparse.solver import Solver
 from trackkit.trackers.pafimocs import PafimocsSettings, PafimocsTracker
 from trackkit.trackers.rigid import View
@@ -54,7 +54,7 @@ def errors(method: str, known: int, seed: int) -> tuple[float, float]:
 def main() -> None:
     compare_solvers(2.0)
     compare_solvers(None)
-    cases = [(method, 2, method) for method in METHODS]
+    cases = [(method, 2, method) for method in SEQUENTIAL]
     cases += [
         ("default", 1, "default, noise unknown"),
         ("default", 0, "default, start unknown too"),

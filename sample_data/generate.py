@@ -18,6 +18,7 @@ from trackkit.io.files import write_text
 from trackkit.io.landmarks.writing import write_shapes
 from trackkit.io.tables import write_table
 from trackkit.simulate import crowds, traffic
+from trackkit.simulate.ball import ball, dome
 from trackkit.simulate.heads import drawn_head, on_grey
 from trackkit.simulate.scenes import film, sweeping_light, texture, wander
 from trackkit.simulate.walkers import corrupt, walker
@@ -149,6 +150,14 @@ def write_road(rng: Generator) -> None:
     )
 
 
+def write_ball() -> None:
+    (folder := FOLDER / "ball").mkdir(exist_ok=True)
+    for n, light in enumerate(lights := dome(24)):
+        cv2.imwrite(str(folder / f"{n:02}.png"), np.rint(255 * ball(light)).astype(np.uint8))
+    lines = [f"{n:02}.png {x:.5f} {y:.5f} {z:.5f}\n" for n, (x, y, z) in enumerate(lights)]
+    write_text(folder / "lights.lp", "".join(["24\n", *lines]))
+
+
 def main() -> None:
     write_face(np.random.default_rng(0))
     write_face_points()
@@ -156,6 +165,7 @@ def main() -> None:
     write_square(np.random.default_rng(2))
     write_head(np.random.default_rng(3))
     write_road(np.random.default_rng(4))
+    write_ball()
 
 
 if __name__ == "__main__":

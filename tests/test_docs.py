@@ -8,7 +8,7 @@ import pytest
 
 from tests.helpers import ROOT
 
-GUIDES = ("shapes", "compression", "crowds", "heads", "sound", "papers")
+GUIDES = ("shapes", "compression", "crowds", "heads", "sound", "relighting", "papers")
 
 
 @pytest.mark.parametrize("page", ["README.md", *(f"docs/{name}.md" for name in GUIDES)])

@@ -8,9 +8,12 @@ from trackkit.version import __version__
 
 if TYPE_CHECKING:
     from trackkit.appearance.poses import estimate_pose, train_pose
+    from trackkit.appearance.reflectance import relight
     from trackkit.evaluate.boxes import score_boxes
     from trackkit.evaluate.landmarks import score_landmarks
     from trackkit.evaluate.objects import score_tracks
+    from trackkit.experiments.catalogue import reproduce
+    from trackkit.filters.pipeline import plan_pipeline
     from trackkit.geometry.calibration import calibrate
     from trackkit.geometry.cameras import Camera
     from trackkit.geometry.fusion import fuse, variance_map
@@ -54,9 +57,12 @@ __all__ = [
     "fuse",
     "load_model",
     "load_pose_model",
+    "plan_pipeline",
     "read_camera",
     "read_shapes",
     "recover",
+    "relight",
+    "reproduce",
     "save_model",
     "save_pose_model",
     "score_boxes",
@@ -94,9 +100,12 @@ _HOMES = {
     "fuse": "trackkit.geometry.fusion",
     "load_model": "trackkit.io.shape_model",
     "load_pose_model": "trackkit.io.pose_model",
+    "plan_pipeline": "trackkit.filters.pipeline",
     "read_camera": "trackkit.io.cameras",
     "read_shapes": "trackkit.io.landmarks.reading",
     "recover": "trackkit.sparse.recovery",
+    "relight": "trackkit.appearance.reflectance",
+    "reproduce": "trackkit.experiments.catalogue",
     "save_model": "trackkit.io.shape_model",
     "save_pose_model": "trackkit.io.pose_model",
     "score_boxes": "trackkit.evaluate.boxes",

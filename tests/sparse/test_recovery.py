@@ -5,7 +5,7 @@ import pytest
 
 import trackkit
 from trackkit.simulate.sparse import sparse_sequence
-from trackkit.sparse.recovery import METHODS
+from trackkit.sparse.recovery import SEQUENTIAL
 
 PROBLEMS = [sparse_sequence(np.random.default_rng(seed)) for seed in range(100, 103)]
 
@@ -16,7 +16,7 @@ def nmse(recover):
 
 
 def test_the_methods_rank_as_measured_on_the_thesis_problem():
-    errors = {m: nmse(lambda p, m=m: trackkit.recover(*p[:3], 1, method=m)) for m in METHODS}
+    errors = {m: nmse(lambda p, m=m: trackkit.recover(*p[:3], 1, method=m)) for m in SEQUENTIAL}
     assert errors["default"] == min(errors.values()) < 0.0025
     assert errors["pafimocs"] < 0.01  # The thesis's figure.
     assert max(errors["modcs"], errors["regmodcs"], errors["weighted_l1"]) < 0.01
@@ -35,7 +35,7 @@ def test_the_start_can_be_unknown():
     assert nmse(lambda p: trackkit.recover(p.matrix, p.measurements)) < 0.005
 
 
-@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("method", SEQUENTIAL)
 @pytest.mark.parametrize("level", [0, 1])
 def test_exact_or_silent_measurements_give_finite_signals(method, level):
     matrix, signal = np.random.default_rng(0).normal(size=(12, 8)), level * np.eye(8)[2]

@@ -10,7 +10,9 @@ from trackkit.cli import (
     geometry,
     heads,
     illumination,
+    papers,
     recover,
+    relight,
     shapes,
     sound,
     track,
@@ -52,3 +54,6 @@ main.add_command(heads.pose)
 main.add_command(sound.bearings)
 main.add_command(sound.track_bearings)
 main.add_command(recover.recover)
+main.add_command(relight.relight)
+main.add_command(papers.plan_pipeline)
+main.add_command(papers.reproduce)

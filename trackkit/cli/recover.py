@@ -16,10 +16,17 @@ from trackkit.errors import TrackkitError, about
     "--method",
     default="default",
     metavar="NAME",
-    help="default, pafimocs, pfmt, pf, cs, modcs, regmodcs or weighted_l1.",
+    help="default, pafimocs, pfmt, pf, cs, modcs, regmodcs, weighted_l1, hybrid, subspace or "
+    "cosamp.",
 )
 @click.option("--particles", default=100, show_default=True, help="For pafimocs, pfmt and pf.")
 @click.option("--solver", type=click.Choice(["fast", "cvxpy"]), default="fast", show_default=True)
+@click.option(
+    "--dense", type=int, metavar="N", help="For hybrid and subspace: the first N entries are free."
+)
+@click.option(
+    "--sparsity", type=int, metavar="K", help="For hybrid and cosamp: K others are not zero."
+)
 @seed_option
 def recover(file: Path, output: Path, **options: Any) -> None:
     """Recover sparse signals from a sequence of linear measurements.

@@ -36,6 +36,8 @@ class Model(ABC, Generic[Observation]):
     """
 
     split = Split()
+    separable = False
+    """Whether parts of the particles may be moved and weighed at once, on several threads."""
 
     @abstractmethod
     def sample_transition(self, previous: Floats, rng: Generator) -> Floats:

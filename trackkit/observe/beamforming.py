@@ -15,7 +15,7 @@ from trackkit.types import Floats
 SPEED_OF_SOUND = 343.0
 _STEP = 3  # Degrees between the bearings tried. A peak is then placed between them.
 _LOADING = 0.03
-_MAX_FREQUENCIES = 96
+_MAX_FREQUENCIES = 64
 _MAX_STEERING = 2**25
 _WINDOWS_AT_ONCE = 32
 _LEAST_PEAK = 0.15  # Of the highest peak's height over the floor.

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.random import Generator
 
-from trackkit.filters.engine import FilterSettings, ParticleFilter
+from trackkit.filters.engine import FilterSettings, ParticleFilter, ResamplingSettings
 from trackkit.filters.model import Columns, Model, Split, replaced
 from trackkit.shapes import gaps, space
 from trackkit.shapes.chain import invert
@@ -147,13 +147,24 @@ class ShapeParticles(Stateful):
     changing = ("filter", "latest")
 
     def __init__(
-        self, model: ClutterModel, first: Floats, method: str, particles: int | None, rng: Generator
+        self,
+        model: ClutterModel,
+        first: Floats,
+        method: str,
+        particles: int | None,
+        rng: Generator,
+        resampling: ResamplingSettings | None = None,
     ) -> None:
         self.model, self.latest = model, first
         settings = FilterSettings(
             particles=particles or PARTICLES[method],
             sampler="eis" if method == "eis" else "bootstrap",
             resample_below=1,
+            **{
+                key: getattr(resampling, key)
+                for key in ResamplingSettings.model_fields
+                if resampling
+            },
         )
         self.filter = ParticleFilter(model, model.start(first), settings, rng)
 

@@ -8,8 +8,8 @@ from pydantic import Field
 
 from trackkit.appearance.body import BodyColours
 from trackkit.errors import CallError
+from trackkit.filters.engine import ResamplingSettings
 from trackkit.observe.flow import PointFlow
-from trackkit.settings import Settings
 from trackkit.shapes.causal import CausalFilter
 from trackkit.shapes.comotion import CoMotion
 from trackkit.shapes.model import ShapeModel, conform
@@ -28,7 +28,7 @@ _START_SD = 0.01  # In extents: a landmark is a joint or a tip, and not one exac
 _LEAST_EXTENT = 48  # Pixels.
 
 
-class LandmarkSettings(Settings):
+class LandmarkSettings(ResamplingSettings):
     method: Literal["default", "gordon", "eis"] = Field(
         "default", description="The filter under a shape model; gordon is the thesis's."
     )
@@ -138,7 +138,9 @@ class _ShapeFilter(Stateful):
             self.filter.step(Sensor.of(first[None], None, self.noise_sd)[0])
         else:
             clutter = ClutterModel(model, fps, self.noise_sd)
-            self.filter = ShapeParticles(clutter, first, settings.method, settings.particles, rng)
+            self.filter = ShapeParticles(
+                clutter, first, settings.method, settings.particles, rng, settings
+            )
 
     def step(self, points: Floats, belief: Floats) -> Floats:
         body = self.body

@@ -73,6 +73,7 @@ class PafimocsModel(Model[View]):
     ) -> None:
         self.motion, self.template, self.settings = motion, template, settings
         self.solver = Solver(template.matrix, settings.solver, _TOLERANCE)
+        self.separable = settings.solver == "fast"
         self.split = Split(tracked=tuple(range(3, 3 + 2 * template.size)))
 
     def parts(self, states: Floats) -> tuple[Floats, Mask]:

@@ -72,6 +72,8 @@ class PfmtSettings(FilterSettings):
 
 
 class PfmtModel(Model[View]):
+    separable = True
+
     def __init__(self, motion: RigidMotion, template: LitTemplate, settings: PfmtSettings) -> None:
         self.motion, self.template, self.settings = motion, template, settings
         self.step_sd: Floats = np.full(template.size, settings.illumination.step_sd)

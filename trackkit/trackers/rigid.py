@@ -4,6 +4,7 @@ The first three columns of their states are the centre's x and y, and the scale:
 a multiple of its size at the start.
 """
 
+import threading
 from typing import Annotated
 
 import numpy as np
@@ -79,17 +80,18 @@ class RigidMotion:
 
 
 class View:
-    """One frame, which keeps its last patches: the mode and the weights both ask for them."""
+    """One frame, which keeps each thread's last patches: the mode and the weights both ask for
+    them."""
 
     def __init__(self, image: Image, motion: RigidMotion) -> None:
         self._plane, self._motion = grey(image), motion
-        self._asked: Floats = np.empty(0)
-        self._patches: Floats = np.empty(0)
+        self._last = threading.local()
 
     def patches(self, states: Floats) -> Floats:
         """(N, pixels) grey levels under each state's box."""
-        if not np.array_equal(states[:, MOTION], self._asked):
-            self._asked = states[:, MOTION].copy()
+        last = self._last
+        if not np.array_equal(states[:, MOTION], getattr(last, "asked", ())):
+            last.asked = states[:, MOTION].copy()
             boxes = regions(states[:, :2], states[:, 2:3] * self._motion.size)
-            self._patches = sample(self._plane, boxes, *self._motion.shape).reshape(len(states), -1)
-        return self._patches
+            last.patches = sample(self._plane, boxes, *self._motion.shape).reshape(len(states), -1)
+        return last.patches

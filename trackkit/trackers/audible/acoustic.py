@@ -131,6 +131,8 @@ class Batch:
 
 
 class AcousticModel(Model[Batch]):
+    separable = True
+
     def __init__(self, settings: AcousticSettings) -> None:
         self.settings, self.elapsed = settings, 0.0
 

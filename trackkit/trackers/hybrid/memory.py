@@ -49,17 +49,24 @@ class Memory(Stateful):
         # The last frames before a loss are the likeliest to have been learned wrongly.
         self.looks.correlation.weights = (looks.correlation.weights + self.weights) / 2
 
-    def search(self, image: Image, windows: int, needed: float) -> tuple[Sighting, Floats] | None:
-        """Go on sweeping the frame. Gives a sighting and its size, if one is strong enough."""
+    def search(
+        self, image: Image, windows: int, needed: float, column: float | None = None
+    ) -> tuple[Sighting, Floats] | None:
+        """Go on sweeping the frame. Gives a sighting and its size, if one is strong enough.
+
+        column: sweep only up and down at this x.
+        """
         frame = np.array(image.shape[1::-1])
         reach = self.size / self.looks.share * (0.95 - self.looks.share)
-        columns, rows = grid = np.ceil(frame / reach).astype(int)
+        grid = np.ceil(frame / reach).astype(int)
+        columns, rows = grid = grid if column is None else np.array([1, grid[1]])
         best, around, size = -np.inf, None, self.size
         for _ in range(min(windows, columns * rows)):
             sweep, place = divmod(self.searched, columns * rows)
             self.searched += 1
             scaled = self.size * _SCALES[sweep % len(_SCALES)]
             centre = (np.array([place % columns, place // columns]) + 0.5) / grid * frame
+            centre[0] = centre[0] if column is None else column
             window = self.looks.look(image, centre, scaled, wide=True)
             peak = divmod(int(window.log_score.argmax()), GRID)
             if window.log_score[peak] > best and window.response[peak] > _PROMISING * needed:

@@ -80,6 +80,8 @@ class Evidence:
 
 
 class HybridModel(Model[Evidence]):
+    separable = True
+
     def __init__(self, first: Window, size: Floats, settings: HybridSettings) -> None:
         self.settings = settings
         self._growths = _GROWTHS[: 2 if settings.size.aspect else 1]

@@ -15,6 +15,7 @@ from trackkit.trackers.hybrid.trust import Trust
 from trackkit.types import Box, Floats, Image, Status
 
 _FOUND_INSTEAD = 0.21  # The recognition that a find needs to replace a doubtful box.
+_FOUND_WHEN_STEERED = 0.14
 _CHANGING_FAST = 0.2  # Below this strength, every frame is learned.
 _FIRST_FRAMES = 6  # So are these.
 _MODE_RADIUS = 0.4  # In box sides: particles farther from the peak belong to another mode.
@@ -87,9 +88,15 @@ class HybridTracker(BoxTracker):
         if not self.presence.hidden:
             windows = min(windows, 1)
             needed = max(_FOUND_INSTEAD, 1.5 * self.memory.recognition(here))
-        if not (found := self.memory.search(image, windows, needed)):
+        if self.steered:  # Another sense has ruled out most of the frame, so less will convince.
+            needed = _FOUND_WHEN_STEERED
+        if not (
+            found := self.memory.search(
+                image, windows, needed, self.centre[0] if self.steered else None
+            )
+        ):
             return None
-        if self.steered and abs(found[0].centre[0] - self.centre[0]) > 2 * self.size[0]:
+        if self.steered and abs(found[0].centre[0] - self.centre[0]) > self.size[0]:
             return None
         sighting, self.size = found
         self.looks.restore(self.memory.looks.save())

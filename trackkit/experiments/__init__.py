@@ -1,0 +1,1 @@
+"""The papers' experiments, one a file. Each has `run(rng)`, or `run(rng, data)`."""

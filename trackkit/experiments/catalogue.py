@@ -1,0 +1,47 @@
+"""The experiments by name."""
+
+from importlib import import_module
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from trackkit.errors import CallError
+
+if TYPE_CHECKING:
+    from trackkit.experiments.report import Report
+
+_MOCAP, _CLIP = (
+    "a folder of recordings of one activity",
+    "a folder with video.mp4 and groundtruth.txt",
+)
+# Where each is from, and what real data it takes.
+EXPERIMENTS = {
+    "sensor-table": ("Das 2010, §2.4", ""),
+    "modelling-error": ("Das 2010, §3.7.1", _MOCAP),
+    "eis-gordon": ("Das 2010, §3.7.2", ""),
+    "clutter": ("Das 2010, §3.7.3", _MOCAP),
+    "change-detection": ("Das 2010, §3.7.6", "a folder with steady/ recordings and one change.*"),
+    "rate-distortion": ("Das 2010, §3.7.9", _MOCAP),
+    "changing-light": ("Das 2010, fig. 4.9", _CLIP),
+    "sparse-sequences": ("Das 2010, §5.4", ""),
+    "pafimocs-video": ("Sarkar et al. 2013, §V-B", ""),
+    "projective-moments": ("Sankaranarayanan 2009, ch. 3 and 4", ""),
+    "acoustic-video": ("Sankaranarayanan 2009, §5.7", _CLIP),
+    "imh": ("Sankaranarayanan 2009, §6.4.2", ""),
+    "hybrid-sensing": ("Sankaranarayanan 2009, §7.4.1", "an .lp set"),
+    "embeddings": ("The Isomap tracking thesis, ch. 3 and 5", "a folder of images of one head"),
+}
+
+
+def reproduce(name: str, data: Path | None = None, seed: int = 0) -> "Report":
+    """Rerun an experiment, on simulated data unless `data` is given."""
+    import numpy as np
+
+    from trackkit import blas
+
+    if name not in EXPERIMENTS:
+        raise CallError(f"Unknown experiment '{name}'. Choose from: {', '.join(EXPERIMENTS)}.")
+    if data and not EXPERIMENTS[name][1]:
+        raise CallError(f"{name} is a simulation, and takes no --data.")
+    run = import_module(f"trackkit.experiments.{name.replace('-', '_')}").run
+    with blas.limiter()():
+        return run(np.random.default_rng(seed), *[Path(data)] if data else [])

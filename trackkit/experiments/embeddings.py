@@ -1,0 +1,45 @@
+"""The residual variance of four embeddings of a head that pans and tilts."""
+
+from pathlib import Path
+
+import numpy as np
+from numpy.random import Generator
+
+from trackkit.appearance.manifold import METHODS
+from trackkit.appearance.poses import train_pose
+from trackkit.experiments.report import Figure, Panel, Report, verdict
+from trackkit.pipelines.heads import learn
+from trackkit.simulate.heads import drawn_head, on_grey
+
+
+def run(rng: Generator, data: Path | None = None) -> Report:
+    if data:
+        models = {method: learn(data, None, None, method=method) for method in METHODS}
+    else:
+        heads = [
+            on_grey(drawn_head(pan, tilt, 64))
+            for pan, tilt in rng.uniform((-60, -30), (60, 30), (400, 2))
+        ]
+        models = {method: train_pose(heads, method=method) for method in METHODS}
+    dims = {method: model.embedding.coordinates.shape[1] for method, model in models.items()}
+    at = dims["isomap"]
+    figures = [
+        Figure(
+            f"{method} in {at} dimensions",
+            model.residuals[at - 1],
+            "the least" if method == "isomap" else "",
+        )
+        for method, model in models.items()
+    ]
+    figures.append(Figure("Isomap levels off at", at, "2 or 3 for pan and tilt"))
+    finding = verdict(
+        figures[0].ours == min(own.ours for own in figures[:4]),
+        "Isomap leaves the least at the head's own dimension",
+    )
+    series = {
+        method: (np.arange(len(model.residuals)) + 1, model.residuals)
+        for method, model in models.items()
+    }
+    return Report(
+        "Residual variance", figures, finding, [Panel("Dimensions", "Residual variance", series)]
+    )
