@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 READY := $(VENV)/.ready
 
-.PHONY: setup demo test lint format lock samples
+.PHONY: setup demo test install-test lint format lock samples
 
 setup: $(READY)
 
@@ -18,6 +18,9 @@ demo: $(READY)
 
 test: $(READY)
 	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n 2
+
+install-test: $(READY)
+	tests/install.sh $(BIN)/python
 
 lint: $(READY)
 	$(BIN)/ruff check .

@@ -1,22 +1,43 @@
-"""The commands in the manual that use the samples run as they stand."""
+"""The commands in the manual run as they stand, and its generated page is current."""
 
 import re
 import shlex
 import shutil
+from pathlib import Path
 
 import pytest
 
 from tests.helpers import ROOT
 
-GUIDES = ("shapes", "compression", "crowds", "heads", "sound", "relighting", "papers")
+PAGES = {
+    page.name: page.read_text(encoding="utf-8")
+    for page in [ROOT / "README.md", *ROOT.glob("docs/*.md")]
+}
+COMMANDS = {
+    name: re.findall(r"(?m)^    trackkit (.*)", text.replace("\\\n", ""))
+    for name, text in PAGES.items()
+}
 
 
-@pytest.mark.parametrize("page", ["README.md", *(f"docs/{name}.md" for name in GUIDES)])
+@pytest.mark.parametrize("page", sorted(name for name, commands in COMMANDS.items() if commands))
 def test_the_commands_run(cli, page):
     shutil.copytree(ROOT / "sample_data", "sample_data")
-    commands = re.findall(
-        r"(?m)^    trackkit (.*)", (ROOT / page).read_text(encoding="utf-8").replace("\\\n", "")
-    )
-    assert commands
-    for command in commands:
-        assert "Warning" not in cli(*shlex.split(command)).stderr
+    for line in COMMANDS[page]:
+        command, _, file = line.partition(" > ")
+        result = cli(*shlex.split(command))
+        assert "Warning" not in result.stderr
+        if file:
+            Path(file).write_text(result.stdout, encoding="utf-8")
+
+
+def test_the_config_reference_is_current(cli):
+    assert cli("configs", "--reference").stdout == PAGES["configs.md"]
+
+
+def test_every_link_leads_somewhere():
+    for name, text in PAGES.items():
+        for target in re.findall(r"\]\(([^)#]+)", text):
+            assert (ROOT / ("" if name == "README.md" else "docs") / target).exists(), (
+                name,
+                target,
+            )

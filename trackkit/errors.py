@@ -12,14 +12,18 @@ class CallError(TrackkitError):
     """A call that is wrong whatever the files hold. The command exits with 2."""
 
 
-def suggest(word: str, known: Iterable[str]) -> str:
+def suggest(word: str, known: Iterable[str], likeness: float = 0.6) -> str:
     """A sentence that offers the known word nearest to a mistyped one, or else all of them."""
     from difflib import get_close_matches
 
     choices = list(known)
-    if nearest := get_close_matches(word, choices, n=1):
+    if nearest := get_close_matches(word, choices, n=1, cutoff=likeness):
         return f"Did you mean '{nearest[0]}'?"
     return f"Choose from: {', '.join(choices)}."
+
+
+def unexpected(error: Exception) -> str:
+    return f"unexpected {type(error).__name__}: {error}. Run again with --debug to see where."
 
 
 def check_method(method: str, known: Collection[str]) -> None:

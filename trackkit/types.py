@@ -15,6 +15,9 @@ Array = NDArray[Any]
 Image = NDArray[Any]
 """(height, width, 3), uint8, in OpenCV's blue-green-red order."""
 
+Keyframes = dict[int, dict[Any, tuple[float, ...]]]
+"""For some frames, the box of some tracks, or the place of some named landmarks."""
+
 Status = Literal["tracked", "occluded", "lost"]
 
 

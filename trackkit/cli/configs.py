@@ -1,14 +1,27 @@
 """`trackkit configs`."""
 
+from typing import Any
+
 import click
 
 from trackkit.cli.shell import Command, json_option, print_json
 
 
+def complete_config(context: click.Context, option: click.Parameter, begun: str) -> list[Any]:
+    """The built-in configs' names, or else files."""
+    from click.shell_completion import CompletionItem
+
+    from trackkit.pipelines.catalogue import builtin_configs
+
+    names = [CompletionItem(name) for name in builtin_configs() if name.startswith(begun)]
+    return names or [CompletionItem(begun, type="file")]
+
+
 @click.command(cls=Command)
-@click.argument("name", required=False)
+@click.argument("name", required=False, shell_complete=complete_config)
+@click.option("--reference", is_flag=True, help="Print every key of every tracker, as Markdown.")
 @json_option
-def configs(name: str | None, as_json: bool) -> None:
+def configs(name: str | None, reference: bool, as_json: bool) -> None:
     """List the built-in configs, or print one to edit.
 
     \b
@@ -17,7 +30,11 @@ def configs(name: str | None, as_json: bool) -> None:
     from trackkit.pipelines.catalogue import builtin_configs, summary
 
     summaries = {known: summary(known) for known in builtin_configs()}
-    if name is not None:
+    if reference:
+        from trackkit.pipelines.describe import reference_page
+
+        click.echo(reference_page(), nl=False)
+    elif name is not None:
         from trackkit.pipelines.config import load_config
         from trackkit.pipelines.describe import describe
 

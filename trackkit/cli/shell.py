@@ -6,7 +6,7 @@ from typing import Any
 
 import click
 
-from trackkit.errors import CallError, TrackkitError
+from trackkit.errors import CallError, TrackkitError, unexpected
 
 FILE = click.Path(path_type=Path)
 COUNT = click.IntRange(min=0)
@@ -85,9 +85,21 @@ class Group(click.Group):
     def __init__(self, *args: Any, **kwargs: Any) -> None:
         super().__init__(*args, **kwargs)
         self.params += _shared_options()
+        self._jobs: dict[str, tuple[click.Command, ...]] = {}
 
-    def list_commands(self, context: click.Context) -> list[str]:
-        return list(self.commands)
+    def add_job(self, title: str, *commands: click.Command) -> None:
+        self._jobs[title] = commands
+        for command in commands:
+            self.add_command(command)
+
+    def format_commands(self, context: click.Context, formatter: click.HelpFormatter) -> None:
+        """By job, each with the first example from its own help."""
+        for title, commands in self._jobs.items():
+            with formatter.section(title):
+                for command in commands:
+                    lines = [line.strip() for line in (command.help or "").splitlines()]
+                    example = next(line for line in lines if line.startswith("trackkit "))
+                    formatter.write(f"  {command.name:16}{lines[0]}\n{'':20}{example}\n")
 
 
 def _for_user(error: Exception, context: click.Context) -> click.ClickException:
@@ -95,6 +107,4 @@ def _for_user(error: Exception, context: click.Context) -> click.ClickException:
         return click.UsageError(str(error), context)
     if isinstance(error, TrackkitError):
         return click.ClickException(str(error))
-    return click.ClickException(
-        f"unexpected {type(error).__name__}: {error}. Run again with --debug to see where."
-    )
+    return click.ClickException(unexpected(error))

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
+from trackkit.cli.configs import complete_config
 from trackkit.cli.shell import (
     COUNT,
     FILE,
@@ -15,19 +16,22 @@ from trackkit.cli.shell import (
     end_option,
     flag,
     json_option,
-    print_json,
-    say,
 )
-from trackkit.errors import CallError, TrackkitError
+from trackkit.errors import CallError
 
 if TYPE_CHECKING:
-    from trackkit.pipelines.runs import Summary
     from trackkit.types import Box
 
 
 @click.command(cls=Command)
-@click.argument("inputs", nargs=-1, metavar="INPUT...")
-@click.option("--config", default="default", metavar="NAME|FILE", help="See `trackkit configs`.")
+@click.argument("inputs", nargs=-1, type=click.Path(readable=False), metavar="INPUT...")
+@click.option(
+    "--config",
+    default="default",
+    metavar="NAME|FILE",
+    shell_complete=complete_config,
+    help="See `trackkit configs`.",
+)
 @click.option("--set", "changes", multiple=True, metavar="KEY=VALUE", help="Change a config key.")
 @click.option(
     "--box",
@@ -60,9 +64,29 @@ if TYPE_CHECKING:
 @end_option
 @click.option("--seed", type=COUNT, metavar="N", help="Seed of the random numbers (default 0).")
 @click.option("--no-video", is_flag=True, help="Do not write the annotated video.")
+@click.option("--keyframes", type=FILE, help="Boxes or points that correct the run in some frames.")
+@click.option(
+    "--manifest", type=FILE, help="A CSV of inputs, each with its own box, points or config."
+)
+@click.option(
+    "--jobs",
+    type=click.IntRange(0, 1024),
+    default=1,
+    metavar="N",
+    help="Runs at once; 0 is one a core.",
+)
+@click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster.")
+@click.option("--resume", is_flag=True, help="Skip finished runs, and continue interrupted ones.")
 @json_option
 def track(
-    changes: tuple[str, ...], boxes: tuple[str, ...], no_video: bool, as_json: bool, **given: Any
+    changes: tuple[str, ...],
+    boxes: tuple[str, ...],
+    no_video: bool,
+    manifest: Path | None,
+    jobs: int,
+    scheduler: str | None,
+    as_json: bool,
+    **given: Any,
 ) -> None:
     """Follow targets through a video.
 
@@ -75,30 +99,32 @@ def track(
       trackkit track video.mp4 --config face_illum -o out
       trackkit track hall.mp4 --config blobs
     """
-    from trackkit.pipelines.batch import Call, run_all
+    from trackkit.cli.outcomes import announce, summarise
+    from trackkit.pipelines.batch import Outcome, run_all
+    from trackkit.pipelines.calls import Call, plan
 
     call = Call(
         changes=dict(map(_change, changes)),
         boxes=[parse_box(text) for text in boxes],
         video=not no_video,
-        progress=not flag("quiet"),
         **given,
     )
-    runs: list[dict[str, Any]] = []
-    for name, outcome in run_all(call):
-        if isinstance(outcome, TrackkitError):
-            if flag("debug"):
-                from traceback import print_exception
-
-                print_exception(outcome)
-            click.echo(f"Error: {outcome}", err=True)
-            runs.append({"input": name, "error": str(outcome)})
-        else:
-            say(_closing_line(name, outcome))
-            runs.append({"input": name, **vars(outcome), "files": list(map(str, outcome.files))})
-    if as_json:
-        print_json({"runs": runs})
-    if any("error" in run for run in runs):
+    planned, names = plan(call, manifest)
+    inputs = [own[0] if isinstance(own, tuple) else own.inputs[0] for own in planned]
+    outcomes = {
+        n: Outcome(error=str(own[1])) for n, own in enumerate(planned) if isinstance(own, tuple)
+    }
+    for n, outcome in outcomes.items():
+        announce(inputs[n], outcome)
+    tasks = {n: own for n, own in enumerate(planned) if not isinstance(own, tuple)}
+    places = list(tasks)
+    for n, outcome in run_all(
+        list(tasks.values()), jobs or os.cpu_count() or 1, scheduler, not flag("quiet")
+    ):
+        outcomes[places[n]] = outcome
+        announce(inputs[places[n]], outcome)
+    summarise([(name, outcomes[n]) for n, name in enumerate(inputs)], names.summary, as_json)
+    if any(outcome.error for outcome in outcomes.values()):
         click.get_current_context().exit(1)
 
 
@@ -112,10 +138,11 @@ def _change(text: str) -> tuple[str, Any]:
 
 
 def parse_box(text: str) -> "Box | Path":
+    from trackkit.io.files import is_file
     from trackkit.types import Box
 
     parts = re.split(r"\s*[,;\s]\s*", text.strip("()[] "))
-    if os.path.isfile(text) or (len(parts) < 4 and re.search(r"[^\d\s.,;+-]", text)):  # noqa: PTH113
+    if is_file(Path(text)) or (len(parts) < 4 and re.search(r"[^\d\s.,;+-]", text)):
         return Path(text)
     try:
         return Box(*map(float, parts))
@@ -123,13 +150,3 @@ def parse_box(text: str) -> "Box | Path":
         raise CallError(
             f"--box {text}: give four numbers X,Y,W,H, or a file that exists."
         ) from None
-
-
-def _closing_line(name: str, summary: "Summary") -> str:
-    rows = summary.statuses.total()
-    shares = ", ".join(f"{n / rows:.0%} {status}" for status, n in summary.statuses.most_common())
-    shares = shares or "no targets"
-    return (
-        f"{name}: {summary.frames} frames in {summary.seconds:.1f} s ({shares}). "
-        f"Wrote {', '.join(map(str, summary.files))}"
-    )

@@ -1,6 +1,9 @@
 """Writing H.264 that a browser plays, and that stays playable if the run is killed."""
 
+from collections.abc import Iterator
+from contextlib import suppress
 from fractions import Fraction
+from itertools import islice
 from pathlib import Path
 
 import av
@@ -62,3 +65,20 @@ class VideoWriter:
                 self._container.mux(self._stream.encode(None))
             finally:
                 self._container.close()
+
+
+def count_frames(path: Path) -> int:
+    """The whole frames in one of our videos, which may have been cut off, or may not be there."""
+    count = 0
+    with suppress(av.FFmpegError, OSError, IndexError), av.open(str(path.absolute())) as container:
+        for packet in container.demux(video=0):
+            count += packet.size > 0 and not packet.is_corrupt
+    return count
+
+
+def read_back(path: Path, count: int) -> Iterator[tuple[Image, float]]:
+    """The first pictures of one of our videos, and their times."""
+    with naming(path, "read"), av.open(str(path.absolute())) as container:
+        for frame in islice(container.decode(video=0), count):
+            planes = frame.to_ndarray(format="yuv420p")
+            yield cv2.cvtColor(planes, cv2.COLOR_YUV2BGR_I420), frame.time

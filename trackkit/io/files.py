@@ -91,6 +91,11 @@ def write_text(path: Path, text: str) -> None:
         draft.write_text(text, encoding="utf-8", newline="\n")
 
 
+def is_file(path: Path) -> bool:
+    """Unlike the path's own method, this takes a name that is too long for an absent one."""
+    return os.path.isfile(path)  # noqa: PTH113
+
+
 def same_file(first: Path, second: Path) -> bool:
     """Whether two paths lead to one existing file, through links or letter case."""
     try:

@@ -15,9 +15,18 @@ SUFFIXES = {
     *(".png", ".jpg", ".jpeg", ".jpe", ".tif", ".tiff", ".bmp", ".webp", ".jp2"),
     *(".pgm", ".ppm", ".pbm", ".pnm"),
 }
+MAX_SIDE = 16_384
 _DEPTH_SAMPLES = 12
 
 log = logging.getLogger(__name__)
+
+
+def check_frame_size(name: object, width: int, height: int) -> None:
+    if max(width, height) > MAX_SIDE:
+        raise TrackkitError(
+            f"{name}: at {width}x{height} it is past the limit of {MAX_SIDE:,} pixels a side. "
+            "Shrink it."
+        )
 
 
 def natural_key(path: Path) -> tuple[list[str | int], str]:
@@ -37,9 +46,17 @@ def read_image(path: Path) -> Image | None:
     """An image at its own depth, turned as its metadata says; None if it cannot be decoded."""
     cv2.utils.logging.setLogLevel(cv2.utils.logging.LOG_LEVEL_SILENT)
     try:  # Through bytes, since OpenCV cannot open every script's file names on Windows.
-        return cv2.imdecode(np.fromfile(path, np.uint8), cv2.IMREAD_ANYDEPTH | cv2.IMREAD_ANYCOLOR)
+        data = np.fromfile(path, np.uint8)
+        if (
+            data[:4].tobytes() == b"\x89PNG" and len(data) > 24
+        ):  # A small PNG can unpack to gigabytes.
+            check_frame_size(path, *data[16:24].view(">u4").tolist())
+        image = cv2.imdecode(data, cv2.IMREAD_ANYDEPTH | cv2.IMREAD_ANYCOLOR)
     except (OSError, cv2.error):
         return None
+    if image is not None:
+        check_frame_size(path, image.shape[1], image.shape[0])
+    return image
 
 
 def white_level(images: Iterable[Image]) -> float:

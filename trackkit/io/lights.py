@@ -7,7 +7,7 @@ import numpy as np
 
 from trackkit.appearance.reflectance import MAX_LIGHTS, Design, unit_lights
 from trackkit.errors import TrackkitError, about
-from trackkit.io.files import read_text
+from trackkit.io.files import is_file, read_text
 from trackkit.io.images import image_files, read_image
 from trackkit.io.tables import is_number, read_table, to_number, write_table
 from trackkit.types import Array, Floats
@@ -29,13 +29,13 @@ def read_lights(path: Path) -> tuple[list[Path], Floats]:
         name, *values = [part.strip(",") for part in line.replace(";", " ").rsplit(None, 3)] or [""]
         if len(values) == 3 and all(map(is_number, values)):
             own = path.parent / name.strip('"').replace("\\", "/")
-            files.append(own if own.exists() else path.parent / own.name)
+            files.append(own if is_file(own) else path.parent / own.name)
             lights.append(list(map(to_number, values)))
         elif re.fullmatch(r"[0-9]{1,9}[\s;,]*", line) and stated is None:
             stated = int(name)
         elif line and (files or stated is not None) and not line.startswith("#"):
             raise TrackkitError(f"{path}, line {number}: a light is a file's name, then x y z.")
-    present = sum(own.is_file() for own in files)
+    present = sum(map(is_file, files))
     if stated not in (None, len(files)) or present < len(files):
         raise TrackkitError(
             f"{path}: the lights and images differ in number: it states {stated or len(files)}, "

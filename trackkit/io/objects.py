@@ -67,7 +67,8 @@ def read_objects(path: Path, truth: bool = False) -> Objects:
     """Without the rows that do not count: those `lost`, and in `truth` those flagged 0."""
     table = _table(path)
     if table.has("status"):
-        table = table.where(lambda row: row[table.position("status")].lower() != "lost")
+        at = table.position("status")
+        table = table.padded(len(table.header)).where(lambda row: row[at].lower() != "lost")
     if table.header and not table.has("frame"):
         raise TrackkitError(f"{path}: it needs a column 'frame'.")
     objects = _with_header(table) if table.header else _motchallenge(table)

@@ -35,6 +35,16 @@ def is_live(name: str) -> bool:
     return bool(re.fullmatch(r"[0-9]{1,3}|\w{2,}://.*", name)) and not os.path.lexists(name)
 
 
+def stem_of(name: str) -> str:
+    """What an input's outputs are named after. Nothing is opened."""
+    if is_live(name):
+        return f"camera{name}" if name.isdigit() else Path(urlsplit(name).path).stem or "stream"
+    path = Path(name)
+    if _WILDCARDS.search(name) and not os.path.exists(path):  # noqa: PTH110 (a name too long is just absent)
+        path = next(part for part in path.parents if os.path.isdir(part))  # noqa: PTH112
+    return (Path(os.path.abspath(path)).name or "frames") if os.path.isdir(path) else path.stem  # noqa: PTH100, PTH112
+
+
 def open_source(given: Input, fps: float) -> Source:
     """Open a video, a folder or glob of images, a camera, a stream, or pictures in memory.
 
@@ -46,7 +56,7 @@ def open_source(given: Input, fps: float) -> Source:
     if isinstance(given, int) or (is_live(name) and name.isdigit()):
         return LiveVideo(int(name), f"camera{name}", fps)
     if is_live(name):
-        return LiveVideo(name, Path(urlsplit(name).path).stem or "stream", fps)
+        return LiveVideo(name, stem_of(name), fps)
     path = Path(name)
     with naming(path, "read"):
         if path.is_dir():
@@ -67,4 +77,4 @@ def _sequence(name: str, folder: Path, files: list[Path], fps: float) -> Source:
             f"{name}: no images there (PNG, JPEG, TIFF, BMP, WebP or PNM). To track videos, name "
             "each file."
         )
-    return ImageSequence(name, Path(os.path.abspath(folder)).name or "frames", files, fps)  # noqa: PTH100
+    return ImageSequence(name, stem_of(str(folder)), files, fps)

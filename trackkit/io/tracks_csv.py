@@ -42,12 +42,16 @@ def _rows(result: Result) -> Iterator[list[object]]:
 
 
 class TracksWriter:
-    def __init__(self, path: Path, header: str) -> None:
-        self.path = path
+    def __init__(self, path: Path, header: str, keep: int = 0) -> None:
+        """keep: the bytes of an earlier file to go on from."""
+        self.path, self.size = path, keep
         with naming(path, "write"):
-            path.unlink(missing_ok=True)  # Replace a link, not what it leads to.
-            self._file = path.open("wb", buffering=0)
-        self._append(header + "\n")
+            if not keep:
+                path.unlink(missing_ok=True)  # Replace a link, not what it leads to.
+            self._file = path.open("ab", buffering=0)
+            self._file.truncate(keep)
+        if not keep:
+            self._append(header + "\n")
 
     def write(self, results: Iterable[Result]) -> None:
         """Append one frame's rows."""
@@ -61,11 +65,12 @@ class TracksWriter:
         self._file.close()
 
     def _append(self, text: str) -> None:
-        data, whole = text.encode(), self._file.tell()
+        data = rest = text.encode()
         with naming(self.path, "write"):
             try:
-                while data:
-                    data = data[self._file.write(data) :]
+                while rest:
+                    rest = rest[self._file.write(rest) :]
             except OSError:  # A full disk must not leave half a row.
-                self._file.truncate(whole)
+                self._file.truncate(self.size)
                 raise
+        self.size += len(data)

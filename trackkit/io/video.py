@@ -9,6 +9,7 @@ import os
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
+from time import monotonic
 
 import av
 import cv2
@@ -16,9 +17,11 @@ import numpy as np
 
 from trackkit.errors import TrackkitError
 from trackkit.io.files import check_file
+from trackkit.io.images import check_frame_size
 from trackkit.types import Floats, Frame
 
 _MAX_FAILED_READS = 300
+_MOST_BEHIND = 0.5  # Seconds, beyond which a live source's frames are dropped.
 _TEXT_CODECS = {"ansi", "bintext", "xbin", "idf"}  # FFmpeg will draw a text file as a video.
 
 log = logging.getLogger(__name__)
@@ -45,6 +48,7 @@ class VideoFile:
                     raise TrackkitError(f"{path}: the file has no video that can be decoded.")
                 if streams[0].codec_context.name in _TEXT_CODECS:
                     raise TrackkitError(f"{path}: this is text, not a video. Check the path.")
+                check_frame_size(path, streams[0].width, streams[0].height)
                 self.fps = float(streams[0].average_rate or streams[0].guessed_rate or fallback_fps)
                 self._timeline = _read_timeline(container, self.fps)
         except av.FFmpegError as error:
@@ -109,20 +113,42 @@ class LiveVideo:
         self.length: int | None = None
 
     def frames(self, start: int, end: int | None) -> Iterator[Frame]:
-        capture = open_capture(self._address)
+        capture, dropped = open_capture(self._address), 0
         try:
             if not capture.isOpened():
                 raise TrackkitError(f"{self.name}: cannot open it. Check that it is on and free.")
             index, origin, time = 0, None, -1.0
-            while (end is None or index < end) and (decoded := capture.read())[0]:
+            ahead_by, kept, image = -np.inf, 0, None
+            while (end is None or index < end) and capture.grab():
                 stamp = capture.get(cv2.CAP_PROP_POS_MSEC) / 1000
                 origin = stamp if origin is None else origin
                 time = stamp - origin if stamp - origin > time else time + 1 / self.fps
-                if index >= start:
-                    yield Frame(index, time, decoded[1])
+                lead = time - monotonic()
+                ahead_by = lead if index <= start else ahead_by
+                late = ahead_by - lead > _MOST_BEHIND and index - kept < 2 * self.fps
+                if index >= start and late and image is not None:
+                    if not dropped:
+                        log.warning(
+                            "%s: tracking is slower than the stream, so frames are dropped.",
+                            self.name,
+                        )
+                    dropped += 1
+                    yield Frame(index, time, image, damaged=True)
+                elif index >= start and (decoded := capture.retrieve())[0]:
+                    if (
+                        index - kept >= 2 * self.fps
+                    ):  # Dropping gained nothing: the stream itself is slow.
+                        ahead_by = lead
+                    image, kept = decoded[1], index
+                    check_frame_size(self.name, image.shape[1], image.shape[0])
+                    yield Frame(index, time, image)
                 index += 1
         finally:
             capture.release()
+            if dropped:
+                log.warning(
+                    "%s: %d frames were dropped. Their rows say `occluded`.", self.name, dropped
+                )
 
 
 def open_capture(address: int | str) -> cv2.VideoCapture:

@@ -31,6 +31,9 @@ class Config(Settings):
     fps: float = Field(
         30.0, ge=1e-6, le=1e6, description="Frames a second, for images and others that state none."
     )
+    checkpoint_seconds: float = Field(
+        5.0, ge=0, description="Seconds of work between checkpoints, for --resume."
+    )
     overlay: OverlaySettings = OverlaySettings()
 
 

@@ -8,6 +8,10 @@ import yaml
 from pydantic import BaseModel
 from pydantic.fields import FieldInfo
 
+from trackkit.filters.engine import ResamplingSettings
+from trackkit.pipelines.catalogue import TRACKERS, builtin_configs, summary, tracker_class
+from trackkit.pipelines.config import Config
+
 _BOUNDS = {"ge": "at least", "gt": "above", "le": "at most", "lt": "below"}
 
 
@@ -25,8 +29,7 @@ def _lines(section: BaseModel, indent: str) -> Iterator[str]:
         else:
             comment = f"{fields[key].description} {_range(fields[key])}"
             yield from (f"{indent}# {line}" for line in wrap(comment, 96 - len(indent)))
-            text = yaml.safe_dump([value], default_flow_style=True, width=10_000).strip()[1:-1]
-            yield f"{indent}{key}: {text}"
+            yield f"{indent}{key}: {_text(value)}"
 
 
 def _range(field: FieldInfo) -> str:
@@ -39,3 +42,42 @@ def _range(field: FieldInfo) -> str:
         if hasattr(rule, name)
     ]
     return f"{', '.join(bounds).capitalize()}." if bounds else ""
+
+
+def reference_page() -> str:
+    """`docs/configs.md`."""
+    lines = [
+        "# Config reference",
+        "",
+        "Made by `trackkit configs --reference`. A key with a dot is in a section.",
+        "",
+    ]
+    lines += [
+        "| Config | Is for |",
+        "|---|---|",
+        *(f"| `{name}` | {summary(name)} |" for name in builtin_configs()),
+    ]
+    shared = [*_rows(Config(), ""), *_rows(ResamplingSettings(), "")]
+    tables = {"Every tracker": shared}
+    for name in TRACKERS:
+        tables[f"`tracker: {name}`"] = [
+            row for row in _rows(tracker_class(name).settings_type(), "") if row not in shared
+        ]
+    for title, rows in tables.items():
+        lines += ["", f"## {title}", "", "| Key | Default | Meaning |", "|---|---|---|", *rows]
+    return "\n".join(lines) + "\n"
+
+
+def _rows(section: BaseModel, prefix: str) -> Iterator[str]:
+    for key, field in type(section).model_fields.items():
+        if not isinstance(value := getattr(section, key), BaseModel):
+            meaning = f"{field.description} {_range(field)}".strip()
+            yield f"| `{prefix}{key}` | `{_text(value)}` | {meaning} |"
+        elif key in TRACKERS:
+            yield f"| `{prefix}{key}` | | The keys of `tracker: {key}`. |"
+        else:
+            yield from _rows(value, f"{prefix}{key}.")
+
+
+def _text(value: object) -> str:
+    return yaml.safe_dump([value], default_flow_style=True, width=10_000).strip()[1:-1]

@@ -13,7 +13,7 @@ from trackkit.appearance.heads import PoseModel
 from trackkit.appearance.poses import estimate_pose, train_pose
 from trackkit.errors import CallError, TrackkitError, about
 from trackkit.geometry.boxes import intersection
-from trackkit.io.files import check_file
+from trackkit.io.files import check_file, is_file
 from trackkit.io.images import ImageSequence, as_picture, image_files, read_image, white_level
 from trackkit.io.sources import Source, open_source
 from trackkit.io.tables import as_cell, from_cell, read_table, write_table
@@ -62,7 +62,7 @@ def _labelled(folder: Path, path: Path) -> tuple[list[Path], Floats, list[Box | 
     files = [path.parent / from_cell(cell).replace("\\", "/") for cell in table.text("file")]
     # A table that was moved away from its images still names them.
     files = [
-        own if own.exists() or not (folder / own.name).exists() else folder / own.name
+        own if is_file(own) or not is_file(folder / own.name) else folder / own.name
         for own in files
     ]
     labels, root = table.numbers("pan", "tilt"), folder.resolve()
@@ -75,7 +75,7 @@ def _labelled(folder: Path, path: Path) -> tuple[list[Path], Floats, list[Box | 
         range(len(files))
     )
     for n in rows:
-        if not files[n].is_file():
+        if not is_file(files[n]):
             raise TrackkitError(
                 f"{path}, line {table.lines[n]}: no such file: {files[n]}. Paths count from the "
                 "table's folder."
@@ -123,7 +123,7 @@ def _heads_in(source: Source, box: Box | None, found: list[Box | None]) -> Itera
         return
     job = Job(load_config("default", {"find_face": True}), (box,) if box else ())
     with closing(follow(source, job, pictures=True)) as results:
-        for frame, rows in islice(results, 0, None, stride):
+        for frame, rows, _ in islice(results, 0, None, stride):
             if rows and isinstance(rows[0], Estimate) and rows[0].status != "lost":
                 found.append(rows[0].box)
                 yield frame.image

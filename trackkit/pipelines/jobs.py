@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from trackkit.errors import CallError
+from trackkit.errors import CallError, TrackkitError
 from trackkit.pipelines.config import Config
-from trackkit.types import Box, Floats, ShapeSequence
+from trackkit.types import Box, Floats, Keyframes, ShapeSequence
 
 if TYPE_CHECKING:
     from trackkit.geometry.cameras import Camera
@@ -71,16 +71,30 @@ class Job:
     cameras: tuple["Camera", ...] = ()
     detections: Floats | None = None
     sound: Sound | None = None
+    keyframes: Keyframes | None = None
 
     def __post_init__(self) -> None:
         check_given(self.config, {name for name in _FLAGS if _is_given(getattr(self, name))})
         for box in self.boxes:
             if not (np.isfinite(box).all() and min(box.w, box.h) >= 1):
                 raise CallError(f"The box {box} needs a width and a height of 1 pixel or more.")
+        if self.keyframes:
+            self._check_keyframes(self.keyframes)
         if self.start < 0 or self.seed < 0:
             raise CallError("--start and --seed cannot be negative.")
         if self.end is not None and self.end <= self.start:
             raise CallError(f"--end ({self.end}) must be after --start ({self.start}).")
+
+    def _check_keyframes(self, keyframes: Keyframes) -> None:
+        if self.finds_targets or self.sound:
+            raise CallError(f"--config {self.config.tracker} takes no --keyframes.")
+        known = self.points.labels if self.points else range(max(len(self.boxes), 1))
+        for frame, given in keyframes.items():
+            for key in given.keys() - set(known):
+                raise TrackkitError(
+                    f"--keyframes: frame {frame} corrects {key!r}, which is not among the run's "
+                    "targets."
+                )
 
     @property
     def on_ground(self) -> bool:

@@ -5,8 +5,6 @@ from dataclasses import dataclass
 from itertools import count
 from pathlib import Path
 
-from trackkit.io.files import same_file
-
 _MAX_STEM_BYTES = 230
 
 
@@ -32,6 +30,15 @@ class Outputs:
         return self.folder / f"{self.stem}.tracked.mp4"
 
     @property
+    def checkpoint(self) -> Path:
+        return self.folder / f"{self.stem}.checkpoint.npz"
+
+    @property
+    def earlier_video(self) -> Path:
+        """What an interrupted run had encoded, while it is being resumed."""
+        return self.folder / f".{self.stem}.earlier.mp4"
+
+    @property
     def record(self) -> Path:
         return self.folder / f"{self.stem}.run.yaml"
 
@@ -40,8 +47,16 @@ class OutputNames:
     """Hands out each stem once in a call: `clip`, then `clip-2`, and so on."""
 
     def __init__(self, folder: Path, inputs: Iterable[Path]) -> None:
-        self.folder, self._inputs = folder, list(inputs)
+        self.folder, self._inputs = folder, set(map(_identity, inputs)) - {None}
         self._taken: set[str] = set()
+
+    def spare(self, path: Path) -> None:
+        self._inputs |= {_identity(path)} - {None}
+
+    @property
+    def summary(self) -> Path:
+        options = (self.folder / f"summary{f'-{n}' * (n > 1)}.csv" for n in count(1))
+        return next(path for path in options if _identity(path) not in self._inputs)
 
     def claim(self, stem: str) -> Outputs:
         while len(stem.encode(errors="replace")) > _MAX_STEM_BYTES:
@@ -53,5 +68,14 @@ class OutputNames:
 
     def _is_free(self, outputs: Outputs) -> bool:
         paths = outputs.tracks, outputs.landmarks, outputs.ground, outputs.video, outputs.record
-        hits_input = any(same_file(path, given) for path in paths for given in self._inputs)
+        hits_input = any(_identity(path) in self._inputs for path in paths)
         return outputs.stem.casefold() not in self._taken and not hits_input
+
+
+def _identity(path: Path) -> tuple[int, int] | None:
+    """The same for every name of one file, through links or letter case."""
+    try:
+        found = path.stat()
+    except (OSError, ValueError):
+        return None
+    return found.st_dev, found.st_ino

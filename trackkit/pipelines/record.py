@@ -10,8 +10,15 @@ from trackkit.pipelines.config import RUN_KEY, Config, ConfigSource, read_docume
 from trackkit.settings import Settings
 from trackkit.version import __version__
 
+FILES = ("model", "detections", "audio", "array", "bearings", "keyframes")
+
 
 class RunRecord(Settings):
+    """digest: of the input and the files named here.
+
+    origin: the time of the video's first frame.
+    """
+
     trackkit: str = __version__
     inputs: tuple[str, ...] = ()
     boxes: tuple[tuple[float, float, float, float], ...] = ()
@@ -22,11 +29,27 @@ class RunRecord(Settings):
     audio: str | None = None
     array: str | None = None
     bearings: str | None = None
+    keyframes: str | None = None
     start: int = Field(0, ge=0)
     end: int | None = None
     seed: int = Field(0, ge=0)
+    video: bool = True
+    digest: str | None = None
+    origin: float | None = None
     finished: bool = False
     frames: int = 0
+    statuses: dict[str, int] = Field(default_factory=dict)
+
+    @property
+    def files(self) -> list[Path]:
+        named = (*self.calibrations, *(getattr(self, name) for name in FILES))
+        return [Path(own) for own in named if own]
+
+    @property
+    def asked(self) -> dict[str, object]:
+        return self.model_dump(
+            include={*FILES, "boxes", "points", "calibrations", "start", "end", "seed"}
+        )
 
 
 def read_record(source: ConfigSource) -> RunRecord:

@@ -1,7 +1,7 @@
 """Building a run's tracker from its first frame."""
 
 import logging
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Any, Protocol
@@ -12,9 +12,9 @@ from trackkit.errors import TrackkitError
 from trackkit.io.sources import Source
 from trackkit.observe.faces import FaceFinder
 from trackkit.pipelines.catalogue import tracker_class
-from trackkit.pipelines.jobs import Job
+from trackkit.pipelines.jobs import Job, as_points
 from trackkit.trackers.targets import Targets
-from trackkit.types import Box, Frame, Result, ShapeSequence
+from trackkit.types import Array, Box, Frame, Result, ShapeSequence
 
 _MAX_BOX_IN_FRAMES = 4
 
@@ -28,6 +28,10 @@ class Scene(Protocol):
     """
 
     lag: int
+
+    def save(self) -> dict[str, Array]: ...
+
+    def restore(self, arrays: Mapping[str, Array]) -> None: ...
 
     def update(self, frame: Any) -> None: ...
 
@@ -56,6 +60,16 @@ def begin(source: Source, job: Job, frame: Frame, finder: FaceFinder | None) -> 
     return Targets(
         partial(kind, model=job.model) if job.model else kind, job.config, frame, boxes, job.seed
     )
+
+
+def correct(scene: Any, source: Source, job: Job, frame: Frame) -> None:
+    """Apply the keyframe at this frame, if there is one."""
+    if given := (job.keyframes or {}).get(frame.index):
+        if job.points:
+            _check_points(as_points(given), frame, source)
+        else:
+            check_inside([Box(*own) for own in given.values()], frame, source)
+        scene.correct(frame, given)
 
 
 def _face(finder: FaceFinder, frame: Frame, source: Source) -> tuple[Box, ...]:

@@ -2,18 +2,46 @@
 
 from collections.abc import Sequence
 from contextlib import ExitStack, closing
+from copy import deepcopy
+from pathlib import Path
 from typing import Any
 
 from trackkit.io import tracks_csv
-from trackkit.io.encoder import VideoWriter
+from trackkit.io.encoder import VideoWriter, count_frames, read_back
 from trackkit.io.files import naming
 from trackkit.io.sources import Source
 from trackkit.pipelines.catalogue import tracker_class
+from trackkit.pipelines.checkpoints import Written
 from trackkit.pipelines.jobs import Job
 from trackkit.pipelines.outputs import Outputs
-from trackkit.render.mosaic import Mosaic
 from trackkit.render.overlay import Overlay
 from trackkit.types import Frame, Image, Moment
+
+
+def _tables(job: Job, outputs: Sequence[Outputs]) -> dict[Path, str]:
+    if job.on_ground:
+        views = {own.tracks: tracks_csv.BOX_COLUMNS for own in outputs}
+        return {outputs[0].ground: tracks_csv.GROUND_COLUMNS, **views}
+    if job.points:
+        return {outputs[0].landmarks: tracks_csv.LANDMARK_COLUMNS}
+    return {outputs[0].tracks: tracks_csv.BOX_COLUMNS}
+
+
+def output_files(job: Job, outputs: Sequence[Outputs], video: bool) -> list[Path]:
+    return [*_tables(job, outputs), *[outputs[0].video] * video]
+
+
+def can_continue(job: Job, outputs: Sequence[Outputs], video: bool, written: Written) -> bool:
+    """Whether the files still hold all that they held at a checkpoint."""
+    sizes = [path.stat().st_size if path.exists() else -1 for path in _tables(job, outputs)]
+    whole = all(size >= needed for size, needed in zip(sizes, written.sizes, strict=True))
+    return whole and (
+        not video
+        or any(
+            count_frames(own) >= written.pictures
+            for own in (outputs[0].video, outputs[0].earlier_video)
+        )
+    )
 
 
 class Sinks:
@@ -28,52 +56,64 @@ class Sinks:
         first: Frame,
         rows: Sequence[Any],
         video: bool,
+        before: Written | None,
     ) -> None:
-        lead = outputs[0]
-        if job.on_ground:
-            tables = {lead.ground: tracks_csv.GROUND_COLUMNS} | {
-                own.tracks: tracks_csv.BOX_COLUMNS for own in outputs
-            }
-        elif job.points:
-            tables = {lead.landmarks: tracks_csv.LANDMARK_COLUMNS}
-        else:
-            extras = (
-                rows[0].extras
-                if rows
-                else getattr(tracker_class(job.config.tracker), "columns", ())
-            )
-            tables = {lead.tracks: ",".join([tracks_csv.BOX_COLUMNS, *extras])}
-        self.files = [*tables, *[lead.video] * video]
+        """before: how much of the files to keep, for a run that resumes."""
+        lead, tables = outputs[0], _tables(job, outputs)
+        extras = (
+            getattr(rows[0], "extras", ())
+            if rows
+            else getattr(tracker_class(job.config.tracker), "columns", ())
+        )
+        self._state = deepcopy(before) or Written([0] * len(tables), [-1] * len(outputs))
         self._tables = [
-            stack.enter_context(closing(tracks_csv.TracksWriter(*own))) for own in tables.items()
+            stack.enter_context(
+                closing(tracks_csv.TracksWriter(path, ",".join([header, *extras]), size))
+            )
+            for (path, header), size in zip(tables.items(), self._state.sizes, strict=True)
         ]
-        self._written = [-1] * len(outputs)
-        self._stack, self._fps, self._path = stack, source.fps, lead.video
+        self._stack, self._source, self._path = stack, source, lead.video
         self._video: VideoWriter | None = None
-        self._painter: Any = None
+        self._painter = _painter(job) if video else None
         if not video:  # An earlier run's video would not show these rows.
             with naming(lead.video, "remove"):
                 lead.video.unlink(missing_ok=True)
-            return
-        settings = job.config.overlay
-        self._painter = (
-            Mosaic(settings, job.cameras, getattr(job.config, "height", 0))
-            if job.on_ground
-            else Overlay(settings, job.finds_targets and not job.sound)
-        )
-        if source.files and first.index > job.start:  # The wait for a face belongs in it too.
+        elif before:
+            self._keep_video(lead.earlier_video, before)
+        elif source.files and first.index > job.start:  # The wait for a face belongs in it too.
             for frame in source.frames(job.start, first.index):
                 self._show(frame.image, frame.time)
 
+    def _keep_video(self, earlier: Path, before: Written) -> None:
+        """An encoder cannot be resumed, so its frames go into a new one.
+
+        They are kept until it has them.
+        """
+        if count_frames(earlier) < before.pictures:
+            with naming(self._path, "move"):
+                self._path.replace(earlier)
+        self._state.pictures = 0
+        for picture, time in read_back(earlier, before.pictures):
+            self._show(picture, (before.origin or 0) + time)
+
+    def written(self) -> Written:
+        self._state.sizes = [table.size for table in self._tables]
+        return deepcopy(self._state)
+
     def write(self, frame: Frame, rows: Sequence[Any]) -> None:
+        state = self._state
         self._tables[0].write(rows)
         for n, view in enumerate(frame.views if isinstance(frame, Moment) else ()):
-            if (
-                view and view.index > self._written[n]
-            ):  # A slower view's frame serves several moments.
+            # A slower view's frame serves several moments.
+            if view and view.index > state.views[n]:
                 self._tables[1 + n].write(filter(None, (row.views[n] for row in rows)))
-                self._written[n] = view.index
-        if self._painter:
+                state.views[n] = view.index
+        state.frames += 1
+        for status in (status for row in rows for status in row.statuses):
+            state.statuses[status] = state.statuses.get(status, 0) + 1
+        if self._painter and (
+            self._source.files or not frame.damaged
+        ):  # Dropped frames must cost nothing.
             self._show(
                 self._painter.draw(frame if isinstance(frame, Moment) else frame.image, rows),
                 frame.time,
@@ -81,6 +121,15 @@ class Sinks:
 
     def _show(self, picture: Image, time: float) -> None:
         if self._video is None:
-            writer = VideoWriter(self._path, picture.shape[1], picture.shape[0], self._fps)
-            self._video = self._stack.enter_context(closing(writer))
+            writer = VideoWriter(self._path, picture.shape[1], picture.shape[0], self._source.fps)
+            self._video, self._state.origin = self._stack.enter_context(closing(writer)), time
         self._video.write(picture, time)
+        self._state.pictures += 1
+
+
+def _painter(job: Job) -> Any:
+    if not job.on_ground:
+        return Overlay(job.config.overlay, job.finds_targets and not job.sound)
+    from trackkit.render.mosaic import Mosaic
+
+    return Mosaic(job.config.overlay, job.cameras, getattr(job.config, "height", 0))

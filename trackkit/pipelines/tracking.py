@@ -1,9 +1,10 @@
 """The frame loop: a source's frames in, estimates out."""
 
+import time
 from collections import deque
 from collections.abc import Generator, Iterator, Mapping, Sequence
 from contextlib import closing
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from numpy.typing import ArrayLike
 
@@ -13,12 +14,13 @@ from trackkit.io.images import ArraySequence
 from trackkit.io.rig import Rig
 from trackkit.io.sources import Input, Source, open_source
 from trackkit.observe.faces import FaceFinder
+from trackkit.pipelines.checkpoints import Snapshot
 from trackkit.pipelines.config import ConfigSource, load_config
 from trackkit.pipelines.jobs import Job, as_boxes, as_detections, as_points, as_sound
-from trackkit.pipelines.scenes import begin
+from trackkit.pipelines.scenes import begin, correct
 from trackkit.pipelines.shelf import shelve, unshelve
 from trackkit.pipelines.threads import ahead
-from trackkit.types import Estimate, Frame, GroundEstimate, LandmarkEstimate, Result
+from trackkit.types import Estimate, Frame, GroundEstimate, Keyframes, LandmarkEstimate, Result
 
 if TYPE_CHECKING:
     from trackkit.appearance.heads import PoseModel
@@ -35,6 +37,7 @@ def track(
     bearings: ArrayLike | None = None,
     microphones: ArrayLike | None = None,
     camera: "Camera | None" = None,
+    keyframes: Keyframes | None = None,
     config: ConfigSource = "default",
     changes: Mapping[str, Any] | None = None,
     start: int = 0,
@@ -50,6 +53,7 @@ def track(
     model: for `config="head_pose"`, from `train_pose`.
     bearings: for `config="audio_video"`, rows of seconds and degrees. With a calibrated `camera`,
         `microphones` are the array's (channels, 3) places.
+    keyframes: corrections, as `{frame: {track: box}}`.
     config: a built-in config's name, a YAML file, or a mapping with the same keys.
     changes: keys to change in the config, such as `{"overlay.trail": 10}`.
     start, end: the frames to track, with `end` left out.
@@ -66,6 +70,7 @@ def track(
         cameras=(camera,) if camera else (),
         detections=as_detections(detections),
         sound=as_sound(bearings, microphones),
+        keyframes=keyframes,
     )
     return _results([source], job)
 
@@ -120,34 +125,63 @@ def open_views(inputs: Sequence[Input], job: Job) -> Source:
 
 def _results(inputs: Sequence[Input], job: Job) -> Iterator[Any]:
     results = follow(open_views(inputs, job), job, pictures=False)
-    return (estimate for _, estimates in results for estimate in estimates)
+    return (estimate for step in results for estimate in step.rows)
+
+
+class Step(NamedTuple):
+    frame: Frame
+    rows: Sequence[Result]
+    snapshot: Snapshot | None = None
 
 
 def follow(
-    source: Source, job: Job, pictures: bool
-) -> Generator[tuple[Frame, Sequence[Result]], None, None]:
+    source: Source,
+    job: Job,
+    pictures: bool,
+    resume: Snapshot | None = None,
+    every: float | None = None,
+) -> Generator[Step, None, None]:
     """Each frame with its estimates, of which there are none until the target has appeared.
 
-    pictures: whether the frames' images are wanted.
+    pictures: whether the frames' images are wanted. every: seconds between snapshots.
     """
     finder = FaceFinder() if job.config.find_face and not job.boxes else None
     scene, frame, one_thread = None, None, blas.limiter()
-    waiting: deque[Frame] = deque()
+    begun, fed, told = (resume.begun, resume.fed, resume.told) if resume else (-1, -1, -1)
+    waiting, saved_at = deque[Frame](), time.monotonic()
     with closing(_frames(source, job)) as frames:
         for frame in frames:
+            # A run that resumes builds its trackers as it did before, and is then given their
+            # state.
             with one_thread():
-                if scene:
+                if scene and frame.index > fed:
                     scene.update(frame)
-                else:
-                    scene = begin(source, job, frame, finder)
-            if not (scene and scene.lag):
-                yield frame, scene.estimates(frame) if scene else []
+                elif (
+                    not scene
+                    and frame.index >= begun
+                    and (scene := begin(source, job, frame, finder))
+                ):
+                    begun = frame.index
+                if scene:
+                    correct(scene, source, job, frame)
+            if scene and resume and frame.index == fed:
+                scene.restore(resume.arrays)
+            if frame.index <= told:
                 continue
-            waiting.append(shelve(frame, scene.lag if pictures else None))
+            if not scene:
+                yield Step(frame, [])
+                continue
+            waiting.append(shelve(frame, scene.lag if pictures else None) if scene.lag else frame)
             if len(waiting) > scene.lag:
-                yield unshelve(waiting[0]), scene.estimates(waiting.popleft())
+                due, snapshot = waiting.popleft(), None
+                if every is not None and time.monotonic() - saved_at >= every:
+                    snapshot, saved_at = (
+                        Snapshot(begun, frame.index, due.index, scene.save()),
+                        time.monotonic(),
+                    )
+                yield Step(unshelve(due), scene.estimates(due), snapshot)
     while scene and waiting:
-        yield unshelve(waiting[0]), scene.estimates(waiting.popleft())
+        yield Step(unshelve(waiting[0]), scene.estimates(waiting.popleft()))
     if frame is None:
         cause = "no frame can be decoded. Check that it plays"
         if job.start:

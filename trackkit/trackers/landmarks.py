@@ -1,5 +1,6 @@
 """Landmarks followed by optical flow and filtered by shape (Das 2010, Algorithm 7)."""
 
+from collections.abc import Mapping
 from typing import Literal
 
 import numpy as np
@@ -106,6 +107,15 @@ class LandmarkTracker(Stateful):
             self.points[index] = place
         if self.shape:
             self.points = self.shape.step(self.points, self.belief)
+
+    def correct(self, frame: Frame, points: Mapping[str, tuple[float, ...]]) -> None:
+        own = [self.names.index(name) for name in points]
+        self.points = self.points.copy()
+        self.points[own], self.variance[own] = (
+            list(points.values()),
+            PIXEL_SD**2 + (_START_SD * self.extent) ** 2,
+        )
+        self.belief[own], self.guessed[own] = 1, 0
 
     def estimates(self, frame: Frame) -> list[LandmarkEstimate]:
         sd = np.sqrt(self.variance)

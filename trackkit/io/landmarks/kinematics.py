@@ -5,6 +5,7 @@ import numpy as np
 from trackkit.types import Floats
 
 
+@np.errstate(invalid="ignore")  # An infinite angle gives a missing point.
 def rotation(axis: str, radians: Floats) -> Floats:
     """(..., 3, 3) rotations of column vectors about x, y or z."""
     fixed = "xyz".index(axis.lower())

@@ -1,0 +1,174 @@
+"""An interrupted run ends with the same tables as an unbroken one, and every frame in its video."""
+
+import resource
+import shutil
+import signal
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import av
+import pytest
+
+from tests.helpers import ROOT, rows
+from trackkit.pipelines.sinks import Sinks
+
+SAMPLES = ROOT / "sample_data"
+FACE, SQUARE, ROAD = SAMPLES / "face.mp4", SAMPLES / "square", SAMPLES / "road"
+BOX = FACE, "--box", "207,118,66,84", "--end", 70
+SOUND = (
+    ROAD / "road.mp4",
+    "--config",
+    "audio_video",
+    "--audio",
+    ROAD / "road.wav",
+    "--array",
+    ROAD / "array.json",
+)
+CAMERAS = "--calibration", SQUARE / "c0.yaml", "--calibration", SQUARE / "c1.yaml"
+CALLS = {
+    **{
+        name: (*BOX, "--config", name)
+        for name in ("default", "pfmt_gell", "pfmt_occlusion", "pafimocs", "adaptive")
+    },
+    "face": (FACE, "--config", "face_illum", "--end", 70),
+    "keyframes": (*BOX, "--keyframes", "keys.csv"),
+    "landmarks": (
+        FACE,
+        "--config",
+        "landmarks",
+        "--points",
+        SAMPLES / "face.points.csv",
+        "--end",
+        70,
+    ),
+    "blobs": (SQUARE / "c0.mp4", "--config", "blobs", "--set", "filter=particle"),
+    "multicam": (
+        SQUARE / "c0.mp4",
+        SQUARE / "c1.mp4",
+        "--config",
+        "multicam",
+        *CAMERAS,
+        "--end",
+        110,
+    ),
+    "head": (
+        SAMPLES / "head/turning.mp4",
+        "--config",
+        "head_pose",
+        "--model",
+        ROOT / "tests/stored/pose.v1.npz",
+        "--box",
+        "120,80,80,80",
+        "--end",
+        70,
+    ),
+    "sound": (*SOUND, "--box", ROAD / "road.truth.txt"),
+    "sound alone": SOUND,
+}
+OFTEN = "--set", "checkpoint_seconds=0"
+
+
+def frames_in(folder):
+    with av.open(str(next(Path(folder).glob("*.tracked.mp4")))) as video:
+        return [frame.pts for frame in video.decode(video=0)]
+
+
+def assert_same(folder, whole="whole"):
+    assert sorted(p.name for p in Path(folder).iterdir() if p.name[0] != ".") == sorted(
+        p.name for p in Path(whole).iterdir()
+    )
+    for table in Path(whole).glob("*.csv"):
+        assert Path(folder, table.name).read_bytes() == table.read_bytes()
+    assert frames_in(folder) == frames_in(whole)
+
+
+def interrupt(cli, monkeypatch, frame, *call):
+    def write(self, own, found, write=Sinks.write):
+        write(self, own, found)
+        if own.index == frame:
+            raise KeyboardInterrupt
+
+    with monkeypatch.context() as patch:
+        patch.setattr(Sinks, "write", write)
+        cli("track", *call, *OFTEN, status=130)
+
+
+@pytest.mark.parametrize("name", CALLS)
+def test_every_tracker_resumes_twice_to_the_same_bytes(cli, monkeypatch, name):
+    Path("keys.csv").write_text("frame,x,y,w,h\n5,200,110,80,90\n60,290,100,60,80\n")
+    cli("track", *CALLS[name], "-o", "whole")
+    for frame in (20, 100 if "sound" in name else 55):
+        interrupt(cli, monkeypatch, frame, *CALLS[name], "-o", "broken", "--resume")
+    assert "resuming from" in cli("track", *CALLS[name], "-o", "broken", "--resume").stderr
+    assert_same("broken")
+    assert "already finished" in cli("track", *CALLS[name], "-o", "broken", "--resume").stderr
+
+
+def command(*call):
+    return [sys.executable, "-m", "trackkit", "track", *map(str, call)]
+
+
+@pytest.mark.parametrize("kind", [signal.SIGKILL, signal.SIGINT])
+def test_a_real_signal(cli, kind):
+    call = FACE, "--box", "207,118,66,84", "--config", "pafimocs", *OFTEN
+    cli("track", *call, "-o", "whole")
+    with subprocess.Popen(command(*call, "-o", "broken"), stderr=subprocess.DEVNULL) as process:
+        while process.poll() is None and not Path("broken/face.checkpoint.npz").exists():
+            time.sleep(0.002)
+        process.send_signal(kind)
+    assert process.returncode == (130 if kind == signal.SIGINT else -kind)
+    assert frames_in("broken")
+    assert "resuming from" in cli("track", *call, "-o", "broken", "--resume").stderr
+    assert_same("broken")
+
+
+def test_a_full_disk_leaves_whole_rows_and_a_video_that_plays(cli):
+    cli("track", *BOX[:3], "-o", "whole")
+
+    def small_disk():
+        resource.setrlimit(resource.RLIMIT_FSIZE, (100_000, 100_000))
+
+    done = subprocess.run(
+        command(*BOX[:3], "-o", "full"), preexec_fn=small_disk, capture_output=True, text=True
+    )
+    assert (done.returncode, "cannot write" in done.stderr) == (1, True), done.stderr
+    kept = rows("full/face.tracks.csv")
+    assert kept == rows("whole/face.tracks.csv")[: len(kept)]
+    with av.open("full/face.tracked.mp4") as video:
+        assert next(video.decode(video=0)).width == 480
+    cli("track", *BOX[:3], "-o", "full", "--resume")
+    assert_same("full")
+
+
+def test_a_change_is_refused(cli, monkeypatch):
+    shutil.copy(FACE, "a.mp4")
+    call = "a.mp4", *BOX[1:], "--resume"
+    interrupt(cli, monkeypatch, 9, *call)
+    before = Path("a.tracks.csv").read_bytes()
+    assert "the config changed" in cli("track", *call, "--set", "particles=9", status=1).stderr
+    assert "the call changed" in cli("track", *call, "--seed", 1, status=1).stderr
+    shutil.copy(SQUARE / "c0.mp4", "a.mp4")
+    assert "the input changed" in cli("track", *call, status=1).stderr
+    assert Path("a.tracks.csv").read_bytes() == before
+
+
+def test_a_damaged_checkpoint_starts_the_run_again(cli, monkeypatch):
+    cli("track", *BOX, "-o", "whole")
+    interrupt(cli, monkeypatch, 9, *BOX, "-o", "broken")
+    Path("broken/face.checkpoint.npz").write_bytes(b"PK")
+    assert "starts again" in cli("track", *BOX, "-o", "broken", "--resume").stderr
+    assert_same("broken")
+
+
+def test_a_stored_checkpoint_is_resumed(cli):
+    shutil.copytree(ROOT / "tests/stored/checkpoint_v1", "out")
+    call = *BOX, "--config", "pfmt", "--no-video", "-o", "out", "--resume"
+    assert "resuming from frame 9" in cli("track", *call).stderr
+    assert (
+        '"auc": 0.8'
+        in cli(
+            "eval", "out/face.tracks.csv", SAMPLES / "face.truth.txt", "--end", 70, "--json"
+        ).stdout
+    )

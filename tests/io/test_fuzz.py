@@ -1,0 +1,105 @@
+"""Whatever a file holds, a parser of ours gives a result or names the file."""
+
+import struct
+
+import numpy as np
+import pytest
+
+import trackkit
+from tests.helpers import ROOT
+from tests.io.test_cameras import TSAI
+from trackkit import TrackkitError
+from trackkit.io import boxes, images, keyframes, lights, manifest, objects, sound
+from trackkit.pipelines.config import load_config
+from trackkit.pipelines.geometry import read_pairs
+
+SAMPLES = ROOT / "sample_data"
+BVH = (
+    "HIERARCHY\nROOT a\n{\nOFFSET 0 0 0\nCHANNELS 3 Xposition Yposition Zrotation\nJOINT"
+    " b\n{\nOFFSET 0 1 0\nCHANNELS 1 Xrotation\n}\n}\n"
+    "MOTION\nFrames: 2\nFrame Time: 0.1\n1 2 3 4\n5 6 7 8\n"
+)
+CASES = {
+    "camera.yaml": (trackkit.read_camera, (SAMPLES / "square/c1.yaml").read_text()),
+    "flat.yaml": (
+        trackkit.read_camera,
+        "homography: [1, 0, 0, 0, 1, 0, 0, 0.01, 1]\nvertical_vanishing_point: [9, "
+        "900]\nreference: {foot: [5, 60], head: [5, 20], height: 2}\n",
+    ),
+    "tsai.xml": (trackkit.read_camera, TSAI),
+    "config.yaml": (
+        load_config,
+        "version: 1\ntracker: multicam\narea: [0, 0, 5, 5]\nforeground:\n  pixels: 9000\n",
+    ),
+    "array.json": (sound.read_array, (SAMPLES / "road/array.json").read_text()),
+    "bearings.csv": (sound.read_bearings, "time,bearing\n0,1.5\n0.1,2\n"),
+    "boxes.txt": (boxes.read_boxes, "1,2,30,40\n2,3,30,40\n"),
+    "det.txt": (objects.read_objects, "1,-1,5,6,30,40,0.9,-1,-1,-1\n2,-1,5,6,30,40,0.9,-1,-1,-1\n"),
+    "tracks.csv": (
+        objects.read_objects,
+        "frame,track,status,x,y,w,h\n0,1,tracked,5,6,30,40\n1,1,lost,5,6,30,40\n",
+    ),
+    "keys.csv": (keyframes.read_keyframes, "frame,track,x,y,w,h\n0,0,1,2,30,40\n"),
+    "manifest.csv": (manifest.read_manifest, 'input,box,start,config\na.mp4,"1,2,3,4",5,pfmt\n'),
+    "pairs.csv": (read_pairs, (SAMPLES / "square/c0.points.csv").read_text()),
+    "lights.lp": (lights.read_lights, "3\n" + "lights.lp 0.1 0.2 1\n" * 3),
+    "long.csv": (trackkit.read_shapes, "frame,landmark,x,y\n0,a,1,2\n0,b,3,4\n1,a,5,6\n"),
+    "wide.csv": (trackkit.read_shapes, "frame,time,a_x,a_y\n0,0,1,2\n1,0.1,3,4\n"),
+    "walk.bvh": (trackkit.read_shapes, BVH),
+    "shape.tps": (trackkit.read_shapes, "LM=2\n1 2\n3 4\nID=a\n"),
+    "face.pts": (trackkit.read_shapes, "version: 1\nn_points: 2\n{\n1 2\n3 4\n}\n"),
+    "pose.json": (
+        trackkit.read_shapes,
+        '{"people": [{"pose_keypoints_2d": [1, 2, 0.5, 3, 4, 0.9]}]}',
+    ),
+}
+PIECES = [
+    "",
+    "",
+    ",",
+    "\n",
+    " ",
+    ":",
+    '"',
+    "[",
+    "]",
+    "{",
+    "-",
+    "0",
+    "nan",
+    "1e999",
+    "9" * 30,
+    "x",
+    "é",
+    "²",
+    "\t",
+    "null",
+    "x" * 300,
+]
+
+
+@pytest.mark.parametrize("name", CASES)
+def test_mutations(tmp_path, name):
+    (read, text), path, rng = CASES[name], tmp_path / name, np.random.default_rng(0)
+    path.write_text(text, encoding="utf-8")
+    assert read(path) is not None
+    for _ in range(300):
+        mutant = text
+        for _ in range(rng.integers(1, 4)):
+            at = rng.integers(len(mutant) + 1)
+            mutant = (
+                mutant[:at] + PIECES[rng.integers(len(PIECES))] + mutant[at + rng.integers(6) :]
+            )
+        path.write_text(mutant, encoding="utf-8")
+        try:
+            read(path)
+        except TrackkitError as error:
+            assert name in str(error)
+
+
+def test_a_picture_past_the_limit_is_refused_by_its_header(tmp_path):
+    (path := tmp_path / "huge.png").write_bytes(
+        b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR" + struct.pack(">II", 30_000, 30_000) + bytes(9)
+    )
+    with pytest.raises(TrackkitError, match="past the limit"):
+        images.read_image(path)

@@ -1,0 +1,54 @@
+"""`trackkit pick` and `trackkit report`."""
+
+from pathlib import Path
+
+import click
+
+from trackkit.cli.shell import FILE, Command, end_option, say, start_option
+
+
+@click.command(cls=Command)
+@click.argument("video", type=click.Path())
+@click.option("-o", "--output", type=FILE, help="By default STEM.pick.html.")
+@start_option
+@end_option
+@click.option(
+    "--every",
+    type=click.IntRange(1, 10**6),
+    metavar="N",
+    help="Show every Nth frame; by default, so that 400 span it.",
+)
+def pick(video: str, output: Path | None, start: int, end: int | None, every: int | None) -> None:
+    """Write a page for drawing boxes and points.
+
+    \b
+      trackkit pick video.mp4
+    """
+    from trackkit.io.files import check_not_input, write_text
+    from trackkit.pipelines.reports import pick_data
+    from trackkit.render.pages import page
+
+    stem, data = pick_data(video, start, end, every)
+    check_not_input(output := output or Path(f"{stem}.pick.html"), Path(video))
+    write_text(output, page("pick", data))
+    say(f"{len(data['frames'])} frames. Open {output} in a browser.")
+
+
+@click.command(cls=Command)
+@click.argument("folder", type=FILE, metavar="DIR")
+@click.option("-o", "--output", type=FILE, help="By default DIR/report.html.")
+def report(folder: Path, output: Path | None) -> None:
+    """Write a page of plots and videos for the runs in a folder.
+
+    \b
+      trackkit report out
+    """
+    from trackkit.io.files import check_not_input, write_text
+    from trackkit.pipelines.reports import report_data
+    from trackkit.render.pages import page
+
+    output = output or folder / "report.html"
+    data = report_data(folder, output)
+    check_not_input(output, *(own for own in folder.iterdir() if own.suffix != ".html"))
+    write_text(output, page("report", data))
+    say(f"{len(data['runs'])} runs. Open {output} in a browser.")

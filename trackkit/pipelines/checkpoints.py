@@ -1,0 +1,67 @@
+"""Where a run had got to: `STEM.checkpoint.npz`, laid out in `docs/batches.md`."""
+
+import hashlib
+import json
+from collections.abc import Iterable
+from dataclasses import asdict, dataclass, field
+from pathlib import Path
+
+from trackkit.errors import check_version
+from trackkit.io.arrays import read_npz, write_npz
+from trackkit.io.files import naming
+from trackkit.types import Array
+
+FORMAT = "trackkit checkpoint"
+VERSION = 1
+
+
+@dataclass
+class Snapshot:
+    """A tracker's state.
+
+    It was built at frame `begun`, has seen `fed`, and has given rows to `told`.
+    """
+
+    begun: int
+    fed: int
+    told: int
+    arrays: dict[str, Array]
+
+
+@dataclass
+class Written:
+    """How far a run's files had got. views: the last frame in each view's table."""
+
+    sizes: list[int] = field(default_factory=list)
+    views: list[int] = field(default_factory=list)
+    pictures: int = 0
+    origin: float | None = None
+    frames: int = 0
+    statuses: dict[str, int] = field(default_factory=dict)
+
+
+def save(path: Path, snapshot: Snapshot, written: Written) -> None:
+    head = {"format": FORMAT, "version": VERSION, "written": json.dumps(asdict(written))}
+    state = {f"state.{name}": array for name, array in snapshot.arrays.items()}
+    write_npz(path, {**head, "frames": [snapshot.begun, snapshot.fed, snapshot.told], **state})
+
+
+def load(path: Path) -> tuple[Snapshot, Written]:
+    arrays = read_npz(path)
+    check_version(path, int(arrays["version"]), VERSION)
+    state = {
+        name.removeprefix("state."): own
+        for name, own in arrays.items()
+        if name.startswith("state.")
+    }
+    begun, fed, told = arrays["frames"].tolist()
+    return Snapshot(begun, fed, told, state), Written(**json.loads(str(arrays["written"])))
+
+
+def digest(paths: Iterable[Path]) -> str:
+    """Of the files' contents, so that copying them changes nothing."""
+    total = hashlib.sha256()
+    for path in paths:
+        with naming(path, "read"), path.open("rb") as file:
+            total.update(hashlib.file_digest(file, "sha256").digest())
+    return total.hexdigest()[:32]

@@ -1,0 +1,18 @@
+"use strict";
+const data = JSON.parse(document.getElementById("data").textContent);
+const byId = (id) => document.getElementById(id);
+const COLOURS = ["#0072b2", "#009e73", "#cc79a7", "#56b4e9", "#7d4fc2", "#8a6d1d", "#444c52"];
+const SVG_TAGS = new Set(["svg", "g", "path", "rect", "text", "line"]);
+
+// Strings among the children become text, never markup.
+function make(tag, attributes = {}, ...children) {
+  const node = SVG_TAGS.has(tag)
+    ? document.createElementNS("http://www.w3.org/2000/svg", tag)
+    : document.createElement(tag);
+  for (const [name, value] of Object.entries(attributes)) {
+    if (name.startsWith("on")) node.addEventListener(name.slice(2), value);
+    else node.setAttribute(name, value);
+  }
+  node.append(...children);
+  return node;
+}
