@@ -89,7 +89,8 @@ def _with_header(table: Table) -> Objects:
     count, boxes, places = len(table.rows), None, None
     if columns := next((names for names in (*_BOXES, *_CORNERS) if table.has(*names)), None):
         boxes = table.numbers(*columns)
-        boxes[:, 2:] -= boxes[:, :2] * (columns in _CORNERS)
+        if columns in _CORNERS:
+            boxes[:, 2:] -= boxes[:, :2].clip(-1e10, 1e10)
     else:
         places = table.numbers("x", "y")
     ids, score = table.first_of(_IDS), table.first_of(_SCORES)

@@ -80,7 +80,7 @@ function section(run, index) {
   run.tracks.forEach((own, n) => (own.colour = colour(n)));
   const fill = (tracks) => {
     const buttons = tracks.flatMap((own) => own.stretches.map(([state, first, last, time]) =>
-      make("button", { class: state, onclick: () => seek(time) }, `${own.name}: ${state}, frames ${first}\u2013${last}`)));
+      make("button", { class: state, onclick: () => seek(time) }, `${own.name}: ${state}, ${first < last ? `frames ${first}\u2013` : "frame "}${last}`)));
     map.replaceChildren(trajectories(run, tracks));
     plots.replaceChildren(
       make("div", { class: "bar stretches" }, ...(buttons.length ? buttons : ["No stretch was lost or doubtful."])),
