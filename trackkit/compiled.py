@@ -1,4 +1,4 @@
-"""The two ways in which hot kernels are compiled."""
+"""The ways in which hot kernels are compiled."""
 
 from collections.abc import Callable
 from typing import Any, TypeVar
@@ -12,8 +12,18 @@ def kernel(function: Function) -> Function:
     """Compile on first use, release the GIL, and keep the machine code between runs.
 
     Sums may be reordered, which lets loops vectorise; NaN and infinity keep their meaning.
+    It must call no other kernel, only `kernel_part`s.
     """
     return _compile(function, fastmath={"reassoc", "contract", "arcp", "nsz"})
+
+
+def kernel_part(function: Function) -> Function:
+    """A helper that is pasted into the kernels that call it.
+
+    One compiled on its own is optimised once more inside its caller's cached code, which reorders
+    its sums: the run that compiled it would then differ from every later run.
+    """
+    return numba.njit(inline="always")(function)
 
 
 def exact_kernel(function: Function) -> Function:

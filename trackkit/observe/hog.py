@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from trackkit.compiled import kernel
+from trackkit.compiled import kernel, kernel_part
 from trackkit.types import Floats, Indices
 
 CELL = 4
@@ -26,7 +26,7 @@ def hog(pictures: Floats) -> Floats:
     return features
 
 
-@kernel
+@kernel_part
 def _gradients(picture: Floats, y: int, strength: Floats, direction: Indices, work: Floats) -> None:
     """Fill in the strength and the direction's bin along row y."""
     planes, height, width = picture.shape
@@ -54,7 +54,7 @@ def _gradients(picture: Floats, y: int, strength: Floats, direction: Indices, wo
         strength[x] = np.sqrt(strength[x])
 
 
-@kernel
+@kernel_part
 def _histograms(picture: Floats) -> Floats:
     """Bilinear votes, (rows + 2, columns + 2, 18): the outer ring catches what spills over."""
     _, height, width = picture.shape
@@ -81,7 +81,7 @@ def _histograms(picture: Floats) -> Floats:
     return votes.reshape(rows + 2, columns + 2, _DIRECTIONS)
 
 
-@kernel
+@kernel_part
 def _normalise(votes: Floats, features: Floats) -> None:
     """Scale each cell by the energy of the four 2x2 blocks that hold it, clip, and sum."""
     rows, columns, _ = features.shape

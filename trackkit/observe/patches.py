@@ -10,7 +10,7 @@ import math
 import cv2
 import numpy as np
 
-from trackkit.compiled import kernel
+from trackkit.compiled import kernel, kernel_part
 from trackkit.types import Floats, Image, Indices
 
 _MAX_OVERSAMPLING = 3
@@ -63,7 +63,7 @@ def _resample(
     return patch.reshape(height, width, 3)
 
 
-@kernel
+@kernel_part
 def _taps(centre: float, extent: float, count: int, limit: int) -> tuple[Indices, Indices, Indices]:
     """For each sample along one axis: its two pixels, and the second one's share out of 256."""
     first, second, share = np.empty((3, count), np.int32)

@@ -7,14 +7,14 @@ head, and half the body's width and depth: (views, columns, rows, 6).
 
 import numpy as np
 
-from trackkit.compiled import kernel
+from trackkit.compiled import kernel, kernel_part
 from trackkit.types import Floats, Image
 
 _LEVELS = (0.0, 0.15, 0.55, 1.0)  # From the top: head, trunk, legs.
 _WIDTHS = (0.36, 0.8, 0.6)
 
 
-@kernel
+@kernel_part
 def _outline(
     table: Floats, figure: Floats, parts: Floats, size: tuple[int, int], girth: float
 ) -> bool:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from trackkit.compiled import kernel
+from trackkit.compiled import kernel, kernel_part
 from trackkit.errors import TrackkitError
 from trackkit.types import Floats, Indices
 
@@ -84,7 +84,7 @@ def _pursue(gram: Floats, matches: Floats, sparsity: int, widest: int, signals: 
             held, explained = sparsity, energy
 
 
-@kernel
+@kernel_part
 def _fit(
     gram: Floats, match: Floats, support: Indices, count: int, root: Floats, values: Floats
 ) -> float:
