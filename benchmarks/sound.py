@@ -13,7 +13,7 @@ from benchmarks.data import DATA, Clip, otb_clips
 from trackkit.geometry.boxes import centres, overlap
 from trackkit.io.sound import read_array, read_bearings
 from trackkit.io.sources import open_source
-from trackkit.types import Floats
+from trackkit.types import Box, Floats
 
 RESPEAKER, MEETING = DATA / "acoustic/respeaker", DATA / "acoustic/av163_seq30"
 BLANK = range(60, 140)
@@ -24,8 +24,7 @@ def off(found: Floats, true: Floats | float) -> Floats:
 
 
 def turned(name: str) -> Iterator[tuple[Floats, int]]:
-    """The recording with its channels in each of their four rotations, and how far
-    that turns it."""
+    """The recording with its channels in each of four rotations, and how far that turns it."""
     samples = wavfile.read(RESPEAKER / f"{name}.wav")[1] / 2**15
     return ((np.roll(samples, turns, axis=1), 90 * turns) for turns in range(4))
 
@@ -87,39 +86,37 @@ def blanked(clip: Clip, sound: bool = True, **changes: object) -> tuple[float, b
     return errors.mean(), bool(regained), np.mean(errors < [2 * found[n].sd_x for n in BLANK])
 
 
-def meeting_error(number: int, sound: bool, seed: int = 0, **changes: object) -> float:
-    """Mean pixels from each head's centre to its mouth, from when that is well
-    inside the picture."""
+def _head(camera: trackkit.Camera, person: int, frame: int, mouth: Floats, scale: float) -> Box:
+    """A box of a head's size at that person's distance."""
+    world = np.loadtxt(MEETING / "mouth_3d.csv", delimiter=",", skiprows=1)
+    own = world[world[:, 1] == person]
+    place = own[np.abs(own[:, 0] - camera.start_time - frame / 25).argmin(), 2:5]
+    tall = scale * 0.25 * 420 / np.linalg.norm(place - camera.centre)
+    return Box.around(mouth[0], mouth[1] - tall / 5, 0.8 * tall, tall)
+
+
+def meeting_error(number: int, sound: bool, trial: int = 0) -> float:
+    """Mean pixels from each head's centre to its mouth, from when that is well in the picture.
+
+    Each trial has its own seed, start frame and size of box.
+    """
     camera, errors = trackkit.read_camera(MEETING / f"cam{number}.yaml"), []
     with (MEETING / "mouth_2d.csv").open() as file:
         labels = [row for row in csv.DictReader(file) if row["camera"] == f"cam{number}"]
-    world = np.loadtxt(MEETING / "mouth_3d.csv", delimiter=",", skiprows=1)
+    heard = {
+        "config": "audio_video",
+        "camera": camera,
+        "bearings": read_bearings(MEETING / "azimuths.csv"),
+        "microphones": read_array(MEETING.parent / "av163_seq11/array.json"),
+    }
     for person in (1, 2):
-        mouths = {
-            int(r["frame"]): (float(r["x"]), float(r["y"]))
-            for r in labels
-            if int(r["person"]) == person
-        }
-        start = min(frame for frame, (x, _) in mouths.items() if 30 < x < 330)
-        own = world[world[:, 1] == person]
-        place = own[np.abs(own[:, 0] - camera.start_time - start / 25).argmin(), 2:5]
-        tall = 0.25 * 420 / np.linalg.norm(place - camera.centre)  # A head, at that distance.
-        box = trackkit.Box.around(mouths[start][0], mouths[start][1] - tall / 5, 0.8 * tall, tall)
-        options = {
-            "config": "audio_video",
-            "camera": camera,
-            "bearings": read_bearings(MEETING / "azimuths.csv"),
-            "changes": changes,
-        }
-        options["microphones"] = read_array(MEETING.parent / "av163_seq11/array.json")
-        found = trackkit.track(
-            MEETING / f"cam{number}.mp4", box, start=start, seed=seed, **options if sound else {}
-        )
-        errors += [
-            np.hypot(*np.subtract(e.box.centre, mouths[e.frame]))
-            for e in found
-            if e.frame in mouths
-        ]
+        own = [row for row in labels if int(row["person"]) == person]
+        mouths = {int(row["frame"]): np.array([row["x"], row["y"]], float) for row in own}
+        start = sorted(frame for frame, (x, _) in mouths.items() if 30 < x < 330)[6 * trial]
+        box = _head(camera, person, start, mouths[start], (1, 1.15, 0.9)[trial % 3])
+        video, options = MEETING / f"cam{number}.mp4", heard if sound else {}
+        found = trackkit.track(video, box, start=start, end=max(mouths) + 1, seed=trial, **options)
+        errors += [np.hypot(*(e.box.centre - mouths[e.frame])) for e in found if e.frame in mouths]
     return float(np.mean(errors))
 
 
@@ -147,11 +144,14 @@ def main() -> None:
             flush=True,
         )
     for number in (1, 2, 3):
-        errors = [
-            np.mean([meeting_error(number, sound, seed) for seed in range(3)])
-            for sound in (True, False)
-        ]
-        print("AV16.3 camera {}: {:.1f} px with sound, {:.1f} without".format(number, *errors))
+        heard, deaf = np.array(
+            [[meeting_error(number, sound, trial) for trial in range(6)] for sound in (True, False)]
+        )
+        print(
+            f"AV16.3 camera {number}: {heard.mean():.1f} px with sound, {deaf.mean():.1f} without; "
+            f"lower in {np.sum(heard < deaf)} of 6 trials",
+            flush=True,
+        )
 
 
 if __name__ == "__main__":

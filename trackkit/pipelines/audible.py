@@ -12,11 +12,13 @@ from trackkit.pipelines.crowds import fitted, opening
 from trackkit.pipelines.jobs import Job, Sound
 from trackkit.pipelines.sound import bearings_in
 from trackkit.trackers.audible.acoustic import Heard
-from trackkit.trackers.audible.scene import AudioVideo, camera_at_array
+from trackkit.trackers.audible.scene import AudioVideo, camera_at_array, stands_apart
 from trackkit.trackers.audible.target import AudioVideoSettings
 from trackkit.trackers.crowd.settings import BlobsSettings
 from trackkit.trackers.crowd.views import View
 from trackkit.types import Floats, Frame
+
+_ROOM_SD = 3.0  # Degrees. Echoes bend a run of bearings alike, which their scatter does not show.
 
 log = logging.getLogger(__name__)
 
@@ -41,7 +43,8 @@ def begin_audio_video(source: Source, job: Job, frame: Frame) -> AudioVideo:
         if job.cameras and sound.microphones is not None
         else camera.centre
     )
-    heard = Heard(_bearings(sound, source, max(len(job.boxes), 2)), settings.bearing_sd)
+    bearings = _bearings(sound, source, max(len(job.boxes), 2))
+    heard = Heard(bearings, settings.bearing_sd, _ROOM_SD if stands_apart(camera, array) else 0.5)
     first = camera.start_time + frame.time
     last = camera.start_time + min(job.end or np.inf, source.length or frame.index) / source.fps
     if not len(heard.times) or heard.times[-1] < first or (source.length and heard.times[0] > last):

@@ -148,7 +148,7 @@ class AdaptiveTracker(BoxTracker):
             posterior.states[:, :2],
         )
 
-    def steer(self, centre: Floats) -> None:
+    def steer(self, centre: Floats, size: Floats) -> None:
         """Once it matches again it is left alone, for the frames that regaining takes."""
         if self.model.hidden or not self.waiting:
             particles = self.filter.particles

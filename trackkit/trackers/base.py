@@ -49,6 +49,9 @@ class BoxTracker(Stateful, ABC):
         """Whether, though not sure of the target, it is following something in the picture."""
         return False
 
-    def steer(self, centre: Floats) -> None:
+    def confine(self) -> None:
+        """In the next picture, search no farther across: another sense says it is right in x."""
+
+    def steer(self, centre: Floats, size: Floats) -> None:
         """Take the target to be out of sight, and look for it here: another sense says so."""
         raise NotImplementedError(f"{type(self).__name__} cannot be steered")

@@ -59,14 +59,14 @@ def advanced(states: Floats, elapsed: Floats | float) -> Floats:
 class Heard:
     """All of a recording's bearings, in order of time."""
 
-    def __init__(self, rows: Floats, sd: float | None) -> None:
-        """rows: (N, 2) seconds and degrees. sd: in degrees."""
+    def __init__(self, rows: Floats, sd: float | None, least_sd: float = 0.5) -> None:
+        """rows: (N, 2) seconds and degrees. sd: degrees; None measures it, from `least_sd` up."""
         rows = rows[np.isfinite(rows).all(axis=1)]
         rows = rows[np.argsort(rows[:, 0], kind="stable")]
         self.times, self.angles = rows[:, 0], np.radians(rows[:, 1])
         gaps = np.diff(np.unique(self.times))
         self.interval = float(np.median(gaps)) if len(gaps) else 0.1
-        self.sd = np.radians(sd) if sd else self._measured_sd()
+        self.sd = np.radians(sd) if sd else max(self._measured_sd(), np.radians(least_sd))
 
     def _measured_sd(self) -> float:
         """From how far each bearing is from the nearest one at about the next time."""
@@ -76,9 +76,7 @@ class Heard:
             if len(later := self.between(start, start + 1.2 * max(self.interval, 0.03))[1]):
                 misses.append(np.abs(wrapped(later - self.angles[n])).min())
         return (
-            float(np.clip(1.7 * np.quantile(misses, 0.4), *np.radians([0.5, 6])))
-            if misses
-            else np.radians(2)
+            float(min(1.7 * np.quantile(misses, 0.4), np.radians(6))) if misses else np.radians(2)
         )
 
     def between(self, start: float, end: float) -> tuple[Floats, Floats]:
@@ -87,8 +85,7 @@ class Heard:
         return self.times[part], self.angles[part]
 
     def newcomer(self, time: float, span: float, known: list[Floats]) -> Floats | None:
-        """The state at `time` of the steadiest line of bearings that no known state explains
-        (§5.6.1)."""
+        """The state at `time` of the steadiest line of bearings that none explains (§5.6.1)."""
         times, angles = self.between(time, time + span)
         for state in known:
             free = (
@@ -108,11 +105,14 @@ class Heard:
 
 
 def moving(bearings: Floats, velocities: Floats) -> Floats:
-    """States from complex velocities over range: real is away from the array,
-    imaginary is across."""
+    """States from complex velocities over range: real is outwards, and imaginary across."""
     return np.stack(
         [bearings, np.log(np.abs(velocities) + 1e-4), bearings + np.angle(velocities)], axis=-1
     )
+
+
+def still(bearing: float) -> Floats:
+    return moving(np.array(bearing), np.array(0j))
 
 
 @dataclass(frozen=True)
@@ -142,10 +142,8 @@ class AcousticModel(Model[Batch]):
 
     def _drifted(self, previous: Floats, rng: Generator) -> Floats:
         """With noise on all but the bearing."""
-        states, noise = (
-            advanced(previous, self.elapsed),
-            rng.standard_normal((2, len(previous))) * np.sqrt(self.elapsed),
-        )
+        states = advanced(previous, self.elapsed)
+        noise = rng.standard_normal((2, len(previous))) * np.sqrt(self.elapsed)
         if self.settings.motion == "thesis":  # Table 5.3.
             states[:, 1:] += noise.T * (0.05, np.radians(4))
             return states
@@ -155,9 +153,7 @@ class AcousticModel(Model[Batch]):
             * (noise[0] / 2 + 1j * noise[1])
         )
         velocities = np.exp(states[:, 1] + 1j * (states[:, 2] - states[:, 0]))
-        velocities -= (
-            min(0.5 * self.elapsed, 1) * velocities.real
-        )  # Bearings hardly show this part.
+        velocities -= min(0.5 * self.elapsed, 1) * velocities.real  # Bearings hardly show it.
         return moving(states[:, 0] + kicks.imag * self.elapsed / 2, velocities + kicks)
 
     def sample_transition(self, previous: Floats, rng: Generator) -> Floats:
@@ -168,8 +164,7 @@ class AcousticModel(Model[Batch]):
     def propose(
         self, previous: Floats, observation: Batch, rng: Generator
     ) -> tuple[Floats, Floats]:
-        """Each sense's Gaussian proposal for the bearing (eq. 5.19), and their geometric mean (eq.
-        5.21)."""
+        """The geometric mean (eq. 5.21) of each sense's proposal for the bearing (eq. 5.19)."""
         states, prior, batch = self._drifted(previous, rng), self._bearing_sd**-2, observation
         misses = self._misses(states, batch)
         own = np.exp(-0.5 * np.square(misses / (2 * batch.sd))) * batch.weights / batch.sd**2

@@ -1,5 +1,4 @@
-"""All the targets of `audio_video`: those that were boxed, or else those that a new
-bearing starts."""
+"""All the targets of `audio_video`: those boxed, or else those that a new bearing starts."""
 
 from collections.abc import Mapping, Sequence
 
@@ -9,6 +8,8 @@ from trackkit.geometry.boxes import intersection
 from trackkit.geometry.cameras import Camera
 from trackkit.state import Stateful
 from trackkit.trackers.audible.acoustic import Heard, advanced, wrapped
+from trackkit.trackers.audible.apart import Apart
+from trackkit.trackers.audible.beside import Beside
 from trackkit.trackers.audible.link import Link
 from trackkit.trackers.audible.target import COLUMNS, AudibleTarget, AudioVideoSettings
 from trackkit.trackers.crowd.views import View
@@ -16,6 +17,11 @@ from trackkit.types import Array, Box, Estimate, Floats, Frame
 
 _NEWCOMER_SPAN = 0.8
 _MAX_TARGETS = 12
+_BESIDE = 0.15  # Metres within which an array counts as at the camera.
+
+
+def stands_apart(camera: Camera, array: Floats) -> bool:
+    return bool(np.linalg.norm(camera.centre - array) > _BESIDE)
 
 
 def camera_at_array(size: tuple[int, int], field_of_view: float) -> Camera:
@@ -45,19 +51,14 @@ class AudioVideo(Stateful):
         """view: gives the moving things from which targets start, where there are no boxes."""
         self.view, self.camera, self.array, self.heard = view, camera, array, heard
         self.settings, self._seed, self._start = settings, seed, start
-        self.targets, self.ids, self.born, self.time = (
-            list[AudibleTarget](),
-            np.zeros(0, int),
-            0,
-            start.time,
-        )
+        self.targets: list[AudibleTarget] = []
+        self.ids, self.born, self.time = np.zeros(0, int), 0, start.time
         self.changing = ("ids", "born", "time", "targets", *(["view"] if view else []))
         for box in boxes:
             self._add(start, box)
 
     def restore(self, arrays: Mapping[str, Array], prefix: str = "") -> None:
-        """Targets come and go, so those that were saved are first made anew from
-        their start boxes."""
+        """Targets come and go, so those that were saved are first made anew."""
         self.targets = []
         for n in range(len(arrays[f"{prefix}ids"])):
             picture, box = (
@@ -66,22 +67,15 @@ class AudioVideo(Stateful):
             self._add(Frame(0, 0.0, picture), Box(*box.tolist()))
         super().restore(arrays, prefix)
 
+    def _link(self) -> Link:
+        if stands_apart(self.camera, self.array):
+            return Apart(self.camera, self.heard, self.array)
+        return Beside(self.camera, self.heard, self.settings.max_delay)
+
     def _add(self, frame: Frame, box: Box) -> None:
-        link, rng = (
-            Link(self.camera, self.array, self.settings.max_delay),
-            np.random.default_rng([self._seed, self.born]),
-        )
-        self.targets.append(
-            AudibleTarget(
-                frame,
-                self.camera.start_time + frame.time,
-                box,
-                link,
-                self.heard,
-                self.settings,
-                rng,
-            )
-        )
+        rng = np.random.default_rng([self._seed, self.born])
+        time = self.camera.start_time + frame.time
+        self.targets.append(AudibleTarget(frame, time, box, self._link(), self.settings, rng))
         self.ids, self.born = np.append(self.ids, self.born), self.born + 1
 
     def update(self, frame: Frame) -> None:
@@ -96,8 +90,7 @@ class AudioVideo(Stateful):
                 self._add(frame, box)
 
     def _newcomer(self, view: View, frame: Frame) -> Box | None:
-        """The largest moving thing, wholly in the picture, that lies along a new
-        bearing (§5.6.1)."""
+        """The largest moving thing, wholly in the picture, along a new bearing (§5.6.1)."""
         boxes = view.boxes()[0]
         whole = (boxes[:, :2] > 0).all(axis=1) & (boxes[:, :2] + boxes[:, 2:] < view.size).all(
             axis=1
@@ -106,10 +99,8 @@ class AudioVideo(Stateful):
         boxes = boxes[whole & ~(intersection(boxes[:, None], taken[None]) > 0).any(axis=1)]
         if not len(boxes):
             return None
-        time, span = (
-            self.camera.start_time + frame.time,
-            max(_NEWCOMER_SPAN, 6 * self.heard.interval),
-        )
+        time, link = self.camera.start_time + frame.time, self._link()
+        span = max(_NEWCOMER_SPAN, 6 * self.heard.interval)
         known = [advanced(own.ears.state, -own.link.delay) for own in self.targets]
         for _ in range(3):
             if (state := self.heard.newcomer(time, span, known)) is None:
@@ -118,15 +109,9 @@ class AudioVideo(Stateful):
             # Over the delays that it may have, a sound comes from where the target was.
             ahead = advanced(state, np.linspace(0, min(self.settings.max_delay, 0.6), 7))[:, 0]
             for box in map(Box._make, boxes.tolist()):
-                link = Link(self.camera, self.array, 0)
-                edges = [
-                    link.bearings_of(box._replace(x=box.x + side * box.w / 2))
-                    for side in (-1, 0, 1)
-                ]
-                if (
-                    np.abs(wrapped(np.ravel(edges)[:, None] - ahead)).min()
-                    < 2 * self.heard.sd + 0.02
-                ):
+                edges = [box._replace(x=box.x + side * box.w / 2) for side in (-1, 0, 1)]
+                bearings = np.concatenate([link.bearings_of(edge) for edge in edges])
+                if np.abs(wrapped(bearings[:, None] - ahead)).min() < 2 * self.heard.sd + 0.02:
                     return box
         return None
 

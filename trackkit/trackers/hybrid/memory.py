@@ -13,6 +13,9 @@ _FIRST_WEIGHT, _LONGEST = 5.0, 60.0  # In updates.
 _SURE = 0.35  # The recognition from which an update counts in full.
 _PROMISING = 0.6  # The share of the needed strength that earns a window a closer look.
 _SCALES = (1.0, 1.0, 0.8, 1.0, 1.25)  # Of each sweep: a target may come back nearer or farther.
+_COLUMN_SCALES = (1.0, 0.7, 1.4, 1.0, 0.5, 2.0)  # One column leaves the time to try more.
+_ALL_SCALES = 1.19 ** np.arange(-4, 5)
+_SCALE_PRIOR = np.exp(-np.square(np.log(_ALL_SCALES)))  # Among so many, one fits anything.
 
 
 class Memory(Stateful):
@@ -54,17 +57,18 @@ class Memory(Stateful):
     ) -> tuple[Sighting, Floats] | None:
         """Go on sweeping the frame. Gives a sighting and its size, if one is strong enough.
 
-        column: sweep only up and down at this x.
+        column: sweep only up and down at this x, and over more sizes.
         """
         frame = np.array(image.shape[1::-1])
         reach = self.size / self.looks.share * (0.95 - self.looks.share)
         grid = np.ceil(frame / reach).astype(int)
         columns, rows = grid = grid if column is None else np.array([1, grid[1]])
+        scales = _SCALES if column is None else _COLUMN_SCALES
         best, around, size = -np.inf, None, self.size
         for _ in range(min(windows, columns * rows)):
             sweep, place = divmod(self.searched, columns * rows)
             self.searched += 1
-            scaled = self.size * _SCALES[sweep % len(_SCALES)]
+            scaled = self.size * scales[sweep % len(scales)]
             centre = (np.array([place % columns, place // columns]) + 0.5) / grid * frame
             centre[0] = centre[0] if column is None else column
             window = self.looks.look(image, centre, scaled, wide=True)
@@ -74,5 +78,10 @@ class Memory(Stateful):
                 around = np.clip(window.to_frame(np.array(peak[::-1]) + 0.5), 0, frame)
         if around is None:
             return None
-        sighting = sight(self.looks, image, around, size)
-        return (sighting, size) if self.recognition(sighting) > needed else None
+        if column is None:
+            sighting = sight(self.looks, image, around, size)
+            return (sighting, size) if self.recognition(sighting) > needed else None
+        sightings = [sight(self.looks, image, around, self.size * own) for own in _ALL_SCALES]
+        merits = _SCALE_PRIOR * [self.recognition(own) for own in sightings]
+        n = int(merits.argmax())
+        return (sightings[n], self.size * _ALL_SCALES[n]) if merits[n] > needed else None

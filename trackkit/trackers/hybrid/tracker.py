@@ -28,7 +28,7 @@ class HybridTracker(BoxTracker):
     settings_type = HybridSettings
     changing = (
         *("looks", "memory", "presence", "trust", "filter"),
-        *("centre", "size", "sd", "confidence", "age", "unsure_for", "steered"),
+        *("centre", "size", "sd", "confidence", "age", "unsure_for", "steered", "confined"),
     )
 
     def __init__(self, image: Image, box: Box, settings: HybridSettings, rng: Generator) -> None:
@@ -44,14 +44,12 @@ class HybridTracker(BoxTracker):
         self.filter = ParticleFilter(
             self.model, np.r_[self.centre, np.log(self.size)], settings, rng
         )
-        self.memory, self.presence = (
-            Memory(self.looks, self.size),
-            Presence(image, first, self.size),
-        )
+        self.memory = Memory(self.looks, self.size)
+        self.presence = Presence(image, first, self.size)
         self.trust = Trust()
         self.sd, self.confidence = np.full(2, PIXEL_SD), 1.0
         self.age = self.unsure_for = 0
-        self.steered = False
+        self.steered = self.confined = False
 
     def update(self, image: Image) -> Belief:
         self.age += 1
@@ -61,7 +59,7 @@ class HybridTracker(BoxTracker):
         if self.presence.hidden:
             self._become_unsure()
         found = self._search(image, sighting) if self.unsure_for else None
-        self.steered = False
+        self.steered = self.confined = False
         if self.presence.hidden and not found:
             self.confidence *= _HIDDEN_CONFIDENCE if was_hidden else 0.5
             self.sd = np.hypot(self.sd, _HIDDEN_STEP * np.sqrt(self.size.prod()))
@@ -73,13 +71,16 @@ class HybridTracker(BoxTracker):
     def has_something(self) -> bool:
         return not self.presence.hidden
 
-    def steer(self, centre: Floats) -> None:
+    def confine(self) -> None:
+        self.confined = True
+
+    def steer(self, centre: Floats, size: Floats) -> None:
         if not self.presence.hidden:
             self._become_unsure()
             self.presence.hidden = True
             self.looks.restore(self.memory.looks.save())
-            self.size = self.memory.size
         self.centre, self.steered = centre, True
+        self.size = self.memory.size = size
         self.filter.restart(np.r_[centre, np.log(self.size)])
 
     def _search(self, image: Image, here: Sighting) -> Sighting | None:
@@ -90,13 +91,9 @@ class HybridTracker(BoxTracker):
             needed = max(_FOUND_INSTEAD, 1.5 * self.memory.recognition(here))
         if self.steered:  # Another sense has ruled out most of the frame, so less will convince.
             needed = _FOUND_WHEN_STEERED
-        if not (
-            found := self.memory.search(
-                image, windows, needed, self.centre[0] if self.steered else None
-            )
-        ):
-            return None
-        if self.steered and abs(found[0].centre[0] - self.centre[0]) > self.size[0]:
+        column = self.centre[0] if self.steered or self.confined else None
+        found = self.memory.search(image, windows, needed, column)
+        if not found or (column is not None and abs(found[0].centre[0] - column) > self.size[0]):
             return None
         sighting, self.size = found
         self.looks.restore(self.memory.looks.save())
