@@ -1,5 +1,4 @@
-"""Manifolds on the Isomap faces, and pose on Pointing'04: trained on series 1,
-tested on series 2."""
+"""Manifolds on the Isomap faces. Pose on Pointing'04, trained on series 1 and tested on 2."""
 
 import csv
 import time

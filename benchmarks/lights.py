@@ -95,10 +95,8 @@ def print_threads() -> None:
         settings = FilterSettings(
             particles=1000, resampler="imh_parallel", imh={"workers": workers}
         )
-        engine, began = (
-            ParticleFilter(_Tone(np.eye(1)), np.ones(1), settings, np.random.default_rng(0)),
-            time.perf_counter(),
-        )
+        engine = ParticleFilter(_Tone(np.eye(1)), np.ones(1), settings, np.random.default_rng(0))
+        began = time.perf_counter()
         for _ in range(60):
             engine.step(signal)
         seconds[workers] = time.perf_counter() - began

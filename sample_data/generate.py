@@ -82,12 +82,10 @@ def write_face_points() -> None:
 
 def write_square(rng: Generator) -> None:
     """Four people before two cameras, the second of which starts a second early."""
-    size, heights, fps, folder = (
-        (400, 300),
-        np.array([1.62, 1.85, 1.7, 1.78]),
-        15,
-        FOLDER / "square",
-    )
+    size = (400, 300)
+    heights = np.array([1.62, 1.85, 1.7, 1.78])
+    fps = 15
+    folder = FOLDER / "square"
     folder.mkdir(exist_ok=True)
     for n, (place, start) in enumerate([((-2, -10, 3.5), 0.0), ((10, -1, 4), -1.0)]):
         times = np.arange(start * fps, 10 * fps) / fps

@@ -15,6 +15,11 @@ chmod -R a-w "$package"
 
 mkdir "$work/elsewhere" && cd "$work/elsewhere"
 export PATH="$work/env/bin:$PATH" XDG_CACHE_HOME="$work/cache"
+# The run that compiles must give the same numbers as one that loads what it compiled.
+exact="import trackkit
+print([e.box for e in trackkit.track('$root/sample_data/face.mp4', (207, 118, 66, 84), end=20)])"
+python -c "$exact" >compiling.txt
+python -c "$exact" | cmp - compiling.txt
 trackkit track "$root/sample_data/face.mp4" --config face_illum --end 20
 trackkit report .
 trackkit train-nssa "$root/sample_data/mocap/walk" >/dev/null

@@ -12,14 +12,18 @@ class CallError(TrackkitError):
     """A call that is wrong whatever the files hold. The command exits with 2."""
 
 
-def suggest(word: str, known: Iterable[str], likeness: float = 0.6) -> str:
+def suggest(word: str, known: Iterable[str]) -> str:
     """A sentence that offers the known word nearest to a mistyped one, or else all of them."""
     from difflib import get_close_matches
 
     choices = list(known)
-    if nearest := get_close_matches(word, choices, n=1, cutoff=likeness):
+    if nearest := get_close_matches(word, choices, n=1):
         return f"Did you mean '{nearest[0]}'?"
     return f"Choose from: {', '.join(choices)}."
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count} {noun}{'s' * (count != 1)}"
 
 
 def unexpected(error: Exception) -> str:

@@ -146,3 +146,27 @@ def test_help_gives_each_command_an_example_and_the_shell_completes(cli):
     assert [own.value for own in shell.get_completions([], "dec")] == ["decompress"]
     assert [own.value for own in shell.get_completions(["track", "--config"], "mu")] == ["multicam"]
     assert [own.type for own in shell.get_completions(["track"], "vid")] == ["file"]
+
+
+def test_a_later_start_begins_at_the_next_keyframe(cli, clip):
+    marks = "".join(f"{n},{box_text(clip[1][n])}\n" for n in (2, 20))
+    Path("k.csv").write_text(f"frame,x,y,w,h\n{marks}500,1,1,9,9\n")
+    assert "marks frame 500" in cli("track", clip[0], "--keyframes", "k.csv", "--start", 9).stderr
+    first = rows("clip.tracks.csv")[0]
+    assert (first["frame"], float(first["x"])) == ("20", pytest.approx(clip[1][20][0], abs=0.01))
+
+
+@pytest.mark.parametrize(
+    ("marks", "cause"),
+    [
+        ("2,0,5,5,30,30\n20,0,900,5,30,30", "k.csv, frame 20"),
+        ("2,1,5,5,30,30", "k.csv: frame 2 starts the run"),
+        ("2,0,5,5,30,30\n20,1,5,5,30,30", "k.csv: frame 20 corrects 1"),
+        ("28,0,5,5,30,30", "k.csv: it marks no frame"),
+    ],
+)
+def test_bad_keyframes_are_named_and_cost_no_earlier_run(cli, clip, marks, cause):
+    Path("clip.tracks.csv").write_text("earlier")
+    Path("k.csv").write_text(f"frame,track,x,y,w,h\n{marks}\n")
+    assert cause in cli("track", clip[0], "--keyframes", "k.csv", "--end", 25, status=1).stderr
+    assert Path("clip.tracks.csv").read_text() == "earlier"

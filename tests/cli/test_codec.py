@@ -82,3 +82,9 @@ def test_scores_are_left_out_only_with_a_warning(cli):
 def test_wrong_calls(cli, options):
     cli("compress", SAMPLES / "walk.csv", "-o", "a.tkz", *options.split(), status=2)
     assert not list(Path().iterdir())
+
+
+def test_it_will_not_write_over_a_landmark_file(cli):
+    Path("other.csv").write_text("kept")
+    assert ".tkz" in cli("compress", SAMPLES / "walk.csv", "-o", "other.csv", status=2).stderr
+    assert Path("other.csv").read_text() == "kept"

@@ -30,7 +30,7 @@ def test_multicam_writes_every_table_and_its_record_repeats_it(cli):
 
 def test_views_and_calibrations_must_agree(cli):
     assert (
-        "1 views and 2 calibrations"
+        "1 view and 2 calibrations"
         in cli("track", VIEWS[0], *CAMERAS, "--config", "multicam", status=2).stderr
     )
     keys = yaml.safe_load((SQUARE / "c0.yaml").read_text())
@@ -77,6 +77,9 @@ def test_nobody_gives_a_table_with_no_rows(cli):
         in cli("track", VIEWS[0], "--config", "blobs", "--detections", "det.csv", "--end", 5).stderr
     )
     assert Path("c0.tracks.csv").read_text().startswith("frame,time,track")
+    Path("truth.txt").write_text("1,1,9,9\n" * 5)
+    scores = json.loads(cli("eval", "c0.tracks.csv", "truth.txt", "--json").stdout)
+    assert (scores["auc"], scores["missing"]) == (0, 5)
 
 
 def test_fuse_leaves_a_foot_above_the_horizon_empty(cli):
@@ -117,3 +120,24 @@ def test_triangulate_aligns_views_by_their_start_times(cli):
         )
     cli("triangulate", "0.npz", "1.npz", *CAMERAS, "-o", "3d.npz")
     assert np.load("3d.npz")["landmarks"] == pytest.approx(points[10:], abs=1e-6)
+
+
+def test_swapped_calibrations_get_a_warning(cli):
+    swapped = *CAMERAS[2:], *CAMERAS[:2]
+    call = "track", *VIEWS, "--config", "multicam", "--no-video"
+    assert "their order" in cli(*call, *swapped).stderr
+    lines = ["frame,person,camera,x,y,w,h"]
+    for n in (0, 1):
+        camera = trackkit.read_camera(SQUARE / f"c{n}.yaml")
+        feet = camera.project(np.linspace((-1, 1), (1, 2), 30))
+        lines += [f"{t},a,{n},{x - 1},{y - 50},2,50" for t, (x, y) in enumerate(feet)]
+    Path("boxes.csv").write_text("\n".join(lines))
+    for noise in ((), ("--noise-sd", 3)):
+        call = "fuse", "boxes.csv", "-o", "out.csv", *noise
+        assert "their order" in cli(*call, *swapped).stderr
+        assert "Warning" not in cli(*call, *CAMERAS).stderr
+
+
+def test_calibrate_refuses_pixels_outside_the_stated_picture(cli):
+    call = "calibrate", SQUARE / "c0.points.csv", "--image-size", "200x150"
+    assert "outside a picture of 200x150" in cli(*call, status=1).stderr

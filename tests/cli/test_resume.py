@@ -172,3 +172,12 @@ def test_a_stored_checkpoint_is_resumed(cli):
             "eval", "out/face.tracks.csv", SAMPLES / "face.truth.txt", "--end", 70, "--json"
         ).stdout
     )
+
+
+def test_a_finished_run_whose_table_was_cut_is_done_again(cli):
+    call = "track", *BOX[:3], "--end", 5, "--resume"
+    cli(*call)
+    whole = Path("face.tracks.csv").read_bytes()
+    Path("face.tracks.csv").write_bytes(whole[:80])
+    cli(*call)
+    assert Path("face.tracks.csv").read_bytes() == whole

@@ -1,5 +1,6 @@
 """The commands on heads and on sound."""
 
+import json
 import shutil
 from pathlib import Path
 
@@ -102,3 +103,19 @@ def test_a_video_s_own_sound(cli):
         "no sound"
         in cli("track", ROAD / "road.mp4", "--config", "audio_video", *ARRAY, status=1).stderr
     )
+
+
+def test_training_passes_over_its_own_plot_and_a_blank_has_no_pose(cli):
+    shutil.copytree(HEAD / "stills", "stills")
+    first = cli("train-pose", "stills", "-o", "stills/m.npz").stderr
+    assert cli("train-pose", "stills", "-o", "stills/m.npz").stderr == first
+    cv2.imwrite("blank.png", np.zeros((64, 64), np.uint8))
+    model = ROOT / "tests/stored/pose.v1.npz"
+    assert "little like" in cli("pose", "blank.png", "--model", model, "-o", "out.csv").stderr
+    assert rows("out.csv")[0]["pan"] == ""
+
+
+def test_an_array_in_centimetres_gets_a_warning(cli):
+    Path("cm.json").write_text(json.dumps({"microphones_m": (100 * traffic.MICROPHONES).tolist()}))
+    call = "bearings", ROAD / "road.wav", "--array", "cm.json", "-o", "out.csv"
+    assert "in metres" in cli(*call).stderr

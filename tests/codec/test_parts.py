@@ -41,11 +41,9 @@ def test_every_table_is_a_distribution():
 
 
 def test_the_regression_is_numpy_s():
-    samples, sums, weights = (
-        np.random.default_rng(0).normal(size=(50, 6)),
-        np.zeros((6, 6)),
-        np.zeros(5),
-    )
+    samples = np.random.default_rng(0).normal(size=(50, 6))
+    sums = np.zeros((6, 6))
+    weights = np.zeros(5)
     for sample in samples:
         algebra.add_products(sums, sample, 2.0)
     algebra.solve(sums, 3.0, weights, np.zeros((6, 6)))

@@ -36,10 +36,8 @@ def test_a_crowd_is_shared_out_without_listing_assignments():
 
 
 def test_the_weighted_update_has_the_mixture_s_moments():
-    belief, noise = (
-        Gaussian(np.array([0.0, 1, 2]), np.eye(3) + 0.5),
-        np.stack([np.eye(2), 3 * np.eye(2)]),
-    )
+    belief = Gaussian(np.array([0.0, 1, 2]), np.eye(3) + 0.5)
+    noise = np.stack([np.eye(2), 3 * np.eye(2)])
     measured = np.array([[1.0, 0], [-2, 3]])
     parts = [
         belief,

@@ -78,10 +78,8 @@ def test_the_thesis_s_pipeline():
 
 @given(TIMES, TIMES, st.integers(2, 40))
 def test_a_plan_is_brute_force_s_and_a_simulation_bears_it_out(proposal, weight, cap):
-    times, plan = (
-        Times(proposal, weight, 0.5),
-        trackkit.plan_pipeline(proposal, weight, 0.5, 600, cap),
-    )
+    times = Times(proposal, weight, 0.5)
+    plan = trackkit.plan_pipeline(proposal, weight, 0.5, 600, cap)
     every = [
         times.plan(600, p, w).time for p, w in product(range(1, cap), repeat=2) if p + w <= cap
     ]

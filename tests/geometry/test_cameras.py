@@ -87,10 +87,8 @@ def test_degenerate_points_are_refused(places, cause):
 
 def test_the_fundamental_matrix_is_opencv_s():
     here, there = (camera.project(POINTS) for camera in THREE[:2])
-    ours, theirs = (
-        stereo.fundamental(*THREE[:2]),
-        cv2.findFundamentalMat(here, there, cv2.FM_8POINT)[0],
-    )
+    ours = stereo.fundamental(*THREE[:2])
+    theirs = cv2.findFundamentalMat(here, there, cv2.FM_8POINT)[0]
     assert ours / ours[2, 2] == pytest.approx(theirs, abs=1e-4)
     assert stereo.epipolar_distance(*THREE[:2], here, there).max() < 1e-6
 

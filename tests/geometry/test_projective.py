@@ -44,10 +44,8 @@ def test_unscented_moments_are_nearer_than_linearised_ones():
 
 
 def test_a_mixture_keeps_its_weights():
-    weights, parts = (
-        np.array([0.25, 0.75]),
-        Gaussian(np.array([[5.0, 30], [-20, 45]]), np.stack([COVARIANCE] * 2)),
-    )
+    weights = np.array([0.25, 0.75])
+    parts = Gaussian(np.array([[5.0, 30], [-20, 45]]), np.stack([COVARIANCE] * 2))
     samples = np.vstack([drawn(parts.mean[0], 100_000), drawn(parts.mean[1], 300_000, 1)])
     assert_density(
         lambda z: projective.mixture_density(z, MATRIX, weights, parts, 1), samples[:, 1]

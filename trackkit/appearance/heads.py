@@ -105,6 +105,12 @@ class PoseModel:
     def _templates(self) -> Floats:
         return _described(resized(self.pictures, _FEATURES_SIDE))
 
+    @cached_property
+    def usual_likeness(self) -> float:
+        """That of one of its pictures to the most alike of those in another pose."""
+        alike = self._templates[:: len(self._templates) // 200 + 1] @ self._templates.T
+        return float(np.median(np.sort(alike, axis=1)[:, -1 - max(len(self._templates) // 40, 1)]))
+
     def likeness(self, patches: Floats) -> Floats:
         """(patches, N) from -1 to 1, by oriented gradients, which the light hardly changes."""
         return _described(patches) @ self._templates.T
@@ -115,8 +121,7 @@ class PoseModel:
     def fit(
         self, image: Image, starts: Floats, home: Floats, stiffness: Floats
     ) -> tuple[Floats, Floats]:
-        """Climb from the best of some placings. Gives the placing, and its (N,) likeness to each
-        picture.
+        """Climb from the best of some placings, to one placing and its (N,) likenesses.
 
         stiffness: (5,) likeness lost for a squared step from `home`, in sizes, log sizes and
         radians.

@@ -74,10 +74,8 @@ def embed(
 
     With no `dims`, they end where that levels off.
     """
-    neighbours, most = (
-        min(neighbours, len(samples) - 1),
-        min(max(MOST_DIMS, dims or 0), len(samples) - 2),
-    )
+    neighbours = min(neighbours, len(samples) - 1)
+    most = min(max(MOST_DIMS, dims or 0), len(samples) - 2)
     apart = straight = distances(samples, samples)
     if method in ("isomap", "lle"):
         apart, parts = geodesics(straight, neighbours)
@@ -147,10 +145,8 @@ def _mds(apart: Floats, dims: int) -> Floats:
 
 
 def _lle(samples: Floats, straight: Floats, neighbours: int, dims: int) -> Floats:
-    near, misses = (
-        _nearest(straight + np.diag(np.full(len(straight), np.inf)), neighbours),
-        np.eye(len(samples)),
-    )
+    near = _nearest(straight + np.diag(np.full(len(straight), np.inf)), neighbours)
+    misses = np.eye(len(samples))
     for n, own in enumerate(near):
         misses[n, own] -= _weights(samples[n, None], samples[None, own], 1e-3)[0]
     return linalg.eigh(misses.T @ misses, subset_by_index=(1, dims))[1]

@@ -14,12 +14,13 @@ from trackkit.filters.particles import normalise
 from trackkit.types import Box, Floats, Image
 
 LEAST_IMAGES, MOST_IMAGES = 8, 3000
-_STIFFNESS = np.array([0.5, 0.5, 0.5, 0.5, 0.5])
+_STIFFNESS = np.full(5, 0.5)
+_FEATURELESS = 0.05  # A likeness.
 
 
 @dataclass(frozen=True, eq=False)
 class Pose:
-    """pan and tilt are NaN under a model that was given none.
+    """pan and tilt are NaN under a model that was given none, and for a blank picture.
 
     likeness: to its best picture, up to 1.
     """
@@ -40,8 +41,7 @@ def train_pose(
     neighbours: int = 8,
     dims: int | None = None,
 ) -> PoseModel:
-    """Learn one head from 8-bit pictures of any sizes, each of which is the head unless it has a
-    box.
+    """Learn one head from 8-bit pictures of any sizes. One with no box is all head.
 
     poses: (N, 2) pan and tilt. dims: by default, where the residual variance levels off.
     """
@@ -60,7 +60,9 @@ def train_pose(
         aspects.append(box.w / box.h)
         cropped |= box != whole
     if (count := len({picture.tobytes() for picture in pictures})) < LEAST_IMAGES:
-        raise TrackkitError(f"too few images: {count} differ, and a manifold needs {LEAST_IMAGES}.")
+        raise TrackkitError(
+            f"too few images: a manifold needs {LEAST_IMAGES} that differ, and it has {count}."
+        )
     labels = None if poses is None else np.array(poses, float)
     if labels is not None and (labels.shape != (len(pictures), 2) or not np.isfinite(labels).all()):
         raise TrackkitError(f"it needs a pan and a tilt for each of its {len(pictures)} images.")
@@ -93,10 +95,11 @@ def estimate_pose(
     if np.abs(np.subtract(found, given)).max() > 0.25 * given.w:
         picture = heads.crop(image, found)
     coordinates = model.embedding.map_in(heads.pixels(picture[None]))
-    pan, tilt = np.nan, np.nan
-    if model.poses is not None and method == "manifold":
+    if model.poses is None or likeness.max() < _FEATURELESS:
+        pan, tilt = np.nan, np.nan
+    elif method == "manifold":
         pan, tilt = model.embedding.interpolate(coordinates, model.poses)[0]
-    elif model.poses is not None:
+    else:
         pan, tilt = np.exp(normalise(model.log_likelihood(likeness))) @ model.poses
     return Pose(float(pan), float(tilt), coordinates[0], found, float(likeness.max()))
 

@@ -28,12 +28,9 @@ def unit_lights(directions: ArrayLike) -> Floats:
 
 
 def smooth_basis(lights: Floats) -> Floats:
-    """(N, N) orthonormal, from the constant to the roughest: the cosine basis of
-    scattered lights."""
-    centring, apart = (
-        np.eye(len(lights)) - 1 / len(lights),
-        np.linalg.norm(lights[:, None] - lights, axis=2),
-    )
+    """(N, N) orthonormal, smoothest first: the cosine basis of scattered lights."""
+    centring = np.eye(len(lights)) - 1 / len(lights)
+    apart = np.linalg.norm(lights[:, None] - lights, axis=2)
     basis = np.linalg.eigh(centring @ apart @ centring - 1e3)[1]
     return basis * np.where(basis.T @ np.cos(np.arange(len(lights))) < 0, -1, 1)
 
@@ -51,8 +48,7 @@ class Design:
 
     @classmethod
     def of(cls, lights: Floats, ratio: float, method: str, seed: int = 0) -> "Design":
-        """The two steps of §7.2.4: projections on the subspace, then random halves
-        of the lights."""
+        """The two steps of §7.2.4: projections on the subspace, then random halves."""
         check_method(method, METHODS)
         if not ratio >= 1:
             raise CallError("--ratio is lights over pictures, and must be 1 or more.")
@@ -99,8 +95,7 @@ class ReflectanceField:
 
     @classmethod
     def captured(cls, pictures: Array, design: Design) -> "ReflectanceField":
-        """From (height, width, channels, pictures) under a design's patterns, at
-        any one exposure."""
+        """From (height, width, channels, pictures) under a design's patterns, at one exposure."""
         flat = pictures.reshape(-1, pictures.shape[3])
         values = np.empty((len(flat), len(design.lights)), np.float16)
         sample = design.recover(flat[:: len(flat) // 5000 + 1].astype(float))
@@ -171,15 +166,12 @@ def relight(
     ratio: float = 1,
     method: str = METHODS[0],
 ) -> Floats:
-    """The picture under a new light, from (N, height, width, channels) from 0 to 1 under (N, 3)
-    lights.
+    """The picture under a new light, from (N, height, width, channels) images from 0 to 1.
 
     ratio: above 1, first simulate a capture with that many times fewer pictures.
     """
-    stack, known = (
-        np.array(np.moveaxis(np.asarray(images, np.float32), 0, -1), order="C"),
-        unit_lights(lights),
-    )
+    stack = np.array(np.moveaxis(np.asarray(images, np.float32), 0, -1), order="C")
+    known = unit_lights(lights)
     if stack.ndim != 4 or stack.shape[3] != len(known):
         raise TrackkitError(
             f"Images of shape {np.shape(images)} do not go with {len(known)} lights."

@@ -16,6 +16,7 @@ from trackkit.cli.shell import (
     say,
     start_option,
 )
+from trackkit.errors import CallError
 
 
 @click.command(cls=Command)
@@ -49,6 +50,7 @@ def compress(
     """
     from trackkit.io.files import check_not_input, replacing
     from trackkit.io.landmarks.npz import points_key
+    from trackkit.io.landmarks.writing import SUFFIXES
     from trackkit.io.shape_model import load_model
     from trackkit.pipelines.compression import Quality, write_tkz
     from trackkit.pipelines.shapes import arrays_to_keep
@@ -57,6 +59,8 @@ def compress(
     arrays = arrays_to_keep(shapes, individual, fps, keep_scores or quality.lossless)
     output = output or (shapes.resolve() if shapes.is_dir() else shapes).with_suffix(".tkz")
     check_not_input(output, shapes, model or shapes)
+    if output.suffix.lower() in SUFFIXES:
+        raise CallError(f"{output}: a compressed file would pass for landmarks. Name it .tkz.")
     primer = load_model(model) if model else None
     with replacing(output) as draft, draft.open("wb") as file:
         outcome = write_tkz(file, arrays, str(shapes), quality, primer)

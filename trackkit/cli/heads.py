@@ -7,6 +7,7 @@ import click
 
 from trackkit.cli.shell import FILE, Command, json_option, print_json, say
 from trackkit.cli.track import parse_box
+from trackkit.errors import counted
 
 
 @click.command("train-pose", cls=Command)
@@ -29,7 +30,7 @@ def train_pose(
     from trackkit.io.boxes import read_start_box
     from trackkit.io.files import check_not_input, replacing
     from trackkit.io.pose_model import save_pose_model
-    from trackkit.pipelines.heads import learn
+    from trackkit.pipelines.heads import PLOT_SUFFIX, learn
     from trackkit.render.plots import plot_manifold
 
     check_not_input(output, images, poses or images)
@@ -38,7 +39,7 @@ def train_pose(
         images, poses, read_start_box(start) if isinstance(start, Path) else start, **options
     )
     save_pose_model(output, model)
-    with replacing(plot := output.with_suffix(".manifold.png")) as draft:
+    with replacing(plot := output.with_suffix(PLOT_SUFFIX)) as draft:
         plot_manifold(draft, model)
     count, dims = model.embedding.coordinates.shape
     say(f"Learned from {count} images, in {dims} dimensions. Wrote {output}, {plot}")
@@ -67,4 +68,5 @@ def pose(images: tuple[Path, ...], model: Path, output: Path, method: str) -> No
     from trackkit.pipelines.heads import write_poses
 
     check_not_input(output, model, *images)
-    say(f"{write_poses(images, load_pose_model(model), output, method)} images. Wrote {output}")
+    count = write_poses(images, load_pose_model(model), output, method)
+    say(f"{counted(count, 'image')}. Wrote {output}")

@@ -5,6 +5,7 @@ from pathlib import Path
 import click
 
 from trackkit.cli.shell import flag, print_json, say
+from trackkit.errors import counted
 from trackkit.io.tables import as_cell, write_table
 from trackkit.pipelines.batch import Outcome
 
@@ -24,7 +25,7 @@ def announce(name: str, outcome: Outcome) -> None:
         )
         files = ", ".join(map(str, summary.files))
         say(
-            f"{name}: {summary.frames} frames in {summary.seconds:.1f} s "
+            f"{name}: {counted(summary.frames, 'frame')} in {summary.seconds:.1f} s "
             f"({shares or 'no targets'}). Wrote {files}"
         )
 

@@ -5,6 +5,7 @@ from pathlib import Path
 import click
 
 from trackkit.cli.shell import FILE, Command, end_option, say, start_option
+from trackkit.errors import counted
 
 
 @click.command(cls=Command)
@@ -25,13 +26,13 @@ def pick(video: str, output: Path | None, start: int, end: int | None, every: in
       trackkit pick video.mp4
     """
     from trackkit.io.files import check_not_input, write_text
-    from trackkit.pipelines.reports import pick_data
+    from trackkit.pipelines.picking import pick_data
     from trackkit.render.pages import page
 
     stem, data = pick_data(video, start, end, every)
     check_not_input(output := output or Path(f"{stem}.pick.html"), Path(video))
     write_text(output, page("pick", data))
-    say(f"{len(data['frames'])} frames. Open {output} in a browser.")
+    say(f"{counted(len(data['frames']), 'frame')}. Open {output} in a browser.")
 
 
 @click.command(cls=Command)
@@ -51,4 +52,4 @@ def report(folder: Path, output: Path | None) -> None:
     data = report_data(folder, output)
     check_not_input(output, *(own for own in folder.iterdir() if own.suffix != ".html"))
     write_text(output, page("report", data))
-    say(f"{len(data['runs'])} runs. Open {output} in a browser.")
+    say(f"{counted(len(data['runs']), 'run')}. Open {output} in a browser.")

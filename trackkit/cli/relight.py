@@ -6,7 +6,7 @@ import click
 
 from trackkit.cli.geometry import numbers_in
 from trackkit.cli.shell import FILE, Command, json_option, print_json, say, seed_option
-from trackkit.errors import CallError, about
+from trackkit.errors import CallError, about, counted
 
 
 @click.command(cls=Command)
@@ -77,9 +77,7 @@ def relight(
         snr = field.through(design) if len(design.patterns) < len(lights) else None
     write_relit(output, field, direction, environment, gamma)
     count, total = design.patterns.shape
-    say(
-        f"{total} lights from {count} pictures{f', recovered to {snr:.1f} dB' if snr else ''}. "
-        f"Wrote {output}"
-    )
+    quality = f", recovered to {snr:.1f} dB" if snr else ""
+    say(f"{total} lights from {counted(count, 'picture')}{quality}. Wrote {output}")
     if as_json:
         print_json({"lights": total, "pictures": count, "snr_db": snr})

@@ -86,17 +86,13 @@ def _run(
     features = np.zeros((count, axes, _FEATURES + 1))
     bends = np.zeros((axes, _ORDER + 1))
     time_sums, time_weights = np.zeros((_ORDER + 1, _ORDER + 1)), np.zeros(_ORDER)
-    own_sums, own_weights = (
-        np.zeros((count, _FEATURES + 1, _FEATURES + 1)),
-        np.zeros((count, _FEATURES)),
-    )
+    own_sums = np.zeros((count, _FEATURES + 1, _FEATURES + 1))
+    own_weights = np.zeros((count, _FEATURES))
     mixing, scratch = np.zeros((count, count)), np.zeros((_FEATURES + 1, _FEATURES + 1))
     surprises, hints = np.zeros((axes, count)), np.zeros((axes, count))
-    lengths, slack, parents = (
-        np.zeros((count, count)),
-        np.full((count, count), -1.0),
-        np.full(count, -1),
-    )
+    lengths = np.zeros((count, count))
+    slack = np.full((count, count), -1.0)
+    parents = np.full(count, -1)
     by_axis, by_rank = np.ones((count, axes)), np.ones((count, axes))  # Recent sizes of numbers.
     ages, lives = np.zeros(count, np.int64), np.zeros(count, np.int64)
     alone, guess, bone, order = np.zeros(axes), np.zeros(axes), np.zeros(axes), np.arange(axes)

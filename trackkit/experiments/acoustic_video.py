@@ -21,15 +21,11 @@ def run(rng: Generator, data: Path | None = None) -> Report:
         pictures = [own * (not dark) for own, dark in zip(pictures, hidden, strict=True)]
     else:
         boxes = traffic.boxes_at(times := np.arange(150) / traffic.FPS)
-        pictures, hidden = (
-            list(traffic.film_traffic(times, rng)),
-            np.abs(centres(boxes)[:, 0] - 240) < 40,
-        )
-    true, times, half = (
-        centres(boxes)[:, 0],
-        np.arange(len(boxes)) / traffic.FPS,
-        pictures[0].shape[1] / 2,
-    )
+        pictures = list(traffic.film_traffic(times, rng))
+        hidden = np.abs(centres(boxes)[:, 0] - 240) < 40
+    true = centres(boxes)[:, 0]
+    times = np.arange(len(boxes)) / traffic.FPS
+    half = pictures[0].shape[1] / 2
     angles = np.degrees(np.arctan((1 - true / half) * np.tan(np.radians(30))))
     heard, rate = np.column_stack([times + _DELAY, rng.normal(angles, 1)]), {"fps": traffic.FPS}
     runs = {

@@ -9,10 +9,8 @@ from trackkit.errors import CallError
 if TYPE_CHECKING:
     from trackkit.experiments.report import Report
 
-_MOCAP, _CLIP = (
-    "a folder of recordings of one activity",
-    "a folder with video.mp4 and groundtruth.txt",
-)
+_MOCAP = "a folder of recordings of one activity"
+_CLIP = "a folder with video.mp4 and groundtruth.txt"
 # Where each is from, and what real data it takes.
 EXPERIMENTS = {
     "sensor-table": ("Das 2010, §2.4", ""),

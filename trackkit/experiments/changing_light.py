@@ -37,10 +37,8 @@ def run(rng: Generator, data: Path | None = None) -> Report:
     overlaps = {
         name: overlap(np.array([own.box for own in found]), boxes) for name, found in runs.items()
     }
-    frames, gell = (
-        np.arange(len(boxes)),
-        np.array([own.extras["gell"] for own in runs["with gELL"]]),
-    )
+    frames = np.arange(len(boxes))
+    gell = np.array([own.extras["gell"] for own in runs["with gELL"]])
     figures = [
         Figure(f"mean overlap {name}", own.mean(), said)
         for (name, own), said in zip(overlaps.items(), ("keeps track", "loses it"), strict=True)

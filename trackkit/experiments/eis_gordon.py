@@ -27,10 +27,8 @@ def run(rng: Generator) -> Report:
     )
     errors = {name: np.zeros(_STEPS) for name in ("eis", "gordon")}
     for _ in range(_RUNS):
-        state, filters = (
-            model.start(pentagon)[None],
-            [ShapeParticles(model, pentagon, name, 50, rng) for name in errors],
-        )
+        state = model.start(pentagon)[None]
+        filters = [ShapeParticles(model, pentagon, name, 50, rng) for name in errors]
         for step in range(_STEPS):
             true = model.configurations(state := model.sample_transition(state, rng))[0]
             seen = rng.normal(true, _NOISE * np.where(rng.random((5, 1)) < 0.2, 10, 1))

@@ -71,10 +71,8 @@ class _Sensors(GaussianModel[Floats]):
 def run(rng: Generator, runs: int = 200) -> Report:
     errors, exact = np.zeros((len(_METHODS), 2)), 0.0
     for _ in range(runs):
-        model, true = (
-            _Sensors(np.linalg.qr(rng.standard_normal((7, 7)))[0]),
-            rng.multivariate_normal(*_PRIOR),
-        )
+        model = _Sensors(np.linalg.qr(rng.standard_normal((7, 7)))[0])
+        true = rng.multivariate_normal(*_PRIOR)
         field, works = _MEAN + model.basis @ true, rng.random(7) < _WORKS
         observation = rng.normal(works * _GAIN * field, np.sqrt(_NOISE * np.where(works, 1, 10)))
         scale = runs * np.linalg.norm(field)

@@ -44,8 +44,7 @@ def ancestors(
     chains: int = 1,
     executor: Executor | None = None,
 ) -> Indices:
-    """(N,) states of the chains, each of which is offered its own share of the
-    particles in turn."""
+    """(N,) states of the chains. Each is offered its own share of the particles in turn."""
     count = len(log_weights)
     offers = [
         np.r_[rng.integers(count, size=burn_in), own]

@@ -1,5 +1,4 @@
-"""How many proposal and weighting units an IMH pipeline should have (Sankaranarayanan 2009,
-§6.3.2)."""
+"""How many units of each kind an IMH pipeline should have (Sankaranarayanan 2009, §6.3.2)."""
 
 import math
 import warnings
@@ -34,15 +33,11 @@ class Times(NamedTuple):
         if third >= max(first, second):
             case, time = "D", self.proposal + self.weight + particles * third
         elif second > first:
-            case, time = (
-                "B",
-                max(weighers * first, self.proposal) + particles * second + weighers * third,
-            )
+            case = "B"
+            time = max(weighers * first, self.proposal) + particles * second + weighers * third
         elif second >= third:
-            case, time = (
-                "A",
-                particles * first + max(proposers * second, self.weight) + weighers * third,
-            )
+            case = "A"
+            time = particles * first + max(proposers * second, self.weight) + weighers * third
         else:
             case, time = "C", particles * first + self.weight + proposers * third
         return Plan(proposers, weighers, round(time, 9 - math.floor(math.log10(time))), case)
@@ -92,21 +87,20 @@ def _relaxed(times: Times, particles: int, most: int) -> list[tuple[float, float
             [weighing >= proposing, weighing >= third],
         ),
         ([count + proposing, second, p + third], [proposing >= third, third >= weighing]),
-        (
-            [p, w],
-            [third >= proposing, third >= weighing],
-        ),  # Its time is constant, so spare the units.
+        ([p, w], [third >= proposing, third >= weighing]),  # The time is fixed, so spare units.
     )
-    limits, found = (
-        [p >= 0, w >= 0, p <= count, w <= count, cp.log_sum_exp(cp.hstack([p, w])) <= np.log(most)],
-        [],
-    )
+    limits = [
+        p >= 0,
+        w >= 0,
+        p <= count,
+        w <= count,
+        cp.log_sum_exp(cp.hstack([p, w])) <= np.log(most),
+    ]
+    found = []
     for terms, order in programs:
         problem = cp.Problem(cp.Minimize(cp.log_sum_exp(cp.hstack(terms))), order + limits)
-        with (
-            suppress(cp.SolverError),
-            warnings.catch_warnings(action="ignore"),
-        ):  # Rounding mends a rough answer.
+        # Rounding mends a rough answer.
+        with suppress(cp.SolverError), warnings.catch_warnings(action="ignore"):
             problem.solve()
             if p.value is not None and w.value is not None:
                 found.append((math.exp(p.value), math.exp(w.value)))

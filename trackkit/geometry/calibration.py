@@ -30,15 +30,20 @@ def calibrate(
         raise TrackkitError("each pair needs four numbers: two of the picture, two of the ground.")
     if len(seen) < 4:
         raise TrackkitError(f"it has {len(seen)} pairs, and a homography needs 4. Give 8 or more.")
+    if image_size and (outside := (np.abs(seen / image_size - 0.5) > 0.55).any(axis=1)).any():
+        raise TrackkitError(
+            "the pixel {:g},{:g} is outside a picture of {}x{}. Check --image-size.".format(
+                *seen[np.argmax(outside)], *image_size
+            )
+        )
     for points, name in ((seen, "in the picture"), (true, "on the ground")):
         if _are_degenerate(points):
             raise TrackkitError(
                 f"the points are degenerate {name}: all, or all but one, lie on a line. Spread "
                 "them out."
             )
-    origin = true.mean(
-        axis=0
-    )  # OpenCV rounds to single precision, which a map's grid would not bear.
+    # OpenCV rounds to single precision, which a map's grid would not bear.
+    origin = true.mean(axis=0)
     matrix = cv2.findHomography(true - origin, seen)[0]
     if matrix is None or (homogeneous(true - origin) @ matrix[2] <= 0).any():
         raise TrackkitError(

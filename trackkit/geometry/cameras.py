@@ -1,5 +1,6 @@
 """A fixed camera (Sankaranarayanan 2009, §2.1). Points are (..., 2) pixels or (..., 3) metres."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -8,11 +9,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.spatial.transform import Rotation
 
-from trackkit.errors import TrackkitError
+from trackkit.errors import CallError, TrackkitError, counted
 from trackkit.geometry.lenses import COEFFICIENTS, Lens
 from trackkit.geometry.projective import homogeneous, mapped
 from trackkit.types import Floats
 
+MAX_VIEWS = 32
+DOUBTFUL_PIXELS = 15
+"""Views that disagree by more are more likely miscalibrated than noisy."""
 _GROUND = [0, 1, 3]
 
 
@@ -147,6 +151,14 @@ class Camera:
         projection = self.projection.copy()
         projection[:, 2] = column
         return replace(self, projection=projection)
+
+
+def check_views(count: int, cameras: Sequence[Camera]) -> None:
+    if count != len(cameras) or count > MAX_VIEWS:
+        raise CallError(
+            f"{counted(count, 'view')} and {counted(len(cameras), 'calibration')}. Give one "
+            f"--calibration for each view, in the same order, and at most {MAX_VIEWS}."
+        )
 
 
 def _is_singular(matrix: Floats) -> bool:

@@ -1,7 +1,7 @@
 """Places and heights from several views (Sankaranarayanan 2009, ch. 4)."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -21,6 +21,7 @@ class Fused:
     """position: (N, 2). covariance: (N, 2, 2). height, sd_height: (N,). NaN where none is known.
 
     noise_sd: the pixel noise, as given or as measured. dropped: boxes too near the horizon to use.
+    disagreement: between the views, in pixels; NaN if too few figures are in two.
     """
 
     position: Floats
@@ -29,6 +30,7 @@ class Fused:
     sd_height: Floats
     noise_sd: float
     dropped: int
+    disagreement: float
 
 
 def on_ground(camera: Camera, feet: Floats, noise_sd: Floats | float) -> Gaussian:
@@ -104,29 +106,34 @@ def fuse(boxes: ArrayLike, cameras: Sequence[Camera], noise_sd: float | None = N
     clear = np.isfinite(views.mean[..., 0])
     views.mean[[not camera.metric for camera in cameras]] = np.nan
     place = minimum_variance(views)
-    used = np.isfinite(views.mean[..., 0])
-    if noise_sd is None and (used.sum(axis=0) > 1).sum() >= _LEAST_PAIRS:
-        misses = (views.mean - place.mean)[used]
-        squares = np.vecdot(
-            misses, np.linalg.solve(views.covariance[used], misses[..., None])[..., 0]
-        )
-        freedom = 2 * (used.sum() - used.any(axis=0).sum())
-        typical = np.minimum(
-            squares, 20 * np.median(squares[squares > 1e-12]) if squares.max() > 1e-12 else 0
-        )
-        return fuse(given, cameras, max(sd * float(np.sqrt(typical.sum() / freedom)), 0.1))
+    disagreement = sd * _disagreement(views, place)
+    if noise_sd is None and np.isfinite(disagreement):
+        return replace(fuse(given, cameras, max(disagreement, 0.1)), disagreement=disagreement)
     tall = _stacked([heights(camera, *own, sd) for camera, own in zip(cameras, ends, strict=True)])
     tall.mean[~clear] = np.nan
     height, variance = minimum_variance(tall)
     dropped = int((np.isfinite(given).all(axis=2).T & ~clear).sum())
-    return Fused(*place, height[:, 0], np.sqrt(variance[:, 0, 0]), sd, dropped)
+    return Fused(*place, height[:, 0], np.sqrt(variance[:, 0, 0]), sd, dropped, disagreement)
+
+
+def _disagreement(views: Gaussian, fused: Gaussian) -> float:
+    """How far the views are from what they fuse to, in their own sds. NaN if too few overlap."""
+    used = np.isfinite(views.mean[..., 0])
+    if (used.sum(axis=0) > 1).sum() < _LEAST_PAIRS:
+        return np.nan
+    misses = (views.mean - fused.mean)[used]
+    squares = np.vecdot(misses, np.linalg.solve(views.covariance[used], misses[..., None])[..., 0])
+    if squares.max() <= 1e-12:
+        return 0.0
+    freedom = 2 * (used.sum() - used.any(axis=0).sum())
+    typical = np.minimum(squares, 20 * np.median(squares[squares > 1e-12]))
+    return float(np.sqrt(typical.sum() / freedom))
 
 
 def variance_map(
     cameras: Sequence[Camera], places: ArrayLike, noise_sd: float = _USUAL_NOISE
 ) -> Floats:
-    """(cameras + 1, N, 2, 2): the covariance at (N, 2) places from each view, then from all
-    (§4.1.3)."""
+    """(cameras + 1, N, 2, 2) covariances at (N, 2) places: by each view, then by all (§4.1.3)."""
     check_noise(noise_sd)
     views = []
     for camera in cameras:

@@ -32,10 +32,8 @@ def horizon_distance(matrix: Floats, belief: Gaussian) -> Floats:
 def ratio_density(values: Floats, matrix: Floats, belief: Gaussian, axis: int) -> Floats:
     """The exact density of one coordinate of a mapped Gaussian (eq. 3.9; Hinkley 1969)."""
     rows = matrix[[axis, -1]]
-    mean, covariance = (
-        rows @ homogeneous(belief.mean),
-        rows[:, :-1] @ belief.covariance @ rows[:, :-1].T,
-    )
+    mean = rows @ homogeneous(belief.mean)
+    covariance = rows[:, :-1] @ belief.covariance @ rows[:, :-1].T
     # The ratio is z along the line through (z, 1), and the integral along it has a closed form.
     lines = homogeneous(values[..., None])
     if covariance[1, 1] == 0:  # An affine map.

@@ -25,6 +25,8 @@ class BoxRows:
 
     def at(self, frames: Indices) -> Floats:
         """The boxes of some frames, NaN where there is no row."""
+        if not len(self.frames):
+            return np.full((len(frames), 4), np.nan)
         rows = np.minimum(np.searchsorted(self.frames, frames), len(self.frames) - 1)
         return np.where((self.frames[rows] == frames)[:, None], self.boxes[rows], np.nan)
 
@@ -43,14 +45,14 @@ def read_start_box(path: Path) -> Box:
 
 def read_boxes(path: Path, track: int | None = None) -> BoxRows:
     """One target's boxes. Without a `frame` column, the rows are frames 0, 1, 2 and so on."""
-    table = _read(path)
+    table = _read(path, may_be_empty=True)
     boxes = _boxes(table)
     rows: Indices = np.arange(len(boxes))
     frames = table.numbers("frame")[:, 0] if table.has("frame") else rows
     if (wrong := ~((frames >= 0) & (frames < 2**53) & (frames == np.floor(frames)))).any():
         line = table.lines[np.argmax(wrong)]
         raise TrackkitError(f"{path}, line {line}: a frame must be a whole number from 0.")
-    if table.has("track"):
+    if table.has("track") and table.rows:
         rows = _rows_of_track(table, track)
     rows = rows[np.argsort(frames[rows], kind="stable")]
     if (repeated := np.diff(frames[rows]) == 0).any():
@@ -59,9 +61,10 @@ def read_boxes(path: Path, track: int | None = None) -> BoxRows:
     return BoxRows(frames[rows].astype(np.int64), boxes[rows])
 
 
-def _read(path: Path) -> Table:
+def _read(path: Path, may_be_empty: bool = False) -> Table:
+    """may_be_empty: if it is a run's own table, since a run may find nothing."""
     table = read_table(path, *_HEADERS)
-    if not table.rows:
+    if not (table.rows or (may_be_empty and table.has("frame", "status"))):
         raise TrackkitError(f"{path}: the file has a header and no boxes.")
     return table
 

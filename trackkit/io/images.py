@@ -47,9 +47,8 @@ def read_image(path: Path) -> Image | None:
     cv2.utils.logging.setLogLevel(cv2.utils.logging.LOG_LEVEL_SILENT)
     try:  # Through bytes, since OpenCV cannot open every script's file names on Windows.
         data = np.fromfile(path, np.uint8)
-        if (
-            data[:4].tobytes() == b"\x89PNG" and len(data) > 24
-        ):  # A small PNG can unpack to gigabytes.
+        # A small PNG can unpack to gigabytes.
+        if data[:4].tobytes() == b"\x89PNG" and len(data) > 24:
             check_frame_size(path, *data[16:24].view(">u4").tolist())
         image = cv2.imdecode(data, cv2.IMREAD_ANYDEPTH | cv2.IMREAD_ANYCOLOR)
     except (OSError, cv2.error):

@@ -1,10 +1,11 @@
 """A batch as a table: a row for each input, with whatever it has of its own."""
 
 import re
+from difflib import get_close_matches
 from pathlib import Path
 from typing import Any
 
-from trackkit.errors import TrackkitError, suggest
+from trackkit.errors import TrackkitError
 from trackkit.io.files import is_file
 from trackkit.io.sources import is_live
 from trackkit.io.tables import from_cell, read_table, to_number
@@ -21,15 +22,10 @@ def read_manifest(path: Path) -> list[tuple[str, dict[str, Any] | TrackkitError]
     table = read_table(path, *((name,) for name in _INPUTS))
     if not (column := table.first_of(_INPUTS)) or not table.rows:
         raise TrackkitError(f"{path}: a manifest needs a column 'input', and a row for each video.")
-    for (
-        name
-    ) in table.header:  # Other columns are the user's own notes, unless they are near misses.
-        if (
-            name not in (*_INPUTS, *_KNOWN)
-            and len(name) > 3
-            and (hint := suggest(name, _KNOWN, 0.85)).startswith("Did")
-        ):
-            raise TrackkitError(f"{path}: unknown column '{name}'. {hint}")
+    # Other columns are the user's own notes, unless they are near misses.
+    for name in (own for own in table.header if own not in (*_INPUTS, *_KNOWN) and len(own) > 3):
+        if near := get_close_matches(name, _KNOWN, 1, 0.85):
+            raise TrackkitError(f"{path}: unknown column '{name}'. Did you mean '{near[0]}'?")
     rows: list[tuple[str, dict[str, Any] | TrackkitError]] = []
     for row, line in zip(table.rows, table.lines, strict=True):
         cells = {

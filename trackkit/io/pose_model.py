@@ -37,16 +37,12 @@ def load_pose_model(path: str | os.PathLike[str]) -> PoseModel:
         raise TrackkitError(f"{path}: not a pose model. Make one with `trackkit train-pose`.")
     try:
         check_version(path, int(arrays["version"]), VERSION)
-        pictures, coordinates, poses = (
-            arrays["pictures"],
-            arrays["coordinates"],
-            arrays.get("poses"),
-        )
-        method, neighbours, aspect = (
-            str(arrays["method"]),
-            int(arrays["neighbours"]),
-            float(arrays["aspect"]),
-        )
+        pictures = arrays["pictures"]
+        coordinates = arrays["coordinates"]
+        poses = arrays.get("poses")
+        method = str(arrays["method"])
+        neighbours = int(arrays["neighbours"])
+        aspect = float(arrays["aspect"])
         sound = {
             "pictures": pictures.dtype == np.uint8 and pictures.shape[1:] == (heads.SIDE,) * 2,
             "coordinates": coordinates.shape[:-1] == pictures.shape[:1]

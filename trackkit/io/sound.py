@@ -1,5 +1,6 @@
 """Recordings, microphone arrays, and tables of bearings."""
 
+import logging
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -14,11 +15,13 @@ from trackkit.types import Floats
 
 MAX_MICROPHONES = 64
 _TYPES = {"u8": "u1", "s16": "i2", "s32": "i4", "s64": "i8", "flt": "f4", "dbl": "f8"}
+_WIDEST_USUAL = 3.0
+
+log = logging.getLogger(__name__)
 
 
 class Recording:
-    """A sound file, or a video's sound. `start` is its first sample's time after the video's first
-    frame."""
+    """A sound file, or a video's sound, which begins `start` seconds after the first frame."""
 
     def __init__(self, path: Path) -> None:
         check_file(path)
@@ -78,6 +81,10 @@ def read_array(path: Path) -> Floats:
         raise TrackkitError(
             f"{path}: a bearing takes from 2 to {MAX_MICROPHONES} microphones, apart as seen "
             "from above."
+        )
+    if (span := np.ptp(places, axis=0).max()) > _WIDEST_USUAL:
+        log.warning(
+            "%s: the array is %g m across. Check that its places are in metres.", path, span
         )
     return np.pad(places, ((0, 0), (0, 3 - places.shape[1])))
 

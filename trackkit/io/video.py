@@ -135,9 +135,7 @@ class LiveVideo:
                     dropped += 1
                     yield Frame(index, time, image, damaged=True)
                 elif index >= start and (decoded := capture.retrieve())[0]:
-                    if (
-                        index - kept >= 2 * self.fps
-                    ):  # Dropping gained nothing: the stream itself is slow.
+                    if index - kept >= 2 * self.fps:  # Dropping gained nothing: the stream is slow.
                         ahead_by = lead
                     image, kept = decoded[1], index
                     check_frame_size(self.name, image.shape[1], image.shape[0])

@@ -95,12 +95,9 @@ class Beamformer:
         aperture = 2 * np.linalg.norm(places, axis=1).max()
         top = min(0.45 * rate, 6000, 3 * SPEED_OF_SOUND / aperture)
         low, high = listening.band or (top / 15, top)
-        self._size = 2 ** int(
-            np.log2(min(100 * rate / min(high, rate / 2), max(listening.window * rate / 2, 16)))
-        )
-        self._hops = max(
-            round(listening.window * rate / self._size), 1
-        )  # Spectra to half a window.
+        longest = min(100 * rate / min(high, rate / 2), max(listening.window * rate / 2, 16))
+        self._size = 2 ** int(np.log2(longest))
+        self._hops = max(round(listening.window * rate / self._size), 1)  # To half a window.
         frequencies = fft.rfftfreq(self._size, 1 / rate)
         self._bins = np.flatnonzero(
             (frequencies >= low) & (frequencies <= high) & (frequencies > 0)
@@ -169,8 +166,7 @@ class Beamformer:
 
     @property
     def _may_agree(self) -> bool:
-        """Whether a level source can reach all the microphones at once: only if
-        they are in a line."""
+        """Whether a level source can reach all the microphones at once: only those in a line."""
         return len(self._azimuths) < 360 // _STEP
 
     def _patterns(self, covariances: Floats) -> Floats:

@@ -37,11 +37,9 @@ def _count(
             half = BINS // 2 * (row > y + 0.52 * h)
             for column in range(left, right):
                 if free[row, column]:
-                    light, red, blue = (
-                        image[row, column, 0],
-                        image[row, column, 1],
-                        image[row, column, 2],
-                    )
+                    light = image[row, column, 0]
+                    red = image[row, column, 1]
+                    blue = image[row, column, 2]
                     counts[n, half + 25 * _LIGHTS[light] + 5 * _TINTS[red] + _TINTS[blue]] += 1
         shares[n] = min(counts[n].sum() / max(0.48 * w * h, 1.0), 1.0)
         rows = slice(max(round(y), 0), max(round(y + h), 0))

@@ -52,6 +52,8 @@ class Occupancy:
         nodes = floor.nodes()
         self._tables = [ground.figures(c, nodes, height, width).astype(np.float32) for c in cameras]
         self._chests = []
+        self.covers: dict[int, Image] = {}
+        """For each view that was not blind, the figures over each pixel at the last placing."""
         for camera, table in zip(cameras, self._tables, strict=True):
             chests = 0.35 * table[..., :2] + 0.65 * table[..., 2:4]
             shown = (
@@ -63,8 +65,7 @@ class Occupancy:
             self._chests.append((np.flatnonzero(shown), *chests[shown].astype(int).T))
 
     def place(self, masks: Sequence[Image | None], expected: Gaussian) -> tuple[Gaussian, Floats]:
-        """The (N, 3) place and height of each figure, and (N,) the share of its pixels that it
-        gains.
+        """Each figure's (N, 3) place and height, and (N,) the share of its pixels that it gains.
 
         masks: None for a view that is blind. expected: (T, 3), the figures that are looked for
         first.
@@ -83,6 +84,7 @@ class Occupancy:
             if scene.fill([self._chests[n] for n in live], self.floor.shape):
                 scene.settle()
                 scene.prune()
+        self.covers = dict(zip(live, scene.covers, strict=True))
         means, covariances = np.zeros((len(scene.figures), 3)), np.zeros((len(scene.figures), 3, 3))
         gains = np.zeros(len(means))
         for n, figure in enumerate(scene.figures):
@@ -184,11 +186,9 @@ class _Scene:
         chests: for each view, nodes and the pixel of a figure's chest there.
         """
         # Arms and heads stick out of a figure, and must not pass for small ones far behind it.
-        halos, before, found = (
-            [np.zeros_like(cover) for cover in self.covers],
-            len(self.figures),
-            [],
-        )
+        halos = [np.zeros_like(cover) for cover in self.covers]
+        before = len(self.figures)
+        found = []
 
         def surround(figure: _Figure) -> None:
             for halo, table in zip(halos, self.tables, strict=True):

@@ -50,10 +50,8 @@ def _resample(
                 held[row % 2], source, line = row, image[row].ravel(), lines[row % 2]
                 for j in range(width):
                     for k in range(3):
-                        a, b = (
-                            source[np.uint64(3 * lefts[j] + k)],
-                            source[np.uint64(3 * rights[j] + k)],
-                        )
+                        a = source[np.uint64(3 * lefts[j] + k)]
+                        b = source[np.uint64(3 * rights[j] + k)]
                         line[np.uint64(3 * j + k)] = (
                             np.int32(a) * (256 - across[j]) + np.int32(b) * across[j]
                         )

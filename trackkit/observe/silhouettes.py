@@ -58,8 +58,7 @@ def paint(cover: Image, table: Floats, figure: Floats, count: int, girth: float)
 
 @kernel
 def explained(mask: Image, cover: Image, table: Floats, figures: Floats) -> Floats:
-    """(3, N): each figure's pixels in one view; those that no other covers; the foreground in
-    those."""
+    """(3, N): each figure's pixels in a view; those that no other covers; their foreground."""
     parts, result = np.zeros((len(figures), 3, 4)), np.zeros((3, len(figures)))
     x0, y0, x1, y1 = mask.shape[1], mask.shape[0], 0, 0
     for n in range(len(figures)):

@@ -62,9 +62,9 @@ def plan(
 
     A manifest's row that is wrong gives its name and its error.
     """
-    tables = [own for own in call.inputs if own.lower().endswith(".csv")] + [str(manifest)] * bool(
-        manifest
-    )
+    tables = [own for own in call.inputs if own.lower().endswith(".csv")]
+    if manifest:
+        tables.append(str(manifest))
     direct = replace(call, inputs=[own for own in call.inputs if own not in tables])
     rows = [row for table in tables for row in read_manifest(Path(table))]
     calls = [replace(call, **keys) for _, keys in rows if isinstance(keys, dict)]
@@ -91,9 +91,8 @@ def _tasks(call: Call, names: OutputNames) -> Iterator[Task]:
     if not (inputs := list(call.inputs or earlier.inputs)):
         raise CallError("No input. Name a video, a folder of images, a camera or a stream.")
     config, record = load_config(call.config, call.changes), _record(call, earlier)
-    job = load_job(
-        config, record
-    )  # What is wrong with all the runs is said once, before any starts.
+    # What is wrong with all the runs is said once, before any starts.
+    job = load_job(config, record)
     if job.on_ground:
         job.check_views(len(inputs))
     # An exact repeat may rewrite the record that it came from, since it writes the same again.
@@ -117,8 +116,10 @@ def _record(call: Call, earlier: RunRecord) -> RunRecord:
         read_start_box(box) if isinstance(box, Path) else box for box in call.boxes
     ] or earlier.boxes
     first, points = _read_points(call.points) if call.points else (earlier.start, earlier.points)
-    if call.keyframes and not (boxes or points):  # The first correction is then the start.
-        first, given = min(read_keyframes(call.keyframes).items())
+    start = first if call.start is None else call.start
+    end = earlier.end if call.end is None else call.end
+    if call.keyframes and not (boxes or points):
+        start, given = _first_marks(call.keyframes, start, end)
         boxes = [Box(*own) for _, own in sorted(given.items()) if len(own) == 4]
         points = {str(name): (own[0], own[1]) for name, own in given.items() if len(own) == 2}
     files = {
@@ -131,12 +132,25 @@ def _record(call: Call, earlier: RunRecord) -> RunRecord:
         boxes=tuple(boxes),
         points=points,
         calibrations=tuple(map(_absolute, call.calibrations)) or earlier.calibrations,
-        start=first if call.start is None else call.start,
-        end=earlier.end if call.end is None else call.end,
+        start=start,
+        end=end,
         seed=earlier.seed if call.seed is None else call.seed,
         video=call.video,
         **files,
     )
+
+
+def _first_marks(path: Path, start: int, end: int | None) -> tuple[int, Mapping[Any, Any]]:
+    """The first keyframe that a run would come to, which is then where it starts."""
+    marks = read_keyframes(path)
+    if not (frames := [n for n in marks if start <= n < (math.inf if end is None else end)]):
+        raise TrackkitError(f"{path}: it marks no frame between --start and --end.")
+    given = marks[first := min(frames)]
+    if isinstance(min(given), int) and sorted(given) != list(range(len(given))):
+        raise TrackkitError(
+            f"{path}: frame {first} starts the run, so its tracks must count from 0."
+        )
+    return first, given
 
 
 def _read_points(path: Path) -> tuple[int, dict[str, tuple[float, float]]]:

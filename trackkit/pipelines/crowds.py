@@ -63,10 +63,8 @@ def opening(
         isinstance(source, ArraySequence) and isinstance(source.images, Sequence | np.ndarray)
     )
     if again and (job.detections is None or not first):
-        start, count = (
-            first.index if first else 0,
-            round(settings.foreground.warm_up * source.fps) + 1,
-        )
+        start = first.index if first else 0
+        count = round(settings.foreground.warm_up * source.fps) + 1
         count = min(count, (source.length or start + count) - start)
         frames = islice(source.frames(start, start + count), 0, None, -(-count // _SAMPLES) or 1)  # type: ignore[assignment]
     size, pictures = None, []

@@ -9,7 +9,7 @@ import numpy as np
 from trackkit.errors import TrackkitError
 from trackkit.geometry import floor as ground
 from trackkit.geometry import fusion
-from trackkit.geometry.cameras import Camera
+from trackkit.geometry.cameras import DOUBTFUL_PIXELS, Camera
 from trackkit.io.files import replacing
 from trackkit.io.landmarks.common import whole_frames
 from trackkit.io.tables import as_cell, from_cell, read_table, write_table
@@ -42,48 +42,58 @@ def read_pairs(path: Path) -> tuple[Floats, Floats, list[int]]:
     return values[:, :2], values[:, 2:], table.lines
 
 
-def fuse_file(
-    path: Path, cameras: Sequence[Camera], output: Path, noise_sd: float | None, height_sd: bool
-) -> fusion.Fused:
+def _read_figures(path: Path, cameras: int) -> tuple[list[tuple[int, str]], Floats]:
+    """Each figure's frame and person, and (figures, cameras, 4) boxes."""
     table = read_table(path, _BOXES)
     if not table.header or not table.rows:
         raise TrackkitError(f"{path}: it needs rows under the columns {','.join(_BOXES)}.")
-    views, keys = (
-        whole_frames(table, "camera"),
-        zip(
-            whole_frames(table, "frame").tolist(), map(from_cell, table.text("person")), strict=True
-        ),
-    )
-    if (wrong := (views < 0) | (views >= len(cameras))).any():
+    views = whole_frames(table, "camera")
+    if (wrong := (views < 0) | (views >= cameras)).any():
         raise TrackkitError(
-            f"{path}, line {table.lines[np.argmax(wrong)]}: camera {views[np.argmax(wrong)]} "
-            "has no "
-            f"calibration: {len(cameras)} were given, which count from 0."
+            f"{path}, line {table.lines[np.argmax(wrong)]}: camera {views[np.argmax(wrong)]} has "
+            f"no calibration. They count from 0 to {cameras - 1}, in the order of --calibration."
         )
+    frames, people = whole_frames(table, "frame").tolist(), map(from_cell, table.text("person"))
     figures: dict[tuple[int, str], int] = {}
-    rows = np.array([figures.setdefault(key, len(figures)) for key in keys])
-    firsts = np.unique(rows * len(cameras) + views, return_index=True)[1]
+    rows = np.array(
+        [figures.setdefault(own, len(figures)) for own in zip(frames, people, strict=True)]
+    )
+    firsts = np.unique(rows * cameras + views, return_index=True)[1]
     if len(firsts) < len(rows):
         line = table.lines[np.setdiff1d(np.arange(len(rows)), firsts)[0]]
         raise TrackkitError(f"{path}, line {line}: a second box for one person, frame and camera.")
-    boxes, given = np.full((len(figures), len(cameras), 4), np.nan), table.numbers(*_BOXES[3:])
+    boxes, given = np.full((len(figures), cameras, 4), np.nan), table.numbers(*_BOXES[3:])
     sound = (np.abs(given) < 1e7).all(axis=1) & (given[:, 2:] > 0).all(axis=1)
     boxes[rows[sound], views[sound]] = given[sound]
+    return list(figures), boxes
+
+
+def fuse_file(
+    path: Path, cameras: Sequence[Camera], output: Path, noise_sd: float | None, height_sd: bool
+) -> fusion.Fused:
+    figures, boxes = _read_figures(path, len(cameras))
     fused = fusion.fuse(boxes, cameras, noise_sd)
+    if fused.disagreement > max(DOUBTFUL_PIXELS, 2 * (noise_sd or 0)):
+        message = "%s: the views disagree by %.0f pixels. Check the calibrations and their order."
+        log.warning(message, path, fused.disagreement)
     if fused.dropped:
-        log.warning(
-            "%s: %d boxes stand at or above the horizon, and are left out.", path, fused.dropped
-        )
+        message = "%s: %d of its boxes stand above the horizon or near it, and are left out."
+        log.warning(message, path, fused.dropped)
     sds = np.sqrt(np.diagonal(fused.covariance, axis1=1, axis2=2))
-    columns = [fused.position, sds, fused.covariance[:, 0, 1] / sds.prod(axis=1), fused.height]
-    values = np.column_stack(columns + [fused.sd_height] * height_sd).tolist()
-    header = ["frame", "person", "x", "y", "sd_x", "sd_y", "corr", "height"] + [
-        "sd_height"
-    ] * height_sd
+    columns = {
+        "x": fused.position[:, 0],
+        "y": fused.position[:, 1],
+        "sd_x": sds[:, 0],
+        "sd_y": sds[:, 1],
+    }
+    columns |= {"corr": fused.covariance[:, 0, 1] / sds.prod(axis=1), "height": fused.height}
+    if height_sd:
+        columns["sd_height"] = fused.sd_height
+    rows = zip(figures, np.column_stack(list(columns.values())).tolist(), strict=True)
     write_table(
         output,
-        header,
-        ([n, as_cell(who), *cells(own, 4)] for (n, who), own in zip(figures, values, strict=True)),
+        ["frame", "person", *columns],
+        ([frame, as_cell(person), *cells(own, 4)] for (frame, person), own in rows),
     )
     return fused
 

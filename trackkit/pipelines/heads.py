@@ -1,7 +1,7 @@
 """Files in and out for `train-pose` and `pose`."""
 
 import logging
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import closing
 from itertools import islice
 from pathlib import Path
@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 
 from trackkit.appearance.heads import PoseModel
-from trackkit.appearance.poses import estimate_pose, train_pose
-from trackkit.errors import CallError, TrackkitError, about
+from trackkit.appearance.poses import Pose, estimate_pose, train_pose
+from trackkit.errors import CallError, TrackkitError, about, counted
 from trackkit.geometry.boxes import intersection
 from trackkit.io.files import check_file, is_file
 from trackkit.io.images import ImageSequence, as_picture, image_files, read_image, white_level
@@ -24,7 +24,9 @@ from trackkit.pipelines.jobs import Job
 from trackkit.pipelines.tracking import follow
 from trackkit.types import Box, Estimate, Floats, Image
 
+PLOT_SUFFIX = ".manifold.png"
 _VIDEO_FRAMES = 600
+_UNLIKE = 0.55  # Of a model's usual likeness.
 
 log = logging.getLogger(__name__)
 
@@ -34,6 +36,11 @@ def picture(path: Path) -> Image:
     if (image := read_image(path)) is None:
         raise TrackkitError(f"{path}: not an image that can be decoded.")
     return as_picture(image, white_level([image]))
+
+
+def _heads_among(paths: Iterable[Path]) -> list[Path]:
+    """Without the plot that training may have left beside them."""
+    return [own for own in image_files(paths) if not own.name.endswith(PLOT_SUFFIX)]
 
 
 def learn(images: Path, poses: Path | None, box: Box | None, **options: Any) -> PoseModel:
@@ -46,7 +53,7 @@ def learn(images: Path, poses: Path | None, box: Box | None, **options: Any) -> 
         if box:
             raise CallError("--box is for a video. Give images' crops in --poses.")
         with about(images):
-            return train_pose(map(picture, source.files), **options)
+            return train_pose(map(picture, _heads_among(source.files)), **options)
     found: list[Box | None] = []
     with about(images):
         return train_pose(_heads_in(source, box, found), boxes=found, **options)
@@ -71,9 +78,8 @@ def _labelled(folder: Path, path: Path) -> tuple[list[Path], Floats, list[Box | 
         if table.has("x", "y", "w", "h")
         else np.full((len(files), 4), np.nan)
     )
-    rows = [n for n, own in enumerate(files) if own.parent.resolve().is_relative_to(root)] or list(
-        range(len(files))
-    )
+    within = [n for n, own in enumerate(files) if own.parent.resolve().is_relative_to(root)]
+    rows = within or list(range(len(files)))
     for n in rows:
         if not is_file(files[n]):
             raise TrackkitError(
@@ -82,16 +88,11 @@ def _labelled(folder: Path, path: Path) -> tuple[list[Path], Floats, list[Box | 
             )
         if not (np.abs(labels[n]) <= 1e6).all():
             raise TrackkitError(f"{path}, line {table.lines[n]}: it needs a pan and a tilt.")
-    if unlabelled := len(
-        {own.resolve() for own in image_files(folder.iterdir())}
-        - {files[n].resolve() for n in rows}
-    ):
-        log.info("%s: %d images have no row in %s, and are left out.", folder, unlabelled, path)
-    return (
-        [files[n] for n in rows],
-        labels[rows],
-        [None if np.isnan(crops[n]).all() else Box(*crops[n]) for n in rows],
-    )
+    there = {own.resolve() for own in _heads_among(folder.iterdir())}
+    if unlabelled := len(there - {files[n].resolve() for n in rows}):
+        log.info("%s: left out, with no row in %s: %s.", folder, path, counted(unlabelled, "image"))
+    boxes = [None if np.isnan(crops[n]).all() else Box(*crops[n]) for n in rows]
+    return [files[n] for n in rows], labels[rows], boxes
 
 
 def _checked(files: list[Path], boxes: list[Box | None]) -> Iterator[Image]:
@@ -129,13 +130,20 @@ def _heads_in(source: Source, box: Box | None, found: list[Box | None]) -> Itera
                 yield frame.image
 
 
+def _pose_in(path: Path, model: PoseModel, method: str) -> Pose:
+    found = estimate_pose(picture(path), model, method=method)
+    if found.likeness < _UNLIKE * model.usual_likeness:
+        log.warning("%s: it looks little like the model's head, so do not trust its pose.", path)
+    return found
+
+
 def write_poses(paths: Sequence[Path], model: PoseModel, output: Path, method: str) -> int:
     files = [
-        own for path in paths for own in (image_files(path.iterdir()) if path.is_dir() else [path])
+        own for path in paths for own in (_heads_among(path.iterdir()) if path.is_dir() else [path])
     ]
     if not files:
         raise TrackkitError(f"{paths[0]}: no images there.")
-    poses = (estimate_pose(picture(path), model, method=method) for path in files)
+    poses = (_pose_in(path, model, method) for path in files)
     rows = (
         [as_cell(str(path)), *cells((own.pan, own.tilt), 2), *cells(own.coordinates, 4)]
         for path, own in zip(files, poses, strict=True)

@@ -15,7 +15,6 @@ from trackkit.types import Box, Floats, Keyframes, ShapeSequence
 if TYPE_CHECKING:
     from trackkit.geometry.cameras import Camera
 
-MAX_VIEWS = 32
 _MAX_POINTS = 2000
 _FLAGS = {
     "boxes": "--box",
@@ -37,8 +36,7 @@ _INPUTS: dict[str, tuple[tuple[str, ...], tuple[str, ...]]] = {
 
 @dataclass(frozen=True)
 class Sound:
-    """bearings: (N, 2) seconds and degrees. Without them, they are found in `audio` or in the
-    video.
+    """bearings: (N, 2) seconds and degrees, or None to find them in `audio` or the video.
 
     microphones: (channels, 3), in metres.
     """
@@ -72,6 +70,7 @@ class Job:
     detections: Floats | None = None
     sound: Sound | None = None
     keyframes: Keyframes | None = None
+    keyframes_name: str = "the keyframes"
 
     def __post_init__(self) -> None:
         check_given(self.config, {name for name in _FLAGS if _is_given(getattr(self, name))})
@@ -92,8 +91,8 @@ class Job:
         for frame, given in keyframes.items():
             for key in given.keys() - set(known):
                 raise TrackkitError(
-                    f"--keyframes: frame {frame} corrects {key!r}, which is not among the run's "
-                    "targets."
+                    f"{self.keyframes_name}: frame {frame} corrects {key!r}, which is not among "
+                    "the run's targets. Mark every target in the start frame."
                 )
 
     @property
@@ -106,11 +105,9 @@ class Job:
         return self.config.tracker in ("blobs", "multicam") or bool(self.sound and not self.boxes)
 
     def check_views(self, count: int) -> None:
-        if count != len(self.cameras) or count > MAX_VIEWS:
-            raise CallError(
-                f"{count} views and {len(self.cameras)} calibrations. Give one --calibration for "
-                f"each view, in the same order, and at most {MAX_VIEWS}."
-            )
+        from trackkit.geometry.cameras import check_views
+
+        check_views(count, self.cameras)
 
 
 def check_given(config: Config, given: set[str]) -> None:

@@ -28,6 +28,7 @@ def load_job(config: Config, record: RunRecord) -> Job:
         _read_detections(Path(record.detections), views) if record.detections else None,
         _read_sound(record.audio, record.array, record.bearings),
         read_keyframes(Path(record.keyframes)) if record.keyframes else None,
+        record.keyframes or "",
     )
 
 

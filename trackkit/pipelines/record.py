@@ -16,7 +16,7 @@ FILES = ("model", "detections", "audio", "array", "bearings", "keyframes")
 class RunRecord(Settings):
     """digest: of the input and the files named here.
 
-    origin: the time of the video's first frame.
+    origin: the time of the video's first frame. sizes: of the finished tables and video.
     """
 
     trackkit: str = __version__
@@ -39,6 +39,7 @@ class RunRecord(Settings):
     finished: bool = False
     frames: int = 0
     statuses: dict[str, int] = Field(default_factory=dict)
+    sizes: tuple[int, ...] = ()
 
     @property
     def files(self) -> list[Path]:

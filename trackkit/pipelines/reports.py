@@ -1,62 +1,26 @@
-"""Gathering what the `pick` and `report` pages show."""
+"""Gathering what the `report` page shows."""
 
-import base64
 import os
-import re
-import shlex
 from collections import defaultdict
-from itertools import groupby, islice
+from itertools import groupby
 from pathlib import Path
 from typing import Any
 from urllib.parse import quote
 
-import cv2
 import numpy as np
 
 from trackkit.errors import TrackkitError
 from trackkit.io.files import naming
 from trackkit.io.images import natural_key
-from trackkit.io.sources import open_source
 from trackkit.io.tables import Table, from_cell, read_table
 from trackkit.pipelines.outputs import Outputs
 from trackkit.pipelines.record import read_record
+from trackkit.render.pages import embedded
 from trackkit.types import Floats, Indices
 
-_PICK_FRAMES, _PICK_SIDE = 400, 1280
 _VIDEO_BUDGET = 150 * 2**20
 _POINTS, _TRACKS, _STRETCHES = 1200, 60, 200
 _DOUBTFUL_BELOW = 0.5
-
-
-def _embedded(kind: str, data: bytes) -> str:
-    return f"data:{kind};base64,{base64.b64encode(data).decode()}"
-
-
-def pick_data(
-    given: str, start: int, end: int | None, every: int | None
-) -> tuple[str, dict[str, Any]]:
-    """The input's stem, and its frames as pictures, so that a browser cannot be a frame off."""
-    source = open_source(given, 30)
-    every = every or max(-(-(min(end or 10**18, source.length or 0) - start) // _PICK_FRAMES), 1)
-    frames, size = [], (0, 0)
-    for frame in islice(source.frames(start, end), 0, every * _PICK_FRAMES, every):
-        size = frame.image.shape[1], frame.image.shape[0]
-        zoom = min(_PICK_SIDE / max(size), 1)
-        small = cv2.resize(frame.image, None, fx=zoom, fy=zoom, interpolation=cv2.INTER_AREA)
-        jpeg = cv2.imencode(".jpg", small, [cv2.IMWRITE_JPEG_QUALITY, 75])[1].tobytes()
-        frames.append([frame.index, _embedded("image/jpeg", jpeg)])
-    if not frames:
-        raise TrackkitError(f"{source.name}: it has no frame from {start} on that can be decoded.")
-    word = shlex.quote(f"./{given}" if given.startswith("-") else given)
-    plain = re.sub(r"[^A-Za-z0-9_]+", "_", source.stem)  # A browser would rename anything else.
-    saved = {kind: f"{plain}.{kind}.csv" for kind in ("keyframes", "points")}
-    return source.stem, {
-        "name": source.name,
-        "input": word,
-        "saved": saved,
-        "size": size,
-        "frames": frames,
-    }
 
 
 def report_data(folder: Path, page: Path) -> dict[str, Any]:
@@ -81,7 +45,7 @@ def report_data(folder: Path, page: Path) -> dict[str, Any]:
             fits = video.stat().st_size <= room
             room -= video.stat().st_size * fits
             run["video"] = (
-                _embedded("video/mp4", video.read_bytes())
+                embedded("video/mp4", video.read_bytes())
                 if fits
                 else quote(os.fsencode(os.path.relpath(video, page.parent)))
             )
@@ -158,10 +122,8 @@ def _track(name: str, values: Floats, states: Any) -> dict[str, Any]:
     shown: Indices = np.unique(np.linspace(0, len(values) - 1, _POINTS).astype(int))
     # Speed is taken over about a third of a second, with the two ends' errors as independent.
     reach = max(round(0.17 * len(values) / max(float(np.ptp(values[:, 1])), 1e-3)), 1)
-    before, after = (
-        values[np.maximum(shown - reach, 0)],
-        values[np.minimum(shown + reach, len(values) - 1)],
-    )
+    before = values[np.maximum(shown - reach, 0)]
+    after = values[np.minimum(shown + reach, len(values) - 1)]
     spans = np.maximum(after[:, 1] - before[:, 1], 1e-3)
     speed = np.linalg.norm(after[:, 2:4] - before[:, 2:4], axis=1) / spans
     sd_speed = np.sqrt((before[:, 4:] ** 2 + after[:, 4:] ** 2).mean(axis=1)) / spans

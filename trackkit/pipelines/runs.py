@@ -65,10 +65,11 @@ def run(task: Task, progress: bool = False) -> Summary:
     record = task.record.model_copy(
         update={"digest": checkpoints.digest([*source.files, *task.record.files])}
     )
-    files, saved = [*output_files(job, task.outputs, task.video), lead.record], None
+    results, saved = output_files(job, task.outputs, task.video), None
+    files = [*results, lead.record]
     if task.resume and source.files and lead.record.exists():
         earlier = _same_as_before(lead.record, job.config, record)
-        if earlier.finished and all(path.exists() for path in files):
+        if earlier.finished and earlier.sizes == _sizes(results):
             return Summary(earlier.frames, 0.0, Counter(earlier.statuses), files, "skipped")
         saved = _checkpoint(task, job)
     written = _write(task, job, source, record, saved, progress)
@@ -118,23 +119,19 @@ def _write(
     progress: bool,
 ) -> Written:
     lead, sinks, finished = task.outputs[0], None, False
+    resume, before = saved or (None, None)
     waiting: deque[tuple[float, Snapshot, Written]] = deque()
     length = source.length and max(min(source.length, job.end or source.length) - job.start, 0)
     bar = tqdm(
         desc=source.stem,
         total=length,
-        initial=saved[1].frames if saved else 0,
+        initial=before.frames if before else 0,
         unit=" frames",
         leave=False,
         disable=None if progress else True,
     )
-    steps = follow(
-        source,
-        job,
-        task.video,
-        saved[0] if saved else None,
-        job.config.checkpoint_seconds if source.files else None,
-    )
+    every = job.config.checkpoint_seconds if source.files else None
+    steps = follow(source, job, task.video, resume, every)
     try:
         with bar, ExitStack() as stack:
             for frame, rows, snapshot in stack.enter_context(closing(ahead(steps))):
@@ -142,16 +139,7 @@ def _write(
                     if not saved:
                         _remove(lead.checkpoint, lead.earlier_video)
                     write_record(lead.record, job.config, record)
-                    sinks = Sinks(
-                        stack,
-                        source,
-                        job,
-                        task.outputs,
-                        frame,
-                        rows,
-                        task.video,
-                        saved[1] if saved else None,
-                    )
+                    sinks = Sinks(stack, source, job, task.outputs, frame, rows, task.video, before)
                 if sinks:
                     sinks.write(frame, rows)
                     if snapshot and len(waiting) < 2:
@@ -160,9 +148,7 @@ def _write(
                         checkpoints.save(lead.checkpoint, *waiting.popleft()[1:])
                         _remove(lead.earlier_video)
                 bar.update()
-            if (
-                sinks is None
-            ):  # The checkpoint was at the very last frame, and the record was not written.
+            if sinks is None:  # It was stopped between its last checkpoint and its record.
                 assert saved
                 return _write(task, job, source, record, None, progress)
         finished = True
@@ -178,10 +164,15 @@ def _write(
                 "frames": written.frames,
                 "statuses": written.statuses,
                 "origin": written.origin,
+                "sizes": _sizes(output_files(job, task.outputs, task.video)) if finished else (),
             }
             write_record(lead.record, job.config, record.model_copy(update=ending))
     _remove(lead.checkpoint, lead.earlier_video)
     return written
+
+
+def _sizes(paths: list[Path]) -> tuple[int, ...]:
+    return tuple(path.stat().st_size if path.exists() else -1 for path in paths)
 
 
 def _remove(*paths: Path) -> None:

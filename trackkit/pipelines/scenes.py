@@ -8,7 +8,7 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from trackkit.errors import TrackkitError
+from trackkit.errors import TrackkitError, about
 from trackkit.io.sources import Source
 from trackkit.observe.faces import FaceFinder
 from trackkit.pipelines.catalogue import tracker_class
@@ -62,13 +62,22 @@ def begin(source: Source, job: Job, frame: Frame, finder: FaceFinder | None) -> 
     )
 
 
-def correct(scene: Any, source: Source, job: Job, frame: Frame) -> None:
+def check_keyframes(source: Source, job: Job, first: Frame) -> None:
+    """Before anything is written, so that a bad mark far on does not cost an earlier run."""
+    for index, given in (job.keyframes or {}).items():
+        with about(f"{job.keyframes_name}, frame {index}"):
+            if job.points:
+                _check_points(as_points(given), first, source)
+            else:
+                check_inside([Box(*own) for own in given.values()], first, source)
+    if source.length and (last := max(job.keyframes or [0])) >= source.length:
+        message = "%s: it marks frame %d, and %s ends at frame %d. Is it that video's?"
+        log.warning(message, job.keyframes_name, last, source.name, source.length - 1)
+
+
+def correct(scene: Any, job: Job, frame: Frame) -> None:
     """Apply the keyframe at this frame, if there is one."""
     if given := (job.keyframes or {}).get(frame.index):
-        if job.points:
-            _check_points(as_points(given), frame, source)
-        else:
-            check_inside([Box(*own) for own in given.values()], frame, source)
         scene.correct(frame, given)
 
 

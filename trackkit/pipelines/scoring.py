@@ -61,8 +61,10 @@ def _score_objects(
     elif found.places is not None and true.places is not None:
         given, wanted = _rows(result, found, found.places), _rows(truth, true, true.places)
     else:
+        kinds = "boxes", "places on the ground"
+        has, lacks = kinds if found.boxes is not None else kinds[::-1]
         raise TrackkitError(
-            f"{result}: of it and {truth}, one has boxes and the other places on the ground."
+            f"{result}: it has {has}, and {truth} has {lacks}. Score like with like."
         )
     # Truth that labels every nth frame says nothing of the frames between.
     labelled = np.unique(true.frames)

@@ -111,13 +111,10 @@ class Sinks:
         state.frames += 1
         for status in (status for row in rows for status in row.statuses):
             state.statuses[status] = state.statuses.get(status, 0) + 1
-        if self._painter and (
-            self._source.files or not frame.damaged
-        ):  # Dropped frames must cost nothing.
-            self._show(
-                self._painter.draw(frame if isinstance(frame, Moment) else frame.image, rows),
-                frame.time,
-            )
+        dropped = frame.damaged and not self._source.files  # A live one, which must cost nothing.
+        if self._painter and not dropped:
+            shown = frame if isinstance(frame, Moment) else frame.image
+            self._show(self._painter.draw(shown, rows), frame.time)
 
     def _show(self, picture: Image, time: float) -> None:
         if self._video is None:

@@ -17,7 +17,7 @@ from trackkit.observe.faces import FaceFinder
 from trackkit.pipelines.checkpoints import Snapshot
 from trackkit.pipelines.config import ConfigSource, load_config
 from trackkit.pipelines.jobs import Job, as_boxes, as_detections, as_points, as_sound
-from trackkit.pipelines.scenes import begin, correct
+from trackkit.pipelines.scenes import begin, check_keyframes, correct
 from trackkit.pipelines.shelf import shelve, unshelve
 from trackkit.pipelines.threads import ahead
 from trackkit.types import Estimate, Frame, GroundEstimate, Keyframes, LandmarkEstimate, Result
@@ -151,19 +151,16 @@ def follow(
     waiting, saved_at = deque[Frame](), time.monotonic()
     with closing(_frames(source, job)) as frames:
         for frame in frames:
-            # A run that resumes builds its trackers as it did before, and is then given their
-            # state.
             with one_thread():
                 if scene and frame.index > fed:
                     scene.update(frame)
-                elif (
-                    not scene
-                    and frame.index >= begun
-                    and (scene := begin(source, job, frame, finder))
-                ):
-                    begun = frame.index
+                elif not scene and frame.index >= begun:
+                    # A run that resumes builds its trackers as before, and then restores them.
+                    scene, begun = begin(source, job, frame, finder), frame.index
+                    if scene:
+                        check_keyframes(source, job, frame)
                 if scene:
-                    correct(scene, source, job, frame)
+                    correct(scene, job, frame)
             if scene and resume and frame.index == fed:
                 scene.restore(resume.arrays)
             if frame.index <= told:
@@ -175,10 +172,8 @@ def follow(
             if len(waiting) > scene.lag:
                 due, snapshot = waiting.popleft(), None
                 if every is not None and time.monotonic() - saved_at >= every:
-                    snapshot, saved_at = (
-                        Snapshot(begun, frame.index, due.index, scene.save()),
-                        time.monotonic(),
-                    )
+                    snapshot = Snapshot(begun, frame.index, due.index, scene.save())
+                    saved_at = time.monotonic()
                 yield Step(unshelve(due), scene.estimates(due), snapshot)
     while scene and waiting:
         yield Step(unshelve(waiting[0]), scene.estimates(waiting.popleft()))
@@ -196,9 +191,7 @@ def follow(
 
 
 def _frames(source: Source, job: Job) -> Generator[Frame, None, None]:
-    frames, views = (
-        source.frames(job.start, job.end),
-        source.sources if isinstance(source, Rig) else [source],
-    )
+    frames = source.frames(job.start, job.end)
+    views = source.sources if isinstance(source, Rig) else [source]
     # A program's own iterator may reuse its buffer or wait on our results: do not run ahead of it.
     yield from frames if any(isinstance(view, ArraySequence) for view in views) else ahead(frames)

@@ -5,24 +5,18 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from trackkit.errors import CallError, TrackkitError
+from trackkit.errors import TrackkitError
 from trackkit.geometry import stereo
-from trackkit.geometry.cameras import Camera
+from trackkit.geometry.cameras import DOUBTFUL_PIXELS, Camera, check_views
 from trackkit.shapes.model import NOMINAL_FPS, match
 from trackkit.types import Floats, ShapeSequence
-
-_DOUBTFUL_PIXELS = 20
 
 log = logging.getLogger(__name__)
 
 
 def triangulate(views: Sequence[ShapeSequence], cameras: Sequence[Camera]) -> ShapeSequence:
     """The first view's landmarks and frames, in metres, with an sd. Confidences weigh the views."""
-    if len(views) != len(cameras):
-        raise CallError(
-            f"{len(views)} views and {len(cameras)} calibrations. Give one --calibration for "
-            "each, in order."
-        )
+    check_views(len(views), cameras)
     stereo.check_stereo(cameras)
     lead, pixels, weights = views[0], [], []
     count, size, _ = lead.points.shape
@@ -46,13 +40,12 @@ def triangulate(views: Sequence[ShapeSequence], cameras: Sequence[Camera]) -> Sh
             f"{lead.source}: no point of it is seen by two cameras and lies before both. Check "
             "the calibrations' order."
         )
-    level = logging.WARNING if noise > _DOUBTFUL_PIXELS else logging.INFO
-    log.log(
-        level,
-        "The views agree to %.1f pixels.%s",
-        noise,
-        " Check the calibrations and their order." * (noise > _DOUBTFUL_PIXELS),
-    )
+    if noise > DOUBTFUL_PIXELS:
+        log.warning(
+            "The views disagree by %.0f pixels. Check the calibrations and their order.", noise
+        )
+    else:
+        log.info("The views agree to %.1f pixels.", noise)
     shape = (count, size, 3)
     return ShapeSequence(
         points.reshape(shape), lead.names, lead.fps, "m", sd=sd.reshape(shape), frames=lead.frames

@@ -138,8 +138,7 @@ def _draw_box(canvas: Image, estimate: Estimate, colour: Colour, unit: float) ->
 
 
 def _draw_pose(canvas: Image, estimate: Estimate, colour: Colour, unit: float) -> None:
-    """A line from the nose's root, for a pan that is positive to the picture's left
-    and a tilt up."""
+    """A line from the nose's root. A positive pan is to the picture's left, and a tilt up."""
     box, extras = estimate.box, estimate.extras
     pan, tilt, roll = np.radians([extras["pan"], extras["tilt"], extras["angle"]])
     way = 0.8 * box.w * complex(-np.sin(pan) * np.cos(tilt), -np.sin(tilt)) * np.exp(1j * roll)

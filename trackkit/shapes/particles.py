@@ -41,10 +41,8 @@ class ClutterModel(Model[Floats]):
         steps = (model.fps or fps) / fps
         self.dynamics, self.noise_sd = model.dynamics.slowed(steps), noise_sd
         self.rigid_sd, self.chart = model.rigid_sd * steps, model.dynamics.chart
-        self._root, self._stiffness = (
-            np.linalg.cholesky(self.dynamics.noise),
-            invert(self.dynamics.noise),
-        )
+        self._root = np.linalg.cholesky(self.dynamics.noise)
+        self._stiffness = invert(self.dynamics.noise)
         dims, (size, count) = self.chart.mean.shape[1], self.chart.basis.shape
         # A basis that never moves is not carried in the state.
         basis = (size, count) if self.chart.basis_moves else (0,)
@@ -62,14 +60,10 @@ class ClutterModel(Model[Floats]):
     def start(self, points: Floats) -> Floats:
         """The (D,) state at rest in a configuration with no gaps."""
         state = np.zeros((1, self._edges[-1]))
-        parts, turn = (
-            self.parts(state),
-            space.rotation_onto(space.preshape(points), self.chart.mean),
-        )
-        parts.scale[:], parts.shift[:] = (
-            np.log(space.centroid_size(points) + 1e-9),
-            points.mean(axis=0),
-        )
+        parts = self.parts(state)
+        turn = space.rotation_onto(space.preshape(points), self.chart.mean)
+        parts.scale[:] = np.log(space.centroid_size(points) + 1e-9)
+        parts.shift[:] = points.mean(axis=0)
         parts.turn[:], parts.previous[:] = turn.T, space.preshape(points) @ turn
         if self.chart.basis_moves:
             parts.basis[:] = self.chart.carry(self.chart.basis, self.chart.mean, parts.previous[0])

@@ -196,10 +196,8 @@ def _compare(recordings: list[Recording], shape: Floats) -> tuple[dict[str, floa
     ]
     errors = {}
     for name, method in METHODS.items():
-        chart, budget = (
-            Chart.at(name, shape),
-            _COMPARED_FRAMES if method.aligned else _UNALIGNED_FRAMES,
-        )
+        chart = Chart.at(name, shape)
+        budget = _COMPARED_FRAMES if method.aligned else _UNALIGNED_FRAMES
         known, held = ([chart.coefficients(run) for run in _some(side, budget)] for side in sides)
         dynamics = fit_dynamics(chart, known)
         errors[name] = float(

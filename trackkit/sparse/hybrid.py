@@ -47,11 +47,9 @@ def recover_hybrid(matrix: Floats, measurements: Floats, dense: int, sparsity: i
 @kernel
 def _pursue(gram: Floats, matches: Floats, sparsity: int, widest: int, signals: Floats) -> None:
     size = len(gram)
-    support, kept, values = (
-        np.empty(widest, np.int64),
-        np.empty(sparsity, np.int64),
-        np.empty(widest),
-    )
+    support = np.empty(widest, np.int64)
+    kept = np.empty(sparsity, np.int64)
+    values = np.empty(widest)
     root, scores = np.empty((widest, widest)), np.empty(size)
     for n in range(len(matches)):
         match, signal, held, explained = matches[n], signals[n], 0, 0.0

@@ -95,17 +95,14 @@ class _Match:
 
 
 class _Gradients(_HeadMotion):
-    """The likelihood is taken as Gaussian about the best placing, so a particle costs next to
-    nothing."""
+    """The likelihood is Gaussian about the best placing, so a particle costs next to nothing."""
 
     def propose(
         self, previous: Floats, observation: _Match, rng: Generator
     ) -> tuple[Floats, Floats]:
         count, chances = len(previous), normalise(observation.log_likelihood)
-        chosen, noise = (
-            rng.permutation(stratify(np.exp(chances), count, rng)),
-            rng.standard_normal((count, _PLACING)),
-        )
+        chosen = rng.permutation(stratify(np.exp(chances), count, rng))
+        noise = rng.standard_normal((count, _PLACING))
         places = observation.place + noise * _FIT_SD * _units(observation.place[None])
         moves = (places - previous[:, :_PLACING] - np.r_[self.velocity, 0, 0, 0]) / self.steps(
             previous
@@ -141,8 +138,7 @@ class _Gradients(_HeadMotion):
 
 
 class _Thesis(_HeadMotion):
-    """The mean of two normalised weights: of the masked squared difference, and of the chamfer
-    distance."""
+    """The mean of two normalised weights: by masked squared difference and chamfer distance."""
 
     def __init__(self, head: PoseModel, points: Floats, settings: HeadSettings) -> None:
         super().__init__(head, points, settings)

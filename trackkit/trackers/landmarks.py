@@ -111,10 +111,8 @@ class LandmarkTracker(Stateful):
     def correct(self, frame: Frame, points: Mapping[str, tuple[float, ...]]) -> None:
         own = [self.names.index(name) for name in points]
         self.points = self.points.copy()
-        self.points[own], self.variance[own] = (
-            list(points.values()),
-            PIXEL_SD**2 + (_START_SD * self.extent) ** 2,
-        )
+        self.points[own] = list(points.values())
+        self.variance[own] = PIXEL_SD**2 + (_START_SD * self.extent) ** 2
         self.belief[own], self.guessed[own] = 1, 0
 
     def estimates(self, frame: Frame) -> list[LandmarkEstimate]:

@@ -24,10 +24,8 @@ def read(path: Path) -> ShapeSequence:
             promised, count = int(reader.frame_count), int(reader.point_used)
             frames = [points[:, :4] for _, points, _ in reader.read_frames()] if count else []
             names = [name for key in ("LABELS", "LABELS2") for name in _texts(reader, key)][:count]
-            fps, units = (
-                float(str(np.float32(reader.point_rate))),
-                [*_texts(reader, "UNITS"), ""][0],
-            )
+            fps = float(str(np.float32(reader.point_rate)))
+            units = [*_texts(reader, "UNITS"), ""][0]
         except Exception as error:  # The package has no error of its own for a bad file.
             raise TrackkitError(
                 f"{path}: truncated, or not a C3D file ({type(error).__name__}: {error})."

@@ -90,10 +90,8 @@ def plan(arrays: Mapping[str, Array], key: str) -> Header:
     if sum(array.nbytes for array in arrays.values()) > MAX_UNPACKED:
         raise TrackkitError("its arrays are past the limit of 8 GiB.")
     blocks = -(-frames // min(_BLOCK_FRAMES, MAX_BLOCK // (landmarks * axes)))
-    header, room = (
-        Header((frames, landmarks, axes), points.dtype, -(-frames // blocks), key),
-        _MAX_INLINE,
-    )
+    header = Header((frames, landmarks, axes), points.dtype, -(-frames // blocks), key)
+    room = _MAX_INLINE
     for name, array in arrays.items():
         if name == key:
             continue

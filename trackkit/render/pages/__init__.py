@@ -1,5 +1,6 @@
 """Self-contained pages. Users' text reaches one only as JSON, and is shown only as text."""
 
+import base64
 import json
 from importlib.resources import files
 from typing import Any
@@ -24,3 +25,8 @@ def page(name: str, data: Any) -> str:
     return _SKELETON.format(
         name=name, style=part("style.css"), body=part(f"{name}.html"), data=safe, script=script
     )
+
+
+def embedded(kind: str, data: bytes) -> str:
+    """A file as a URL that holds it."""
+    return f"data:{kind};base64,{base64.b64encode(data).decode()}"

@@ -17,8 +17,7 @@ MOVING = [0, 1, -2, -1]
 
 @dataclass(frozen=True)
 class Motion:
-    """A constant velocity (Sankaranarayanan 2009, eq. 4.3), with noise in step with a target's
-    size.
+    """A constant velocity (Sankaranarayanan 2009, eq. 4.3), with noise that follows the size.
 
     growth: the sd of a second's change in each size. size: of every target, or None if the sizes
     are a box's log width and log height.

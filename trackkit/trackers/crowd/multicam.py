@@ -23,18 +23,15 @@ from trackkit.types import Box, Estimate, Floats, Frame, GroundEstimate, Mask, M
 
 _MARGIN = 2.0  # In widths: how far the area reaches past the overlap, and the search past that.
 _FOOT_NOISE = 0.04  # Of a box's height.
-_SHARED_ERROR = (
-    0.15  # Of a body's width. Successive frames err alike, so averaging never removes it.
-)
+_SHARED_ERROR = 0.15  # In widths. Successive frames err alike, so averaging never removes it.
 
 log = logging.getLogger(__name__)
 
 
 class MulticamTracker(Stateful):
-    """Targets are followed a little beyond `area`, a mask over `floor`, so that they explain their
-    own pixels.
+    """Targets are followed a little beyond `area`, so that they explain their own pixels.
 
-    They are reported only within it.
+    They are reported only within it. It is a mask over `floor`.
     """
 
     settings_type = MulticamSettings
@@ -121,6 +118,9 @@ class MulticamTracker(Stateful):
         found, gains = occupancy.place(
             [view.mask for view in self.views], self.tracks.expected(0.6)
         )
+        if len(occupancy.covers) > 1 and self._outline is None:
+            for n, cover in occupancy.covers.items():
+                self.views[n].check_explained(cover)
         floor = np.diag(np.square([0.12 * self.settings.width] * 2 + [0.04 * self.settings.height]))
         looks = [
             view.colours(self._boxes(c, found.mean))
@@ -139,17 +139,13 @@ class MulticamTracker(Stateful):
         boxes, quality = view.boxes()
         feet, heads = fusion.feet_and_heads(camera, boxes)
         noise = np.maximum(_FOOT_NOISE * boxes[:, 3], 1)
-        places, heights = (
-            fusion.on_ground(camera, feet, noise),
-            fusion.heights(camera, feet, heads, noise),
-        )
+        places = fusion.on_ground(camera, feet, noise)
+        heights = fusion.heights(camera, feet, heads, noise)
         covariance = np.zeros((len(boxes), 3, 3))
         covariance[:, :2, :2] = places.covariance + (0.15 * settings.width) ** 2 * np.eye(2)
         covariance[:, 2:, 2:] = heights.covariance
-        colours, shown = (
-            np.zeros((len(boxes), len(self.views), BINS)),
-            np.zeros((len(boxes), len(self.views))),
-        )
+        colours = np.zeros((len(boxes), len(self.views), BINS))
+        shown = np.zeros((len(boxes), len(self.views)))
         colours[:, index], shown[:, index] = view.colours(boxes)
         stature = heights.mean[:, 0] / settings.height
         kept = (
@@ -209,10 +205,8 @@ class MulticamTracker(Stateful):
             return camera.project(np.concatenate([places, heights], axis=-1))
 
         centres = projective.unscented(waists, Gaussian(row.states[:, :2], row.covariances))
-        sds, boxes = (
-            np.sqrt(np.diagonal(centres.covariance, axis1=1, axis2=2)),
-            self._boxes(camera, row.states),
-        )
+        sds = np.sqrt(np.diagonal(centres.covariance, axis1=1, axis2=2))
+        boxes = self._boxes(camera, row.states)
         shown = camera.shows(centres.mean) & np.isfinite(boxes).all(axis=1)
         return [
             Estimate(

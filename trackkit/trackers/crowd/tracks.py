@@ -95,8 +95,7 @@ class Tracks(Stateful):
         self.all["mean"], self.all["covariance"] = self._prior
 
     def expected(self, within: float) -> Gaussian:
-        """The measured part of the confirmed targets whose place is known to `within` of their
-        size."""
+        """The measured part of the confirmed targets that are known to `within` of their size."""
         mean, covariance = self.belief
         sure = (
             np.trace(covariance[:, :2, :2], axis1=1, axis2=2)
@@ -218,11 +217,9 @@ class Tracks(Stateful):
         new["covariance"][:, size:, size:] = self.motion.swerve(new["mean"], self._elapsed)[
             :, size:, size:
         ]
-        new["quality"], new["colours"], new["shown"] = (
-            scan.quality[chosen],
-            scan.colours[chosen],
-            scan.shown[chosen] ** 2,
-        )
+        new["quality"] = scan.quality[chosen]
+        new["colours"] = scan.colours[chosen]
+        new["shown"] = scan.shown[chosen] ** 2
         new["belief"] = scan.quality[chosen]
         if self._clouds:
             new["cloud"] = [
@@ -302,10 +299,8 @@ class Tracks(Stateful):
 
     def _resume(self, hidden: int, new: int) -> None:
         track, found = self.all[hidden : hidden + 1], self.all[new]
-        before, whole = (
-            Gaussian(track["mean"].copy(), track["covariance"].copy()),
-            np.eye(len(found["mean"])),
-        )
+        before = Gaussian(track["mean"].copy(), track["covariance"].copy())
+        whole = np.eye(len(found["mean"]))
         track["mean"], track["covariance"] = kalman.update(
             before, found["mean"], whole, found["covariance"]
         )

@@ -15,6 +15,9 @@ from trackkit.types import Floats, Frame, Image
 Detections = Mapping[int, Floats]
 """For each frame, (N, 5): a box, and a score from 0 to 1."""
 
+_JUDGED_AFTER = 50  # Steps with something moving.
+_LEAST_EXPLAINED = 0.6
+
 log = logging.getLogger(__name__)
 
 
@@ -38,7 +41,7 @@ class View(Stateful):
         self._zoom = np.tile(np.divide(self.small, self.size), 2)
         self.mask: Image | None = None
         self._frame: Frame | None = None
-        self._warned = False
+        self._warned, self._explained, self._busy = False, 0.0, 0
         if self.detections is None:
             self.background = Background(opening.pictures, settings.foreground, fixed)
             self.changing = ("background",)
@@ -67,6 +70,20 @@ class View(Stateful):
                 self.name,
                 frame.index,
                 cure,
+            )
+
+    def check_explained(self, cover: Image) -> None:
+        """Warn, once, if figures that fit all the views leave much of this one's foreground."""
+        if self.mask is None or (moving := np.count_nonzero(self.mask)) < 0.005 * self.mask.size:
+            return
+        self._explained += np.count_nonzero(self.mask * (cover > 0)) / moving
+        self._busy += 1
+        if self._busy == _JUDGED_AFTER and self._explained < _LEAST_EXPLAINED * self._busy:
+            log.warning(
+                "%s: only %.0f%% of what moves in it fits the other views. Unless the rest is out "
+                "of their sight, check the calibrations, their order and their start times.",
+                self.name,
+                100 * self._explained / self._busy,
             )
 
     def boxes(self) -> tuple[Floats, Floats]:
