@@ -17,7 +17,7 @@ demo: $(READY)
 	$(BIN)/trackkit eval out/face.tracks.csv sample_data/face.truth.txt
 
 test: $(READY)
-	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n 2
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n 2 --dist worksteal
 
 install-test: $(READY)
 	tests/install.sh $(BIN)/python

@@ -31,16 +31,11 @@ def placing(box: Box) -> Floats:
 def crop(image: Image, box: Box) -> Image:
     """A head as a model keeps it."""
     left, top = max(round(box.x), 0), max(round(box.y), 0)
-    if (left, top) == (round(box.x), round(box.y)) and (
-        part := image[top : top + round(box.h), left : left + round(box.w)]
-    ).shape[:2] == (round(box.h), round(box.w)):
-        return grey(
-            cv2.resize(
-                part,
-                (SIDE, SIDE),
-                interpolation=cv2.INTER_AREA if box.w > SIDE else cv2.INTER_LINEAR,
-            )
-        )
+    width, height = round(box.w), round(box.h)
+    part = image[top : top + height, left : left + width]
+    if (left, top) == (round(box.x), round(box.y)) and part.shape[:2] == (height, width):
+        method = cv2.INTER_AREA if box.w > SIDE else cv2.INTER_LINEAR
+        return grey(cv2.resize(part, (SIDE, SIDE), interpolation=method))
     return grey(cut(image, np.array(box.centre), np.array(box[2:], float), SIDE, SIDE))
 
 

@@ -39,13 +39,9 @@ class Embedding:
                     for row, own in zip(apart, near, strict=True)
                 ]
             )
-        # Triangulation from the known samples (de Silva and Tenenbaum 2003). For PCA it is
-        # projection.
-        return (
-            (np.square(self._apart).mean(axis=0) - apart**2)
-            / 2
-            @ np.linalg.pinv(self.coordinates).T
-        )
+        # Triangulation (de Silva and Tenenbaum 2003), which for PCA is projection.
+        products = (np.square(self._apart).mean(axis=0) - apart**2) / 2
+        return products @ np.linalg.pinv(self.coordinates).T
 
     def map_out(self, coordinates: Floats) -> Floats:
         """The sample that would have these (M, dims) coordinates."""
@@ -119,12 +115,7 @@ def distances(first: Floats, second: Floats) -> Floats:
 def geodesics(straight: Floats, neighbours: int) -> tuple[Floats, int]:
     """Shortest paths through the neighbour graph, and the number of parts that it had to join."""
     lengths, linked = straight + 1e-12, np.zeros(straight.shape, bool)  # A length of 0 is no edge.
-    np.put_along_axis(
-        linked,
-        _nearest(straight + np.diag(np.full(len(straight), np.inf)), neighbours),
-        True,
-        axis=1,
-    )
+    np.put_along_axis(linked, _neighbours(straight, neighbours), True, axis=1)
     parts, labels = csgraph.connected_components(linked, directed=False)
     if parts > 1:
         linked |= (csgraph.minimum_spanning_tree(lengths).toarray() > 0) & (
@@ -137,6 +128,11 @@ def _nearest(apart: Floats, count: int) -> Indices:
     return np.argsort(apart, axis=1, kind="stable")[:, :count]
 
 
+def _neighbours(straight: Floats, count: int) -> Indices:
+    """Of each sample, without itself."""
+    return _nearest(straight + np.diag(np.full(len(straight), np.inf)), count)
+
+
 def _mds(apart: Floats, dims: int) -> Floats:
     squares = apart**2
     products = (squares.mean(axis=0) + squares.mean(axis=1)[:, None] - squares.mean() - squares) / 2
@@ -145,7 +141,7 @@ def _mds(apart: Floats, dims: int) -> Floats:
 
 
 def _lle(samples: Floats, straight: Floats, neighbours: int, dims: int) -> Floats:
-    near = _nearest(straight + np.diag(np.full(len(straight), np.inf)), neighbours)
+    near = _neighbours(straight, neighbours)
     misses = np.eye(len(samples))
     for n, own in enumerate(near):
         misses[n, own] -= _weights(samples[n, None], samples[None, own], 1e-3)[0]

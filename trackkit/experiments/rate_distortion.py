@@ -20,9 +20,8 @@ def _point(sequences: list[ShapeSequence], files: list[bytes]) -> tuple[float, f
         space.distance(np.nan_to_num(decompress(data).points), np.nan_to_num(own.points)) ** 2
         for own, data in zip(sequences, files, strict=True)
     ]
-    return 8 * sum(map(len, files)) / sum(own.points.size for own in sequences), float(
-        np.concatenate(squares).mean()
-    )
+    rate = 8 * sum(map(len, files)) / sum(own.points.size for own in sequences)
+    return rate, float(np.concatenate(squares).mean())
 
 
 def run(rng: Generator, data: Path | None = None) -> Report:

@@ -21,13 +21,12 @@ def save_pose_model(path: str | os.PathLike[str], model: PoseModel) -> None:
         "version": VERSION,
         "pictures": model.pictures,
         "residuals": model.residuals,
-    }
-    arrays |= {
         "method": embedding.method,
         "neighbours": embedding.neighbours,
         "coordinates": embedding.coordinates,
+        "aspect": model.aspect,
+        "cropped": model.cropped,
     }
-    arrays |= {"aspect": model.aspect, "cropped": model.cropped}
     write_npz(Path(path), arrays if model.poses is None else arrays | {"poses": model.poses})
 
 

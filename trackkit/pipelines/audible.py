@@ -11,7 +11,7 @@ from trackkit.observe.beamforming import Listening
 from trackkit.pipelines.crowds import fitted, opening
 from trackkit.pipelines.jobs import Job, Sound
 from trackkit.pipelines.sound import bearings_in
-from trackkit.trackers.audible.acoustic import Heard
+from trackkit.trackers.audible.heard import Heard
 from trackkit.trackers.audible.scene import AudioVideo, camera_at_array, stands_apart
 from trackkit.trackers.audible.target import AudioVideoSettings
 from trackkit.trackers.crowd.settings import BlobsSettings

@@ -104,16 +104,11 @@ def _in_processes(tasks: Sequence[Task], jobs: int) -> Iterator[tuple[int, Outco
     """Each process is a pool of its own, so one that crashes takes only its run with it."""
     queue, idle = list(enumerate(tasks))[::-1], list[ProcessPoolExecutor]()
     running: dict[Future[Outcome], tuple[int, ProcessPoolExecutor]] = {}
+    spawn = multiprocessing.get_context("spawn")
     try:
         while queue or running:
             while queue and len(running) < jobs:
-                pool = (
-                    idle.pop()
-                    if idle
-                    else ProcessPoolExecutor(
-                        1, multiprocessing.get_context("spawn"), _follow_parent
-                    )
-                )
+                pool = idle.pop() if idle else ProcessPoolExecutor(1, spawn, _follow_parent)
                 n, task = queue.pop()
                 running[pool.submit(_in_child, task)] = n, pool
             for future in wait(running, return_when=FIRST_COMPLETED).done:

@@ -11,7 +11,7 @@ TRACKERS = {
     "pafimocs": ("pafimocs", "PafimocsTracker"),
     "landmarks": ("landmarks", "LandmarkTracker"),
     "adaptive": ("adaptive", "AdaptiveTracker"),
-    "head_pose": ("head", "HeadTracker"),
+    "head_pose": ("head.tracker", "HeadTracker"),
     "audio_video": ("audible.scene", "AudioVideo"),
     "blobs": ("crowd.blobs", "BlobsTracker"),
     "multicam": ("crowd.multicam", "MulticamTracker"),

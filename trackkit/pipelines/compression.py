@@ -141,15 +141,10 @@ def chosen_bound(points: Array) -> float:
         for axis in (1, 0):  # The body's extent; or, of a single point, that of its path.
             spans = np.fmax.reduce(sample, axis=axis) - np.fmin.reduce(sample, axis=axis)
             spans = np.fmax.reduce(spans, axis=1)
-            if (
-                0
-                < (wanted := float(gaps.nanmedian(spans[spans > 0])) * _SHARE_OF_EXTENT)
-                < math.inf
-            ):
-                power = math.floor(math.log10(wanted))
-                return max(
-                    (b for n in (1, 2, 5) if (b := float(f"{n}e{power}")) <= wanted), default=wanted
-                )
+            wanted = float(gaps.nanmedian(spans[spans > 0])) * _SHARE_OF_EXTENT
+            if 0 < wanted < math.inf:
+                rounded = (float(f"{n}e{math.floor(math.log10(wanted))}") for n in (1, 2, 5))
+                return max((own for own in rounded if own <= wanted), default=wanted)
     return 0.0
 
 

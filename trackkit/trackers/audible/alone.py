@@ -7,13 +7,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from trackkit.errors import CallError, check_method
-from trackkit.trackers.audible.acoustic import (
-    AcousticSettings,
-    AcousticTracker,
-    Batch,
-    Heard,
-    wrapped,
-)
+from trackkit.trackers.audible.acoustic import AcousticSettings, AcousticTracker, Batch, wrapped
+from trackkit.trackers.audible.heard import Heard
 
 _STEP = 0.25  # Seconds to a batch.
 _NEWCOMER_SPAN = 1.0

@@ -11,7 +11,8 @@ from trackkit.filters import kalman
 from trackkit.filters.kalman import Gaussian
 from trackkit.geometry.cameras import Camera
 from trackkit.observe.beamforming import SPEED_OF_SOUND
-from trackkit.trackers.audible.acoustic import CLUTTER, AcousticTracker, Heard, wrapped
+from trackkit.trackers.audible.acoustic import CLUTTER, AcousticTracker, wrapped
+from trackkit.trackers.audible.heard import Heard
 from trackkit.trackers.audible.link import Link
 from trackkit.types import Box, Floats
 

@@ -4,7 +4,8 @@ import numpy as np
 from scipy.ndimage import gaussian_filter1d
 
 from trackkit.geometry.cameras import Camera
-from trackkit.trackers.audible.acoustic import CLUTTER, AcousticTracker, Heard, wrapped
+from trackkit.trackers.audible.acoustic import CLUTTER, AcousticTracker, wrapped
+from trackkit.trackers.audible.heard import Heard
 from trackkit.trackers.audible.link import Link
 from trackkit.types import Box, Floats
 

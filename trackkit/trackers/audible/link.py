@@ -7,7 +7,8 @@ import numpy as np
 from trackkit.geometry.cameras import Camera
 from trackkit.geometry.projective import homogeneous
 from trackkit.state import Stateful
-from trackkit.trackers.audible.acoustic import AcousticTracker, Heard
+from trackkit.trackers.audible.acoustic import AcousticTracker
+from trackkit.trackers.audible.heard import Heard
 from trackkit.types import Box, Floats
 
 

@@ -7,9 +7,10 @@ import numpy as np
 from trackkit.geometry.boxes import intersection
 from trackkit.geometry.cameras import Camera
 from trackkit.state import Stateful
-from trackkit.trackers.audible.acoustic import Heard, advanced, wrapped
+from trackkit.trackers.audible.acoustic import advanced, wrapped
 from trackkit.trackers.audible.apart import Apart
 from trackkit.trackers.audible.beside import Beside
+from trackkit.trackers.audible.heard import Heard
 from trackkit.trackers.audible.link import Link
 from trackkit.trackers.audible.target import COLUMNS, AudibleTarget, AudioVideoSettings
 from trackkit.trackers.crowd.views import View

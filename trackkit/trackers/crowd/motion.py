@@ -1,15 +1,9 @@
 """How a crowd's targets move. A state is a place (2), some sizes, and a velocity (2)."""
 
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
-from numpy.random import Generator
 
-from trackkit.filters.engine import FilterSettings, ParticleFilter
-from trackkit.filters.kalman import Gaussian
-from trackkit.filters.model import GaussianModel
-from trackkit.filters.particles import Particles
 from trackkit.types import Floats
 
 MOVING = [0, 1, -2, -1]
@@ -58,53 +52,3 @@ class Motion:
         whole = np.zeros((self.measured + 2,) * 2)
         whole[np.ix_(MOVING, MOVING)] = np.kron(block, np.eye(2))
         return self.sizes(states)[:, None, None] ** 2 * whole
-
-
-class Claims(NamedTuple):
-    """One scan's word on one target: its likelihood is `missed + weights @ N(places; state)`."""
-
-    missed: float
-    weights: Floats
-    places: Gaussian
-
-
-class _Mover(GaussianModel[list[Claims]]):
-    transition: Floats
-
-    def predict(self, previous: Floats) -> Floats:
-        return previous @ self.transition.T
-
-    def log_likelihood(self, states: Floats, observation: list[Claims]) -> Floats:
-        total = np.zeros(len(states))
-        for missed, weights, places in observation:
-            densities = np.exp(places.log_density(states[:, None, :2]))
-            total += np.log(missed + densities @ weights + 1e-300)
-        return total
-
-
-class Clouds:
-    """Steps each target's particles on the one engine.
-
-    A cloud is (N, 5): states, then log weights.
-    """
-
-    def __init__(self, settings: FilterSettings, rng: Generator) -> None:
-        self._model = _Mover(np.eye(4))
-        self._engine = ParticleFilter(self._model, np.zeros(4), settings, rng)
-
-    def drawn(self, belief: Gaussian, rng: Generator) -> Floats:
-        count = len(self._engine.particles)
-        root = np.linalg.cholesky(belief.covariance[np.ix_(MOVING, MOVING)])
-        return np.column_stack(
-            [belief.mean[MOVING] + rng.standard_normal((count, 4)) @ root.T, np.zeros(count)]
-        )
-
-    def step(
-        self, cloud: Floats, transition: Floats, noise: Floats, claims: list[Claims]
-    ) -> Particles:
-        block = np.ix_(MOVING, MOVING)
-        self._model.transition, self._model.covariance = transition[block], noise[block]
-        self._engine.particles = Particles(cloud[:, :4].copy(), cloud[:, 4].copy())
-        particles = self._engine.step(claims)
-        cloud[:, :4], cloud[:, 4] = particles.states, particles.log_weights
-        return particles

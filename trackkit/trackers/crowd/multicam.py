@@ -15,9 +15,10 @@ from trackkit.geometry.cameras import Camera
 from trackkit.observe.clothes import BINS
 from trackkit.observe.occupancy import Occupancy
 from trackkit.state import Stateful
+from trackkit.trackers.crowd.history import Row
 from trackkit.trackers.crowd.motion import Motion
 from trackkit.trackers.crowd.settings import MulticamSettings
-from trackkit.trackers.crowd.tracks import Row, Scan, Tracks
+from trackkit.trackers.crowd.tracks import Scan, Tracks
 from trackkit.trackers.crowd.views import Opening, View
 from trackkit.types import Box, Estimate, Floats, Frame, GroundEstimate, Mask, Moment
 
@@ -225,6 +226,6 @@ class MulticamTracker(Stateful):
 
 
 def _outline(area: tuple[float, ...]) -> Floats:
-    return np.array(area)[[0, 1, 2, 1, 2, 3, 0, 3] if len(area) == 4 else slice(None)].reshape(
-        -1, 2
-    )
+    """(N, 2) corners, from a rectangle's two or a polygon's all."""
+    corners = np.array(area)
+    return (corners[[0, 1, 2, 1, 2, 3, 0, 3]] if len(area) == 4 else corners).reshape(-1, 2)

@@ -1,4 +1,4 @@
-"""Births, deaths and identities, from scans of measurements, with a fixed-lag smoother."""
+"""Births, deaths and identities, from scans of measurements."""
 
 from typing import NamedTuple
 
@@ -9,15 +9,18 @@ from trackkit.filters import association, kalman
 from trackkit.filters.kalman import Gaussian
 from trackkit.observe.clothes import BINS
 from trackkit.state import Stateful
-from trackkit.trackers.crowd.motion import MOVING, Claims, Clouds, Motion
+from trackkit.trackers.crowd import history
+from trackkit.trackers.crowd.clouds import Claims, Clouds
+from trackkit.trackers.crowd.history import Row
+from trackkit.trackers.crowd.motion import Motion
 from trackkit.trackers.crowd.settings import CrowdSettings
 from trackkit.types import Array, Floats, Mask
 
 MAX_TARGETS = 1000
 _MAX_LAG = 300
-_CLUTTER = (
-    0.005  # New and false measurements on a square of a target's size, over the odds of a hit.
-)
+_ASSOCIATIONS = {"jpda": association.jpda, "likeliest": association.likeliest}
+# New and false measurements on a square of a target's size, over the odds of a hit.
+_CLUTTER = 0.005
 _SWERVES = 0.01
 _ALIKE = 0.75  # The likeness of colours that says nothing either way.
 _SURE = 0.75  # The mean quality of a new target's measurements.
@@ -36,25 +39,6 @@ class Scan(NamedTuple):
     shown: Floats
 
 
-class Row(NamedTuple):
-    """The targets of one step. states: (N, measured). covariances: (N, 2, 2), of their places."""
-
-    ids: Array
-    states: Floats
-    covariances: Floats
-    seen: Mask
-    confidence: Floats
-
-    def where(self, kept: Mask) -> "Row":
-        return Row(
-            self.ids[kept],
-            self.states[kept],
-            self.covariances[kept],
-            self.seen[kept],
-            self.confidence[kept],
-        )
-
-
 class Tracks(Stateful):
     """Call `predict` and then `update` in each step. `row` is final once `lag` more have passed."""
 
@@ -67,16 +51,18 @@ class Tracks(Stateful):
         self.lag = min(round(settings.lag * fps), _MAX_LAG)
         self.step, self.next_id = -1, 0
         self._clouds = Clouds(settings, rng) if settings.filter == "particle" else None
-        size, full, kept = motion.measured, motion.measured + 2, self.lag + 1
+        full = motion.measured + 2
         counts = [(name, "<i8") for name in ("id", "born", "last", "hits", "gone")]
         shapes = {
-            "mean": (full,), "covariance": (full, full), "quality": (), "belief": (),
-            "colours": (views, BINS), "shown": (views,),
+            "mean": (full,),
+            "covariance": (full, full),
+            "quality": (),
+            "belief": (),
+            "colours": (views, BINS),
+            "shown": (views,),
             "cloud": (settings.particles if self._clouds else 0, 5),
-            # Of each recent step: the smoothed state, and how it would move with the present one.
-            "past": (kept, size), "past_covariance": (kept, 2, 2), "past_gain": (kept, size, full),
-            "past_seen": (kept,), "past_belief": (kept,),
-        }  # fmt: skip
+            **history.fields(self.lag + 1, motion.measured),
+        }
         self.all = np.zeros(0, [*counts, *((name, "<f8", shape) for name, shape in shapes.items())])
 
     @property
@@ -112,9 +98,11 @@ class Tracks(Stateful):
         for n, scan in enumerate(scans):
             weights = self._take(scan, claims, first=n == 0)
             seen = np.maximum(seen, weights[:old].sum(axis=1))
+        transition = self.motion.transition(self._elapsed)
         if self._clouds:
-            self._follow_particles(self._clouds, claims)
-        self._smooth(old)
+            for track, noise, own in zip(self.all[:old], self._noise, claims, strict=True):
+                self._clouds.step(track, transition, noise, own)
+        history.smooth(self.all[:old], self._before, transition, self._prior)
         self._record(np.r_[seen, np.ones(len(self.all) - old)])
         self._confirm()
         unseen = self.step - self.all["last"]
@@ -130,21 +118,7 @@ class Tracks(Stateful):
             self.all = self.all[chosen]
 
     def row(self, step: float) -> Row:
-        """A target has rows from its first sighting to its last.
-
-        Between steps, on a straight line.
-        """
-        tracks, whole, part = self.all, int(step), step % 1
-        own = np.flatnonzero(
-            (tracks["id"] >= 0) & (tracks["born"] <= step) & (whole <= tracks["last"])
-        )
-        own = own[np.argsort(tracks["id"][own])]
-        slots = np.array([whole, min(whole + 1, self.step)]) % (self.lag + 1)
-        states, covariances, seen, confidence = (
-            (1 - part) * tracks[name][own, slots[0]] + part * tracks[name][own, slots[1]]
-            for name in ("past", "past_covariance", "past_seen", "past_belief")
-        )
-        return Row(tracks["id"][own], states, covariances, seen > 0.5, confidence)
+        return history.row(self.all, step, self.step)
 
     def _odds(self, belief: Gaussian, measured: Gaussian) -> Floats:
         """(T, M) likelihood of each measurement against clutter. Sizes can count only against."""
@@ -179,7 +153,7 @@ class Tracks(Stateful):
         )
         odds = (steady + sudden) * self._likeness(scan.colours, scan.shown)
         odds *= np.where(tracks["id"] >= 0, 1, 0.1)[:, None]
-        weights = getattr(association, self.settings.association)(np.minimum(odds, 1e9))
+        weights = _ASSOCIATIONS[self.settings.association](np.minimum(odds, 1e9))
         if first:
             swerved = (weights * sudden / (steady + sudden + 1e-300)).sum(axis=1)
             self._noise = self._noise + swerved[:, None, None] * swerve
@@ -189,7 +163,9 @@ class Tracks(Stateful):
             belief, *scan.measured, weights
         )
         if self._clouds:
-            self._note_claims(belief, scan.measured, weights, claims)
+            for n, own in enumerate(claims):
+                prior = Gaussian(belief.mean[n], belief.covariance[n])
+                own.append(Claims.of(prior, scan.measured, weights[n]))
         hit = (weights.sum(axis=1) > 0.5) & (tracks["last"] < self.step)
         tracks["last"][hit] = self.step
         tracks["hits"] += hit
@@ -214,61 +190,21 @@ class Tracks(Stateful):
         new["id"], new["born"], new["last"], new["hits"] = -1, self.step, self.step, 1
         new["mean"][:, :size] = scan.measured.mean[chosen]
         new["covariance"][:, :size, :size] = scan.measured.covariance[chosen]
-        new["covariance"][:, size:, size:] = self.motion.swerve(new["mean"], self._elapsed)[
-            :, size:, size:
-        ]
+        swerve = self.motion.swerve(new["mean"], self._elapsed)
+        new["covariance"][:, size:, size:] = swerve[:, size:, size:]
         new["quality"] = scan.quality[chosen]
         new["colours"] = scan.colours[chosen]
         new["shown"] = scan.shown[chosen] ** 2
         new["belief"] = scan.quality[chosen]
         if self._clouds:
-            new["cloud"] = [
-                self._clouds.drawn(Gaussian(t["mean"], t["covariance"]), self.rng) for t in new
-            ]
+            new["cloud"] = [self._clouds.drawn(track) for track in new]
         self.all = np.concatenate([self.all, new])
 
-    def _note_claims(
-        self, belief: Gaussian, measured: Gaussian, weights: Floats, claims: list[list[Claims]]
-    ) -> None:
-        for target, own in enumerate(claims):
-            near = weights[target] > 1e-3
-            places = Gaussian(measured.mean[near, :2], measured.covariance[near, :2, :2])
-            ahead = Gaussian(places.mean, places.covariance + belief.covariance[target, :2, :2])
-            shares = weights[target, near] / np.exp(
-                ahead.log_density(belief.mean[target, :2])
-            ).clip(1e-100)
-            own.append(Claims(max(1 - weights[target].sum(), 0), shares, places))
-
-    def _follow_particles(self, clouds: Clouds, claims: list[list[Claims]]) -> None:
-        """The particles' moments replace the Kalman ones, unless too few are left to have any."""
-        transition = self.motion.transition(self._elapsed)
-        for track, noise, own in zip(self.all, self._noise, claims, strict=False):
-            particles = clouds.step(track["cloud"], transition, noise, own)
-            if particles.effective_size < 10:
-                track["cloud"] = clouds.drawn(
-                    Gaussian(track["mean"], track["covariance"]), self.rng
-                )
-                continue
-            track["mean"][MOVING] = particles.mean()
-            track["covariance"][np.ix_(MOVING, MOVING)] = particles.covariance()
-
-    def _smooth(self, old: int) -> None:
-        """Carry this step's news back to the recent ones (Rauch, Tung and Striebel 1965)."""
-        tracks, transition = self.all[:old], self.motion.transition(self._elapsed)
-        back = np.linalg.solve(self._prior.covariance, transition @ self._before.covariance).mT
-        tracks["past_gain"] = tracks["past_gain"] @ back[:, None]
-        _revise(tracks, self._prior)
-
     def _record(self, seen: Floats) -> None:
-        tracks, slot, size = self.all, self.step % (self.lag + 1), self.motion.measured
-        quality = tracks["quality"] / tracks["hits"]
-        tracks["belief"] += min(self._elapsed, 0.5) * (
-            np.maximum(seen, 0.2) * quality - tracks["belief"]
-        )
-        tracks["past"][:, slot] = tracks["mean"][:, :size]
-        tracks["past_covariance"][:, slot] = tracks["covariance"][:, :2, :2]
-        tracks["past_gain"][:, slot] = np.eye(size, size + 2)
-        tracks["past_seen"][:, slot], tracks["past_belief"][:, slot] = seen, tracks["belief"]
+        tracks = self.all
+        earned = np.maximum(seen, 0.2) * (tracks["quality"] / tracks["hits"])
+        tracks["belief"] += min(self._elapsed, 0.5) * (earned - tracks["belief"])
+        history.record(tracks, self.step, seen)
 
     def _confirm(self) -> None:
         """A new target that has lasted gets an id, or turns out to be one that was hidden."""
@@ -304,17 +240,6 @@ class Tracks(Stateful):
         track["mean"], track["covariance"] = kalman.update(
             before, found["mean"], whole, found["covariance"]
         )
-        _revise(track, before)
-        slots = np.arange(max(found["born"], self.step - self.lag), self.step + 1) % (self.lag + 1)
-        for name in ("past", "past_covariance", "past_gain", "past_seen", "past_belief"):
-            track[name][0, slots] = found[name][slots]
+        history.revise(track, before)
+        history.adopt(track, found, self.step)
         track["last"], track["cloud"] = found["last"], found["cloud"]
-
-
-def _revise(tracks: Array, before: Gaussian) -> None:
-    gains = tracks["past_gain"]
-    tracks["past"] += (gains @ (tracks["mean"] - before.mean)[:, None, :, None])[..., 0]
-    places = gains[:, :, :2]
-    tracks["past_covariance"] += (
-        places @ (tracks["covariance"] - before.covariance)[:, None] @ places.mT
-    )
