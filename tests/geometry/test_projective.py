@@ -31,6 +31,15 @@ def test_the_ratio_density_holds_even_at_the_horizon(row, axis):
     )
 
 
+def test_the_ratio_density_of_depth_before_a_level_camera():
+    matrix, mean = np.array([[1, 0, -32], [0, -1, 100], [0, 0.25, -2]]), np.array([5.0, 12])
+    rows = np.random.default_rng(0).normal(12, np.sqrt(COVARIANCE[1, 1]), 400_000)
+    assert_density(
+        lambda z: projective.ratio_density(z, matrix, Gaussian(mean, COVARIANCE), 1),
+        (100 - rows) / (0.25 * rows - 2),
+    )
+
+
 def test_unscented_moments_are_nearer_than_linearised_ones():
     belief = Gaussian(np.array([5.0, 12]), COVARIANCE)
     assert projective.horizon_distance(MATRIX, belief) == pytest.approx(1.25 / np.sqrt(0.0324))

@@ -35,6 +35,10 @@ def smooth_basis(lights: Floats) -> Floats:
     return basis * np.where(basis.T @ np.cos(np.arange(len(lights))) < 0, -1, 1)
 
 
+def _smooth_part(pictures: int) -> int:
+    return 2 * pictures // 3
+
+
 @dataclass(frozen=True, eq=False)
 class Design:
     """patterns: (pictures, N), how bright each light is, from 0 to 1.
@@ -57,7 +61,7 @@ class Design:
                 f"{count} pictures cannot fix the field of {len(lights)} lights. Lower --ratio, "
                 "to leave 3 or more."
             )
-        smooth = {"subspace": count, "hybrid": 2 * count // 3, "cs": 0}[method]
+        smooth = {"subspace": count, "hybrid": _smooth_part(count), "cs": 0}[method]
         rows = smooth_basis(lights)[:, :smooth].T
         rows = 0.5 + 0.5 * rows / np.abs(rows).max(axis=1, keepdims=True)
         rows[:1] = 1  # The constant, which the others' offset is then taken from.
@@ -72,8 +76,9 @@ class Design:
         left, strengths, rows = np.linalg.svd(self.patterns, full_matrices=False)
         kept = strengths > 1e-6 * strengths[0]
         # Past the subspace, what is sparse is a highlight or a shadow under one light.
-        basis = smooth_basis(self.lights)
-        atoms = np.hstack([basis[:, : self.smooth], np.eye(len(basis))]) if self.smooth else basis
+        # Plain CS has the dictionary that hybrid sensing would, with no part of it free.
+        basis = smooth_basis(self.lights)[:, : self.smooth or _smooth_part(len(self.patterns))]
+        atoms = np.hstack([basis, np.eye(len(basis))])
         return left[:, kept] / strengths[kept], atoms, rows[kept] @ atoms
 
     def recover(self, pictures: Floats) -> Floats:

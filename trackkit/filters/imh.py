@@ -18,7 +18,11 @@ from trackkit.types import Floats, Indices
 
 class ImhSettings(Settings):
     burn_in: int = Field(
-        20, ge=0, le=100_000, description="Steps of each chain that are discarded."
+        20,
+        ge=0,
+        le=100_000,
+        description="Steps of each chain that are discarded; under the auxiliary sampler, "
+        "at least as many as there are particles.",
     )
     blocks: int = Field(
         4,

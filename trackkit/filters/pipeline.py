@@ -46,7 +46,7 @@ class Times(NamedTuple):
 def plan_pipeline(
     proposal: float, weight: float, chain: float, particles: int, max_units: int | None = None
 ) -> Plan:
-    """The quickest plan, and of those the smallest. max_units: of both kinds together."""
+    """The quickest plan by Table 6.1, and of those the smallest. max_units: of both kinds."""
     times = Times(proposal, weight, chain)
     for name, value in times._asdict().items():
         if not 1e-100 < value < 1e100:

@@ -37,11 +37,14 @@ def ratio_density(values: Floats, matrix: Floats, belief: Gaussian, axis: int) -
     # The ratio is z along the line through (z, 1), and the integral along it has a closed form.
     lines = homogeneous(values[..., None])
     if covariance[1, 1] == 0:  # An affine map.
-        return np.exp(
-            Gaussian(mean[:1] / mean[1], covariance[:1, :1] / mean[1] ** 2).log_density(
-                values[..., None]
-            )
-        )
+        ratio = Gaussian(mean[:1] / mean[1], covariance[:1, :1] / mean[1] ** 2)
+        return np.exp(ratio.log_density(values[..., None]))
+    if np.linalg.det(covariance) <= 1e-12 * covariance[0, 0] * covariance[1, 1]:
+        # The two move as one, as in any map of a line: z = slope + rest / denominator.
+        slope = covariance[0, 1] / covariance[1, 1]
+        rest, gaps = mean[0] - slope * mean[1], np.where(values == slope, 1e-100, values - slope)
+        below = Gaussian(mean[1:], covariance[1:, 1:])
+        return np.exp(below.log_density((rest / gaps)[..., None])) * abs(rest) / gaps**2
     precision = np.linalg.inv(covariance)
     square = np.vecdot(lines @ precision, lines)
     along, whole = lines @ precision @ mean / np.sqrt(square), mean @ precision @ mean
