@@ -77,3 +77,10 @@ def test_any_bytes_give_boxes_or_our_error(tmp_path_factory, content):
     (path := tmp_path_factory.getbasetemp() / "fuzz.txt").write_bytes(content)
     with contextlib.suppress(TrackkitError):
         assert read_boxes(path).boxes.shape[1] == 4
+
+
+def test_a_code_page_that_is_not_windows_1252_gets_the_warning(tmp_path, caplog):
+    """Its first byte, 0x90, has no meaning there."""
+    (path := tmp_path / "boxes.txt").write_bytes("# 専\n1,2,3,4".encode("cp932"))
+    assert read_boxes(path).boxes.tolist() == [[1, 2, 3, 4]]
+    assert "save it as UTF-8" in caplog.text

@@ -51,10 +51,11 @@ def read_text(path: Path, limit: int) -> str:
     check_file(path, limit)
     with naming(path, "read"):
         data = path.read_bytes()
-    text = unicodedata.normalize("NFC", decode(data)).rstrip("\0\x1a")
+    decoded = decode(data)
+    text = unicodedata.normalize("NFC", decoded).rstrip("\0\x1a")
     if "\0" in text:
         raise TrackkitError(f"{path}: this is not a text file. Check that it is the right one.")
-    if not text.isascii() and text.encode("cp1252", errors="replace") == data:
+    if not text.isascii() and decoded == data.decode("cp1252", errors="replace"):
         log.warning("%s: read as Windows-1252. If its names look wrong, save it as UTF-8.", path)
     return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n").lstrip("\ufeff")
 
