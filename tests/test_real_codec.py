@@ -17,5 +17,5 @@ def test_cmu(bound):
 
 def test_noisy_captures():
     for sequence in codec.captures():
-        assert codec.capture_ratios(sequence, (1,))[0] < 1, sequence.source
+        assert max(codec.capture_ratios(sequence, (1, 0.1))) < 1, sequence.source
         assert len(trackkit.compress(sequence, lossless=True)) < codec.savez_size(sequence.points)

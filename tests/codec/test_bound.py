@@ -85,6 +85,15 @@ def test_white_noise_costs_little_more_than_its_entropy():
     assert entropy < bits < entropy + 0.25
 
 
+def test_hops_between_cells_cost_little_more_than_their_entropy():
+    moves = np.random.default_rng(0).choice([-4, 0, 4], (1000, 10, 2), p=[0.25, 0.5, 0.25])
+    points = 0.123456 + 0.7071 * moves.cumsum(axis=0) + np.arange(10)[:, None] * 0.0173
+    points[300:340, 3] = np.nan
+    bits = 8 * len(trackkit.compress(ShapeSequence(points), max_error=0.17678)) / points.size
+    assert 1.5 < bits < 1.7
+    assert_within(points, 0.17678)
+
+
 @pytest.mark.parametrize(
     "saved",
     [

@@ -7,29 +7,38 @@ from trackkit.codec import algebra, frames, symbols
 from trackkit.codec.fields import Fields
 from trackkit.shapes import space
 
+NUMBERS = st.integers(-(2**53), 2**53) | st.integers(-20, 20)
 
-@given(st.lists(st.tuples(st.integers(-(2**53), 2**53) | st.integers(-20, 20), st.integers(0, 9))))
-def test_numbers_come_back_in_order_of_context(pairs):
+
+@given(st.lists(st.tuples(NUMBERS, st.integers(0, 9))), st.booleans())
+def test_numbers_come_back_in_order_of_context(pairs, learning):
     numbers, contexts = np.array(pairs, np.int64).reshape(-1, 2).T
-    found, starts = symbols.decode(Fields(symbols.encode(numbers, contexts)), 10, len(pairs))
+    data = symbols.encode(numbers, contexts, learning=learning)
+    found, starts = symbols.decode(Fields(data), 10, len(pairs), learning=learning)
     for context in range(10):
         assert list(found[starts[context] : starts[context + 1]]) == list(
             numbers[contexts == context]
         )
 
 
-def test_the_coder_is_the_one_that_the_specification_gives():
+@pytest.mark.parametrize("learning", [False, True])
+def test_the_coder_is_the_one_that_the_specification_gives(learning):
     """Decoded here with whole numbers alone, so that the format does not rest on a library."""
     numbers = np.random.default_rng(0).integers(-9, 10, 500)
-    source = Fields(symbols.encode(numbers, np.zeros(500, int)))
+    source = Fields(symbols.encode(numbers, np.zeros(500, int), learning=learning))
     assert (source.number(), source.number()) == (1, 500)
-    counts = symbols.frequencies()[(source.number() - 48) % 1200].astype(int)
-    starts, words = np.r_[0, counts.cumsum()], np.frombuffer(source.sized(), "<u4").tolist()
+    counts = bell = symbols.frequencies()[(source.number() - 48) % 1200].astype(int)
+    words, seen, renewal = np.frombuffer(source.sized(), "<u4").tolist(), 0 * bell, 0
     state = words.pop() << 32 | words.pop()
-    for number in numbers:
-        slot = state % 2**24
+    for done, number in enumerate(numbers):
+        if learning and done == renewal:
+            counts = 1 + (32 * (bell - 1) + (2**24 - 431) * seen) // (32 + done)
+            counts[0] += 2**24 - counts.sum()
+            renewal += max(16, done // 2)
+        slot, starts = state % 2**24, np.r_[0, counts.cumsum()]
         token = np.searchsorted(starts, slot, side="right") - 1
         assert token == 2 * abs(number) - (number < 0)
+        seen[token] += 1
         state = (state >> 24) * int(counts[token]) + slot - int(starts[token])
         if state < 2**32 and words:
             state = state << 32 | words.pop()

@@ -6,13 +6,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from trackkit.codec import dpcm, fields, grids, patches, predictor
+from trackkit.codec import dpcm, fields, grids, hops, patches, predictor
 from trackkit.codec.fields import Fields
 from trackkit.codec.grids import Grid
 from trackkit.codec.priming import Priming
 from trackkit.types import Array, Floats
 
-_SHAPE, _BYTES, _CHANGES = range(3, 6)  # The forms before these are the grids'.
+# The forms before these are the grids' under the predictor. From _HOPS on they come again.
+_SHAPE, _BYTES, _CHANGES, _HOPS = range(3, 7)
 
 
 class Coded(NamedTuple):
@@ -55,10 +56,12 @@ def checksum(parts: Iterable[Array]) -> bytes:
 def _predicted(block: Array, grid: Grid, limit: float | None, primer: Floats | None) -> Coded:
     steps = grid.steps(patches.widened(block))
     present = np.asarray((np.abs(steps) <= predictor.REACH).any(axis=2))
-    data, steps = predictor.encode(steps, present, primer)
+    ways = {0: predictor.encode(steps, present, primer), _HOPS: hops.encode(steps, present)}
+    way = min(ways, key=lambda way: len(ways[way][0]))
+    data, steps = ways[way]
     decoded = patches.narrowed(grid.values(steps), present, block.dtype)
     head = (
-        fields.numbers(grid.form)
+        fields.numbers(way + grid.form)
         + patches.encode_presence(present)
         + fields.array(grid.unit, "<f8")
     )
@@ -81,7 +84,7 @@ def decode(
     source: Fields, shape: tuple[int, int, int], dtype: np.dtype, priming: Priming | None = None
 ) -> Array:
     frames, landmarks, axes = shape
-    form, count = source.number(_CHANGES), frames * landmarks * axes
+    form, count = source.number(_HOPS + grids.FRACTIONS), frames * landmarks * axes
     if form == _BYTES:
         return source.unpacked(count * dtype.itemsize).array(dtype, *shape)
     if form == _CHANGES:
@@ -90,6 +93,9 @@ def decode(
     present = patches.decode_presence(source, frames, landmarks)
     if form == _SHAPE:
         values = dpcm.decode(source, shape, priming)
+    elif form >= _HOPS:
+        grid = Grid(form - _HOPS, source.positive())
+        values = grid.values(hops.decode(source, present, axes))
     else:
         grid = Grid(form, source.positive())
         values = grid.values(

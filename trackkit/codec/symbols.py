@@ -4,6 +4,7 @@ The numbers of a context are coded together, under one table. So the decoder unp
 once, and the predictor then draws from whichever context it finds itself in.
 """
 
+from collections.abc import Iterator
 from functools import cache
 from typing import Any
 
@@ -25,10 +26,14 @@ _HALF_FREEDOMS = (1, 2, 4, 16)
 _SCALES = 240
 _TABLES = 5 * _SCALES
 _PRECISION = 2**24  # The coder's own, so that it takes our frequencies as they are.
+_WEIGHT = 32  # How many tokens a bell counts for, in a table that learns.
 
 
-def encode(numbers: Indices, contexts: Indices) -> bytes:
-    """numbers: flat, each below 2**54 in size. contexts: as many, from 0 to 2**15."""
+def encode(numbers: Indices, contexts: Indices, *, learning: bool = False) -> bytes:
+    """numbers: flat, each below 2**54 in size. contexts: as many, from 0 to 2**15.
+
+    learning: each context's table moves from its bell towards the tokens so far.
+    """
     ordered = numbers[np.argsort(contexts.astype(np.int16), kind="stable")]
     tokens, plain = _split(ordered)
     counts = np.bincount(contexts)
@@ -37,7 +42,8 @@ def encode(numbers: Indices, contexts: Indices) -> bytes:
         own = tokens[ends[context] - counts[context] : ends[context]]
         seen, times = np.unique_counts(own)
         tables[context] = int(np.argmin(times @ _costs()[seen]))
-        coder.encode_reverse(own, _model(tables[context]))
+        for part, model in list(_stretches(own, tables[context], learning))[::-1]:
+            coder.encode_reverse(part, model)
     heads, before = [len(counts)], 0
     for context, count in enumerate(counts.tolist()):
         heads.append(count)
@@ -48,7 +54,9 @@ def encode(numbers: Indices, contexts: Indices) -> bytes:
     return fields.numbers(*heads) + fields.sized(words) + fields.sized(plain.tobytes())
 
 
-def decode(source: Fields, contexts: int, total: int) -> tuple[Indices, Indices]:
+def decode(
+    source: Fields, contexts: int, total: int, *, learning: bool = False
+) -> tuple[Indices, Indices]:
     """The `total` numbers in order of context, and where each context starts: (contexts + 1,)."""
     counts, tables, table = np.zeros(contexts, np.int64), {}, 0
     for context in range(source.number(contexts)):
@@ -59,11 +67,27 @@ def decode(source: Fields, contexts: int, total: int) -> tuple[Indices, Indices]
     if counts.sum() != total or len(words) % 4 or words.endswith(bytes(4)):
         raise Malformed("its symbols do not fit its size")
     coder = constriction.stream.stack.AnsCoder(np.frombuffer(words, "<u4").astype(np.uint32))
-    parts = [coder.decode(_model(table), int(counts[n])) for n, table in tables.items()]
-    tokens = np.concatenate([np.empty(0, np.int32), *parts])
+    tokens, starts = np.empty(total, np.int32), np.r_[0, np.cumsum(counts)]
+    for n, table in tables.items():
+        for part, model in _stretches(tokens[starts[n] : starts[n + 1]], table, learning):
+            part[:] = coder.decode(model, len(part))
     if (_WIDTHS[(tokens + 1) // 2].sum() + 7) // 8 != len(plain):
         raise Malformed("its plain bits do not fit its symbols")
-    return _join(tokens, np.frombuffer(plain, np.uint8)), np.r_[0, np.cumsum(counts)]
+    return _join(tokens, np.frombuffer(plain, np.uint8)), starts
+
+
+def _stretches(tokens: Indices, table: int, learning: bool) -> Iterator[tuple[Indices, Any]]:
+    """Views of a context's tokens, each with its model, which rests on earlier views alone."""
+    if not learning:
+        yield tokens, _bell(table)
+        return
+    shares, done = (frequencies()[table].astype(np.int64) - 1) * _WEIGHT, 0
+    while done < len(tokens):
+        part, spare = tokens[done : done + max(16, done // 2)], shares // (_WEIGHT + done)
+        spare[0] += _PRECISION - _TOKENS - spare.sum()
+        yield part, _model(spare.astype(float))
+        shares += np.bincount(part, minlength=_TOKENS) * (_PRECISION - _TOKENS)
+        done += len(part)
 
 
 @cache
@@ -92,9 +116,13 @@ def _costs() -> Floats:
 
 
 @cache
-def _model(table: int) -> Any:
-    # The coder grants every token one count, and shares out the rest.
-    return constriction.stream.model.Categorical(frequencies()[table] - 1, perfect=False)
+def _bell(table: int) -> Any:
+    return _model(frequencies()[table] - 1)
+
+
+def _model(spare: Floats) -> Any:
+    """The coder grants every token one count, and shares out the rest by `spare`."""
+    return constriction.stream.model.Categorical(spare, perfect=False)
 
 
 @exact_kernel
