@@ -6,7 +6,7 @@ import click
 
 from trackkit.cli.shapes import fps_option, individual_option, model_option
 from trackkit.cli.shell import FILE, Command, json_option, print_json, say
-from trackkit.errors import CallError
+from trackkit.errors import CallError, counted
 
 
 @click.command("detect-change", cls=Command)
@@ -48,7 +48,7 @@ def detect_change(
     )
     with replacing(plot) as draft:
         plot_changes(draft, found)
-    say(f"{shapes}: {len(found.changes)} change{'s' * (len(found.changes) != 1)}. Wrote {plot}")
+    say(f"{shapes}: {counted(len(found.changes), 'change')}. Wrote {plot}")
     if as_json:
         print_json({"changes": found.changes})
     elif found.changes:
