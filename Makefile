@@ -19,8 +19,8 @@ demo: $(READY)
 test: $(READY)
 	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n 2 --dist worksteal
 
-install-test: $(READY)
-	tests/install.sh $(BIN)/python
+install-test:
+	tests/install.sh $(PYTHON)
 
 lint: $(READY)
 	$(BIN)/ruff check .
