@@ -16,7 +16,6 @@ from trackkit.io.sources import open_source
 from trackkit.types import Box, Floats
 
 RESPEAKER, MEETING = DATA / "acoustic/respeaker", DATA / "acoustic/av163_seq30"
-BLANK = range(60, 140)
 
 
 def off(found: Floats, true: Floats | float) -> Floats:
@@ -68,22 +67,25 @@ def single_source_errors(method: str = "mvdr") -> list[float]:
     ]
 
 
-def blanked(clip: Clip, sound: bool = True, **changes: object) -> tuple[float, bool, float]:
+def blanked(
+    clip: Clip, sound: bool = True, start: int = 60, **changes: object
+) -> tuple[float, bool, float]:
     """Mean horizontal error while blank, whether it is regained, and the share within two sds."""
-    source, truth = open_source(clip.video, 30), clip.truth[: BLANK.stop + 40]
-    pictures = [frame.image * (frame.index not in BLANK) for frame in source.frames(0, len(truth))]
+    blank = range(start, start + 80)
+    source, truth = open_source(clip.video, 30), clip.truth[: blank.stop + 40]
+    pictures = [frame.image * (frame.index not in blank) for frame in source.frames(0, len(truth))]
     half, true = pictures[0].shape[1] / 2, centres(truth)[:, 0]
     angles = np.degrees(np.arctan((half - true) / half * np.tan(np.radians(30))))
     heard = np.column_stack([np.arange(len(true)) / 30, np.random.default_rng(0).normal(angles, 1)])
     options = {"config": "audio_video", "bearings": heard, "changes": changes} if sound else {}
     found = list(trackkit.track(pictures, truth[0], **options))
     boxes = np.array([own.box for own in found])
-    errors = np.abs(centres(boxes)[:, 0] - true)[BLANK]
+    errors = np.abs(centres(boxes)[:, 0] - true)[blank]
     regained = (
         np.mean([e.status == "tracked" for e in found[-20:]] & (overlap(boxes, truth)[-20:] > 0.3))
         > 0.5
     )
-    return errors.mean(), bool(regained), np.mean(errors < [2 * found[n].sd_x for n in BLANK])
+    return errors.mean(), bool(regained), np.mean(errors < [2 * found[n].sd_x for n in blank])
 
 
 def _head(camera: trackkit.Camera, person: int, frame: int, mouth: Floats, scale: float) -> Box:
@@ -130,16 +132,16 @@ def main() -> None:
             lambda samples, sources, name=name: peer(samples, sources, name)
         )
         print(f"  {name}: {theirs:.1f} degrees; we are {taken / seconds:.1f} times as fast")
-    clips = [clip for clip in otb_clips() if len(clip.truth) >= BLANK.stop + 40]
+    cases = [(own, n) for own in otb_clips() for n in (20, 60, 120) if len(own.truth) >= n + 120]
     for name, options in {
         "default": {},
         "adaptive": {"video": "adaptive"},
         "no sound": {"sound": False},
     }.items():
-        rows = np.array([blanked(clip, **options) for clip in clips])
+        rows = np.array([blanked(clip, start=start, **options) for clip, start in cases])
         print(
             f"blanked, {name}: mean {rows[:, 0].mean():.1f} px, {(rows[:, 0] <= 10).sum()} of "
-            f"{len(clips)} within 10, "
+            f"{len(cases)} within 10, "
             f"{rows[:, 1].sum():.0f} regained, within 2 sd {rows[:, 2].mean():.0%}",
             flush=True,
         )

@@ -101,6 +101,38 @@ def test_the_picture_goes_on_when_the_sound_ends(caplog):
     assert found[np.flatnonzero(HIDDEN)[-1]].status == "lost"
 
 
+def followed_in_the_dark(true, heard, seed):
+    """Errors in degrees after the picture goes dark at one second.
+
+    The target never moves in sight, so the sound's delay cannot be learned, and is given.
+    """
+    first = np.random.default_rng(0).integers(0, 255, (240, 320, 3), np.uint8)
+    found = trackkit.track(
+        [first * (n < 30) for n in range(len(true))],
+        (140, 100, 40, 40),
+        config="audio_video",
+        bearings=heard,
+        changes={"max_delay": 0},
+        seed=seed,
+    )
+    return np.abs([e.extras["bearing"] for e in found] - true)[30:]
+
+
+def test_a_hidden_target_is_followed_through_a_sharp_turn():
+    times, rng = np.arange(120) / 30, np.random.default_rng(0)
+    true = np.interp(times, [1.2, 1.8, 2.6], [0, 20, -20])
+    runs = [np.column_stack([times, rng.normal(true, 1)]) for _ in range(5)]
+    assert np.mean([followed_in_the_dark(true, own, n) for n, own in enumerate(runs)]) < 1.5
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_hidden_target_that_pauses_does_not_pass_to_another_source(seed):
+    times, rng = np.arange(120) / 30, np.random.default_rng(seed)
+    own, other = (np.column_stack([times, rng.normal(at, 1, 120)]) for at in (0, 12))
+    heard = np.vstack([own[(times < 1.5) | (times > 2.2)], other])
+    assert followed_in_the_dark(np.zeros(120), heard, seed)[-20:].mean() < 1.5
+
+
 def test_an_array_apart_from_the_camera():
     camera, times = crowds.looking((-2, -7, 2.5)), np.arange(100) / 15
     path = crowds.strolls(times, 2)[:, 1:] * 0.8

@@ -18,6 +18,7 @@ from trackkit.types import Floats
 
 CLUTTER = 4 / (2 * np.pi)  # The density of false bearings, gamma / 2 pi: they crowd into a sector.
 _DETECTED = 0.7
+_SWERVE = 15.0  # In agilities.
 
 
 class AcousticSettings(FilterSettings):
@@ -34,6 +35,9 @@ class AcousticSettings(FilterSettings):
     )
     agility: float = Field(
         0.25, gt=0, le=100, description="The sd of a second's change in speed over range."
+    )
+    swerves: float = Field(
+        0.025, ge=0, le=1, description="The share of particles that try a sharp turn in each frame."
     )
     bearing_sd: float | None = Field(
         None, gt=0, le=90, description="Of a bearing, in degrees; null measures it."
@@ -97,11 +101,9 @@ class AcousticModel(Model[Batch]):
         if self.settings.motion == "thesis":  # Table 5.3.
             states[:, 1:] += noise.T * (0.05, np.radians(4))
             return states
-        kicks = (
-            self.settings.agility
-            * np.where(rng.random(len(states)) < 0.1, 3, 0.6)
-            * (noise[0] / 2 + 1j * noise[1])
-        )
+        draws = rng.random(len(states))
+        sizes = np.select([draws < self.settings.swerves, draws < 0.1], [_SWERVE, 3], 0.6)
+        kicks = self.settings.agility * sizes * (noise[0] / 2 + 1j * noise[1])
         velocities = np.exp(states[:, 1] + 1j * (states[:, 2] - states[:, 0]))
         velocities -= min(0.5 * self.elapsed, 1) * velocities.real  # Bearings hardly show it.
         return moving(states[:, 0] + kicks.imag * self.elapsed / 2, velocities + kicks)

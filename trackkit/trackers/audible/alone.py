@@ -41,7 +41,7 @@ def track_bearings(
         raise CallError("Bearings are rows of time and bearing.")
     return _follow(
         Heard(rows[:, :2], None),
-        AcousticSettings.model_validate({"motion": motion, "agility": 0.02}),
+        AcousticSettings.model_validate({"motion": motion, "agility": 0.02, "swerves": 0}),
         seed,
     )
 

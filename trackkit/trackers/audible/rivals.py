@@ -20,11 +20,15 @@ class Rivals(Stateful):
     def __init__(self, sd: float) -> None:
         self._sd, self.levels = sd, np.zeros(len(_DIRECTIONS))
 
-    def claim(self, angles: Floats, own: float, elapsed: float) -> Mask:
-        """Which of one moment's bearings are theirs. own: the target's bearing."""
+    def claim(self, angles: Floats, own: float, elapsed: float, placed: bool) -> Mask:
+        """Which of one moment's bearings are theirs. own: the target's bearing.
+
+        placed: whether that is certain. If not, a new sound may be the target's, after a swerve.
+        """
         others = np.abs(wrapped(angles - own)) > _OWN * self._sd
         apart = np.abs(wrapped(angles[:, None] - _DIRECTIONS))
         claimed = others & (self.levels[apart.argmin(axis=1)] > _STEADY)
         sounding = (apart[others] < 3 * self._sd).any(axis=0)
-        self.levels = self.levels + min(elapsed / _MEMORY, 1) * (sounding - self.levels)
+        change = min(elapsed / _MEMORY, 1) * (sounding - self.levels)
+        self.levels = self.levels + (change if placed else np.minimum(change, 0))
         return claimed

@@ -118,9 +118,9 @@ class AudibleTarget(Stateful):
         link, heard = self.link, self.heard
         reach, arrival = max(_REACH, heard.interval, elapsed), time + link.delay
         times, angles = heard.between(arrival - 2 * reach, arrival + 2 * reach)
-        if link.apart:
-            taken = self.rivals.claim(angles, self.ears.state[0], elapsed) & self._trusted
-            times, angles = times[~taken], angles[~taken]
+        placed = link.apart or not self.ears.unheard
+        taken = self.rivals.claim(angles, self.ears.state[0], elapsed, placed) & self._trusted
+        times, angles = times[~taken], angles[~taken]
         offsets = times - arrival
         weights = np.exp(-0.5 * np.square(offsets / reach)) * elapsed / (2.4 * reach)
         if link.apart:
