@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from scipy.special import huber
 
 from trackkit.sparse.solver import Penalties, Solver
 from trackkit.sparse.support import energy_support, flip_support, log_flip_probability, swap_support
@@ -16,6 +17,24 @@ def test_the_batched_solver_agrees_with_cvxpy(seed, rows, outlier):
     penalties = Penalties(2.0 * support, rng.normal(size=(3, 20)), 3.0 * ~support, outlier)
     fast, reference = (Solver(matrix, name).solve(targets, penalties) for name in ("fast", "cvxpy"))
     np.testing.assert_allclose(fast, reference, atol=1e-5)
+
+
+def test_it_agrees_on_nearly_parallel_columns_with_most_rows_outlying():
+    rng = np.random.default_rng(0)
+    matrix = 100 * np.polynomial.legendre.legvander(np.linspace(-0.7, 1, 300), 11)
+    support = rng.random((4, 12)) < 0.4
+    targets = (rng.normal(size=(4, 12)) * support) @ matrix.T + rng.normal(0, 90, (4, 300))
+    penalties = Penalties(1e3 * support, np.zeros((4, 12)), 500.0 * ~support, 30.0)
+    reference = Solver(matrix, "cvxpy").solve(targets, penalties)
+    assert np.mean(np.abs(targets - reference @ matrix.T) > 30) > 0.6
+    exact, rough = (Solver(matrix, "fast", own).solve(targets, penalties) for own in (1e-10, 1e-3))
+    np.testing.assert_allclose(exact, reference, atol=1e-6)
+
+    def cost(x):
+        misfit = huber(30, targets - x @ matrix.T).sum(axis=1)
+        return misfit + (penalties.ridge * x**2 / 2 + penalties.sparsity * np.abs(x)).sum(axis=1)
+
+    np.testing.assert_allclose(cost(rough), cost(reference), rtol=1e-3)
 
 
 def test_an_identity_matrix_gives_soft_thresholding():
