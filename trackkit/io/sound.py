@@ -8,6 +8,7 @@ import av
 import numpy as np
 
 from trackkit.errors import TrackkitError
+from trackkit.io.containers import open_container
 from trackkit.io.files import check_file
 from trackkit.io.tables import read_table
 from trackkit.io.yamlfile import read_yaml
@@ -27,7 +28,7 @@ class Recording:
         check_file(path)
         self.path = path
         try:
-            with av.open(str(path.absolute()), metadata_errors="ignore") as container:
+            with open_container(path) as container:
                 if not container.streams.audio or container.streams.audio[0].codec_context is None:
                     raise TrackkitError(f"{path}: it has no sound.")
                 stream = container.streams.audio[0]
@@ -45,7 +46,7 @@ class Recording:
     def blocks(self) -> Iterator[Floats]:
         """(samples, channels) from -1 to 1, a few thousand samples at a time."""
         try:
-            with av.open(str(self.path.absolute()), metadata_errors="ignore") as container:
+            with open_container(self.path) as container:
                 for frame in container.decode(audio=0):
                     yield self._samples(frame)
         except av.FFmpegError as error:

@@ -16,6 +16,7 @@ import cv2
 import numpy as np
 
 from trackkit.errors import TrackkitError
+from trackkit.io.containers import open_container
 from trackkit.io.files import check_file
 from trackkit.io.images import check_frame_size
 from trackkit.types import Floats, Frame
@@ -42,7 +43,7 @@ class VideoFile:
         # An absolute path cannot be mistaken for a URL, whatever colons it holds.
         self._location = str(path.absolute())
         try:
-            with av.open(self._location, metadata_errors="ignore") as container:
+            with open_container(path) as container:
                 streams = container.streams.video
                 if not streams or streams[0].codec_context is None:
                     raise TrackkitError(f"{path}: the file has no video that can be decoded.")
