@@ -19,8 +19,8 @@ demo: $(READY)
 test: $(READY)
 	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n 2 --dist worksteal
 
-install-test:
-	tests/install.sh $(PYTHON)
+install-test: $(READY)
+	tests/install.sh $(BIN)/uv
 
 lint: $(READY)
 	$(BIN)/ruff check .
@@ -33,7 +33,6 @@ format: $(READY)
 	$(BIN)/ruff check --fix .
 
 lock: $(READY)
-	$(BIN)/pip install --quiet uv
 	$(BIN)/uv pip compile pyproject.toml --extra dev --universal --python-version 3.11 \
 		--no-header --no-annotate --quiet -o requirements.lock
 

@@ -7,6 +7,7 @@ from pathlib import Path
 import av
 import numpy as np
 
+from trackkit.io.sources import open_source
 from trackkit.simulate.scenes import film, texture, wander
 
 ROOT = Path(__file__).parents[1]
@@ -51,3 +52,17 @@ def rows(path):
 
 def box_text(box):
     return ",".join(map(str, box))
+
+
+def numbered(count=20, shape=(48, 64)):
+    """Pictures whose brightness tells their number, with noise to give each packet a body."""
+    noise = np.random.default_rng(0).integers(-10, 11, (count, *shape, 1))
+    return list((noise + 20 + 10 * np.arange(count)[:, None, None, None]).repeat(3, 3).astype("u1"))
+
+
+def numbers(frames):
+    return [round((frame.image.mean() - 20) / 10) for frame in frames]
+
+
+def read_frames(path, start=0, end=None):
+    return list(open_source(path, 30).frames(start, end))

@@ -1,28 +1,83 @@
 #!/usr/bin/env bash
-# Installs the last commit from its git URL into a clean environment, which builds the wheel, and
-# runs it from elsewhere with an install that cannot be written to.
+# Builds the wheel of the last commit, and installs it with no lock in three ways: the oldest
+# libraries that pyproject.toml allows on the oldest Python, and the newest on the newer ones.
+# Each install runs the main commands from another folder, and cannot be written to.
+#
+#   tests/install.sh UV [VERSION:RESOLUTION]...
 set -euo pipefail
 root=$(cd "$(dirname "$0")/.." && pwd)
+uv=$(realpath "$(command -v "$1")")
+shift
+[ $# -gt 0 ] || set -- 3.11:lowest-direct 3.12:highest 3.13:highest
+samples=$root/sample_data
 work=$(mktemp -d)
 trap 'chmod -R u+w "$work"; rm -rf "$work"' EXIT
 
-"$1" -m venv "$work/env"
-"$work/env/bin/pip" install --quiet --no-compile --constraint "$root/requirements.lock" "git+file://$root"
-package=$(echo "$work"/env/lib/*/site-packages/trackkit)
-# Root ignores permissions, so a file also stands where each cache folder would go.
-find "$package" -type d -exec touch {}/__pycache__ \;
-chmod -R a-w "$package"
+find_python() {
+  local candidate
+  for candidate in "python$1" "${PYENV_ROOT:-$HOME/.pyenv}/versions/$1".*/bin/python; do
+    "$candidate" -c 'import sys; print(sys.executable)' 2>/dev/null && return
+  done
+  "$uv" python find --no-project "$1" 2>/dev/null
+}
 
-mkdir "$work/elsewhere" && cd "$work/elsewhere"
-export PATH="$work/env/bin:$PATH" XDG_CACHE_HOME="$work/cache"
-# The run that compiles must give the same numbers as one that loads what it compiled.
-exact="import trackkit
-print([e.box for e in trackkit.track('$root/sample_data/face.mp4', (207, 118, 66, 84), end=20)])"
-python -c "$exact" >compiling.txt
-python -c "$exact" | cmp - compiling.txt
-trackkit track "$root/sample_data/face.mp4" --config face_illum --end 20
-trackkit report .
-trackkit train-nssa "$root/sample_data/mocap/walk" >/dev/null
-trackkit compress "$root/sample_data/walk.csv" -o walk.tkz
-test -s face.tracks.csv -a -s report.html -a -s model.npz -a -s walk.tkz
-test -n "$(find "$work/cache" -name '*.nbi')"
+check() {
+  local python=$1 resolution=$2 home=$3
+  "$uv" venv --quiet --python "$python" "$home/env"
+  # Named as a file of requirements too, so that the wheel's dependencies count as direct ones.
+  "$uv" pip install --quiet --python "$home/env" --resolution "$resolution" --link-mode copy \
+    --requirement "$work/source/pyproject.toml" "$work"/wheel/*.whl
+  "$uv" pip freeze --quiet --python "$home/env" | grep -E '^(av|numpy|numba|opencv.*)==' | xargs
+  local package
+  package=$(echo "$home"/env/lib/*/site-packages/trackkit)
+  # Root ignores permissions, so a file also stands where each cache folder would go.
+  find "$package" -type d -exec touch {}/__pycache__ \;
+  chmod -R a-w "$package"
+
+  mkdir "$home/elsewhere" && cd "$home/elsewhere"
+  export PATH="$home/env/bin:$PATH" XDG_CACHE_HOME="$home/cache"
+  # A call that a library has deprecated fails here, before a later release removes it.
+  local strict='import warnings
+warnings.filterwarnings("error", category=DeprecationWarning, module="trackkit")
+warnings.filterwarnings("error", category=FutureWarning, module="trackkit")'
+  run() { python -c "$strict
+from trackkit.cli import main; main()" "$@" --quiet; }
+
+  # The run that compiles must give the same numbers as one that loads what it compiled.
+  local exact="import trackkit
+print([e.box for e in trackkit.track('$samples/face.mp4', (207, 118, 66, 84), end=20)])"
+  python -c "$exact" >compiling.txt
+  python -c "$exact" | cmp - compiling.txt
+  test -n "$(find "$home/cache" -name '*.nbi')"
+
+  trackkit track "$samples/face.mp4" --config face_illum --quiet
+  trackkit eval face.tracks.csv "$samples/face.truth.txt" --json |
+    python -c 'import json, sys; assert json.load(sys.stdin)["precision"] > 0.9'
+  python -c "import numpy, tifffile
+tifffile.imwrite('stack.tif', numpy.random.default_rng(0).integers(0, 4096, (5, 64, 64), 'u2'))"
+  run track stack.tif "$samples/ball" "$samples/face.mp4" --box 9,9,30,30 --end 5 -o other
+  test "$(cat other/*.tracks.csv | wc -l)" = 18
+  run report .
+  run bearings "$samples/road/road.wav" --array "$samples/road/array.json" -o bearings.csv
+  run train-nssa "$samples/mocap/walk" >/dev/null
+  run compress "$samples/walk.csv" -o walk.tkz
+  run decompress walk.tkz -o walk.csv
+  run plan-pipeline --proposal 4 --weight 8 --chain 1 --particles 100 >/dev/null  # It uses cvxpy.
+  for file in report.html bearings.csv model.npz walk.csv; do test -s "$file"; done
+}
+
+git clone --quiet "$root" "$work/source"
+"$uv" build --quiet --wheel --out-dir "$work/wheel" "$work/source"
+missing=()
+for case in "$@"; do
+  if python=$(find_python "${case%:*}"); then
+    echo "Python ${case%:*} with the ${case#*:} libraries:"
+    (check "$python" "${case#*:}" "$work/${case/:/-}")
+  else
+    missing+=("${case%:*}")
+  fi
+done
+if [ ${#missing[@]} -gt 0 ]; then
+  echo "NOT TESTED: Python ${missing[*]} was not found. Install it with pyenv or uv." >&2
+  exit 1
+fi

@@ -14,7 +14,7 @@ from click.shell_completion import ShellComplete
 
 from tests.helpers import ROOT, box_text, rows, scene, write_video
 from trackkit.cli import main
-from trackkit.io import video
+from trackkit.io import capture
 from trackkit.io.sources import open_source
 
 FACE = ROOT / "sample_data/face.mp4"
@@ -125,7 +125,7 @@ def test_a_stream_keeps_up_by_dropping_frames(tmp_path, monkeypatch, caplog, cos
     write_video(tmp_path / "live.mkv", scene(100)[0])
     handler = functools.partial(http.server.SimpleHTTPRequestHandler, directory=tmp_path)
     clock, frames = [0.0], []
-    monkeypatch.setattr(video, "monotonic", lambda: clock[0])
+    monkeypatch.setattr(capture, "monotonic", lambda: clock[0])
     with http.server.ThreadingHTTPServer(("127.0.0.1", 0), handler) as server:
         threading.Thread(target=server.serve_forever, daemon=True).start()
         for frame in open_source(f"http://127.0.0.1:{server.server_port}/live.mkv", 30).frames(

@@ -1,5 +1,6 @@
 """An interrupted run ends with the same tables as an unbroken one, and every frame in its video."""
 
+import re
 import resource
 import shutil
 import signal
@@ -10,8 +11,9 @@ from pathlib import Path
 
 import av
 import pytest
+import yaml
 
-from tests.helpers import ROOT, rows
+from tests.helpers import ROOT, box_text, rows, scene, write_video
 from trackkit.pipelines.sinks import Sinks
 
 SAMPLES = ROOT / "sample_data"
@@ -104,6 +106,42 @@ def test_every_tracker_resumes_twice_to_the_same_bytes(cli, monkeypatch, name):
     assert "resuming from" in cli("track", *CALLS[name], "-o", "broken", "--resume").stderr
     assert_same("broken")
     assert "already finished" in cli("track", *CALLS[name], "-o", "broken", "--resume").stderr
+
+
+def test_a_joined_run_at_another_rate_resumes_in_its_second_part(cli, monkeypatch):
+    pictures, boxes = scene(90)
+    parts = [write_video(Path(f"{n}.mp4"), pictures[n : n + 30]) for n in (0, 30, 60)]
+    call = *parts, "--join", "--fps", 500, "--box", box_text(boxes[0])
+    cli("track", *call, "-o", "whole")
+    interrupt(cli, monkeypatch, 50, *call, "-o", "broken")
+    resumed = cli("track", *call, "-o", "broken", "--resume").stderr
+    assert int(re.search(r"resuming from frame (\d+)", resumed)[1]) > 30
+    assert_same("broken")
+
+
+def test_ctrl_c_reaches_a_batch_without_signals_between_processes(cli):
+    """On Windows, `os.kill` ends a child before it can close its files."""
+    inputs = [shutil.copy(FACE, f"{n}.mp4") for n in range(3)]
+    call = "track", *inputs, "--box", "207,118,66,84", "--config", "pafimocs", "--jobs", "2"
+    program = (
+        "import os, signal; from trackkit.cli import main\n"
+        "os.kill = lambda pid, _, kill=os.kill: kill(pid, signal.SIGKILL)\n"
+        "signal.signal(signal.SIGINT, signal.default_int_handler); main()"
+    )
+    tables = [Path(f"{n}.tracks.csv") for n in range(3)]
+    with subprocess.Popen(
+        [sys.executable, "-c", program, *call], stderr=subprocess.PIPE
+    ) as process:
+        while process.poll() is None and not all(t.exists() and rows(t) for t in tables[:2]):
+            time.sleep(0.002)
+        process.send_signal(signal.SIGINT)
+        assert process.stderr.read() == b"Interrupted.\n"
+    assert process.returncode == 130
+    assert not tables[2].exists()
+    for n in range(2):
+        record = yaml.safe_load(Path(f"{n}.run.yaml").read_text())["run"]
+        assert record["frames"] == len(rows(tables[n])) > 0  # Only an orderly end writes this.
+        assert not record["finished"]
 
 
 def command(*call):

@@ -4,25 +4,11 @@ import cv2
 import numpy as np
 import pytest
 
-from tests.helpers import damage, write_video
+from tests.helpers import damage, numbered, numbers, read_frames, write_video
 from trackkit import TrackkitError
 from trackkit.io.sources import open_source
 
 INTRA = {"g": "1", "qmin": "8", "qmax": "8"}  # Every frame stands alone, and is of one size.
-
-
-def numbered(count=20, shape=(48, 64)):
-    """Pictures whose brightness tells their number, with noise to give each packet a body."""
-    noise = np.random.default_rng(0).integers(-10, 11, (count, *shape, 1))
-    return list((noise + 20 + 10 * np.arange(count)[:, None, None, None]).repeat(3, 3).astype("u1"))
-
-
-def numbers(frames):
-    return [round((frame.image.mean() - 20) / 10) for frame in frames]
-
-
-def read(path, start=0, end=None):
-    return list(open_source(path, 30).frames(start, end))
 
 
 @pytest.mark.parametrize(
@@ -44,7 +30,7 @@ def read(path, start=0, end=None):
 def test_videos_of_every_kind(tmp_path, monkeypatch, caplog, name, codec, pixels, shape):
     monkeypatch.chdir(tmp_path)
     write_video(tmp_path / name, numbered(shape=shape), codec, pixels)
-    frames = read(name)
+    frames = read_frames(name)
     assert [frame.index for frame in frames] == numbers(frames) == list(range(20))
     assert [frame.time for frame in frames] == pytest.approx(np.arange(20) / 25)
     assert (frames[0].image.shape, frames[0].image.dtype) == ((*shape, 3), np.uint8)
@@ -53,7 +39,7 @@ def test_videos_of_every_kind(tmp_path, monkeypatch, caplog, name, codec, pixels
 
 def test_variable_frame_rate_keeps_each_timestamp(tmp_path, caplog):
     times = np.cumsum([0, *[0.02, 0.1, 0.033] * 6, 0.5])
-    frames = read(write_video(tmp_path / "vfr.mp4", numbered(), times=times))
+    frames = read_frames(write_video(tmp_path / "vfr.mp4", numbered(), times=times))
     assert [frame.time for frame in frames] == pytest.approx(times)
     assert not caplog.text
 
@@ -66,11 +52,11 @@ def test_phone_video_is_turned_upright(tmp_path):
     matrix = data.index(b"tkhd") + 44
     data[matrix : matrix + 20] = struct.pack(">5i", 0, 1 << 16, 0, -1 << 16, 0)  # 90° clockwise
     path.write_bytes(data)
-    assert np.abs(read(path)[0].image - np.rot90(picture, -1).astype(int)).mean() < 2
+    assert np.abs(read_frames(path)[0].image - np.rot90(picture, -1).astype(int)).mean() < 2
 
 
 def test_start_and_end(tmp_path):
-    frames = read(write_video(tmp_path / "a.mp4", numbered()), 7, 11)
+    frames = read_frames(write_video(tmp_path / "a.mp4", numbered()), 7, 11)
     assert [frame.index for frame in frames] == numbers(frames) == [7, 8, 9, 10]
 
 
@@ -78,7 +64,7 @@ def test_start_and_end(tmp_path):
 def test_a_damaged_frame_is_reported_and_the_rest_keep_their_numbers(tmp_path, caplog, index):
     path = write_video(tmp_path / "a.mp4", numbered(), options=INTRA)
     damage(path, index)
-    good = [frame for frame in read(path) if not frame.damaged]
+    good = [frame for frame in read_frames(path) if not frame.damaged]
     assert [frame.index for frame in good] == numbers(good) == [n for n in range(20) if n != index]
     assert f"frame {index} is damaged" in caplog.text
 
@@ -95,7 +81,7 @@ def test_a_truncated_video_gives_what_it_has(tmp_path, caplog, name, codec, cont
     pictures = numbered(shape=(120, 160))
     path = write_video(tmp_path / name, pictures, codec, options=INTRA, container=container)
     path.write_bytes(path.read_bytes()[: path.stat().st_size * 2 // 3])
-    assert numbers(read(path))[:4] == [0, 1, 2, 3]
+    assert numbers(read_frames(path))[:4] == [0, 1, 2, 3]
     assert "truncated" in caplog.text
     assert "of 20 frames" in caplog.text
 
@@ -106,21 +92,23 @@ def test_a_folder_or_glob_is_in_natural_order_without_strays(tmp_path):
         cv2.imencode(".png", picture)[1].tofile(folder / f"f{index}.PNG")
     for stray in ("._f1.PNG", ".DS_Store", "Thumbs.db", "notes.txt"):
         (folder / stray).write_bytes(b"junk")
-    assert numbers(read(folder)) == numbers(read(f"{folder}/f*.PNG")) == list(range(12))
+    assert (
+        numbers(read_frames(folder)) == numbers(read_frames(f"{folder}/f*.PNG")) == list(range(12))
+    )
     assert open_source(f"{folder}/f*.PNG", 30).stem == folder.name
 
 
 def test_twelve_bits_in_sixteen_share_one_scale(tmp_path):
     for index, level in enumerate([400, 2048, 4095]):
         cv2.imwrite(str(tmp_path / f"{index}.tif"), np.full((8, 8), level, np.uint16))
-    assert [frame.image[0, 0, 0] for frame in read(tmp_path)] == [25, 128, 255]
+    assert [frame.image[0, 0, 0] for frame in read_frames(tmp_path)] == [25, 128, 255]
 
 
 def test_a_broken_or_odd_image_is_reported_and_keeps_its_place(tmp_path, caplog):
     for index, picture in enumerate(numbered(5)):
         cv2.imwrite(str(tmp_path / f"{index}.png"), picture[: 10 if index == 3 else None])
     (tmp_path / "1.png").write_bytes(b"")
-    assert [frame.damaged for frame in read(tmp_path)] == [False, True, False, True, False]
+    assert [frame.damaged for frame in read_frames(tmp_path)] == [False, True, False, True, False]
     assert "1.png" in caplog.text
     assert "3.png" in caplog.text
 
@@ -139,5 +127,5 @@ def test_bad_inputs_name_the_cause(tmp_path, name, content, message):
     if content is not None:
         (tmp_path / name).write_bytes(content)
     with pytest.raises(TrackkitError, match=message) as error:
-        read(tmp_path / name)
+        read_frames(tmp_path / name)
     assert name in str(error.value)

@@ -36,17 +36,22 @@ def detect_change(
     \b
       trackkit detect-change trial.c3d --model run.npz
     """
+    from trackkit.io.default_names import numbered, output_path
     from trackkit.io.files import check_not_input, replacing
     from trackkit.io.shape_model import load_model
     from trackkit.pipelines.shapes import read_with
     from trackkit.render.plots import plot_changes
     from trackkit.shapes import change
 
-    check_not_input(plot := output or Path(f"{shapes.stem}.changes.png"), shapes, model)
+    if output:
+        check_not_input(output, shapes, model)
     found = change.detect_change(
         read_with(shapes, individual, fps), load_model(model), method=method
     )
-    with replacing(plot) as draft:
+    with (
+        output_path(output, numbered(shapes.stem, ".changes.png"), shapes) as plot,
+        replacing(plot) as draft,
+    ):
         plot_changes(draft, found)
     say(f"{shapes}: {counted(len(found.changes), 'change')}. Wrote {plot}")
     if as_json:

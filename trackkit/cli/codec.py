@@ -1,5 +1,6 @@
 """`trackkit compress` and `trackkit decompress`."""
 
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -48,24 +49,31 @@ def compress(
     \b
       trackkit compress walk.npz --max-error 0.001
     """
+    from trackkit.io.default_names import output_path
     from trackkit.io.files import check_not_input, replacing
     from trackkit.io.landmarks.npz import points_key
     from trackkit.io.landmarks.writing import SUFFIXES
     from trackkit.io.shape_model import load_model
-    from trackkit.pipelines.compression import Quality, write_tkz
+    from trackkit.pipelines.compression import Quality, default_outputs, holds_points, write_tkz
     from trackkit.pipelines.shapes import arrays_to_keep
 
     quality = Quality(**options)
     arrays = arrays_to_keep(shapes, individual, fps, keep_scores or quality.lossless)
-    output = output or (shapes.resolve() if shapes.is_dir() else shapes).with_suffix(".tkz")
-    check_not_input(output, shapes, model or shapes)
-    if output.suffix.lower() in SUFFIXES:
-        raise CallError(f"{output}: a compressed file would pass for landmarks. Name it .tkz.")
+    points = arrays[points_key(arrays, str(shapes))]
+    if output:
+        check_not_input(output, shapes, model or shapes)
+        if output.suffix.lower() in SUFFIXES:
+            raise CallError(f"{output}: a compressed file would pass for landmarks. Name it .tkz.")
     primer = load_model(model) if model else None
-    with replacing(output) as draft, draft.open("wb") as file:
+    with (
+        output_path(
+            output, default_outputs(shapes), shapes, partial(holds_points, points=points)
+        ) as output,
+        replacing(output) as draft,
+        draft.open("wb") as file,
+    ):
         outcome = write_tkz(file, arrays, str(shapes), quality, primer)
         size = file.tell()
-    points = arrays[points_key(arrays, str(shapes))]
     ratio, bits = points.nbytes / size, 8 * size / points.size
     if as_json:
         figures = {"bytes": size, "ratio": ratio, "bits_per_coordinate": bits}

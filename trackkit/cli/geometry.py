@@ -6,7 +6,15 @@ from pathlib import Path
 import click
 
 from trackkit.cli.shapes import fps_option, individual_option, output_option
-from trackkit.cli.shell import FILE, Command, calibration_option, json_option, print_json, say
+from trackkit.cli.shell import (
+    FILE,
+    Command,
+    calibration_option,
+    json_option,
+    keeping_earlier_output,
+    print_json,
+    say,
+)
 from trackkit.errors import CallError, about
 
 
@@ -44,7 +52,8 @@ def calibrate(points: Path, output: Path, image_size: str | None, as_json: bool)
         found = calibration.calibrate(
             pixels, places, (width, height) if min(width, height) > 0 else None
         )
-    write_homography(output, found.camera)
+    with keeping_earlier_output(output, points):
+        write_homography(output, found.camera)
     rms = {
         f"rms_{unit}": float((getattr(found, unit) ** 2).mean() ** 0.5)
         for unit in ("pixels", "metres")

@@ -5,7 +5,7 @@ from typing import Any
 
 import click
 
-from trackkit.cli.shell import FILE, Command, json_option, print_json, say
+from trackkit.cli.shell import FILE, Command, json_option, keeping_earlier_output, print_json, say
 from trackkit.cli.track import parse_box
 from trackkit.errors import counted
 
@@ -38,7 +38,8 @@ def train_pose(
     model = learn(
         images, poses, read_start_box(start) if isinstance(start, Path) else start, **options
     )
-    save_pose_model(output, model)
+    with keeping_earlier_output(output, images):
+        save_pose_model(output, model)
     with replacing(plot := output.with_suffix(PLOT_SUFFIX)) as draft:
         plot_manifold(draft, model)
     count, dims = model.embedding.coordinates.shape

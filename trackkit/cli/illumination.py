@@ -4,7 +4,7 @@ from pathlib import Path
 
 import click
 
-from trackkit.cli.shell import FILE, Command, end_option, say, start_option
+from trackkit.cli.shell import FILE, Command, end_option, keeping_earlier_output, say, start_option
 
 
 @click.command("train-illum", cls=Command)
@@ -33,7 +33,8 @@ def train_illum(
     """
     from trackkit.pipelines.illumination import train_illum_files
 
-    stretch, plot = train_illum_files(video, boxes, output, config, start, end)
+    with keeping_earlier_output(output, video, boxes):
+        stretch, plot = train_illum_files(video, boxes, output, config, start, end)
     used, size = stretch.supports[1:].sum(axis=1).mean(), stretch.supports.shape[1]
     say(
         f"{video}: over {len(stretch.frames)} frames the light takes {used:.1f} of {size} "

@@ -25,14 +25,15 @@ def pick(video: str, output: Path | None, start: int, end: int | None, every: in
     \b
       trackkit pick video.mp4
     """
-    from trackkit.io.files import check_not_input, write_text
+    from trackkit.io.default_names import numbered, output_path
+    from trackkit.io.files import write_text
     from trackkit.pipelines.picking import pick_data
     from trackkit.render.pages import page
 
     stem, data = pick_data(video, start, end, every)
-    check_not_input(output := output or Path(f"{stem}.pick.html"), Path(video))
-    write_text(output, page("pick", data))
-    say(f"{counted(len(data['frames']), 'frame')}. Open {output} in a browser.")
+    with output_path(output, numbered(stem, ".pick.html"), video) as path:
+        write_text(path, page("pick", data))
+    say(f"{counted(len(data['frames']), 'frame')}. Open {path} in a browser.")
 
 
 @click.command(cls=Command)

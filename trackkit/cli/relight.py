@@ -5,7 +5,15 @@ from pathlib import Path
 import click
 
 from trackkit.cli.geometry import numbers_in
-from trackkit.cli.shell import FILE, Command, json_option, print_json, say, seed_option
+from trackkit.cli.shell import (
+    FILE,
+    Command,
+    json_option,
+    keeping_earlier_output,
+    print_json,
+    say,
+    seed_option,
+)
 from trackkit.errors import CallError, about, counted
 
 
@@ -75,7 +83,8 @@ def relight(
             return
         field = ReflectanceField(files.read_stack(paths, gamma), lights)
         snr = field.through(design) if len(design.patterns) < len(lights) else None
-    write_relit(output, field, direction, environment, gamma)
+    with keeping_earlier_output(output, images):
+        write_relit(output, field, direction, environment, gamma)
     count, total = design.patterns.shape
     quality = f", recovered to {snr:.1f} dB" if snr else ""
     say(f"{total} lights from {counted(count, 'picture')}{quality}. Wrote {output}")

@@ -5,7 +5,15 @@ from typing import Any
 
 import click
 
-from trackkit.cli.shell import FILE, Command, json_option, print_json, say, seed_option
+from trackkit.cli.shell import (
+    FILE,
+    Command,
+    json_option,
+    keeping_earlier_output,
+    print_json,
+    say,
+    seed_option,
+)
 
 individual_option = click.option(
     "--individual", metavar="NAME|N", help="Which animal or person, where a file has several."
@@ -83,7 +91,8 @@ def train_nssa(
     sequences = list(gather(paths, individual, fps))
     check_not_input(output, *(Path(sequence.source) for sequence in sequences))
     result = training.train_nssa(sequences, **options)
-    save_model(output, result.model)
+    with keeping_earlier_output(output, *paths):
+        save_model(output, result.model)
     say(f"Learned from {result.frames} frames of {len(sequences)} recordings. Wrote {output}")
     if as_json:
         print_json({"errors": result.errors, "frames": result.frames, "held_out": result.held_out})

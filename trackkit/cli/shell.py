@@ -1,6 +1,9 @@
 """What every command shares: `--quiet`, `--debug`, messages and exit codes."""
 
 import os
+import sys
+from collections.abc import Sequence
+from contextlib import AbstractContextManager, nullcontext
 from pathlib import Path
 from typing import Any
 
@@ -8,6 +11,26 @@ import click
 
 from trackkit.errors import CallError, TrackkitError, unexpected
 
+
+class _Rate(click.ParamType):
+    """A number, or a ratio such as 30000/1001."""
+
+    name = "rate"
+
+    def convert(
+        self, value: Any, param: click.Parameter | None, ctx: click.Context | None
+    ) -> float:
+        numerator, _, denominator = str(value).partition("/")
+        try:
+            rate = float(numerator) / float(denominator or 1)
+        except (ValueError, ZeroDivisionError):
+            rate = 0.0
+        if not 0 < rate < float("inf"):
+            self.fail(f"{value} is not a positive number, or a ratio like 30000/1001.", param, ctx)
+        return rate
+
+
+RATE = _Rate()
 FILE = click.Path(path_type=Path)
 COUNT = click.IntRange(min=0)
 
@@ -38,6 +61,15 @@ def say(message: str) -> None:
         click.echo(message, err=True)
 
 
+def keeping_earlier_output(output: Path, *inputs: Path | str) -> AbstractContextManager[None]:
+    """Guard the writing of `output`: if nobody typed its name, another input's result is kept."""
+    from trackkit.io.default_names import keeping_earlier
+
+    source = click.get_current_context().get_parameter_source("output")
+    is_default = source == click.core.ParameterSource.DEFAULT
+    return keeping_earlier(output, inputs) if is_default else nullcontext()
+
+
 def print_json(value: Any) -> None:
     import json
 
@@ -58,8 +90,11 @@ def _shared_options() -> list[click.Parameter]:
 
 
 class Command(click.Command):
-    def __init__(self, *args: Any, **kwargs: Any) -> None:
+    """A command that shows our log and errors, and cannot write over a file that it has read."""
+
+    def __init__(self, *args: Any, protect_inputs: bool = True, **kwargs: Any) -> None:
         super().__init__(*args, **kwargs)
+        self._protect_inputs = protect_inputs
         self.params += _shared_options()
 
     def invoke(self, context: click.Context) -> Any:
@@ -67,8 +102,10 @@ class Command(click.Command):
         os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
         try:
             from trackkit.cli.messages import shown
+            from trackkit.io.files import protecting_inputs
 
-            with shown(quiet=flag("quiet")):
+            protection = protecting_inputs() if self._protect_inputs else nullcontext()
+            with shown(quiet=flag("quiet")), protection:
                 return super().invoke(context)
         except KeyboardInterrupt:
             say("Interrupted.")
@@ -86,6 +123,14 @@ class Group(click.Group):
         super().__init__(*args, **kwargs)
         self.params += _shared_options()
         self._jobs: dict[str, tuple[click.Command, ...]] = {}
+
+    def main(self, args: Sequence[str] | None = None, *more: Any, **options: Any) -> Any:
+        """Run the command line, with our own expansion of wildcards in place of click's."""
+        if args is None and os.name == "nt":
+            from trackkit.cli.windows import expand_wildcards
+
+            args = expand_wildcards(sys.argv[1:])
+        return super().main(args, *more, **{"windows_expand_args": False, **options})
 
     def add_job(self, title: str, *commands: click.Command) -> None:
         self._jobs[title] = commands

@@ -11,6 +11,7 @@ from trackkit.cli.configs import complete_config
 from trackkit.cli.shell import (
     COUNT,
     FILE,
+    RATE,
     Command,
     calibration_option,
     end_option,
@@ -23,7 +24,7 @@ if TYPE_CHECKING:
     from trackkit.types import Box
 
 
-@click.command(cls=Command)
+@click.command(cls=Command, protect_inputs=False)  # A run may rewrite the record that it repeats.
 @click.argument("inputs", nargs=-1, type=click.Path(readable=False), metavar="INPUT...")
 @click.option(
     "--config",
@@ -60,6 +61,8 @@ if TYPE_CHECKING:
     metavar="DIR",
     help="Where to write.  [default: here]",
 )
+@click.option("--fps", type=RATE, help="The rate at which the camera ran. It overrides the file's.")
+@click.option("--join", is_flag=True, help="Take the inputs as the parts of one recording.")
 @click.option("--start", type=COUNT, metavar="N", help="First frame, counted from 0.")
 @end_option
 @click.option("--seed", type=COUNT, metavar="N", help="Seed of the random numbers (default 0).")
@@ -90,9 +93,10 @@ def track(
 ) -> None:
     """Follow targets through a video.
 
-    INPUT is a video, a folder or quoted glob of images, a camera's index or a stream's URL. Each
-    input gives STEM.tracks.csv (or STEM.landmarks.csv), STEM.tracked.mp4 and STEM.run.yaml.
-    Under multicam the inputs are the views of one scene, and also give STEM.ground.csv.
+    INPUT is a video, a TIFF stack, a folder or quoted glob of images, a camera's index or a
+    stream's URL. Each input gives STEM.tracks.csv (or STEM.landmarks.csv), STEM.tracked.mp4 and
+    STEM.run.yaml. Under multicam the inputs are the views of one scene, and also give
+    STEM.ground.csv.
 
     \b
       trackkit track video.mp4 --box 129,80,64,78

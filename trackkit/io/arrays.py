@@ -37,12 +37,19 @@ def read_npz(path: Path) -> dict[str, NDArray[Any]]:
             for member in members:
                 with archive.open(member) as file:
                     name = member.filename.removesuffix(".npy")
-                    arrays[name] = read_array(file, member.file_size, f"{path}: '{name}'")
+                    arrays[name] = read_array(file, _most_bytes(member, path), f"{path}: '{name}'")
             return arrays
     except BROKEN as error:
         raise TrackkitError(
             f"{path}: not a whole .npz file ({error}). Save it again with numpy.savez."
         ) from error
+
+
+def _most_bytes(member: zipfile.ZipInfo, archive: Path) -> int:
+    """Return a member's claimed size, or less if the archive is too small to unpack to that."""
+    ratios = {zipfile.ZIP_STORED: 1, zipfile.ZIP_DEFLATED: 1040}
+    packed = min(member.compress_size, archive.stat().st_size)
+    return min(member.file_size, packed * ratios.get(member.compress_type, 10**6))
 
 
 def read_npy(path: Path) -> NDArray[Any]:

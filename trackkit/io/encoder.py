@@ -20,7 +20,14 @@ class VideoWriter:
     """A fragmented MP4 that keeps each frame's own timestamp. Odd sizes gain a row or column."""
 
     def __init__(
-        self, path: Path, width: int, height: int, fps: float, quality: int = 23, speed: str = ""
+        self,
+        path: Path,
+        width: int,
+        height: int,
+        fps: float,
+        quality: int = 23,
+        speed: str = "",
+        pixel_aspect: Fraction = Fraction(1),
     ) -> None:
         """quality: x264's constant rate factor. speed: its preset, by default from the size."""
         self.path = path
@@ -46,6 +53,8 @@ class VideoWriter:
         self._stream.time_base = self._stream.codec_context.time_base = Fraction(1, _TICKS)
         self._stream.codec_context.colorspace = _BT601
         self._stream.codec_context.thread_count = 1
+        if pixel_aspect != 1:
+            self._stream.codec_context.sample_aspect_ratio = pixel_aspect
 
     def write(self, image: Image, time: float) -> None:
         height, width = image.shape[:2]

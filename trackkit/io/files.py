@@ -3,6 +3,7 @@
 import codecs
 import logging
 import os
+import stat
 import unicodedata
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -16,6 +17,8 @@ _MARKS = (  # UTF-32's mark begins with UTF-16's, so it is tried first.
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+
+_inputs: list[set[Path]] = []  # The files read inside each open `protecting_inputs` block.
 
 log = logging.getLogger(__name__)
 
@@ -37,6 +40,7 @@ def check_file(path: Path, limit: int | None = None) -> None:
         if path.is_dir():
             raise TrackkitError(f"{path}: this is a folder. Name a file.")
         size = path.stat().st_size
+    note_input(path)
     if size == 0 and path.is_file():
         raise TrackkitError(f"{path}: the file is empty. Check that it was saved or copied whole.")
     if limit is not None and size > limit:
@@ -77,6 +81,7 @@ def decode(data: bytes) -> str:
 @contextmanager
 def replacing(path: Path) -> Iterator[Path]:
     """Give a temporary path to write, and rename it to `path` only if all goes well."""
+    check_replaceable(path)
     draft = path.with_name(f".{os.getpid()}.{path.name[-50:]}")
     with naming(path, "write"):
         path.parent.mkdir(parents=True, exist_ok=True)
@@ -106,5 +111,46 @@ def same_file(first: Path, second: Path) -> bool:
 
 
 def check_not_input(output: Path, *inputs: Path) -> None:
-    if any(same_file(output, given) for given in inputs):
+    """Refuse an output that is one of the inputs, or a device."""
+    if is_device(output):
+        raise CallError(f"{output}: this is a device or a pipe. Name a file for the output.")
+    if os.path.lexists(output) and any(same_file(output, given) for given in inputs):
         raise CallError(f"{output}: the output would replace an input. Name another with -o.")
+
+
+def check_replaceable(output: Path) -> None:
+    """Refuse an output that is a device, or was read inside `protecting_inputs`."""
+    check_not_input(output, *(path for paths in _inputs for path in paths))
+
+
+def is_device(path: Path) -> bool:
+    """Tell whether a path leads to anything but a file or a folder, such as /dev/null."""
+    try:
+        mode = path.stat().st_mode
+    except (OSError, ValueError):
+        return False
+    # /dev/stdout leads to a regular file when the shell redirects it.
+    in_dev = path.absolute().parent in (Path("/dev"), Path("/dev/fd"))
+    return not stat.S_ISDIR(mode) and (in_dev or not stat.S_ISREG(mode))
+
+
+@contextmanager
+def protecting_inputs() -> Iterator[None]:
+    """Make `replacing` refuse every file that was read in this block, named by the user or not."""
+    _inputs.append(set())
+    try:
+        yield
+    finally:
+        _inputs.pop()
+
+
+def note_input(path: Path) -> None:
+    """Record that a file is being read, for `protecting_inputs`."""
+    if _inputs:
+        _inputs[-1].add(path)
+
+
+def forget_input(path: Path) -> None:
+    """Take back `note_input`, for a file that was looked at and passed over."""
+    if _inputs:
+        _inputs[-1].discard(path)

@@ -1,27 +1,44 @@
-"""Image files and arrays of any depth, as the 8-bit colour pictures that trackers see."""
+"""Reading one image file, after checking the size that its header claims."""
 
-import logging
+import io
 import re
-from collections.abc import Iterable, Iterator, Sized
+import threading
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
+from typing import IO, TYPE_CHECKING
 
 import cv2
 import numpy as np
 
 from trackkit.errors import TrackkitError
-from trackkit.types import Frame, Image
+from trackkit.io.files import note_input
+from trackkit.types import Image
+
+if TYPE_CHECKING:
+    from PIL.ImageFile import ImageFile
 
 SUFFIXES = {
     *(".png", ".jpg", ".jpeg", ".jpe", ".tif", ".tiff", ".bmp", ".webp", ".jp2"),
     *(".pgm", ".ppm", ".pbm", ".pnm"),
 }
+TIFF_SIGNATURES = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
 MAX_SIDE = 16_384
-_DEPTH_SAMPLES = 12
+_PILLOW_FORMATS = ("JPEG", "PNG", "BMP", "WEBP", "JPEG2000", "PPM", "GIF", "SUN")
+# Radiance, PAM and colour PFM, whose headers Pillow does not read.
+_TEXT_HEADERS = (
+    rb"(?s)#\?.*?[-+]Y +(?P<height>\d{1,12}) +[-+]X +(?P<width>\d{1,12})",
+    rb"(?s)P7(?=.*?WIDTH\s+(?P<width>\d{1,12}))(?=.*?HEIGHT\s+(?P<height>\d{1,12}))",
+    rb"PF\s+(?P<width>\d{1,12})\s+(?P<height>\d{1,12})",
+)
+_MAX_PIXELS_PER_BYTE = 2048  # JPEG reaches 512, and Deflate 1,032.
 
-log = logging.getLogger(__name__)
+_pillow_lock = threading.Lock()
 
 
 def check_frame_size(name: object, width: int, height: int) -> None:
+    """Refuse a picture with a side past the limit."""
     if max(width, height) > MAX_SIDE:
         raise TrackkitError(
             f"{name}: at {width}x{height} it is past the limit of {MAX_SIDE:,} pixels a side. "
@@ -29,28 +46,20 @@ def check_frame_size(name: object, width: int, height: int) -> None:
         )
 
 
-def natural_key(path: Path) -> tuple[list[str | int], str]:
-    """Orders `frame2` before `frame10`, whatever the padding and the letter case."""
-    parts = re.split(r"(\d+)", str(path).casefold())
-    return [int(part) if odd % 2 else part for odd, part in enumerate(parts)], str(path)
-
-
-def image_files(paths: Iterable[Path]) -> list[Path]:
-    """The images among some paths, in natural order, without hidden files."""
-    images = (path for path in paths if path.suffix.lower() in SUFFIXES)
-    shown = (path for path in images if not path.name.startswith(".") and path.is_file())
-    return sorted(shown, key=natural_key)
+def silence_opencv() -> None:
+    """Turn off OpenCV's own messages. The function for it moved in release 4.13."""
+    getattr(cv2.utils, "logging", cv2).setLogLevel(0)
 
 
 def read_image(path: Path) -> Image | None:
-    """An image at its own depth, turned as its metadata says; None if it cannot be decoded."""
-    cv2.utils.logging.setLogLevel(cv2.utils.logging.LOG_LEVEL_SILENT)
+    """Read an image at its own depth, turned as its metadata says. Return None if it is broken."""
+    silence_opencv()
+    note_input(path)
     try:  # Through bytes, since OpenCV cannot open every script's file names on Windows.
-        data = np.fromfile(path, np.uint8)
-        # A small PNG can unpack to gigabytes.
-        if data[:4].tobytes() == b"\x89PNG" and len(data) > 24:
-            check_frame_size(path, *data[16:24].view(">u4").tolist())
-        image = cv2.imdecode(data, cv2.IMREAD_ANYDEPTH | cv2.IMREAD_ANYCOLOR)
+        data = path.read_bytes()
+        checked_size(path, data)
+        flags = cv2.IMREAD_ANYDEPTH | cv2.IMREAD_ANYCOLOR
+        image = cv2.imdecode(np.frombuffer(data, np.uint8), flags)
     except (OSError, cv2.error):
         return None
     if image is not None:
@@ -58,86 +67,57 @@ def read_image(path: Path) -> Image | None:
     return image
 
 
-def white_level(images: Iterable[Image]) -> float:
-    """The value that is white in deep images: the top of the fewest bits that hold them all.
-
-    Cameras put 10, 12 or 14 bits into 16-bit files. One level serves a whole sequence, so that a
-    change of light stays a change of light.
-    """
-    top, whole = 0.0, False
-    for image in images:
-        top = max(top, float(np.max(image, where=np.isfinite(image), initial=0)))
-        whole = whole or image.dtype.kind != "f"
-    if top <= 1.5 and not whole:
-        return 1.0
-    return float(2 ** max(8, int(top).bit_length()) - 1)
+def checked_size(name: object, data: bytes) -> tuple[int, int] | None:
+    """Return the width and height in an image's header, if any. Refuse ones that cannot be."""
+    if size := _claimed_size(data):
+        check_frame_size(name, *size)
+        if data.startswith((b"\xff\xd8", *TIFF_SIGNATURES)):  # Their decoders fill in the rest.
+            check_enough_bytes(name, *size, len(data))
+    return size
 
 
-def as_picture(image: Image, white: float) -> Image:
-    """A grey, colour or colour-and-alpha array as (height, width, 3) uint8."""
-    if image.dtype != np.uint8:
-        scaled = np.nan_to_num(image.astype(np.float32) * (255 / white))
-        image = np.clip(scaled + 0.5, 0, 255).astype(np.uint8)
-    if image.ndim == 2 or image.shape[2] == 1:
-        return cv2.cvtColor(image, cv2.COLOR_GRAY2BGR)
-    return np.ascontiguousarray(image[..., :3])
+def check_enough_bytes(name: object, width: int, height: int, size: int) -> None:
+    """Refuse a large picture that a file of `size` bytes cannot hold, even if it is blank."""
+    if width * height > _MAX_PIXELS_PER_BYTE * max(size, 2**13):
+        raise TrackkitError(
+            f"{name}: it claims {width}x{height} pixels, which its {size:,} bytes cannot hold. "
+            "Copy it again."
+        )
 
 
-class ImageSequence:
-    """Image files as frames at a fixed rate."""
+@contextmanager
+def open_with_pillow(file: Path | IO[bytes]) -> Iterator["ImageFile"]:
+    """Parse an image's header without decoding it. The caller must check its size."""
+    import PIL.Image
 
-    def __init__(self, name: str, stem: str, files: list[Path], fps: float) -> None:
-        self.name, self.stem, self.files, self.fps = name, stem, files, fps
-        self.length: int | None = len(files)
-
-    def frames(self, start: int, end: int | None) -> Iterator[Frame]:
-        white, last = None, None
-        for index, path in list(enumerate(self.files))[start:end]:
-            image = read_image(path)
-            if image is None:
-                log.warning("%s: frame %d is damaged: it cannot be decoded.", path, index)
-            elif last is not None and image.shape[:2] != last.shape[:2]:
-                log.warning("%s: frame %d is skipped: it has another size.", path, index)
-            else:
-                if white is None and image.dtype != np.uint8:
-                    white = self._white_level(image)
-                last = as_picture(image, white or 255)
-                yield Frame(index, index / self.fps, last)
-                continue
-            if last is not None:
-                yield Frame(index, index / self.fps, last, damaged=True)
-
-    def _white_level(self, first: Image) -> float:
-        spread = np.unique(np.linspace(0, len(self.files) - 1, _DEPTH_SAMPLES).astype(int))
-        images = (read_image(self.files[index]) for index in spread)
-        return max(white_level([first]), white_level(i for i in images if i is not None))
+    # Pillow's own limit on pixels is lower than ours, and its error does not give the size.
+    with _pillow_lock, warnings.catch_warnings(action="ignore"):
+        limit, PIL.Image.MAX_IMAGE_PIXELS = PIL.Image.MAX_IMAGE_PIXELS, None
+        try:
+            image = PIL.Image.open(file, formats=_PILLOW_FORMATS)
+        finally:
+            PIL.Image.MAX_IMAGE_PIXELS = limit
+    with image:
+        yield image
 
 
-class ArraySequence:
-    """Pictures that a program hands over, as frames at a fixed rate."""
+def _claimed_size(data: bytes) -> tuple[int, int] | None:
+    """Return the width and height in an image's header, or None if it cannot be parsed."""
+    if data.startswith(b"\x89PNG") and len(data) > 24:
+        return int.from_bytes(data[16:20]), int.from_bytes(data[20:24])
+    if data[8:16] == b"WEBPVP8X" and len(data) > 30:  # Pillow allocates this canvas on opening.
+        return 1 + int.from_bytes(data[24:27], "little"), 1 + int.from_bytes(data[27:30], "little")
+    for pattern in _TEXT_HEADERS:
+        if found := re.match(pattern, data[:4096]):
+            return int(found["width"]), int(found["height"])
+    try:
+        if data.startswith(TIFF_SIGNATURES):
+            from trackkit.io.tiff_layout import open_tiff
 
-    name = stem = "frames"
-
-    def __init__(self, images: Iterable[Image], fps: float) -> None:
-        self.images, self.fps = images, fps
-        self.files: list[Path] = []
-        self.length: int | None = len(images) if isinstance(images, Sized) else None
-
-    def frames(self, start: int, end: int | None) -> Iterator[Frame]:
-        shape, white = None, 255.0
-        for index, item in enumerate(self.images):
-            if end is not None and index >= end:
-                return
-            image = np.asarray(item)
-            is_picture = image.ndim == 2 or (image.ndim == 3 and image.shape[2] in (1, 3, 4))
-            if not is_picture or not image.size or image.dtype.kind not in "buif":
-                raise TrackkitError(
-                    f"Frame {index} is a {image.dtype} array of shape {image.shape}. Give numbers "
-                    "of shape (height, width) or (height, width, 3)."
-                )
-            if shape is None:
-                shape, white = image.shape[:2], white_level([image])
-            if image.shape[:2] != shape:
-                raise TrackkitError(f"Frame {index} has shape {image.shape[:2]}, not {shape}.")
-            if index >= start:
-                yield Frame(index, index / self.fps, as_picture(image, white))
+            with open_tiff(io.BytesIO(data)) as tiff:
+                page = tiff.pages.first
+                return max(page.imagewidth, page.tilewidth), max(page.imagelength, page.tilelength)
+        with open_with_pillow(io.BytesIO(data)) as image:
+            return image.size
+    except Exception:  # Parsers fail in many ways on a broken header. OpenCV has the last word.
+        return None

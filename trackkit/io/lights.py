@@ -8,7 +8,8 @@ import numpy as np
 from trackkit.appearance.reflectance import MAX_LIGHTS, Design, unit_lights
 from trackkit.errors import TrackkitError, about
 from trackkit.io.files import is_file, read_text
-from trackkit.io.images import image_files, read_image
+from trackkit.io.frame_order import image_files
+from trackkit.io.images import read_image
 from trackkit.io.tables import is_number, read_table, to_number, write_table
 from trackkit.types import Array, Floats
 

@@ -14,7 +14,7 @@ from trackkit.types import Box
 _INPUTS = ("input", "video", "file", "path")
 _FILES = ("points", "model", "detections", "keyframes", "audio", "array", "bearings")
 _COUNTS = ("start", "end", "seed")
-_KNOWN = (*_FILES, *_COUNTS, "config", "calibration", "box", "x", "y", "w", "h")
+_KNOWN = (*_FILES, *_COUNTS, "fps", "config", "calibration", "box", "x", "y", "w", "h")
 
 
 def read_manifest(path: Path) -> list[tuple[str, dict[str, Any] | TrackkitError]]:
@@ -58,6 +58,10 @@ def _keys(cells: dict[str, str], path: Path) -> dict[str, Any]:
         if not ((count := to_number(cells[name])) >= 0 and count.is_integer()):
             raise TrackkitError(f"{name} must be a whole number from 0.")
         keys[name] = int(count)
+    if "fps" in cells:
+        if not 0 < (rate := to_number(cells["fps"])) <= 1e9:
+            raise TrackkitError("fps must be a number above 0.")
+        keys["fps"] = rate
     parts = (
         re.split(r"\s*[,;\s]\s*", cells["box"].strip("()[] "))
         if "box" in cells

@@ -4,13 +4,13 @@ import logging
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
-from trackkit.io.sources import Source
+from trackkit.io.frame_source import Source
 from trackkit.types import Frame, Moment
 
 log = logging.getLogger(__name__)
 
 
-class Rig:
+class Rig(Source):
     """The first view sets the pace and the frame numbers, which go on if it ends before the others.
 
     start_times: of each view's first frame, on the common clock.
@@ -18,9 +18,10 @@ class Rig:
 
     def __init__(self, sources: Sequence[Source], start_times: Sequence[float]) -> None:
         lead = sources[0]
-        self.sources, self.start_times = sources, start_times
-        self.name, self.stem, self.fps, self.length = lead.name, lead.stem, lead.fps, lead.length
-        self.files = [path for source in sources for path in source.files]
+        files = [path for source in sources for path in source.files]
+        super().__init__(lead.name, lead.stem, files, lead.fps)
+        self.sources, self.start_times, self.length = sources, start_times, lead.length
+        self.can_prefetch = all(source.can_prefetch for source in sources)
 
     def frames(self, start: int, end: int | None) -> Iterator[Moment]:
         lead = self.sources[0].frames(start, end)

@@ -2,19 +2,24 @@
 
 import logging
 from collections.abc import Iterator
+from itertools import groupby
+from operator import itemgetter
 from pathlib import Path
 
 import av
 import numpy as np
 
-from trackkit.errors import TrackkitError
-from trackkit.io.containers import open_container
+from trackkit.errors import TrackkitError, counted
+from trackkit.io.containers import as_fraction, open_container, video_stream
 from trackkit.io.files import check_file
 from trackkit.io.tables import read_table
 from trackkit.io.yamlfile import read_yaml
 from trackkit.types import Floats
 
 MAX_MICROPHONES = 64
+MAX_RATE = 2_000_000
+_MAX_JITTER = 0.05  # Seconds by which a block's timestamp may differ from the samples before it.
+_CLOCK_RESET = 0.1  # A timestamp that is this much too early belongs to a new clock.
 _TYPES = {"u8": "u1", "s16": "i2", "s32": "i4", "s64": "i8", "flt": "f4", "dbl": "f8"}
 _WIDEST_USUAL = 3.0
 
@@ -32,25 +37,52 @@ class Recording:
                 if not container.streams.audio or container.streams.audio[0].codec_context is None:
                     raise TrackkitError(f"{path}: it has no sound.")
                 stream = container.streams.audio[0]
-                self.rate, self.channels = stream.rate, stream.layout.nb_channels
+                self.rate = stream.codec_context.sample_rate
+                self.channels = stream.codec_context.layout.nb_channels
                 starts = [
-                    float((own.start_time or 0) * (own.time_base or 0))
-                    for own in (stream, *container.streams.video[:1])
+                    float((part.start_time or 0) * as_fraction(part.time_base))
+                    for part in (stream, video_stream(container) or stream)
                 ]
-                self.start = starts[0] - starts[-1]
+                self.start = starts[0] - starts[1]
         except av.FFmpegError as error:
             raise TrackkitError(
                 f"{path}: not a sound file ({error.strerror}). Save it as WAV."
             ) from error
+        if not 0 < self.rate <= MAX_RATE:
+            raise TrackkitError(
+                f"{path}: it claims {self.rate:,} samples a second, and the limit is {MAX_RATE:,}."
+            )
 
-    def blocks(self) -> Iterator[Floats]:
-        """(samples, channels) from -1 to 1, a few thousand samples at a time."""
+    def stretches(self) -> Iterator[tuple[float, Iterator[Floats]]]:
+        """Yield each unbroken stretch of sound: its start in seconds, and its blocks.
+
+        A block is (samples, channels), from -1 to 1. A gap in the timestamps ends a stretch.
+        """
+        for start, blocks in groupby(self._timed_blocks(), key=itemgetter(0)):
+            yield start, map(itemgetter(1), blocks)
+
+    def _timed_blocks(self) -> Iterator[tuple[float, Floats]]:
+        """Yield each block with the start of its stretch."""
+        start, samples, offset, gaps = self.start, 0, None, []
         try:
             with open_container(self.path) as container:
                 for frame in container.decode(audio=0):
-                    yield self._samples(frame)
+                    if (frame.sample_rate, frame.layout.nb_channels) != (self.rate, self.channels):
+                        raise TrackkitError("its sound changes in rate or channels part way.")
+                    due = start + samples / self.rate
+                    if frame.time is not None:
+                        if offset is None or frame.time + offset < due - _CLOCK_RESET:
+                            offset = due - frame.time
+                        if abs(late := frame.time + offset - due) > _MAX_JITTER:
+                            start, samples = due + late, 0
+                            gaps += [(due, start)] * (late > 0)
+                    samples += frame.samples
+                    yield start, self._samples(frame)
         except av.FFmpegError as error:
             raise TrackkitError(f"its sound is damaged ({error.strerror}).") from error
+        if gaps:
+            more = f", and in {counted(len(gaps) - 1, 'later gap')}" * (len(gaps) > 1)
+            log.warning("%s: it has no sound from %.2f s to %.2f s%s.", self.path, *gaps[0], more)
 
     def _samples(self, frame: av.AudioFrame) -> Floats:
         dtype = np.dtype(_TYPES[frame.format.name.removesuffix("p")])

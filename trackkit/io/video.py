@@ -1,209 +1,223 @@
-"""Decoding video with OpenCV, checked against the container's own list of frames.
+"""A video file as frames. PyAV gives their pictures, their numbers and their times."""
 
-OpenCV's frame count and seeking are unreliable, and it passes over damaged frames without a word.
-So frames are reached by decoding, and numbered by finding their timestamps in PyAV's list.
-"""
-
-import logging
-import os
 from collections.abc import Iterator
-from dataclasses import dataclass
+from contextlib import closing, contextmanager, suppress
+from fractions import Fraction
+from itertools import islice
 from pathlib import Path
-from time import monotonic
 
 import av
 import cv2
 import numpy as np
+from av.video.reformatter import VideoReformatter
 
 from trackkit.errors import TrackkitError
-from trackkit.io.containers import open_container
+from trackkit.io.containers import as_fraction, open_container, video_stream
+from trackkit.io.decoding import decode, decode_fast, open_decoder, packets
 from trackkit.io.files import check_file
+from trackkit.io.frame_source import Source
 from trackkit.io.images import check_frame_size
-from trackkit.types import Floats, Frame
+from trackkit.io.levels import SAMPLED_FRAMES, Levels, as_picture, find_levels, sample_indices
+from trackkit.io.timeline import Timeline, index_packets
+from trackkit.types import Frame, Image
 
-_MAX_FAILED_READS = 300
-_MOST_BEHIND = 0.5  # Seconds, beyond which a live source's frames are dropped.
 _TEXT_CODECS = {"ansi", "bintext", "xbin", "idf"}  # FFmpeg will draw a text file as a video.
-
-log = logging.getLogger(__name__)
-
-
-@dataclass(frozen=True)
-class _Timeline:
-    """times: (frames,) seconds from the first frame. promised: the header's count."""
-
-    times: Floats
-    promised: int
+_NO_TIMESTAMPS = 0x80  # FFmpeg's AVFMT_NOTIMESTAMPS.
+_FIRST_PICTURES = 6
+_FULL_RANGE = Levels(0.0, 65535.0)
 
 
-class VideoFile:
+class VideoFile(Source):
+    """A video file. Frames are reached by decoding from its start, since seeking is unreliable."""
+
     def __init__(self, path: Path, fallback_fps: float) -> None:
         check_file(path)
-        self.name, self.stem, self.files = str(path), path.stem, [path]
-        # An absolute path cannot be mistaken for a URL, whatever colons it holds.
-        self._location = str(path.absolute())
+        super().__init__(str(path), path.stem, [path], fallback_fps)
+        self._path = path
+        with self._opened() as (container, stream):
+            if stream.codec_context.name in _TEXT_CODECS:
+                raise TrackkitError(f"{path}: this is text, not a video. Check the path.")
+            check_frame_size(path, stream.codec_context.width, stream.codec_context.height)
+            kind = _timestamp_kind(container)
+            if rate := _stated_rate(stream, kind):
+                self.states_rate, self.fps = True, float(rate)
+            self.pixel_aspect = as_fraction(stream.sample_aspect_ratio) or Fraction(1)
+            index = index_packets(container)
+            duration = _stated_duration(container, stream) if kind != "raw" else 0.0
+            with closing(decode(path)) as pictures:
+                first = list(islice(pictures, 1))
+                if first and first[0].interlaced_frame:
+                    first += islice(pictures, _FIRST_PICTURES - 1)
+        if not first:
+            raise TrackkitError(f"{path}: no frame can be decoded. Check that it plays.")
+        check_frame_size(path, first[0].width, first[0].height)
+        self._timeline = timeline = Timeline(index, first, self.fps, kind)
+        self._starts_on_key_frame, self.length = index.starts_on_key_frame, timeline.length
+        if kind != "raw" and timeline.length > 2 and timeline.times[-1] > 0:
+            # Some headers count fields, or the ticks of a clock, in place of frames.
+            mean_rate = (timeline.length - 1) / timeline.times[-1]
+            if self.fps > 1.6 * max(mean_rate, 1 / timeline.period):
+                self.fps = 1 / timeline.period
+        self._promised = _promised_frames(timeline, duration, self.fps)
+        self._stored_size = first[0].width, first[0].height
+        self._deep_format = _deep_format(first[0].format)
+        self._transpose, self._flip = self._orientation(first[0])
+        self.size = self._stored_size
+        if self._transpose:
+            self.size, self.pixel_aspect = (self.size[1], self.size[0]), 1 / self.pixel_aspect
+
+    @contextmanager
+    def _opened(self) -> Iterator[tuple[av.container.InputContainer, av.VideoStream]]:
         try:
-            with open_container(path) as container:
-                streams = container.streams.video
-                if not streams or streams[0].codec_context is None:
-                    raise TrackkitError(f"{path}: the file has no video that can be decoded.")
-                if streams[0].codec_context.name in _TEXT_CODECS:
-                    raise TrackkitError(f"{path}: this is text, not a video. Check the path.")
-                check_frame_size(path, streams[0].width, streams[0].height)
-                self.fps = float(streams[0].average_rate or streams[0].guessed_rate or fallback_fps)
-                self._timeline = _read_timeline(container, self.fps)
+            with open_container(self._path) as container:
+                if not (stream := video_stream(container)):
+                    raise TrackkitError(f"{self.name}: the file has no video that can be decoded.")
+                yield container, stream
         except av.FFmpegError as error:
             raise TrackkitError(
-                f"{path}: not a video, or cut off before its index ({error.strerror}). "
+                f"{self.name}: not a video, or cut off before its index ({error.strerror}). "
                 "Check that it plays."
             ) from error
-        self.length: int | None = len(self._timeline.times)
 
     def frames(self, start: int, end: int | None) -> Iterator[Frame]:
-        times, previous = self._timeline.times, None
-        stop = np.inf if end is None else end
-        following = 0
-        for frame in self._decode(start):
-            if missed := range(max(following, start), int(min(frame.index, stop))):
-                log.warning("%s: %s damaged and cannot be decoded.", self.name, _span(missed))
-            if previous is not None:
-                yield from (Frame(i, float(times[i]), previous.image, True) for i in missed)
-            if frame.index >= stop:
-                return
-            following, previous = frame.index + 1, frame
-            yield frame
-            if following >= stop:
-                return
-        expected = max(len(times), self._timeline.promised)
-        if previous is not None and following < expected:
-            log.warning(
-                "%s: truncated or damaged at its end: it stops after %d of %d frames.",
-                *(self.name, following, expected),
+        reformatter, image = VideoReformatter(), None
+        missed: list[tuple[int, float]] = []
+        count, pixels = 0, self._stored_size[0] * self._stored_size[1]
+        with closing(decode_fast(self._path, pixels, self._timeline.length)) as pictures:
+            for index, time, picture in self._timeline.place(pictures):
+                is_wanted = start <= index and (end is None or index < end)
+                if picture is None:
+                    missed += [(index, time)] * is_wanted
+                    continue
+                if missed:
+                    self._warn_of_missed(missed[0][0], missed[-1][0], index, is_first=not count)
+                    if image is not None:
+                        yield from (Frame(*place, image, damaged=True) for place in missed)
+                missed, count = [], index + 1
+                if is_wanted:
+                    image = self._convert(picture, reformatter)
+                    yield Frame(index, time, image)
+                if end is not None and count >= end:
+                    return
+        expected = max(missed[-1][0] + 1 if missed else 0, self._promised)
+        if image is not None and count < expected:
+            self.warn(
+                f"truncated or damaged at its end: it stops after {count} of {expected} frames."
             )
 
-    def _decode(self, start: int) -> Iterator[Frame]:
-        """The frames from `start` on that can be decoded."""
-        times = self._timeline.times
-        capture = open_capture(self._location)
-        index, failures, offset = -1, 0, None
+    def _warn_of_missed(self, first: int, last: int, following: int, is_first: bool) -> None:
+        frames = f"frame {first}" if first == last else f"frames {first}-{last}"
+        if is_first and not self._starts_on_key_frame:
+            self.warn(
+                f"it begins between two key frames, so {frames} cannot be decoded. Its first "
+                f"picture is frame {following}."
+            )
+        else:
+            self.warn(f"{frames} {'is' if first == last else 'are'} damaged and cannot be decoded.")
+
+    def _convert(self, picture: av.VideoFrame, reformatter: VideoReformatter) -> Image:
+        """Convert a decoded picture to (height, width, 3) uint8, turned as it is shown."""
+        if (picture.width, picture.height) != self._stored_size:
+            self.warn("its pictures change in size, so all are scaled to the size of the first.")
+        if self._deep_format and self.levels is None:
+            self.levels = [find_levels(self._deep_samples())]
+        if self._deep_format and self.levels and self.levels != [_FULL_RANGE]:
+            image = as_picture(self._array(picture, self._deep_format, reformatter), self.levels[0])
+        else:
+            image = self._array(picture, "bgr24", reformatter)
+        if self._transpose:
+            image = cv2.transpose(image)
+        return np.ascontiguousarray(image) if self._flip is None else cv2.flip(image, self._flip)
+
+    def _array(self, picture: av.VideoFrame, form: str, reformatter: VideoReformatter) -> Image:
+        converted = reformatter.reformat(
+            picture, *self._stored_size, form, interpolation="BICUBIC", threads=1
+        )
+        array = converted.to_ndarray()
+        if form == "rgb48le":
+            return cv2.cvtColor(array, cv2.COLOR_RGB2BGR)
+        # A picture that needed no conversion is still the decoder's, which may refer to it.
+        return array.copy() if converted is picture else array
+
+    def _deep_samples(self) -> Iterator[Image]:
+        """Yield 16-bit pictures from key frames spread over the video, or else its first ones."""
+        assert self._deep_format
+        reformatter, found = VideoReformatter(), set()
+        with self._opened() as (container, stream), suppress(av.FFmpegError):
+            decoder, times = open_decoder(container, 1), self._timeline.times
+            for index in sample_indices(len(times)):
+                ticks = round(times[index] / as_fraction(stream.time_base))
+                container.seek((stream.start_time or 0) + ticks, stream=stream)
+                pictures = (one for packet in packets(container) for one in decoder.decode(packet))
+                if (picture := next(pictures, None)) and picture.pts not in found:
+                    found.add(picture.pts)
+                    yield self._array(picture, self._deep_format, reformatter)
+        if len(found) < min(SAMPLED_FRAMES // 2, len(self._timeline.times)):
+            step = min(-(-len(self._timeline.times) // SAMPLED_FRAMES), 10)
+            with closing(decode(self._path)) as pictures:
+                for picture in islice(pictures, 0, step * SAMPLED_FRAMES, step):
+                    yield self._array(picture, self._deep_format, reformatter)
+
+    def _orientation(self, picture: av.VideoFrame) -> tuple[bool, int | None]:
+        """Return whether to transpose a picture, and then OpenCV's code for its flip, if any."""
         try:
-            while capture.isOpened():
-                if not capture.grab():
-                    failures += 1
-                    if failures > min(_MAX_FAILED_READS, len(times) - index):
-                        return
-                    continue
-                time = capture.get(cv2.CAP_PROP_POS_MSEC) / 1000
-                if offset is None:  # Some containers count from before their first frame.
-                    offset = 0.0 if failures else time
-                index, failures = _number(times, time - offset, index + 1), 0
-                if index >= start and (decoded := capture.retrieve())[0]:
-                    stamp = times[index] if index < len(times) else index / self.fps
-                    yield Frame(index, float(stamp), decoded[1])
-        finally:
-            capture.release()
+            data = picture.side_data.get("DISPLAYMATRIX")
+        except ValueError:  # PyAV 17 fails if the picture has side data of a kind new to it.
+            angle = np.radians(picture.rotation)
+            a, b, c, d = np.cos(angle), -np.sin(angle), np.sin(angle), np.cos(angle)
+        else:
+            if data is None:
+                return False, None
+            # A stored point (x, y) is shown at (a x + c y, b x + d y).
+            a, b, _, c, d = np.frombuffer(bytes(data), np.int32)[:5].astype(float)
+        transpose = bool(abs(b) + abs(c) > abs(a) + abs(d))
+        if min(abs(a) + abs(d), abs(b) + abs(c)) > 0.02 * max(abs(a) + abs(d), abs(b) + abs(c)):
+            self.warn("it is shown at a slant, and is read at the nearest quarter turn.")
+        flip_x, flip_y = (c < 0, b < 0) if transpose else (a < 0, d < 0)
+        return transpose, (-1 if flip_y else 1) if flip_x else (0 if flip_y else None)
 
 
-class LiveVideo:
-    """A camera, by its index, or a stream, by its URL."""
-
-    def __init__(self, address: int | str, stem: str, fallback_fps: float) -> None:
-        self.name = f"camera {address}" if isinstance(address, int) else address
-        self.stem, self.fps, self._address = stem, fallback_fps, address
-        self.files: list[Path] = []
-        self.length: int | None = None
-
-    def frames(self, start: int, end: int | None) -> Iterator[Frame]:
-        capture, dropped = open_capture(self._address), 0
-        try:
-            if not capture.isOpened():
-                raise TrackkitError(f"{self.name}: cannot open it. Check that it is on and free.")
-            index, origin, time = 0, None, -1.0
-            ahead_by, kept, image = -np.inf, 0, None
-            while (end is None or index < end) and capture.grab():
-                stamp = capture.get(cv2.CAP_PROP_POS_MSEC) / 1000
-                origin = stamp if origin is None else origin
-                time = stamp - origin if stamp - origin > time else time + 1 / self.fps
-                lead = time - monotonic()
-                ahead_by = lead if index <= start else ahead_by
-                late = ahead_by - lead > _MOST_BEHIND and index - kept < 2 * self.fps
-                if index >= start and late and image is not None:
-                    if not dropped:
-                        log.warning(
-                            "%s: tracking is slower than the stream, so frames are dropped.",
-                            self.name,
-                        )
-                    dropped += 1
-                    yield Frame(index, time, image, damaged=True)
-                elif index >= start and (decoded := capture.retrieve())[0]:
-                    if index - kept >= 2 * self.fps:  # Dropping gained nothing: the stream is slow.
-                        ahead_by = lead
-                    image, kept = decoded[1], index
-                    check_frame_size(self.name, image.shape[1], image.shape[0])
-                    yield Frame(index, time, image)
-                index += 1
-        finally:
-            capture.release()
-            if dropped:
-                log.warning(
-                    "%s: %d frames were dropped. Their rows say `occluded`.", self.name, dropped
-                )
+def _timestamp_kind(container: av.container.InputContainer) -> str:
+    form = container.format
+    if form.flags & _NO_TIMESTAMPS or form.name.endswith("_pipe"):
+        return "raw"
+    return {"avi": "avi", "mpjpeg": "raw", "image2": "raw", "obu": "raw"}.get(form.name, "timed")
 
 
-def open_capture(address: int | str) -> cv2.VideoCapture:
-    """OpenCV's reader, with the decoder's own chatter off: we report what matters ourselves."""
-    os.environ.setdefault("OPENCV_FFMPEG_LOGLEVEL", "-8")
-    cv2.utils.logging.setLogLevel(cv2.utils.logging.LOG_LEVEL_SILENT)
-    if isinstance(address, int):
-        return cv2.VideoCapture(address)
-    # As bytes, a name that is not valid UTF-8 reaches the file system unchanged.
-    capture = cv2.VideoCapture(os.fsencode(address), cv2.CAP_FFMPEG)  # type: ignore[call-overload]
-    capture.set(cv2.CAP_PROP_ORIENTATION_AUTO, 1)
-    return capture
+def _stated_rate(stream: av.VideoStream, kind: str) -> Fraction:
+    """Return the frames a second that the file states, or 0."""
+    if kind != "raw":
+        return as_fraction(stream.average_rate) or as_fraction(stream.guessed_rate)
+    # FFmpeg gives every raw stream 25. Only the stream's own header knows better.
+    return as_fraction(stream.codec_context.framerate)
 
 
-def _read_timeline(container: av.container.InputContainer, fps: float) -> _Timeline:
-    stream = container.streams.video[0]
-    stamps = []
-    try:
-        for packet in container.demux(stream):
-            if packet.size and not packet.is_discard:  # An edit list hides trimmed frames.
-                stamps.append(np.nan if packet.pts is None else packet.pts)
-    except av.FFmpegError:
-        pass  # A broken tail: the frames before it still count.
-    times = np.sort(np.array(stamps, float)) * float(stream.time_base or np.nan)
-    if not (np.isfinite(times).all() and (np.diff(times) > 0).all()):
-        times = np.arange(len(times)) / fps
-    times -= times[:1]
-    return _Timeline(times, _promised(container, times, fps))
-
-
-def _promised(container: av.container.InputContainer, times: Floats, fps: float) -> int:
-    """How many frames the header's duration calls for, if that is clearly more than there are."""
-    stream = container.streams.video[0]
+def _stated_duration(container: av.container.InputContainer, stream: av.VideoStream) -> float:
+    """Return the seconds that the header claims, or 0."""
+    tick = float(as_fraction(stream.time_base))
     if container.format.name == "avi":  # Its duration is recomputed from the file's size.
-        duration = stream.frames * float(stream.time_base or 0)
-    elif stream.duration and stream.time_base:
-        duration = float(stream.duration * stream.time_base)
-    elif clock := stream.metadata.get("DURATION", "").split(":")[-3:]:
-        try:
-            duration = float(np.polyval([float(part) for part in clock], 60))
-            duration -= float((stream.start_time or 0) * (stream.time_base or 0))
-        except ValueError:
-            duration = 0.0
-    if len(times) < 2:
-        return len(times)
-    shortfall = duration - times[-1]
-    if shortfall <= 2.5 * np.diff(times).max():
-        return len(times)
-    return len(times) - 1 + round(shortfall * fps)
+        return stream.frames * tick
+    if stream.duration:
+        return stream.duration * tick
+    try:
+        clock = [float(part) for part in stream.metadata.get("DURATION", "").split(":")[-3:]]
+    except ValueError:
+        return 0.0
+    return float(np.polyval(clock, 60)) - (stream.start_time or 0) * tick
 
 
-def _number(times: Floats, time: float, expected: int) -> int:
-    """The frame that has this timestamp, if it is the expected one or a later one."""
-    index = int(np.searchsorted(times, time - 1e-5))
-    return index if expected < index < len(times) and times[index] < time + 1e-5 else expected
+def _promised_frames(timeline: Timeline, duration: float, fps: float) -> int:
+    """Return the frames that a duration calls for, if clearly more than there are, or else 0."""
+    times = timeline.times
+    if len(times) < 2 or not 2.5 * np.diff(times).max() < duration - times[-1] < np.inf:
+        return 0
+    return timeline.length - 1 + round((duration - times[-1]) * fps)
 
 
-def _span(frames: range) -> str:
-    return f"frame {frames[0]} is" if len(frames) == 1 else f"frames {frames[0]}-{frames[-1]} are"
+def _deep_format(form: av.VideoFormat) -> str | None:
+    """Return the 16-bit format that holds a picture of more than 8 bits, or None."""
+    if form.is_bayer:
+        return "rgb48le" if "16" in form.name else None
+    if max(component.bits for component in form.components) <= 8:
+        return None
+    return "gray16le" if len(form.components) <= 2 else "rgb48le"

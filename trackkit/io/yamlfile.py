@@ -53,17 +53,18 @@ def parse_yaml(text: str, source: str) -> Any:
 
 
 def _refuse_expansion(root: yaml.Node, source: str) -> None:
-    pending, count = [root], 1
+    pending, count, characters = [root], 1, 0
     while pending:
         node = pending.pop()
         if isinstance(node, yaml.CollectionNode):
             count += len(node.value)
             is_mapping = isinstance(node, yaml.MappingNode)
             pending += [part for pair in node.value for part in pair] if is_mapping else node.value
-        if count > MAX_VALUES:
-            raise TrackkitError(
-                f"{source}: it expands to more than {MAX_VALUES:,} values. Remove its aliases."
-            )
+        else:
+            characters += len(node.value)
+        if count > MAX_VALUES or characters > 2 * MAX_BYTES:
+            size = f"{MAX_VALUES:,} values" if count > MAX_VALUES else "2 MiB of text"
+            raise TrackkitError(f"{source}: it expands to more than {size}. Remove its aliases.")
 
 
 def format_yaml(value: Any, flow: bool = False) -> str:

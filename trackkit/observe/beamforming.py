@@ -76,6 +76,10 @@ def find_bearings(
     )
 
 
+class NoBearings(TrackkitError):
+    """A stretch of sound is too short or too quiet to give a bearing."""
+
+
 class Beamformer:
     """Far-field and wide-band. Each frequency's pattern is scaled to its own peak, so that each
     source shows at the frequencies where it is the loudest."""
@@ -133,15 +137,11 @@ class Beamformer:
                     yield bearing
                 held, count, done = [signal[used:]], count - used, done + used
         if not done and count < 2 * half + self._size // 2:
-            raise TrackkitError(
-                f"it lasts {count / self.rate:.3f} s, which is less than one window."
-            )
+            raise NoBearings(f"it lasts {count / self.rate:.3f} s, which is less than one window.")
         last = list(self._windows(np.concatenate(held), done))
         yield from last
         if not (heard or last):
-            raise TrackkitError(
-                "it is silent, or all its channels are the same. Check the recording."
-            )
+            raise NoBearings("it is silent, or all its channels are the same. Check the recording.")
 
     def _windows(self, signal: Floats, offset: int) -> Iterator[Bearing]:
         size, half = self._size, self._hops * self._size // 2

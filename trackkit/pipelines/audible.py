@@ -1,11 +1,13 @@
 """Wiring `audio_video`: the bearings, the camera, and where the array stands."""
 
 import logging
+from itertools import accumulate
 from typing import Any
 
 import numpy as np
 
 from trackkit.errors import CallError, TrackkitError
+from trackkit.io.derived_sources import Joined, Retimed
 from trackkit.io.sources import Source
 from trackkit.observe.beamforming import Listening
 from trackkit.pipelines.crowds import fitted, opening
@@ -69,12 +71,22 @@ def begin_audio_video(source: Source, job: Job, frame: Frame) -> AudioVideo:
 def _bearings(sound: Sound, source: Source, sources: int) -> Floats:
     if sound.bearings is not None:
         return sound.bearings
-    if not (sound.audio or len(source.files) == 1) or sound.microphones is None:
+    recorded = source.source if isinstance(source, Retimed) else source
+    parts = recorded.parts if isinstance(recorded, Joined) else [recorded]
+    if (
+        not (sound.audio or all(len(part.files) == 1 for part in parts))
+        or sound.microphones is None
+    ):
         raise CallError(f"{source.name}: it has no sound of its own. Give --audio or --bearings.")
-    found = bearings_in(
-        sound.audio or source.files[0],
-        sound.microphones,
-        Listening(sources=min(sources, 6), window=0.1),
+    if not sound.audio and abs(recorded.fps / source.fps - 1) > 0.002:
+        source.warn("--fps does not change the times of its own sound. Give --audio or --bearings.")
+    durations = [(part.length or 0) / part.fps for part in parts[:-1]]
+    files = [sound.audio] if sound.audio else [part.files[0] for part in parts]
+    listening = Listening(sources=min(sources, 6), window=0.1)
+    found = (
+        bearing._replace(time=bearing.time + start)
+        for path, start in zip(files, accumulate(durations, initial=0.0), strict=False)
+        for bearing in bearings_in(path, sound.microphones, listening)
     )
     rows: Any = np.fromiter(found, np.dtype((float, 3)))
     # A window's weak peaks are side lobes, and the quietest windows hold only the room's own noise.

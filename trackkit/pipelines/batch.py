@@ -9,14 +9,19 @@ import traceback
 from collections.abc import Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, ProcessPoolExecutor, wait
 from concurrent.futures.process import BrokenProcessPool
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from logging.handlers import BufferingHandler
 from typing import Any
 
 from trackkit.errors import CallError, TrackkitError, unexpected
+from trackkit.io import decoding
 from trackkit.pipelines.runs import Summary, Task, run
 
 _KILLED = "its process was killed, perhaps for memory. Try --resume."
+
+_POLL_SECONDS = 0.25  # On Windows, Ctrl-C cannot end a wait that has no timeout.
+_stopping = threading.Event()
 
 log = logging.getLogger(__name__)
 
@@ -64,6 +69,7 @@ def _in_worker(task: Task) -> Outcome:
     import cv2
 
     cv2.setNumThreads(1)
+    decoding.decoder_threads = 1
     os.environ["OPENCV_FFMPEG_THREADS"] = "1"
     logger, kept = logging.getLogger("trackkit"), BufferingHandler(10_000)
     logger.setLevel(logging.INFO)
@@ -82,18 +88,29 @@ def _in_child(task: Task) -> Outcome:
 
     signal.signal(signal.SIGINT, interrupt)
     try:
+        if _stopping.is_set():
+            raise KeyboardInterrupt
         return _in_worker(task)
     finally:
         signal.signal(signal.SIGINT, signal.SIG_IGN)
 
 
-def _follow_parent() -> None:
-    """A child that outlived a killed parent would write over the run that resumes it."""
+def _follow_parent(stop_reader: Any) -> None:
+    """Interrupt this process when the parent closes its end of a pipe, and exit if it dies.
+
+    A child that outlived a killed parent would write over the run that resumes it.
+    """
 
     def watch() -> None:
         parent = multiprocessing.parent_process()
         assert parent
-        parent.join()
+        with suppress(EOFError, OSError):
+            stop_reader.recv_bytes()
+        parent.join(0.05)  # A parent that is killed closes the pipe too.
+        if parent.is_alive():
+            _stopping.set()
+            signal.raise_signal(signal.SIGINT)
+            parent.join()
         os._exit(1)
 
     signal.signal(signal.SIGINT, signal.SIG_IGN)
@@ -105,13 +122,18 @@ def _in_processes(tasks: Sequence[Task], jobs: int) -> Iterator[tuple[int, Outco
     queue, idle = list(enumerate(tasks))[::-1], list[ProcessPoolExecutor]()
     running: dict[Future[Outcome], tuple[int, ProcessPoolExecutor]] = {}
     spawn = multiprocessing.get_context("spawn")
+    stop_reader, stop_writer = spawn.Pipe(duplex=False)
     try:
         while queue or running:
             while queue and len(running) < jobs:
-                pool = idle.pop() if idle else ProcessPoolExecutor(1, spawn, _follow_parent)
+                pool = (
+                    idle.pop()
+                    if idle
+                    else ProcessPoolExecutor(1, spawn, _follow_parent, (stop_reader,))
+                )
                 n, task = queue.pop()
                 running[pool.submit(_in_child, task)] = n, pool
-            for future in wait(running, return_when=FIRST_COMPLETED).done:
+            for future in wait(running, _POLL_SECONDS, FIRST_COMPLETED).done:
                 n, pool = running.pop(future)
                 if isinstance(future.exception(), BrokenProcessPool):
                     yield (
@@ -122,10 +144,11 @@ def _in_processes(tasks: Sequence[Task], jobs: int) -> Iterator[tuple[int, Outco
                     idle.append(pool)
                     yield n, future.result()
     finally:
-        for child in multiprocessing.active_children() if running else ():
-            os.kill(child.pid or 0, signal.SIGINT)
+        # A signal would do on POSIX, but on Windows it kills a child before it closes its files.
+        stop_writer.close()
         for pool in [*idle, *(pool for _, pool in running.values())]:
             pool.shutdown()
+        stop_reader.close()
 
 
 def _on_cluster(tasks: Sequence[Task], address: str) -> Iterator[tuple[int, Outcome]]:

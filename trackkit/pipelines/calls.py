@@ -1,24 +1,30 @@
 """From one call of `trackkit track` to its runs, each of which can be sent to another machine."""
 
+import logging
 import math
 import os
 from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 from trackkit.errors import CallError, TrackkitError
 from trackkit.io.boxes import read_start_box
-from trackkit.io.files import same_file
+from trackkit.io.files import is_file, same_file
 from trackkit.io.keyframes import read_keyframes
 from trackkit.io.manifest import read_manifest
-from trackkit.io.sources import is_live, stem_of
+from trackkit.io.sources import are_frames, files_of, glob_for, is_live, stem_of
+from trackkit.pipelines.checkpoints import digest
 from trackkit.pipelines.config import load_config, locate
 from trackkit.pipelines.loading import load_job
-from trackkit.pipelines.outputs import OutputNames
+from trackkit.pipelines.outputs import OutputNames, Outputs
 from trackkit.pipelines.record import FILES, RunRecord, read_record
 from trackkit.pipelines.runs import Task
 from trackkit.types import Box
+
+log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
@@ -40,6 +46,8 @@ class Call:
     start: int | None = None
     end: int | None = None
     seed: int | None = None
+    fps: float | None = None
+    join: bool = False
     folder: Path = Path()
     video: bool = True
     resume: bool = False
@@ -66,6 +74,8 @@ def plan(
     if manifest:
         tables.append(str(manifest))
     direct = replace(call, inputs=[own for own in call.inputs if own not in tables])
+    if call.join and tables:
+        raise CallError("--join takes the parts of one recording as arguments, not a manifest.")
     rows = [row for table in tables for row in read_manifest(Path(table))]
     calls = [replace(call, **keys) for _, keys in rows if isinstance(keys, dict)]
     names = OutputNames(
@@ -93,8 +103,15 @@ def _tasks(call: Call, names: OutputNames) -> Iterator[Task]:
     config, record = load_config(call.config, call.changes), _record(call, earlier)
     # What is wrong with all the runs is said once, before any starts.
     job = load_job(config, record)
+    _warn_of_unused_keys(call, record)
     if job.on_ground:
         job.check_views(len(inputs))
+    elif are_frames(inputs):  # A shell has expanded a glob, and each would be a run of one frame.
+        log.info("The %d pictures are taken as the frames of one sequence.", len(inputs))
+        if pattern := glob_for(inputs):
+            inputs = [pattern]
+        else:
+            record = record.model_copy(update={"join": True})
     # An exact repeat may rewrite the record that it came from, since it writes the same again.
     same = len(inputs) == len(earlier.inputs) and all(
         own == other or same_file(Path(own), Path(other))
@@ -102,12 +119,44 @@ def _tasks(call: Call, names: OutputNames) -> Iterator[Task]:
     )
     if call.changes or not (same and record.asked == earlier.asked):
         names.spare(locate(call.config))
-    for views in [inputs] if job.on_ground else [[given] for given in inputs]:
+    for views in [inputs] if job.on_ground or record.join else [[given] for given in inputs]:
         own = record.model_copy(
             update={"inputs": tuple(v if is_live(v) else _absolute(v) for v in views)}
         )
-        outputs = [names.claim(stem_of(view)) for view in views]
-        yield Task(views, config.model_dump(), own, outputs, call.video, call.resume)
+        named = views if job.on_ground else views[:1]
+        outputs = [
+            names.claim(stem_of(view), partial(_is_other_run, own, absolute))
+            for view, absolute in zip(named, own.inputs, strict=False)
+        ]
+        yield Task(
+            views, config.model_dump(), own, outputs, call.video, call.resume, tuple(call.changes)
+        )
+
+
+def _is_other_run(record: RunRecord, name: str, outputs: Outputs) -> bool:
+    """Tell whether these names hold the results of another input than the record's `name`."""
+    try:
+        earlier = read_record(outputs.record) if is_file(outputs.record) else RunRecord()
+    except TrackkitError:
+        return False
+    if not earlier.inputs:
+        return False
+    if earlier.inputs[0] == name or same_file(Path(earlier.inputs[0]), Path(name)):
+        return False
+    # The same footage may have been moved or copied since, which only its content can show.
+    with suppress(TrackkitError):
+        files = [path for given in record.inputs for path in files_of(given)]
+        candidates = [[*files, *record.files], *[files] * bool(record.files)]
+        return not files or all(digest(paths) != earlier.digest for paths in candidates)
+    return True
+
+
+def _warn_of_unused_keys(call: Call, record: RunRecord) -> None:
+    for key in call.changes:
+        if key.split(".")[0] == "overlay" and not call.video:
+            log.warning("--set %s has no effect with --no-video.", key)
+        if key == "field_of_view" and record.calibrations:
+            log.warning("--set %s has no effect with --calibration, which gives it.", key)
 
 
 def _record(call: Call, earlier: RunRecord) -> RunRecord:
@@ -135,6 +184,8 @@ def _record(call: Call, earlier: RunRecord) -> RunRecord:
         start=start,
         end=end,
         seed=earlier.seed if call.seed is None else call.seed,
+        fps=earlier.fps if call.fps is None else call.fps,
+        join=call.join or (earlier.join and not call.inputs),
         video=call.video,
         **files,
     )

@@ -38,6 +38,7 @@ class Written:
     origin: float | None = None
     frames: int = 0
     statuses: dict[str, int] = field(default_factory=dict)
+    video_speed: float = 1.0
 
 
 def save(path: Path, snapshot: Snapshot, written: Written) -> None:

@@ -5,14 +5,18 @@ import math
 import zlib
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from pathlib import Path
 from tempfile import SpooledTemporaryFile
 from typing import IO
 
 import numpy as np
 
 from trackkit.codec import blocks, dpcm, fields, patches, priming
+from trackkit.codec.fields import Malformed
 from trackkit.codec.priming import Priming
 from trackkit.errors import CallError, TrackkitError, about, check_method
+from trackkit.io.default_names import numbered
+from trackkit.io.files import naming
 from trackkit.io.landmarks import npz
 from trackkit.io.tkz import chunks, header
 from trackkit.pipelines.threads import side_by_side
@@ -73,6 +77,30 @@ def compress(
     return file.getvalue()
 
 
+def default_outputs(source: Path) -> Iterator[Path]:
+    """Yield the names for a file's or folder's `.tkz`: `STEM.tkz`, then `STEM.SUFFIX.tkz`."""
+    source = source.resolve() if source.is_dir() else source
+    yield source.with_suffix(".tkz")
+    yield from numbered(source.name, ".tkz", source.parent)
+
+
+def holds_points(path: Path, points: Array) -> bool:
+    """Tell whether a `.tkz` file was made from these points."""
+    try:
+        with naming(path, "read"), path.open("rb") as file:
+            stored = header.from_bytes(chunks.scan(file, salvage=True).header)
+    except (TrackkitError, Malformed):
+        return False
+    return stored.identity == _identity(points)
+
+
+def _identity(points: Array) -> int:
+    checksum = 0
+    for start in range(0, len(points), 1024):
+        checksum = zlib.crc32(points[start : start + 1024].tobytes(), checksum)
+    return checksum
+
+
 def write_tkz(
     file: IO[bytes],
     arrays: Mapping[str, Array],
@@ -92,8 +120,7 @@ def write_tkz(
         plan.promise = f"within {bound!r}" if bound else "lossless"
     else:
         bound, plan.promise = None, f"{quality.bits} bits"
-    for n in range(plan.blocks):
-        plan.identity = zlib.crc32(points[plan.rows(n)].tobytes(), plan.identity)
+    plan.identity = _identity(points)
 
     def encode(n: int) -> tuple[bytes, float]:
         block = _as_block(points[plan.rows(n)], points.shape[2])

@@ -4,7 +4,7 @@ import os
 from collections.abc import Mapping
 from functools import cache
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, Literal, TypeVar
 
 from pydantic import BaseModel, Field, ValidationError, create_model
 
@@ -30,6 +30,9 @@ class Config(Settings):
     find_face: bool = Field(False, description="With no box, track the first face that appears.")
     fps: float = Field(
         30.0, ge=1e-6, le=1e6, description="Frames a second, for images and others that state none."
+    )
+    reader: Literal["pyav", "opencv"] = Field(
+        "pyav", description="The library that decodes a video file."
     )
     checkpoint_seconds: float = Field(
         5.0, ge=0, description="Seconds of work between checkpoints, for --resume."

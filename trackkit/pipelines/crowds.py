@@ -1,14 +1,12 @@
 """Wiring `blobs` and `multicam`: each view's first seconds, its detections and its calibration."""
 
 import logging
-from collections.abc import Sequence
 from itertools import islice
 
 import numpy as np
 
 from trackkit.errors import TrackkitError
 from trackkit.geometry.cameras import Camera
-from trackkit.io.images import ArraySequence
 from trackkit.io.rig import Rig
 from trackkit.io.sources import Source
 from trackkit.pipelines.jobs import Job
@@ -59,10 +57,7 @@ def opening(
 ) -> Opening:
     """People in the first frame are no background, so a file is sampled further on."""
     frames = [first] if first else []
-    again = source.files or (
-        isinstance(source, ArraySequence) and isinstance(source.images, Sequence | np.ndarray)
-    )
-    if again and (job.detections is None or not first):
+    if source.rereadable and (job.detections is None or not first):
         start = first.index if first else 0
         count = round(settings.foreground.warm_up * source.fps) + 1
         count = min(count, (source.length or start + count) - start)

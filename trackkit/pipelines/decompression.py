@@ -5,6 +5,7 @@ import logging
 import math
 import os
 from dataclasses import dataclass
+from itertools import chain
 from pathlib import Path
 from tempfile import SpooledTemporaryFile
 
@@ -119,20 +120,26 @@ class _Reading:
         header, wanted = self.header, self.wanted
         needed = range(wanted[0] // header.block, wanted[-1] // header.block + 1)
         self._check_chunks(needed)
+        # Nothing is allocated until a block has shown that the header is not all there is.
+        numbers = [n for n in needed if n + 1 in self.contents.places]
+        blocks_read = side_by_side(
+            lambda item: self._block(*item, primed),
+            ((n, self.contents.read(n + 1)) for n in numbers),
+        )
+        intact = ((n, parts) for n, parts in blocks_read if parts)
+        if (first := next(intact, None)) is None:
+            raise TrackkitError("none of its frames is intact. Copy it again.")
         layout = {header.key: (header.dtype, header.shape[1:]), **header.per_frame}
         arrays = {
             name: np.zeros((len(wanted), *row), dtype) for name, (dtype, row) in layout.items()
         }
-        stored = ((n, self.contents.read(n + 1)) for n in needed if n + 1 in self.contents.places)
         lost = set(needed)
-        for n, parts in side_by_side(lambda item: self._block(*item, primed), stored):
+        for n, parts in chain([first], intact):
             for array, part in zip(arrays.values(), parts, strict=False):
                 skipped = max(wanted.start - header.rows(n).start, 0)
                 rows = array[self._place(n)]
                 rows[:] = part[skipped : skipped + len(rows)].reshape(rows.shape)
                 lost.discard(n)
-        if len(lost) == len(needed):
-            raise TrackkitError("none of its frames is intact. Copy it again.")
         if lost:
             self._blank(arrays, sorted(lost))
         for name, array in {**header.inline, **self._apart()}.items():

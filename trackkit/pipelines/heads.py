@@ -13,8 +13,11 @@ from trackkit.appearance.heads import PoseModel
 from trackkit.appearance.poses import Pose, estimate_pose, train_pose
 from trackkit.errors import CallError, TrackkitError, about, counted
 from trackkit.geometry.boxes import intersection
-from trackkit.io.files import check_file, is_file
-from trackkit.io.images import ImageSequence, as_picture, image_files, read_image, white_level
+from trackkit.io.files import check_file, is_file, naming
+from trackkit.io.frame_order import image_files
+from trackkit.io.images import read_image
+from trackkit.io.levels import as_picture
+from trackkit.io.sequences import ImageSequence
 from trackkit.io.sources import Source, open_source
 from trackkit.io.tables import as_cell, from_cell, read_table, write_table
 from trackkit.io.tracks_csv import cells
@@ -35,7 +38,7 @@ def picture(path: Path) -> Image:
     check_file(path)
     if (image := read_image(path)) is None:
         raise TrackkitError(f"{path}: not an image that can be decoded.")
-    return as_picture(image, white_level([image]))
+    return as_picture(image)
 
 
 def _heads_among(paths: Iterable[Path]) -> list[Path]:
@@ -48,12 +51,17 @@ def learn(images: Path, poses: Path | None, box: Box | None, **options: Any) -> 
         files, labels, boxes = _labelled(images, poses)
         with about(poses):
             return train_pose(_checked(files, boxes), labels, boxes=boxes, **options)
-    source = open_source(images, 30)
-    if isinstance(source, ImageSequence):
+    # A folder of heads is no sequence: every picture counts, whatever its name.
+    source = None if images.is_dir() else open_source(images, 30)
+    if source is None or isinstance(source, ImageSequence):
         if box:
             raise CallError("--box is for a video. Give images' crops in --poses.")
+        with naming(images, "read"):
+            files = _heads_among(source.files if source else images.iterdir())
+        if not files:
+            raise TrackkitError(f"{images}: no images there (PNG, JPEG, TIFF, BMP, WebP or PNM).")
         with about(images):
-            return train_pose(map(picture, _heads_among(source.files)), **options)
+            return train_pose(map(picture, files), **options)
     found: list[Box | None] = []
     with about(images):
         return train_pose(_heads_in(source, box, found), boxes=found, **options)

@@ -57,6 +57,8 @@ class Job:
     """points: one frame of landmarks. model: the tracker's own kind.
 
     detections: (N, 7) rows of camera, frame, x, y, w, h and a score from 0 to 1.
+    fps: the camera's rate, if it overrides the input's.
+    changed_keys: the config keys that the call itself set.
     """
 
     config: Config
@@ -71,6 +73,9 @@ class Job:
     sound: Sound | None = None
     keyframes: Keyframes | None = None
     keyframes_name: str = "the keyframes"
+    fps: float | None = None
+    join: bool = False
+    changed_keys: frozenset[str] = frozenset()
 
     def __post_init__(self) -> None:
         check_given(self.config, {name for name in _FLAGS if _is_given(getattr(self, name))})
@@ -79,6 +84,8 @@ class Job:
                 raise CallError(f"The box {box} needs a width and a height of 1 pixel or more.")
         if self.keyframes:
             self._check_keyframes(self.keyframes)
+        if self.fps is not None and not 1e-6 <= self.fps <= 1e9:
+            raise CallError(f"--fps ({self.fps:g}) must be from 0.000001 to 1,000,000,000.")
         if self.start < 0 or self.seed < 0:
             raise CallError("--start and --seed cannot be negative.")
         if self.end is not None and self.end <= self.start:

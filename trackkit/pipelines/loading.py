@@ -1,6 +1,6 @@
 """Reading the files that a run's record names, into a job."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -14,7 +14,7 @@ from trackkit.pipelines.record import RunRecord
 from trackkit.types import Box, Floats
 
 
-def load_job(config: Config, record: RunRecord) -> Job:
+def load_job(config: Config, record: RunRecord, changed_keys: Iterable[str] = ()) -> Job:
     views = len(record.calibrations)
     return Job(
         config,
@@ -29,6 +29,9 @@ def load_job(config: Config, record: RunRecord) -> Job:
         _read_sound(record.audio, record.array, record.bearings),
         read_keyframes(Path(record.keyframes)) if record.keyframes else None,
         record.keyframes or "",
+        record.fps,
+        record.join,
+        frozenset(changed_keys),
     )
 
 

@@ -1,11 +1,16 @@
 """Naming a run's files, so that none lands on an input or on another run's."""
 
-from collections.abc import Iterable
+import logging
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from itertools import count
 from pathlib import Path
 
+from trackkit.io.files import is_device
+
 _MAX_STEM_BYTES = 230
+
+log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
@@ -56,20 +61,32 @@ class OutputNames:
     @property
     def summary(self) -> Path:
         options = (self.folder / f"summary{f'-{n}' * (n > 1)}.csv" for n in count(1))
-        return next(path for path in options if _identity(path) not in self._inputs)
+        return next(path for path in options if self._is_writable(path))
 
-    def claim(self, stem: str) -> Outputs:
+    def claim(
+        self, stem: str, is_other_run: Callable[[Outputs], bool] = lambda outputs: False
+    ) -> Outputs:
+        """Take the first free names. `is_other_run` tells which hold another input's results."""
         while len(stem.encode(errors="replace")) > _MAX_STEM_BYTES:
             stem = stem[:-1]
         options = (Outputs(self.folder, stem if n == 1 else f"{stem}-{n}") for n in count(1))
-        outputs = next(filter(self._is_free, options))
+        free = filter(self._is_free, options)
+        outputs = first = next(free)
+        while is_other_run(outputs):
+            outputs = next(free)
+        if outputs != first:
+            message = "%s is the record of another input, so this run's files are named %s."
+            log.warning(message, first.record, outputs.stem)
         self._taken.add(outputs.stem.casefold())  # Some file systems ignore case.
         return outputs
 
     def _is_free(self, outputs: Outputs) -> bool:
-        paths = outputs.tracks, outputs.landmarks, outputs.ground, outputs.video, outputs.record
-        hits_input = any(_identity(path) in self._inputs for path in paths)
-        return outputs.stem.casefold() not in self._taken and not hits_input
+        tables = outputs.tracks, outputs.landmarks, outputs.ground
+        paths = *tables, outputs.video, outputs.record, outputs.checkpoint
+        return outputs.stem.casefold() not in self._taken and all(map(self._is_writable, paths))
+
+    def _is_writable(self, path: Path) -> bool:
+        return _identity(path) not in self._inputs and not is_device(path)
 
 
 def _identity(path: Path) -> tuple[int, int] | None:

@@ -1,5 +1,6 @@
 """Gathering what the `pick` page shows."""
 
+import os
 import re
 import shlex
 from itertools import islice
@@ -12,6 +13,22 @@ from trackkit.io.sources import open_source
 from trackkit.render.pages import embedded
 
 _FRAMES, _SIDE = 400, 1280
+
+
+def track_command(name: str, windows: bool) -> str:
+    """Write `trackkit track NAME` so that a shell passes the name on as it is."""
+    name = f"./{name}" if name.startswith("-") else name
+    if not windows:
+        return f"trackkit track {shlex.quote(name)}"
+    name = name.rstrip("\\") + "/" if name.endswith("\\") else name  # It would escape a quote.
+    if re.search('[$`%!"\u201c-\u201e]', name):
+        # No quoting of these suits both shells. This is PowerShell's, and cmd refuses the line.
+        return "& trackkit track '{}'".format(re.sub("['\u2018-\u201b]", r"\g<0>\g<0>", name))
+    return (
+        f"trackkit track {name}"
+        if re.fullmatch(r"[\w./:\\-]+", name)
+        else f'trackkit track "{name}"'
+    )
 
 
 def pick_data(
@@ -29,12 +46,11 @@ def pick_data(
         frames.append([frame.index, embedded("image/jpeg", jpeg)])
     if not frames:
         raise TrackkitError(f"{source.name}: it has no frame from {start} on that can be decoded.")
-    word = shlex.quote(f"./{given}" if given.startswith("-") else given)
     plain = re.sub(r"[^A-Za-z0-9_]+", "_", source.stem)  # A browser would rename anything else.
     saved = {kind: f"{plain}.{kind}.csv" for kind in ("keyframes", "points")}
     return source.stem, {
         "name": source.name,
-        "input": word,
+        "command": track_command(given, windows=os.name == "nt"),
         "saved": saved,
         "size": size,
         "frames": frames,

@@ -17,6 +17,7 @@ class RunRecord(Settings):
     """digest: of the input and the files named here.
 
     origin: the time of the video's first frame. sizes: of the finished tables and video.
+    video_speed: the seconds of footage in each second of the annotated video.
     """
 
     trackkit: str = __version__
@@ -33,9 +34,12 @@ class RunRecord(Settings):
     start: int = Field(0, ge=0)
     end: int | None = None
     seed: int = Field(0, ge=0)
+    fps: float | None = None
+    join: bool = False
     video: bool = True
     digest: str | None = None
     origin: float | None = None
+    video_speed: float = Field(1.0, gt=0)
     finished: bool = False
     frames: int = 0
     statuses: dict[str, int] = Field(default_factory=dict)
@@ -49,7 +53,17 @@ class RunRecord(Settings):
     @property
     def asked(self) -> dict[str, object]:
         return self.model_dump(
-            include={*FILES, "boxes", "points", "calibrations", "start", "end", "seed"}
+            include={
+                *FILES,
+                "boxes",
+                "points",
+                "calibrations",
+                "start",
+                "end",
+                "seed",
+                "fps",
+                "join",
+            }
         )
 
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from trackkit.errors import TrackkitError
 from trackkit.io.files import naming
-from trackkit.io.images import natural_key
+from trackkit.io.frame_order import natural_key
 from trackkit.io.tables import Table, from_cell, read_table
 from trackkit.pipelines.outputs import Outputs
 from trackkit.pipelines.record import read_record
@@ -85,6 +85,7 @@ def _run(outputs: Outputs) -> dict[str, Any]:
         "origin": record.origin
         if record.origin is not None
         else min((own["time"][0] for own in tracks), default=0),
+        "speed": record.video_speed,
         "video": outputs.video,
         "count": len(tracks),
         "tracks": sorted(tracks, key=lambda own: -own["rows"])[:_TRACKS],

@@ -17,13 +17,14 @@ from trackkit.io.sources import Source
 from trackkit.pipelines import checkpoints
 from trackkit.pipelines.checkpoints import Snapshot, Written
 from trackkit.pipelines.config import Config, load_config
+from trackkit.pipelines.footage import open_views
 from trackkit.pipelines.jobs import Job
 from trackkit.pipelines.loading import load_job
 from trackkit.pipelines.outputs import Outputs
 from trackkit.pipelines.record import RunRecord, read_record, write_record
 from trackkit.pipelines.sinks import Sinks, can_continue, output_files
 from trackkit.pipelines.threads import ahead
-from trackkit.pipelines.tracking import follow, open_views
+from trackkit.pipelines.tracking import follow
 
 _FLUSHED_AFTER = 1.1  # Seconds of video, by when the encoder has put a frame in its file.
 
@@ -40,6 +41,7 @@ class Task:
     outputs: list[Outputs]
     video: bool
     resume: bool
+    changed_keys: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -60,7 +62,7 @@ def run(task: Task, progress: bool = False) -> Summary:
     run's files as they were.
     """
     began, lead = time.perf_counter(), task.outputs[0]
-    job = load_job(load_config(task.config), task.record)
+    job = load_job(load_config(task.config), task.record, task.changed_keys)
     source = open_views(task.inputs, job)
     record = task.record.model_copy(
         update={"digest": checkpoints.digest([*source.files, *task.record.files])}
@@ -144,7 +146,8 @@ def _write(
                     sinks.write(frame, rows)
                     if snapshot and len(waiting) < 2:
                         waiting.append((frame.time, snapshot, sinks.written()))
-                    if waiting and frame.time >= waiting[0][0] + _FLUSHED_AFTER * task.video:
+                    delay = _FLUSHED_AFTER * sinks.video_speed if task.video else 0
+                    if waiting and frame.time >= waiting[0][0] + delay:
                         checkpoints.save(lead.checkpoint, *waiting.popleft()[1:])
                         _remove(lead.earlier_video)
                 bar.update()
@@ -164,6 +167,7 @@ def _write(
                 "frames": written.frames,
                 "statuses": written.statuses,
                 "origin": written.origin,
+                "video_speed": written.video_speed,
                 "sizes": _sizes(output_files(job, task.outputs, task.video)) if finished else (),
             }
             write_record(lead.record, job.config, record.model_copy(update=ending))

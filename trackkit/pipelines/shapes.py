@@ -10,7 +10,7 @@ import numpy as np
 
 from trackkit.errors import TrackkitError
 from trackkit.io.arrays import read_npz
-from trackkit.io.files import replacing
+from trackkit.io.files import forget_input, replacing
 from trackkit.io.landmarks.common import NotLandmarks
 from trackkit.io.landmarks.npz import to_arrays
 from trackkit.io.landmarks.reading import find_shapes, read_shapes
@@ -62,6 +62,7 @@ def gather(
                 count += 1
             except NotLandmarks:
                 log.info("%s: passed over, as it holds no landmarks.", found)
+                forget_input(found)
         if not count:
             raise TrackkitError(
                 f"{path}: no landmark files in this folder. trackkit reads AMC, BVH, C3D, TRC, "

@@ -17,6 +17,10 @@ from trackkit.pipelines.outputs import Outputs
 from trackkit.render.overlay import Overlay
 from trackkit.types import Frame, Image, Moment
 
+# High-speed and time-lapse footage is shown at a rate that can be watched.
+_WATCHABLE_FPS = (1, 240)
+_PLAYBACK_FPS = 30
+
 
 def _tables(job: Job, outputs: Sequence[Outputs]) -> dict[Path, str]:
     if job.on_ground:
@@ -65,7 +69,12 @@ class Sinks:
             if rows
             else getattr(tracker_class(job.config.tracker), "columns", ())
         )
-        self._state = deepcopy(before) or Written([0] * len(tables), [-1] * len(outputs))
+        slowest, fastest = _WATCHABLE_FPS
+        speed = 1.0 if slowest <= source.fps <= fastest else _PLAYBACK_FPS / source.fps
+        self._state = deepcopy(before) or Written(
+            [0] * len(tables), [-1] * len(outputs), video_speed=speed
+        )
+        self.video_speed = self._state.video_speed
         self._tables = [
             stack.enter_context(
                 closing(tracks_csv.TracksWriter(path, ",".join([header, *extras]), size))
@@ -94,7 +103,7 @@ class Sinks:
                 self._path.replace(earlier)
         self._state.pictures = 0
         for picture, time in read_back(earlier, before.pictures):
-            self._show(picture, (before.origin or 0) + time)
+            self._show(picture, (before.origin or 0) + time * before.video_speed)
 
     def written(self) -> Written:
         self._state.sizes = [table.size for table in self._tables]
@@ -118,9 +127,11 @@ class Sinks:
 
     def _show(self, picture: Image, time: float) -> None:
         if self._video is None:
-            writer = VideoWriter(self._path, picture.shape[1], picture.shape[0], self._source.fps)
+            height, width = picture.shape[:2]
+            fps, aspect = self._source.fps * self.video_speed, self._source.pixel_aspect
+            writer = VideoWriter(self._path, width, height, fps, pixel_aspect=aspect)
             self._video, self._state.origin = self._stack.enter_context(closing(writer)), time
-        self._video.write(picture, time)
+        self._video.write(picture, time / self.video_speed)
         self._state.pictures += 1
 
 

@@ -9,13 +9,12 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 from numpy.typing import ArrayLike
 
 from trackkit import blas
-from trackkit.errors import TrackkitError
-from trackkit.io.images import ArraySequence
-from trackkit.io.rig import Rig
-from trackkit.io.sources import Input, Source, open_source
+from trackkit.errors import CallError, TrackkitError
+from trackkit.io.sources import Input, Source
 from trackkit.observe.faces import FaceFinder
 from trackkit.pipelines.checkpoints import Snapshot
 from trackkit.pipelines.config import ConfigSource, load_config
+from trackkit.pipelines.footage import explain_single_frame, open_views
 from trackkit.pipelines.jobs import Job, as_boxes, as_detections, as_points, as_sound
 from trackkit.pipelines.scenes import begin, check_keyframes, correct
 from trackkit.pipelines.shelf import shelve, unshelve
@@ -43,6 +42,8 @@ def track(
     start: int = 0,
     end: int | None = None,
     seed: int = 0,
+    fps: float | None = None,
+    join: bool = False,
 ) -> Iterator[Estimate]:
     """Follow one or more boxes, and yield an `Estimate` for each in each frame.
 
@@ -57,6 +58,8 @@ def track(
     config: a built-in config's name, a YAML file, or a mapping with the same keys.
     changes: keys to change in the config, such as `{"overlay.trail": 10}`.
     start, end: the frames to track, with `end` left out.
+    fps: the rate at which the camera ran, in place of the source's own.
+    join: take `source` as a list of the consecutive parts of one recording.
 
     Raises `TrackkitError` for bad input. Warnings go to the `trackkit` logger.
     """
@@ -71,8 +74,10 @@ def track(
         detections=as_detections(detections),
         sound=as_sound(bearings, microphones),
         keyframes=keyframes,
+        fps=fps,
+        changed_keys=frozenset(changes or ()),
     )
-    return _results([source], job)
+    return _results(_parts(source, join), job)
 
 
 def track_landmarks(
@@ -85,11 +90,22 @@ def track_landmarks(
     start: int = 0,
     end: int | None = None,
     seed: int = 0,
+    fps: float | None = None,
+    join: bool = False,
 ) -> Iterator[LandmarkEstimate]:
     """Follow named `(x, y)` points, under a 2D shape model if one is given. Else as `track`."""
-    return _results(
-        [source], Job(load_config(config, changes), (), start, end, seed, as_points(points), model)
+    job = Job(
+        load_config(config, changes),
+        (),
+        start,
+        end,
+        seed,
+        as_points(points),
+        model,
+        fps=fps,
+        changed_keys=frozenset(changes or ()),
     )
+    return _results(_parts(source, join), job)
 
 
 def track_ground(
@@ -102,6 +118,7 @@ def track_ground(
     start: int = 0,
     end: int | None = None,
     seed: int = 0,
+    fps: float | None = None,
 ) -> Iterator[GroundEstimate]:
     """Follow everyone on the ground, from a calibrated camera for each view. Else as `track`.
 
@@ -109,18 +126,23 @@ def track_ground(
     """
     found = as_detections(detections, views=True)
     job = Job(
-        load_config(config, changes), (), start, end, seed, cameras=tuple(cameras), detections=found
+        load_config(config, changes),
+        (),
+        start,
+        end,
+        seed,
+        cameras=tuple(cameras),
+        detections=found,
+        fps=fps,
+        changed_keys=frozenset(changes or ()),
     )
     return _results(sources, job)
 
 
-def open_views(inputs: Sequence[Input], job: Job) -> Source:
-    """The one input of a run, or all the views of a scene on the ground."""
-    if not job.on_ground:
-        return open_source(inputs[0], job.config.fps)
-    job.check_views(len(inputs))
-    views = [open_source(given, job.config.fps) for given in inputs]
-    return Rig(views, [camera.start_time for camera in job.cameras])
+def _parts(source: Any, join: bool) -> list[Input]:
+    if join and not (isinstance(source, list | tuple) and source):
+        raise CallError("With join=True, give a list of the recording's parts.")
+    return list(source) if join else [source]
 
 
 def _results(inputs: Sequence[Input], job: Job) -> Iterator[Any]:
@@ -148,9 +170,20 @@ def follow(
     finder = FaceFinder() if job.config.find_face and not job.boxes else None
     scene, frame, one_thread = None, None, blas.limiter()
     begun, fed, told = (resume.begun, resume.fed, resume.told) if resume else (-1, -1, -1)
+    count, found = 0, resume is not None
     waiting, saved_at = deque[Frame](), time.monotonic()
+
+    def step(due: Frame, snapshot: Snapshot | None = None) -> Step:
+        nonlocal found
+        assert scene
+        rows = scene.estimates(due)
+        is_marked = due.index == begun and not job.finds_targets
+        found = found or (not is_marked and any("tracked" in row.statuses for row in rows))
+        return Step(unshelve(due), rows, snapshot)
+
     with closing(_frames(source, job)) as frames:
         for frame in frames:
+            count += 1
             with one_thread():
                 if scene and frame.index > fed:
                     scene.update(frame)
@@ -174,24 +207,45 @@ def follow(
                 if every is not None and time.monotonic() - saved_at >= every:
                     snapshot = Snapshot(begun, frame.index, due.index, scene.save())
                     saved_at = time.monotonic()
-                yield Step(unshelve(due), scene.estimates(due), snapshot)
+                yield step(due, snapshot)
     while scene and waiting:
-        yield Step(unshelve(waiting[0]), scene.estimates(waiting.popleft()))
+        yield step(waiting.popleft())
     if frame is None:
         cause = "no frame can be decoded. Check that it plays"
         if job.start:
-            count = "" if source.length is None else f": it has {source.length} frames, from 0"
-            cause = f"no frame at --start {job.start}{count}"
+            length = "" if source.length is None else f": it has {source.length} frames, from 0"
+            cause = f"no frame at --start {job.start}{length}"
         raise TrackkitError(f"{source.name}: {cause}.")
     if scene is None:
         raise TrackkitError(
             f"{source.name}: no face found in frames {job.start}-{frame.index}. Give the target "
             "with --box X,Y,W,H."
         )
+    _warn_if_empty(source, job, count, found or (begun == frame.index and count > 1))
 
 
 def _frames(source: Source, job: Job) -> Generator[Frame, None, None]:
     frames = source.frames(job.start, job.end)
-    views = source.sources if isinstance(source, Rig) else [source]
-    # A program's own iterator may reuse its buffer or wait on our results: do not run ahead of it.
-    yield from frames if any(isinstance(view, ArraySequence) for view in views) else ahead(frames)
+    yield from ahead(frames) if source.can_prefetch else frames
+
+
+def _warn_if_empty(source: Source, job: Job, frames: int, found: bool) -> None:
+    """Give the likely cause of a run that had one frame, or never saw a target."""
+    if frames == 1 and job.end != job.start + 1:
+        cause = f"--start {job.start} is its last." if job.start else explain_single_frame(source)
+        source.warn(f"only one frame was read. {cause}")
+    elif frames > 1 and not found:
+        if not job.finds_targets:
+            cause = (
+                "The target was never seen after its first frame. Check that the mark is on it in "
+                "the start frame (`trackkit pick` shows it), and that the picture is not blank."
+            )
+        elif job.detections is not None:
+            cause = "The detections are too few or too weak, or are numbered for other frames."
+        else:
+            cause = (
+                "Targets are found by their motion before a fixed camera. If they are faint, lower "
+                "foreground.threshold, and if tiny, raise foreground.pixels. If they keep still, "
+                "mark them with --box."
+            )
+        source.warn(f"no target was tracked. {cause}")

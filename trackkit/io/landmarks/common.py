@@ -10,6 +10,7 @@ from trackkit.errors import TrackkitError, suggest
 from trackkit.io.tables import Table
 from trackkit.types import Floats, Indices
 
+_SPARSE_VALUES = 2**24  # An array up to this size may be as empty as it likes.
 MAX_VALUES = 2**29
 _UNITS = {"meter": "m", "metre": "m", "centimeter": "cm", "centimetre": "cm", "inche": "in"}
 _UNITS |= {"millimeter": "mm", "millimetre": "mm"}
@@ -74,7 +75,13 @@ def rate_from(frames: Indices, times: Floats) -> float | None:
     return next((r for n in range(6) if abs((r := round(rate, n)) - rate) <= slack * rate), rate)
 
 
-def check_size(path: Path, *shape: int) -> None:
+def check_size(path: Path, *shape: int, rows: int) -> None:
+    """Refuse a (frames, landmarks, axes) array that is too large, or too empty for its `rows`."""
+    if shape[0] > 1000 * rows and _SPARSE_VALUES < np.prod(shape, dtype=float) <= MAX_VALUES:
+        raise TrackkitError(
+            f"{path}: its {rows:,} rows are numbered over {shape[0]:,} frames, which is past the "
+            "limit of 1,000 frames to a row. Check its frame numbers, or split it."
+        )
     if np.prod(shape, dtype=float) > MAX_VALUES:
         raise TrackkitError(
             f"{path}: {shape[0]:,} frames of {shape[1]:,} landmarks are past the limit of "

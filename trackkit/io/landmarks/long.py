@@ -30,7 +30,7 @@ def read(table: Table, individual: str | None) -> ShapeSequence:
     counter = data.first_of(FRAME_COLUMNS)
     frames = whole_frames(data, counter) if counter else np.unique(times, return_inverse=True)[1]
     rows, count = frames - frames.min(), int(np.ptp(frames)) + 1
-    check_size(table.path, count, len(places), 3)
+    check_size(table.path, count, len(places), 3, rows=len(rows))
     firsts = np.unique(rows * len(places) + columns, return_index=True)[1]
     if len(firsts) < len(rows):
         again = np.setdiff1d(np.arange(len(rows)), firsts)[0]

@@ -10,7 +10,7 @@ import numpy as np
 
 from trackkit.errors import TrackkitError
 from trackkit.io.files import check_file, naming
-from trackkit.io.images import natural_key
+from trackkit.io.frame_order import natural_key
 from trackkit.io.landmarks import (
     amc,
     bvh,
@@ -106,7 +106,7 @@ def _checked(sequence: ShapeSequence, path: Path) -> ShapeSequence:
             f"{path}: frame {frames[np.argmax(stalled) + 1]} is repeated or out of order. Sort "
             "the rows, and keep one individual."
         )
-    check_size(path, frames[-1] - frames[0] + 1, size, dims)
+    check_size(path, frames[-1] - frames[0] + 1, size, dims, rows=len(frames))
     names, seen = [], Counter[str]()
     for name in sequence.labels:  # Matching is by name, so each must be its own.
         seen[name] += 1

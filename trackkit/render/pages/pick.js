@@ -20,7 +20,7 @@ function fileKind() {
 }
 
 function command() {
-  const all = marks(), start = `trackkit track ${data.input}`;
+  const all = marks(), start = data.command;
   if (!all.length) return "";
   if (kind() === "point") return `${start} --config landmarks --${fileKind()} ${data.saved[fileKind()]}`;
   if (all.at(-1).frame > all[0].frame) return `${start} --keyframes ${data.saved.keyframes}`;

@@ -73,7 +73,7 @@ function section(run, index) {
   if (!run.finished) node.append(make("p", { class: "occluded" }, "This run did not finish."));
   const video = run.video ? make("video", { src: run.video, controls: "", preload: "auto" }) : make("p", { class: "note" }, "No video was written.");
   const seek = (time) => {
-    video.currentTime = Math.max(time - run.origin + 0.002, 0);  // Just inside the frame.
+    video.currentTime = Math.max((time - run.origin) / run.speed + 0.002, 0);  // Just inside the frame.
     video.scrollIntoView({ block: "nearest" });
   };
   const top = make("div", { class: "pair" }, video), plots = make("div"), map = make("div");

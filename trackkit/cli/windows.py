@@ -1,0 +1,35 @@
+"""Expanding wildcards on Windows, whose shells leave that to the program."""
+
+import glob
+import os
+from pathlib import Path
+
+_TAKE_FRAME_GLOBS = ("track", "pick", "train-illum", "train-pose")
+_TAKE_TEXT = ("--set", "--box")
+
+
+def expand_wildcards(arguments: list[str]) -> list[str]:
+    """Replace each pattern by the files that it matches, as a POSIX shell would.
+
+    Quotes do not reach a Windows program, so it cannot tell a quoted glob from a bare one. A
+    pattern of images is therefore left whole for the commands that read it as one sequence.
+    """
+    command = next((word for word in arguments if not word.startswith("-")), None)
+    expanded = []
+    for before, word in zip(["", *arguments], arguments, strict=False):
+        if word.startswith("-") or before in _TAKE_TEXT:
+            expanded.append(word)
+            continue
+        word = os.path.expandvars(os.path.expanduser(word))  # noqa: PTH111
+        found = [] if os.path.lexists(word) else sorted(glob.glob(word, recursive=True))  # noqa: PTH207
+        if found and command in _TAKE_FRAME_GLOBS and _are_frames(found):
+            found = []
+        expanded += found or [word]
+    return expanded
+
+
+def _are_frames(names: list[str]) -> bool:
+    from trackkit.io.sources import is_still
+
+    # Judged by the middle file, as a folder of frames may hold a few notes too.
+    return is_still(Path(names[len(names) // 2]))

@@ -1,0 +1,163 @@
+"""Which pages of a TIFF make each frame, from its ImageJ, OME or tifffile metadata."""
+
+import json
+import logging
+import math
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import IO, Any
+from xml.etree import ElementTree
+
+import numpy as np
+import tifffile
+
+from trackkit.errors import TrackkitError
+from trackkit.types import Floats, Indices
+
+MAX_PAGES = 5_000_000
+_SECONDS_IN = {
+    **dict.fromkeys(["ns", "nsec"], 1e-9),
+    **dict.fromkeys(["us", "usec", "\u00b5s", "\u03bcs", "\u00b5sec", "\\u00b5s"], 1e-6),
+    **dict.fromkeys(["ms", "msec", "millisecond"], 1e-3),
+    **dict.fromkeys(["s", "sec", "second"], 1.0),
+    **dict.fromkeys(["m", "min", "minute"], 60.0),
+    **dict.fromkeys(["h", "hr", "hour"], 3600.0),
+    **dict.fromkeys(["d", "day"], 86400.0),
+}
+
+# tifffile logs each flaw that it steps over. What matters to a run is reported by us.
+logging.getLogger("tifffile").addHandler(logging.NullHandler())
+
+
+@dataclass(frozen=True)
+class Layout:
+    """How a stack's pages are arranged.
+
+    Attributes:
+        pages: (frames, channels, slices) page numbers, for the frames that are whole.
+        promised: The number of frames that the metadata claims.
+        times: (frames,) seconds from the first frame, if the file gives them.
+        series: The number of separate recordings in the file. Only the first is described.
+    """
+
+    pages: Indices
+    promised: int
+    times: Floats | None = None
+    series: int = 1
+
+
+@contextmanager
+def open_tiff(file: Path | IO[bytes]) -> Iterator[Any]:
+    """Open a TIFF as plain pages, so that nothing is allocated on its metadata's word."""
+    with tifffile.TiffFile(file, is_lsm=False, is_ndpi=False, is_scanimage=False) as tiff:
+        yield tiff
+
+
+def read_layout(tiff: Any, page_count: int) -> Layout:
+    """Arrange the first `page_count` pages of an open TIFF as its metadata says."""
+    if tiff.is_ome:
+        return _ome_layout(ElementTree.fromstring(tiff.ome_metadata), page_count)
+    if tiff.is_imagej:
+        metadata = tiff.imagej_metadata
+        names = {"T": "frames", "Z": "slices", "C": "channels"}
+        sizes = {axis: int(metadata.get(name, 1)) for axis, name in names.items()}
+        if math.prod(sizes.values()) == 1:
+            sizes["T"] = int(metadata.get("images", page_count))
+        interval = _seconds(metadata.get("finterval"), metadata.get("tunit", "s"))
+        if not interval and (rate := _seconds(metadata.get("fps"), "s")):
+            interval = 1 / rate
+        return _regular_layout(sizes, page_count, interval)
+    return _regular_layout(_shaped_sizes(tiff, page_count) or {"T": page_count}, page_count, None)
+
+
+def _shaped_sizes(tiff: Any, page_count: int) -> dict[str, int] | None:
+    """Return the axes of an array of four or more dimensions that tifffile saved with names."""
+    if not (description := tiff.pages.first.shaped_description or "").startswith("{"):
+        return None
+    metadata = json.loads(description)
+    pairs = zip(metadata.get("axes", ""), metadata["shape"], strict=False)
+    sizes = {axis: int(size) for axis, size in pairs if axis in "TZC"}
+    return sizes if math.prod(sizes.values()) == page_count else None
+
+
+def _regular_layout(sizes: dict[str, int], page_count: int, interval: float | None) -> Layout:
+    """Lay out pages that run through the axes of `sizes` in order, the last axis fastest."""
+    _check_claim(sizes)
+    pages = np.arange(math.prod(sizes.values()), dtype=np.int32)
+    return _layout(pages, sizes, page_count, interval)
+
+
+def _ome_layout(root: ElementTree.Element, page_count: int) -> Layout:
+    recordings = root.findall("{*}Image/{*}Pixels")
+    # Each file of a set may describe them all. This file's recording is the first with a page here.
+    here = [pixels for pixels in recordings if _blocks_in_file(pixels, root)]
+    pixels = (here or recordings)[0]
+    sizes = {
+        axis: int(pixels.get(f"Size{axis}", 1))
+        for axis in pixels.get("DimensionOrder", "XYCZT")[:1:-1]
+    }
+    if (channel := pixels.find("{*}Channel")) is not None:  # An RGB page holds three channels.
+        sizes["C"] = max(sizes["C"] // int(channel.get("SamplesPerPixel", 1)), 1)
+    _check_claim(sizes)
+    pages = np.full(math.prod(sizes.values()), MAX_PAGES, np.int32)
+    for block in _blocks_in_file(pixels, root) or [ElementTree.Element("TiffData")]:
+        corner = [int(block.get(f"First{axis}", 0)) for axis in sizes]
+        first = int(np.ravel_multi_index(corner, tuple(sizes.values())))
+        count = int(block.get("PlaneCount", 1 if "IFD" in block.attrib else len(pages)))
+        planes = pages[first : first + count]
+        planes[:] = int(block.get("IFD", 0)) + np.arange(len(planes))
+    interval = _seconds(pixels.get("TimeIncrement"), pixels.get("TimeIncrementUnit", "s"))
+    stamps: dict[int, float] = {}
+    for plane in pixels.iterfind("{*}Plane[@DeltaT]"):
+        unit = _seconds(1, plane.get("DeltaTUnit", "s")) or math.nan
+        stamps.setdefault(int(plane.get("TheT", 0)), float(plane.attrib["DeltaT"]) * unit)
+    return _layout(pages, sizes, page_count, interval, stamps, max(len(here), 1))
+
+
+def _blocks_in_file(
+    pixels: ElementTree.Element, root: ElementTree.Element
+) -> Sequence[ElementTree.Element]:
+    own_id = root.get("UUID")
+    blocks = pixels.findall("{*}TiffData")
+    return [b for b in blocks if not own_id or b.findtext("{*}UUID", own_id).strip() == own_id]
+
+
+def _layout(
+    pages: Indices,
+    sizes: dict[str, int],
+    page_count: int,
+    interval: float | None,
+    stamps: dict[int, float] | None = None,
+    series: int = 1,
+) -> Layout:
+    order = [*sizes, *(axis for axis in "TCZ" if axis not in sizes)]
+    grid = pages.reshape([sizes.get(axis, 1) for axis in order])
+    grid = grid.transpose([order.index(axis) for axis in "TCZ"])
+    # ImageJ calls the pages of a plain stack slices, and tifffile calls them channels.
+    if len(grid) == 1 and grid.size > 1:
+        grid = grid.transpose(2, 1, 0) if grid.shape[2] > 1 else grid.transpose(1, 0, 2)
+    promised = int((grid < MAX_PAGES).all(axis=(1, 2)).sum())
+    whole = np.flatnonzero((grid < page_count).all(axis=(1, 2)))
+    times = None if interval is None else (whole - whole[:1]) * interval
+    if stamps:
+        stamped = np.array([stamps.get(index, np.nan) for index in whole.tolist()])
+        if len(stamped) > 1 and (np.diff(stamped) > 0).all():
+            times = stamped - stamped[0]
+    return Layout(grid[whole], promised, times, series)
+
+
+def _check_claim(sizes: dict[str, int]) -> None:
+    if not 0 < (count := math.prod(sizes.values())) <= MAX_PAGES or min(sizes.values()) < 1:
+        raise TrackkitError(
+            f"it claims {count:,} pages, and the limit is {MAX_PAGES:,}. Save it again."
+        )
+
+
+def _seconds(value: Any, unit: str) -> float | None:
+    """Convert a duration to seconds. Return None unless it is positive, in a known unit."""
+    unit = str(unit).strip().lower()
+    scale = _SECONDS_IN.get(unit) or _SECONDS_IN.get(unit.removesuffix("s"), math.nan)
+    seconds = float(value or 0) * scale
+    return seconds if 0 < seconds < math.inf else None
