@@ -24,8 +24,8 @@ def write_video(path, pictures, codec="libx264", pixels="yuv420p", times=None, *
     """Written by PyAV directly, apart from the writer under test."""
     with av.open(str(path.absolute()), "w", options=given.get("container")) as container:
         stream = container.add_stream(codec, rate=25, options=given.get("options"))
-        stream.height, stream.width = pictures[0].shape[:2]
-        stream.pix_fmt = pixels
+        stream.codec_context.height, stream.codec_context.width = pictures[0].shape[:2]
+        stream.codec_context.pix_fmt = pixels
         if times is not None:
             stream.time_base = stream.codec_context.time_base = Fraction(1, 1000)
         for index, picture in enumerate(pictures):

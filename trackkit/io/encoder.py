@@ -48,13 +48,12 @@ class VideoWriter:
             rate=Fraction(min(max(fps, 0.01), _TICKS)).limit_denominator(1001),
             options={"crf": str(quality), "preset": speed, "tune": "zerolatency", "g": "60"},
         )
-        self._stream.width, self._stream.height = width + width % 2, height + height % 2
-        self._stream.pix_fmt = "yuv420p"
-        self._stream.time_base = self._stream.codec_context.time_base = Fraction(1, _TICKS)
-        self._stream.codec_context.colorspace = _BT601
-        self._stream.codec_context.thread_count = 1
+        encoder = self._stream.codec_context
+        encoder.width, encoder.height = width + width % 2, height + height % 2
+        encoder.pix_fmt, encoder.colorspace, encoder.thread_count = "yuv420p", _BT601, 1
+        self._stream.time_base = encoder.time_base = Fraction(1, _TICKS)
         if pixel_aspect != 1:
-            self._stream.codec_context.sample_aspect_ratio = pixel_aspect
+            encoder.sample_aspect_ratio = pixel_aspect
 
     def write(self, image: Image, time: float) -> None:
         height, width = image.shape[:2]
