@@ -1,0 +1,62 @@
+"""What was released keeps working, and what it stored still opens."""
+
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pytest
+import yaml
+
+import trackkit
+from tests.api_surface import describe_all
+from tests.helpers import ROOT, rows
+
+STORED = ROOT / "tests/stored"
+CHECKPOINTS = sorted(path.parent.name for path in STORED.glob("checkpoints_v1/*/*.checkpoint.npz"))
+
+
+def test_every_released_name_argument_field_flag_and_key_stays():
+    released = set((STORED / "api.v1.txt").read_text(encoding="utf-8").splitlines())
+    assert sorted(released - describe_all()) == []
+
+
+def unpack(name):
+    """Copy an interrupted run to `out`, and return the call that resumes it."""
+    shutil.copytree(STORED / "checkpoints_v1" / name, "out")
+    record = next(Path("out").glob("*.run.yaml"))
+    text = record.read_text(encoding="utf-8")
+    record.write_text(text.replace(" /trackkit/", f" {ROOT.as_posix()}/"), encoding="utf-8")
+    return "track", "--config", record, "--no-video", "-o", "out", "--resume"
+
+
+@pytest.mark.parametrize("name", CHECKPOINTS)
+def test_a_stored_checkpoint_keeps_its_rows_and_goes_on_as_the_release_did(cli, name):
+    call = unpack(name)
+    before = {table: table.read_bytes() for table in Path("out").glob("*.csv")}
+    assert "resuming from frame" in cli(*call).stderr
+    assert yaml.safe_load(call[2].read_text())["run"]["finished"]
+    for table, stored in before.items():
+        assert table.read_bytes().startswith(stored)
+        expected = rows(table.parent / "next" / table.name)
+        found = [row for row in rows(table) if row["frame"] in {e["frame"] for e in expected}]
+        assert len(found) == len(expected) > 0
+        tolerance = 0.05 if "ground" in table.name else 2  # Processors round differently.
+        for ours, theirs in zip(found, expected, strict=True):
+            assert (ours["track"], ours["status"]) == (theirs["track"], theirs["status"])
+            for column in "xy":
+                assert float(ours[column]) == pytest.approx(float(theirs[column]), abs=tolerance)
+
+
+def test_each_released_tracker_has_a_stored_checkpoint():
+    records = STORED.glob("checkpoints_v1/*/*.run.yaml")
+    assert {yaml.safe_load(record.read_text())["tracker"] for record in records} == {
+        *("default", "pfmt", "pafimocs", "adaptive", "landmarks"),
+        *("head_pose", "audio_video", "blobs", "multicam"),
+    }
+
+
+def test_a_stored_camera_maps_its_own_calibration_points():
+    camera = trackkit.read_camera(STORED / "camera.v1.yaml")
+    pairs = np.loadtxt(ROOT / "sample_data/square/c0.points.csv", delimiter=",", skiprows=1)
+    assert camera.image_size == (400, 300)
+    assert camera.project(pairs[:, 2:]) == pytest.approx(pairs[:, :2], abs=1.5)
