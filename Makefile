@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 READY := $(VENV)/.ready
 
-.PHONY: setup demo test install-test lint format lock samples
+.PHONY: setup demo test install-test docs lint format lock samples
 
 setup: $(READY)
 
@@ -21,6 +21,10 @@ test: $(READY)
 
 install-test: $(READY)
 	tests/install.sh $(BIN)/uv
+
+docs: $(READY)
+	$(BIN)/trackkit configs --reference > docs/configs.md
+	$(BIN)/python docs/make_api.py
 
 lint: $(READY)
 	$(BIN)/ruff check .

@@ -1,4 +1,4 @@
-"""Fit the weights in `trackkit/trackers/hybrid/trust.py`, and check them on clips held out.
+"""Fit the default tracker's confidence and sd, and check them on clips held out.
 
 Each OTB clip is run forwards, and also backwards, faster and from later frames, which give more
 failures to learn from.
@@ -12,8 +12,8 @@ from benchmarks.data import Clip, otb_clips
 from benchmarks.honesty import pictures
 from benchmarks.running import spread
 from trackkit.geometry.boxes import centres, overlap
-from trackkit.trackers.hybrid.settings import HybridSettings
-from trackkit.trackers.hybrid.tracker import HybridTracker
+from trackkit.trackers.box.hybrid.settings import HybridSettings
+from trackkit.trackers.box.hybrid.tracker import HybridTracker
 from trackkit.types import Box, Floats
 
 LONGEST = 500

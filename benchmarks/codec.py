@@ -17,7 +17,7 @@ import zstandard
 
 import trackkit
 from benchmarks.data import DATA
-from trackkit.pipelines.compression import Quality, write_tkz
+from trackkit.io.tkz.compression import Quality, write_tkz
 from trackkit.types import Floats, ShapeSequence
 
 

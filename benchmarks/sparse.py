@@ -11,8 +11,8 @@ from benchmarks.running import spread
 from trackkit.simulate.sparse import sparse_sequence
 from trackkit.sparse.recovery import SEQUENTIAL
 from trackkit.sparse.solver import Solver
-from trackkit.trackers.pafimocs import PafimocsSettings, PafimocsTracker
-from trackkit.trackers.rigid import View
+from trackkit.trackers.box.pafimocs import PafimocsSettings, PafimocsTracker
+from trackkit.trackers.box.rigid import View
 from trackkit.types import Box
 
 RUNS = 50

@@ -7,6 +7,8 @@ from pathlib import Path
 
 import pytest
 
+import trackkit
+from docs import make_api
 from tests.helpers import ROOT
 
 PAGES = {
@@ -32,6 +34,12 @@ def test_the_commands_run(cli, page):
 
 def test_the_config_reference_is_current(cli):
     assert cli("configs", "--reference").stdout == PAGES["configs.md"]
+
+
+def test_the_python_reference_is_current_and_whole():
+    assert make_api.page() == PAGES["api.md"]
+    listed = " ".join(make_api.SECTIONS.values()).split()
+    assert sorted([*listed, "__version__"]) == trackkit.__all__
 
 
 def test_every_link_leads_somewhere():

@@ -4,7 +4,7 @@ import pytest
 
 import trackkit
 from benchmarks import crowds
-from trackkit.pipelines.scoring import score_files
+from trackkit.workflows.scoring import score_files
 
 pytestmark = pytest.mark.usefixtures("data")
 

@@ -60,3 +60,29 @@ def test_a_stored_camera_maps_its_own_calibration_points():
     pairs = np.loadtxt(ROOT / "sample_data/square/c0.points.csv", delimiter=",", skiprows=1)
     assert camera.image_size == (400, 300)
     assert camera.project(pairs[:, 2:]) == pytest.approx(pairs[:, :2], abs=1.5)
+
+
+def test_a_checkpoint_that_lacks_a_key_starts_again_with_a_warning(cli):
+    call = unpack("pfmt_gell")
+    path = next(Path("out").glob("*.checkpoint.npz"))
+    arrays = dict(np.load(path))
+    del arrays[next(key for key in arrays if key.endswith("log_weights"))]
+    np.savez(path, **arrays)
+    assert "log_weights, so the run starts again" in cli(*call).stderr
+    frames = [int(row["frame"]) for row in rows(next(Path("out").glob("*.csv")))]
+    assert frames == list(range(len(frames)))
+
+
+def test_the_names_that_the_released_manual_told_programs_to_use_stay():
+    from trackkit.pipelines.scenes import Scene
+
+    from trackkit.state import Stateful
+    from trackkit.trackers.base import Belief, BoxEstimate
+
+    class Counter(Stateful):
+        changing = ("count",)
+        count = 3
+
+    assert Counter().save() == {"count": 3}
+    assert Belief is BoxEstimate
+    assert {"save", "restore", "update", "estimates"} <= set(dir(Scene))

@@ -3,96 +3,86 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from trackkit.errors import TrackkitError
-from trackkit.version import __version__
+from trackkit.errors import TrackkitError as TrackkitError
+from trackkit.version import __version__ as __version__
 
 if TYPE_CHECKING:
-    from trackkit.appearance.poses import estimate_pose, train_pose
-    from trackkit.appearance.reflectance import relight
-    from trackkit.evaluate.boxes import score_boxes
-    from trackkit.evaluate.landmarks import score_landmarks
-    from trackkit.evaluate.objects import score_tracks
-    from trackkit.experiments.catalogue import reproduce
-    from trackkit.filters.pipeline import plan_pipeline
-    from trackkit.geometry.calibration import calibrate
-    from trackkit.geometry.cameras import Camera
-    from trackkit.geometry.fusion import fuse, variance_map
-    from trackkit.io.cameras import read_camera
-    from trackkit.io.landmarks.reading import read_shapes
-    from trackkit.io.landmarks.writing import write_shapes
-    from trackkit.io.pose_model import load_pose_model, save_pose_model
-    from trackkit.io.shape_model import load_model, save_model
-    from trackkit.observe.beamforming import find_bearings
-    from trackkit.pipelines.compression import compress
-    from trackkit.pipelines.decompression import decompress
-    from trackkit.pipelines.illumination import train_illum
-    from trackkit.pipelines.tracking import track, track_ground, track_landmarks
-    from trackkit.pipelines.triangulation import triangulate
-    from trackkit.shapes.change import detect_change
-    from trackkit.shapes.classification import classify
-    from trackkit.shapes.filtering import filter_shapes
-    from trackkit.shapes.synthesis import synthesise
-    from trackkit.shapes.training import train_nssa
-    from trackkit.sparse.recovery import recover
-    from trackkit.trackers.audible.alone import track_bearings
-    from trackkit.types import Box, Estimate, GroundEstimate, LandmarkEstimate, ShapeSequence
+    from trackkit.appearance.heads import PoseModel as PoseModel
+    from trackkit.appearance.poses import Pose as Pose
+    from trackkit.appearance.poses import estimate_pose as estimate_pose
+    from trackkit.appearance.poses import train_pose as train_pose
+    from trackkit.appearance.reflectance import relight as relight
+    from trackkit.evaluate.boxes import score_boxes as score_boxes
+    from trackkit.evaluate.landmarks import score_landmarks as score_landmarks
+    from trackkit.evaluate.objects import score_tracks as score_tracks
+    from trackkit.experiments.catalogue import reproduce as reproduce
+    from trackkit.experiments.report import Report as Report
+    from trackkit.filters.pipeline import Plan as Plan
+    from trackkit.filters.pipeline import plan_pipeline as plan_pipeline
+    from trackkit.geometry.calibration import Calibration as Calibration
+    from trackkit.geometry.calibration import calibrate as calibrate
+    from trackkit.geometry.cameras import Camera as Camera
+    from trackkit.geometry.fusion import Fused as Fused
+    from trackkit.geometry.fusion import fuse as fuse
+    from trackkit.geometry.fusion import variance_map as variance_map
+    from trackkit.io.cameras import read_camera as read_camera
+    from trackkit.io.landmarks.reading import read_shapes as read_shapes
+    from trackkit.io.landmarks.writing import write_shapes as write_shapes
+    from trackkit.io.pose_model import load_pose_model as load_pose_model
+    from trackkit.io.pose_model import save_pose_model as save_pose_model
+    from trackkit.io.shape_model import load_model as load_model
+    from trackkit.io.shape_model import save_model as save_model
+    from trackkit.io.tkz.compression import compress as compress
+    from trackkit.io.tkz.decompression import decompress as decompress
+    from trackkit.observe.beamforming import Bearing as Bearing
+    from trackkit.observe.beamforming import find_bearings as find_bearings
+    from trackkit.shapes.change import Changes as Changes
+    from trackkit.shapes.change import detect_change as detect_change
+    from trackkit.shapes.classification import classify as classify
+    from trackkit.shapes.filtering import filter_shapes as filter_shapes
+    from trackkit.shapes.model import ShapeModel as ShapeModel
+    from trackkit.shapes.synthesis import synthesise as synthesise
+    from trackkit.shapes.training import Training as Training
+    from trackkit.shapes.training import train_nssa as train_nssa
+    from trackkit.sparse.recovery import recover as recover
+    from trackkit.trackers.audio.bearings_only import SoundEstimate as SoundEstimate
+    from trackkit.trackers.audio.bearings_only import track_bearings as track_bearings
+    from trackkit.tracking.functions import track as track
+    from trackkit.tracking.functions import track_ground as track_ground
+    from trackkit.tracking.functions import track_landmarks as track_landmarks
+    from trackkit.tracking.online import OnlineTracker as OnlineTracker
+    from trackkit.types import Box as Box
+    from trackkit.types import Estimate as Estimate
+    from trackkit.types import GroundEstimate as GroundEstimate
+    from trackkit.types import LandmarkEstimate as LandmarkEstimate
+    from trackkit.types import ShapeSequence as ShapeSequence
+    from trackkit.workflows.illumination import train_illum as train_illum
+    from trackkit.workflows.triangulation import triangulate as triangulate
 
-__all__ = [
-    "Box",
-    "Camera",
-    "Estimate",
-    "GroundEstimate",
-    "LandmarkEstimate",
-    "ShapeSequence",
-    "TrackkitError",
-    "__version__",
-    "calibrate",
-    "classify",
-    "compress",
-    "decompress",
-    "detect_change",
-    "estimate_pose",
-    "filter_shapes",
-    "find_bearings",
-    "fuse",
-    "load_model",
-    "load_pose_model",
-    "plan_pipeline",
-    "read_camera",
-    "read_shapes",
-    "recover",
-    "relight",
-    "reproduce",
-    "save_model",
-    "save_pose_model",
-    "score_boxes",
-    "score_landmarks",
-    "score_tracks",
-    "synthesise",
-    "track",
-    "track_bearings",
-    "track_ground",
-    "track_landmarks",
-    "train_illum",
-    "train_nssa",
-    "train_pose",
-    "triangulate",
-    "variance_map",
-    "write_shapes",
-]
-
-# Loaded on first use, so that `trackkit --help` does not wait for numpy and OpenCV.
+# Each public name is loaded on first use, so that `trackkit --help` does not wait for numpy.
 _HOMES = {
+    "Bearing": "trackkit.observe.beamforming",
     "Box": "trackkit.types",
+    "Calibration": "trackkit.geometry.calibration",
     "Camera": "trackkit.geometry.cameras",
+    "Changes": "trackkit.shapes.change",
     "Estimate": "trackkit.types",
+    "Fused": "trackkit.geometry.fusion",
     "GroundEstimate": "trackkit.types",
     "LandmarkEstimate": "trackkit.types",
+    "OnlineTracker": "trackkit.tracking.online",
+    "Plan": "trackkit.filters.pipeline",
+    "Pose": "trackkit.appearance.poses",
+    "PoseModel": "trackkit.appearance.heads",
+    "Report": "trackkit.experiments.report",
+    "ShapeModel": "trackkit.shapes.model",
     "ShapeSequence": "trackkit.types",
+    "SoundEstimate": "trackkit.trackers.audio.bearings_only",
+    "Training": "trackkit.shapes.training",
     "calibrate": "trackkit.geometry.calibration",
     "classify": "trackkit.shapes.classification",
-    "compress": "trackkit.pipelines.compression",
-    "decompress": "trackkit.pipelines.decompression",
+    "compress": "trackkit.io.tkz.compression",
+    "decompress": "trackkit.io.tkz.decompression",
     "detect_change": "trackkit.shapes.change",
     "estimate_pose": "trackkit.appearance.poses",
     "filter_shapes": "trackkit.shapes.filtering",
@@ -112,17 +102,18 @@ _HOMES = {
     "score_landmarks": "trackkit.evaluate.landmarks",
     "score_tracks": "trackkit.evaluate.objects",
     "synthesise": "trackkit.shapes.synthesis",
-    "track": "trackkit.pipelines.tracking",
-    "track_bearings": "trackkit.trackers.audible.alone",
-    "track_ground": "trackkit.pipelines.tracking",
-    "track_landmarks": "trackkit.pipelines.tracking",
-    "train_illum": "trackkit.pipelines.illumination",
+    "track": "trackkit.tracking.functions",
+    "track_bearings": "trackkit.trackers.audio.bearings_only",
+    "track_ground": "trackkit.tracking.functions",
+    "track_landmarks": "trackkit.tracking.functions",
+    "train_illum": "trackkit.workflows.illumination",
     "train_nssa": "trackkit.shapes.training",
     "train_pose": "trackkit.appearance.poses",
-    "triangulate": "trackkit.pipelines.triangulation",
+    "triangulate": "trackkit.workflows.triangulation",
     "variance_map": "trackkit.geometry.fusion",
     "write_shapes": "trackkit.io.landmarks.writing",
 }
+__all__ = sorted(["TrackkitError", "__version__", *_HOMES])
 
 
 def __getattr__(name: str) -> Any:

@@ -1,48 +1,92 @@
 """Saving and restoring what a tracker has learned, as plain arrays."""
 
 import json
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
+
+from trackkit.errors import TrackkitError
+from trackkit.types import Array
+
+
+class StateMismatchError(TrackkitError):
+    """Saved state that lacks something which the tracker needs."""
+
+
+@dataclass
+class Snapshot:
+    """A tracker's state in the middle of a run.
+
+    Attributes:
+        first_frame: The index of the frame at which the tracker started.
+        last_processed: The index of the last frame that it has seen.
+        last_written: The index of the last frame whose estimates it has given.
+        arrays: What `Stateful.save` returned.
+    """
+
+    first_frame: int
+    last_processed: int
+    last_written: int
+    arrays: dict[str, Array]
 
 
 class Stateful:
-    """A part that names in `changing` each attribute that changes after construction.
+    """A part whose state can be saved, so that an interrupted run continues exactly.
 
-    Such an attribute is an array, a number, a string, a random generator, another `Stateful` or a
-    list of them.
-    Restoring into a part that was built from the same arguments continues its run exactly.
+    Attributes:
+        state_fields: Maps a checkpoint key to the name of an attribute, for every attribute that
+            changes after construction. The keys are in users' files, so they must stay when an
+            attribute is renamed. An attribute may be an array, a number, a string, a random
+            generator, another `Stateful` or a list of those.
+        changing: A short form of `state_fields`, for attributes that are stored under their names.
     """
 
+    state_fields: Mapping[str, str] = {}
     changing: tuple[str, ...] = ()
 
-    def save(self, prefix: str = "") -> dict[str, NDArray[Any]]:
-        arrays: dict[str, NDArray[Any]] = {}
-        for name in self.changing:
-            value = getattr(self, name)
+    def save(self, prefix: str = "") -> dict[str, Array]:
+        """Return copies of the state's arrays, with `prefix` before each key."""
+        arrays: dict[str, Array] = {}
+        for key, _, value in self._walk(prefix):
             if isinstance(value, Stateful):
-                arrays |= value.save(f"{prefix}{name}.")
-            elif isinstance(value, list) and all(isinstance(part, Stateful) for part in value):
-                for index, part in enumerate(value):
-                    arrays |= part.save(f"{prefix}{name}.{index}.")
+                arrays |= value.save(f"{key}.")
             elif isinstance(value, np.random.Generator):
-                arrays[prefix + name] = np.array(json.dumps(value.bit_generator.state))
+                arrays[key] = np.array(json.dumps(value.bit_generator.state))
             else:
-                arrays[prefix + name] = np.array(value)
+                arrays[key] = np.array(value)
         return arrays
 
-    def restore(self, arrays: Mapping[str, NDArray[Any]], prefix: str = "") -> None:
-        for name in self.changing:
-            value = getattr(self, name)
+    def restore(self, arrays: Mapping[str, Array], prefix: str = "") -> None:
+        """Take on the state that `save` gave, from a part built with the same arguments.
+
+        Raises:
+            StateMismatchError: If a key is missing. The part must then be discarded.
+        """
+        fields = list(self._walk(prefix))
+        require_keys(arrays, *(key for key, _, value in fields if not isinstance(value, Stateful)))
+        for key, attribute, value in fields:
             if isinstance(value, Stateful):
-                value.restore(arrays, f"{prefix}{name}.")
-            elif isinstance(value, list) and all(isinstance(part, Stateful) for part in value):
-                for index, part in enumerate(value):
-                    part.restore(arrays, f"{prefix}{name}.{index}.")
+                value.restore(arrays, f"{key}.")
             elif isinstance(value, np.random.Generator):
-                value.bit_generator.state = json.loads(arrays[prefix + name].item())
+                value.bit_generator.state = json.loads(arrays[key].item())
             else:
-                saved = arrays[prefix + name]
-                setattr(self, name, saved.copy() if saved.ndim else saved.item())
+                saved = arrays[key]
+                setattr(self, attribute, saved.copy() if saved.ndim else saved.item())
+
+    def _walk(self, prefix: str) -> Iterator[tuple[str, str, Any]]:
+        """Yield each key with its attribute's name and value. A list gives one key per part."""
+        for key, attribute in {**self.state_fields, **{n: n for n in self.changing}}.items():
+            value = getattr(self, attribute)
+            if isinstance(value, list) and all(isinstance(part, Stateful) for part in value):
+                for index, part in enumerate(value):
+                    yield f"{prefix}{key}.{index}", attribute, part
+            else:
+                yield prefix + key, attribute, value
+
+
+def require_keys(arrays: Mapping[str, Array], *keys: str) -> None:
+    """Raise `StateMismatchError` unless saved state has all of these keys."""
+    if missing := [key for key in keys if key not in arrays]:
+        raise StateMismatchError(f"the saved state lacks {', '.join(missing)}")

@@ -45,6 +45,6 @@ def test_the_wheel_carries_its_configs(tmp_path):
     build = [sys.executable, "-m", "hatchling", "build", "-t", "wheel", "-d", tmp_path]
     subprocess.run(build, cwd=ROOT, check=True)
     zipfile.ZipFile(next(tmp_path.glob("*.whl"))).extractall(site := tmp_path / "site")
-    program = "from trackkit.pipelines.config import locate; print(locate('face_illum.yaml'))"
+    program = "from trackkit.config.loading import locate; print(locate('face_illum.yaml'))"
     found = subprocess.check_output([sys.executable, "-c", program], cwd=site, text=True)
     assert Path(found.strip()).samefile(site / "trackkit/configs/face_illum.yaml")

@@ -14,7 +14,7 @@ import pytest
 import yaml
 
 from tests.helpers import ROOT, box_text, rows, scene, write_video
-from trackkit.pipelines.sinks import Sinks
+from trackkit.runs.writers import RunWriter
 
 SAMPLES = ROOT / "sample_data"
 FACE, SQUARE, ROAD = SAMPLES / "face.mp4", SAMPLES / "square", SAMPLES / "road"
@@ -87,13 +87,13 @@ def assert_same(folder, whole="whole"):
 
 
 def interrupt(cli, monkeypatch, frame, *call):
-    def write(self, own, found, write=Sinks.write):
+    def write(self, own, found, write=RunWriter.write):
         write(self, own, found)
         if own.index == frame:
             raise KeyboardInterrupt
 
     with monkeypatch.context() as patch:
-        patch.setattr(Sinks, "write", write)
+        patch.setattr(RunWriter, "write", write)
         cli("track", *call, *OFTEN, status=130)
 
 
@@ -152,7 +152,12 @@ def command(*call):
 def test_a_real_signal(cli, kind):
     call = FACE, "--box", "207,118,66,84", "--config", "pafimocs", *OFTEN
     cli("track", *call, "-o", "whole")
-    with subprocess.Popen(command(*call, "-o", "broken"), stderr=subprocess.DEVNULL) as process:
+    with subprocess.Popen(
+        command(*call, "-o", "broken"),
+        stderr=subprocess.DEVNULL,
+        # A suite that runs in the background inherits an ignored SIGINT.
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.default_int_handler),
+    ) as process:
         while process.poll() is None and not Path("broken/face.checkpoint.npz").exists():
             time.sleep(0.002)
         process.send_signal(kind)

@@ -11,7 +11,7 @@ import pytest
 
 from tests.helpers import box_text, rows, scene, write_video
 from trackkit.cli import main, shell
-from trackkit.pipelines.picking import track_command
+from trackkit.workflows.picking import track_command
 
 
 def test_a_glob_of_frames_is_one_run_and_a_glob_of_videos_is_several(tmp_path, monkeypatch):

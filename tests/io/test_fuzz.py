@@ -9,9 +9,11 @@ import trackkit
 from tests.helpers import ROOT
 from tests.io.test_cameras import TSAI
 from trackkit import TrackkitError
-from trackkit.io import boxes, images, keyframes, lights, manifest, objects, sound
-from trackkit.pipelines.config import load_config
-from trackkit.pipelines.geometry import read_pairs
+from trackkit.config.loading import load_config
+from trackkit.io import boxes, images, keyframes, lights, objects, sound
+from trackkit.runs.call import Call
+from trackkit.runs.manifest import read_manifest
+from trackkit.workflows.geometry import read_pairs
 
 SAMPLES = ROOT / "sample_data"
 BVH = (
@@ -40,7 +42,10 @@ CASES = {
         "frame,track,status,x,y,w,h\n0,1,tracked,5,6,30,40\n1,1,lost,5,6,30,40\n",
     ),
     "keys.csv": (keyframes.read_keyframes, "frame,track,x,y,w,h\n0,0,1,2,30,40\n"),
-    "manifest.csv": (manifest.read_manifest, 'input,box,start,config\na.mp4,"1,2,3,4",5,pfmt\n'),
+    "manifest.csv": (
+        lambda path: read_manifest(path, Call()),
+        'input,box,start,config\na.mp4,"1,2,3,4",5,pfmt\n',
+    ),
     "pairs.csv": (read_pairs, (SAMPLES / "square/c0.points.csv").read_text()),
     "lights.lp": (lights.read_lights, "3\n" + "lights.lp 0.1 0.2 1\n" * 3),
     "long.csv": (trackkit.read_shapes, "frame,landmark,x,y\n0,a,1,2\n0,b,3,4\n1,a,5,6\n"),

@@ -22,7 +22,10 @@ def encode(path, pictures, codec, ticks, options=None, pixels="yuv420p", form="b
     """Write pictures at given multiples of 1/25 s."""
     with av.open(str(path), "w") as container:
         stream = container.add_stream(codec, rate=25, options=options)
-        (stream.height, stream.width), stream.pix_fmt = pictures[0].shape[:2], pixels
+        (stream.codec_context.height, stream.codec_context.width), stream.codec_context.pix_fmt = (
+            pictures[0].shape[:2],
+            pixels,
+        )
         for picture, tick in zip(pictures, ticks, strict=True):
             frame = av.VideoFrame.from_ndarray(picture, format=form)
             frame.pts = int(tick)

@@ -2,14 +2,15 @@ import numpy as np
 import pytest
 
 from trackkit import Box, Estimate
-from trackkit.render.overlay import Overlay, OverlaySettings
+from trackkit.render.overlay import BoxOverlay, OverlaySettings
+from trackkit.types import Frame
 
 
 def draw(height, status="tracked", **settings):
     image = np.zeros((height, height * 4 // 3, 3), np.uint8)
     box = Box(*np.array([0.5, 0.4, 0.3, 0.3]) * height)
     estimate = Estimate(0, 0, 0, status, 0.9, box, 1, 1, particles=np.array([box.centre]))
-    canvas = Overlay(OverlaySettings(**settings)).draw(image, [estimate])
+    canvas = BoxOverlay(OverlaySettings(**settings)).draw(Frame(0, 0, image), [estimate])
     assert not image.any()
     return canvas
 

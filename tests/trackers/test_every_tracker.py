@@ -1,4 +1,4 @@
-"""What holds for each built-in box tracker."""
+"""What holds for each built-in box tracker. `test_protocol.py` covers the other kinds."""
 
 import io
 
@@ -7,18 +7,17 @@ import pytest
 
 import trackkit
 from tests.helpers import scene
-from trackkit.pipelines.catalogue import builtin_configs, tracker_class
-from trackkit.pipelines.config import load_config
+from trackkit.config.builtin import builtin_configs
+from trackkit.config.loading import load_config
 from trackkit.simulate.scenes import sweeping_light
+from trackkit.trackers.registry import tracker_class, tracker_specs
 
-each_config = pytest.mark.parametrize(
-    "config",
-    [
-        name
-        for name in builtin_configs()
-        if name not in ("landmarks", "blobs", "multicam", "head_pose", "audio_video")
-    ],
-)
+
+def needs_only_a_box(config):
+    return tracker_specs()[load_config(config).tracker].inputs.keys() == {"boxes", "keyframes"}
+
+
+each_config = pytest.mark.parametrize("config", list(filter(needs_only_a_box, builtin_configs())))
 PICTURES, BOXES = scene(40, sweeping_light(40))
 
 
@@ -56,7 +55,8 @@ def test_odd_boxes_give_sound_rows(config, box):
 @each_config
 def test_a_black_start_or_one_particle_gives_sound_rows(config):
     assert_sound(trackkit.track([0 * PICTURES[0]] * 3 + PICTURES[:3], BOXES[0], config=config))
-    assert_sound(trackkit.track(PICTURES[:4], BOXES[0], config=config, changes={"particles": 1}))
+    changes = {"particles": 1} if hasattr(load_config(config), "particles") else {}
+    assert_sound(trackkit.track(PICTURES[:4], BOXES[0], config=config, changes=changes))
 
 
 @each_config
@@ -71,7 +71,7 @@ def test_a_restored_tracker_continues_exactly(config, stop):
     settings = load_config(config)
     pictures = PICTURES[1:12] + [0 * PICTURES[0]] * 5 + PICTURES[12:20]
     first, second = (
-        tracker_class(settings.tracker)(
+        tracker_class(settings.tracker).box_tracker(
             PICTURES[0], trackkit.Box(*BOXES[0]), settings, np.random.default_rng(seed)
         )
         for seed in (0, 1)

@@ -6,7 +6,7 @@ import pytest
 
 import trackkit
 from tests.helpers import ROOT, scene
-from trackkit.pipelines.config import load_config
+from trackkit.config.loading import load_config
 from trackkit.simulate.scenes import sweeping_light
 
 

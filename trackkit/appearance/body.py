@@ -27,7 +27,7 @@ _OWN_COLOUR = 30  # Grey levels within which a place looks like the point itself
 class BodyColours(Stateful):
     """Points are (K, 2), in the frame's pixels."""
 
-    changing = ("recent",)
+    state_fields = {"recent": "recent"}
 
     def __init__(self, image: Image, points: Floats, extent: float) -> None:
         self._zoom = _SIDE / extent

@@ -32,7 +32,7 @@ def colour_bins(picture: Image) -> Indices:
 class ColourModel(Stateful):
     """Centres and sizes are (x, y) in the grid of bins."""
 
-    changing = ("histograms", "posterior")
+    state_fields = {"histograms": "histograms", "posterior": "posterior"}
 
     def __init__(self, bins: Indices, centre: Floats, size: Floats) -> None:
         self.histograms = np.zeros((2, _LEVELS**3), np.float32)

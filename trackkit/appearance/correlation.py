@@ -40,7 +40,12 @@ class CorrelationFilter(Stateful):
     from the window's centre.
     """
 
-    changing = ("covariance", "wanted", "weights", "total")
+    state_fields = {
+        "covariance": "covariance",
+        "wanted": "wanted",
+        "weights": "weights",
+        "total": "total",
+    }
 
     def __init__(self, window: Floats, target: Floats, settings: CorrelationSettings) -> None:
         """target: its width and height in cells."""

@@ -36,7 +36,7 @@ class SizeSettings(Settings):
 class SizeFilter(Stateful):
     """Changes are (2,) logs of the ratios of width and height."""
 
-    changing = ("template", "power")
+    state_fields = {"template": "template", "power": "power"}
 
     def __init__(self, image: Image, centre: Floats, size: Floats, settings: SizeSettings) -> None:
         self.settings = settings

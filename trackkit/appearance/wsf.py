@@ -36,7 +36,7 @@ def standardise(patches: Floats) -> Floats:
 class WsfAppearance(Stateful):
     """Patches are (N, pixels), standardised. The parameters are (parts, pixels)."""
 
-    changing = ("shares", "means", "sds", "moments")
+    state_fields = {"shares": "shares", "means": "means", "sds": "sds", "moments": "moments"}
 
     def __init__(self, patch: Floats, settings: WsfSettings) -> None:
         self.settings = settings

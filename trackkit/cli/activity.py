@@ -39,9 +39,9 @@ def detect_change(
     from trackkit.io.default_names import numbered, output_path
     from trackkit.io.files import check_not_input, replacing
     from trackkit.io.shape_model import load_model
-    from trackkit.pipelines.shapes import read_with
     from trackkit.render.plots import plot_changes
     from trackkit.shapes import change
+    from trackkit.workflows.shapes import read_with
 
     if output:
         check_not_input(output, shapes, model)
@@ -81,8 +81,8 @@ def classify(
       trackkit classify trial.c3d --model walk.npz --model run.npz
     """
     from trackkit.io.shape_model import load_model
-    from trackkit.pipelines.shapes import read_with
     from trackkit.shapes import classification
+    from trackkit.workflows.shapes import read_with
 
     models = {path.stem: load_model(path) for path in paths}
     if len(models) < len(paths):

@@ -54,8 +54,8 @@ def compress(
     from trackkit.io.landmarks.npz import points_key
     from trackkit.io.landmarks.writing import SUFFIXES
     from trackkit.io.shape_model import load_model
-    from trackkit.pipelines.compression import Quality, default_outputs, holds_points, write_tkz
-    from trackkit.pipelines.shapes import arrays_to_keep
+    from trackkit.io.tkz.compression import Quality, default_outputs, holds_points, write_tkz
+    from trackkit.workflows.shapes import arrays_to_keep
 
     quality = Quality(**options)
     arrays = arrays_to_keep(shapes, individual, fps, keep_scores or quality.lossless)
@@ -118,7 +118,7 @@ def decompress(file: Path, output: Path | None, model: Path | None, **options: A
     from trackkit.io.files import check_file, check_not_input
     from trackkit.io.landmarks.writing import check_suffix, write_shapes
     from trackkit.io.shape_model import load_model
-    from trackkit.pipelines.decompression import as_sequence, read_tkz
+    from trackkit.io.tkz.decompression import as_sequence, read_tkz
 
     check_file(file)
     taken = file.with_suffix(".npz").exists()  # It may well be the original.

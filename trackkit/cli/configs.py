@@ -11,7 +11,7 @@ def complete_config(context: click.Context, option: click.Parameter, begun: str)
     """The built-in configs' names, or else files."""
     from click.shell_completion import CompletionItem
 
-    from trackkit.pipelines.catalogue import builtin_configs
+    from trackkit.config.builtin import builtin_configs
 
     names = [CompletionItem(name) for name in builtin_configs() if name.startswith(begun)]
     return names or [CompletionItem(begun, type="file")]
@@ -27,16 +27,16 @@ def configs(name: str | None, reference: bool, as_json: bool) -> None:
     \b
       trackkit configs face_illum > mine.yaml
     """
-    from trackkit.pipelines.catalogue import builtin_configs, summary
+    from trackkit.config.builtin import builtin_configs, summary
 
     summaries = {known: summary(known) for known in builtin_configs()}
     if reference:
-        from trackkit.pipelines.describe import reference_page
+        from trackkit.config.describe import reference_page
 
         click.echo(reference_page(), nl=False)
     elif name is not None:
-        from trackkit.pipelines.config import load_config
-        from trackkit.pipelines.describe import describe
+        from trackkit.config.describe import describe
+        from trackkit.config.loading import load_config
 
         config = load_config(name)
         if as_json:

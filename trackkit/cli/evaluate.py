@@ -39,7 +39,7 @@ def evaluate(
     \b
       trackkit eval video.tracks.csv groundtruth.txt
     """
-    from trackkit.pipelines.scoring import score_files
+    from trackkit.workflows.scoring import score_files
 
     scores = score_files(result, truth, track, start, end, radius)
     if as_json:

@@ -43,7 +43,7 @@ def calibrate(points: Path, output: Path, image_size: str | None, as_json: bool)
     from trackkit.geometry import calibration
     from trackkit.io.cameras import write_homography
     from trackkit.io.files import check_not_input
-    from trackkit.pipelines.geometry import read_pairs
+    from trackkit.workflows.geometry import read_pairs
 
     check_not_input(output, points)
     width, height = map(round, numbers_in("--image-size", image_size or "0x0", "WxH"))
@@ -93,7 +93,7 @@ def fuse(
     """
     from trackkit.io.cameras import read_camera
     from trackkit.io.files import check_not_input
-    from trackkit.pipelines.geometry import fuse_file
+    from trackkit.workflows.geometry import fuse_file
 
     check_not_input(output, boxes, *calibrations)
     fused = fuse_file(boxes, list(map(read_camera, calibrations)), output, noise_sd, height_sd)
@@ -122,7 +122,7 @@ def variance_map(
 
     from trackkit.io.cameras import read_camera
     from trackkit.io.files import check_not_input
-    from trackkit.pipelines.geometry import draw_variance
+    from trackkit.workflows.geometry import draw_variance
 
     check_not_input(output, *calibrations)
     corners = numbers_in("--area", area, "X0,Y0,X1,Y1") if area else None
@@ -154,9 +154,9 @@ def triangulate(
     from trackkit.io.cameras import read_camera
     from trackkit.io.files import check_not_input
     from trackkit.io.landmarks.writing import check_suffix, write_shapes
-    from trackkit.pipelines import triangulation
-    from trackkit.pipelines.shapes import read_with
     from trackkit.shapes.gaps import present
+    from trackkit.workflows import triangulation
+    from trackkit.workflows.shapes import read_with
 
     check_suffix(output)
     check_not_input(output, *shapes, *calibrations)

@@ -6,7 +6,6 @@ from typing import Any
 import click
 
 from trackkit.cli.shell import FILE, Command, json_option, keeping_earlier_output, print_json, say
-from trackkit.cli.track import parse_box
 from trackkit.errors import counted
 
 
@@ -27,17 +26,14 @@ def train_pose(
     \b
       trackkit train-pose heads/ --poses heads/poses.csv -o head.npz
     """
-    from trackkit.io.boxes import read_start_box
     from trackkit.io.files import check_not_input, replacing
     from trackkit.io.pose_model import save_pose_model
-    from trackkit.pipelines.heads import PLOT_SUFFIX, learn
     from trackkit.render.plots import plot_manifold
+    from trackkit.trackers.marks import parse_box
+    from trackkit.workflows.heads import PLOT_SUFFIX, learn
 
     check_not_input(output, images, poses or images)
-    start = parse_box(box) if box else None
-    model = learn(
-        images, poses, read_start_box(start) if isinstance(start, Path) else start, **options
-    )
+    model = learn(images, poses, parse_box(box) if box else None, **options)
     with keeping_earlier_output(output, images):
         save_pose_model(output, model)
     with replacing(plot := output.with_suffix(PLOT_SUFFIX)) as draft:
@@ -66,7 +62,7 @@ def pose(images: tuple[Path, ...], model: Path, output: Path, method: str) -> No
     """
     from trackkit.io.files import check_not_input
     from trackkit.io.pose_model import load_pose_model
-    from trackkit.pipelines.heads import write_poses
+    from trackkit.workflows.heads import write_poses
 
     check_not_input(output, model, *images)
     count = write_poses(images, load_pose_model(model), output, method)

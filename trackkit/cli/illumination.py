@@ -31,7 +31,7 @@ def train_illum(
     \b
       trackkit train-illum video.mp4 boxes.txt --end 60 -o mine.yaml
     """
-    from trackkit.pipelines.illumination import train_illum_files
+    from trackkit.workflows.illumination import train_illum_files
 
     with keeping_earlier_output(output, video, boxes):
         stretch, plot = train_illum_files(video, boxes, output, config, start, end)

@@ -7,7 +7,7 @@ import click
 from trackkit.cli.shell import flag, print_json, say
 from trackkit.errors import counted
 from trackkit.io.tables import as_cell, write_table
-from trackkit.pipelines.batch import Outcome
+from trackkit.runs.batch import Outcome
 
 _STATUSES = ("tracked", "occluded", "lost")
 _COLUMNS = ("input", "outcome", "frames", "seconds", *_STATUSES, "output", "error")

@@ -27,8 +27,8 @@ def pick(video: str, output: Path | None, start: int, end: int | None, every: in
     """
     from trackkit.io.default_names import numbered, output_path
     from trackkit.io.files import write_text
-    from trackkit.pipelines.picking import pick_data
     from trackkit.render.pages import page
+    from trackkit.workflows.picking import pick_data
 
     stem, data = pick_data(video, start, end, every)
     with output_path(output, numbered(stem, ".pick.html"), video) as path:
@@ -46,8 +46,8 @@ def report(folder: Path, output: Path | None) -> None:
       trackkit report out
     """
     from trackkit.io.files import check_not_input, write_text
-    from trackkit.pipelines.reports import report_data
     from trackkit.render.pages import page
+    from trackkit.workflows.reports import report_data
 
     output = output or folder / "report.html"
     data = report_data(folder, output)

@@ -61,7 +61,7 @@ def relight(
     from trackkit.appearance.reflectance import Design, ReflectanceField
     from trackkit.io import lights as files
     from trackkit.io.files import check_not_input
-    from trackkit.pipelines.relighting import write_relit
+    from trackkit.workflows.relighting import write_relit
 
     direction, snr = numbers_in("--light", light, "X,Y,Z"), None
     if output.suffix.lower() not in (".png", ".jpg", ".jpeg", ".mp4") or not any(direction):

@@ -50,7 +50,7 @@ def convert(shapes: Path, output: Path, individual: str | None, fps: float | Non
       trackkit convert walk.c3d -o walk.csv
     """
     from trackkit.io.landmarks.writing import write_shapes
-    from trackkit.pipelines.shapes import read_with
+    from trackkit.workflows.shapes import read_with
 
     _check_output(output, shapes)
     write_shapes(output, sequence := read_with(shapes, individual, fps))
@@ -85,8 +85,8 @@ def train_nssa(
     """
     from trackkit.io.files import check_not_input
     from trackkit.io.shape_model import save_model
-    from trackkit.pipelines.shapes import gather
     from trackkit.shapes import training
+    from trackkit.workflows.shapes import gather
 
     sequences = list(gather(paths, individual, fps))
     check_not_input(output, *(Path(sequence.source) for sequence in sequences))
@@ -132,9 +132,9 @@ def filter_(
     """
     from trackkit.io.landmarks.writing import write_shapes
     from trackkit.io.shape_model import load_model
-    from trackkit.pipelines.shapes import read_with
     from trackkit.shapes.filtering import filter_shapes
     from trackkit.shapes.gaps import present
+    from trackkit.workflows.shapes import read_with
 
     _check_output(output, shapes, model)
     sequence = read_with(shapes, individual, fps)
@@ -163,8 +163,8 @@ def synthesise(model: Path, output: Path, no_video: bool, **options: Any) -> Non
     """
     from trackkit.io.landmarks.writing import write_shapes
     from trackkit.io.shape_model import load_model
-    from trackkit.pipelines.shapes import write_preview
     from trackkit.shapes import synthesis
+    from trackkit.workflows.shapes import write_preview
 
     _check_output(output, model)
     write_shapes(output, sequence := synthesis.synthesise(load_model(model), **options))

@@ -9,7 +9,7 @@ from typing import Any
 
 import click
 
-from trackkit.errors import CallError, TrackkitError, unexpected
+from trackkit.errors import CallError, TrackkitError, command_line_terms, unexpected
 
 
 class _Rate(click.ParamType):
@@ -105,7 +105,7 @@ class Command(click.Command):
             from trackkit.io.files import protecting_inputs
 
             protection = protecting_inputs() if self._protect_inputs else nullcontext()
-            with shown(quiet=flag("quiet")), protection:
+            with shown(quiet=flag("quiet")), protection, command_line_terms():
                 return super().invoke(context)
         except KeyboardInterrupt:
             say("Interrupted.")

@@ -27,7 +27,7 @@ def bearings(audio: Path, array: Path, output: Path, band: str | None, **options
     from trackkit.io.sound import read_array
     from trackkit.io.tables import write_table
     from trackkit.observe.beamforming import Listening
-    from trackkit.pipelines.sound import bearings_in
+    from trackkit.trackers.audio.recording import bearings_in
 
     check_not_input(output, audio, array)
     limits = numbers_in("--band", band, "LOW,HIGH") if band else None
@@ -55,14 +55,14 @@ def track_bearings(file: Path, output: Path, **options: Any) -> None:
     from trackkit.io.files import check_not_input
     from trackkit.io.sound import read_bearings
     from trackkit.io.tables import write_table
-    from trackkit.io.tracks_csv import cells
-    from trackkit.trackers.audible import alone
+    from trackkit.io.tracks_csv import format_numbers
+    from trackkit.trackers.audio import bearings_only
 
     check_not_input(output, file)
-    found = alone.track_bearings(read_bearings(file), **options)
+    found = bearings_only.track_bearings(read_bearings(file), **options)
     write_table(
         output,
-        alone.SoundEstimate._fields,
-        ([f"{row.time:.4f}", *row[1:3], *cells(row[3:], 3)] for row in found),
+        bearings_only.SoundEstimate._fields,
+        ([f"{row.time:.4f}", *row[1:3], *format_numbers(row[3:], 3)] for row in found),
     )
     say(f"Wrote {output}")

@@ -1,27 +1,33 @@
 """`trackkit track`."""
 
 import os
-import re
+from collections.abc import Callable
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import click
 
 from trackkit.cli.configs import complete_config
-from trackkit.cli.shell import (
-    COUNT,
-    FILE,
-    RATE,
-    Command,
-    calibration_option,
-    end_option,
-    flag,
-    json_option,
-)
+from trackkit.cli.shell import COUNT, FILE, RATE, Command, end_option, flag, json_option
 from trackkit.errors import CallError
+from trackkit.trackers.registry import all_inputs
 
-if TYPE_CHECKING:
-    from trackkit.types import Box
+_TYPE_NAMES = {int: "N", float: "NUMBER", str: "TEXT"}
+
+
+def _input_options(command: Callable[..., None]) -> Callable[..., None]:
+    """Add a flag for each input that any tracker declares."""
+    for name, declared in reversed(all_inputs().items()):
+        metavar = declared.metavar or ("FILE" if declared.read else "")
+        kind: dict[str, Any] = {
+            "multiple": declared.repeats,
+            "metavar": metavar or _TYPE_NAMES.get(declared.value_type),
+            "type": click.Path(readable=False) if "FILE" in metavar else str,
+        }
+        if declared.value_type is bool:
+            kind = {"is_flag": True}
+        command = click.option(f"--{declared.flag}", name, help=declared.help, **kind)(command)
+    return command
 
 
 @click.command(cls=Command, protect_inputs=False)  # A run may rewrite the record that it repeats.
@@ -34,24 +40,7 @@ if TYPE_CHECKING:
     help="See `trackkit configs`.",
 )
 @click.option("--set", "changes", multiple=True, metavar="KEY=VALUE", help="Change a config key.")
-@click.option(
-    "--box",
-    "boxes",
-    multiple=True,
-    metavar="X,Y,W,H|FILE",
-    help="A target in the start frame, or a file whose first row is one. Repeat for more.",
-)
-@click.option("--points", type=FILE, help="A CSV of landmark,x,y, for --config landmarks.")
-@click.option(
-    "--model", type=FILE, help="A 2D shape model for those points, or a pose model for head_pose."
-)
-@click.option("--detections", type=FILE, help="A detector's boxes, for blobs or multicam.")
-@calibration_option(required=False)
-@click.option(
-    "--audio", type=FILE, help="A recording, for audio_video; by default the video's own."
-)
-@click.option("--array", type=FILE, help="Its microphones' places.")
-@click.option("--bearings", type=FILE, help="A CSV of time,bearing, in place of a recording.")
+@_input_options
 @click.option(
     "-o",
     "--output",
@@ -67,7 +56,6 @@ if TYPE_CHECKING:
 @end_option
 @click.option("--seed", type=COUNT, metavar="N", help="Seed of the random numbers (default 0).")
 @click.option("--no-video", is_flag=True, help="Do not write the annotated video.")
-@click.option("--keyframes", type=FILE, help="Boxes or points that correct the run in some frames.")
 @click.option(
     "--manifest", type=FILE, help="A CSV of inputs, each with its own box, points or config."
 )
@@ -83,13 +71,12 @@ if TYPE_CHECKING:
 @json_option
 def track(
     changes: tuple[str, ...],
-    boxes: tuple[str, ...],
     no_video: bool,
     manifest: Path | None,
     jobs: int,
     scheduler: str | None,
     as_json: bool,
-    **given: Any,
+    **options: Any,
 ) -> None:
     """Follow targets through a video.
 
@@ -104,15 +91,15 @@ def track(
       trackkit track hall.mp4 --config blobs
     """
     from trackkit.cli.outcomes import announce, summarise
-    from trackkit.pipelines.batch import Outcome, run_all
-    from trackkit.pipelines.calls import Call, plan
+    from trackkit.runs.batch import Outcome, run_all
+    from trackkit.runs.call import Call, TypedInput
+    from trackkit.runs.planning import plan
 
-    call = Call(
-        changes=dict(map(_change, changes)),
-        boxes=[parse_box(text) for text in boxes],
-        video=not no_video,
-        **given,
-    )
+    given = {}
+    for name, declared in all_inputs().items():
+        if typed := options.pop(name):
+            given[name] = TypedInput.parse(declared, typed if declared.repeats else [str(typed)])
+    call = Call(changes=dict(map(_change, changes)), given=given, video=not no_video, **options)
     planned, names = plan(call, manifest)
     inputs = [own[0] if isinstance(own, tuple) else own.inputs[0] for own in planned]
     outcomes = {
@@ -139,18 +126,3 @@ def _change(text: str) -> tuple[str, Any]:
     if not (key.strip() and equals):
         raise CallError(f"--set {text}: write it as KEY=VALUE, such as particles=200.")
     return key.strip(), parse_yaml(value, f"--set {key}")
-
-
-def parse_box(text: str) -> "Box | Path":
-    from trackkit.io.files import is_file
-    from trackkit.types import Box
-
-    parts = re.split(r"\s*[,;\s]\s*", text.strip("()[] "))
-    if is_file(Path(text)) or (len(parts) < 4 and re.search(r"[^\d\s.,;+-]", text)):
-        return Path(text)
-    try:
-        return Box(*map(float, parts))
-    except (TypeError, ValueError):
-        raise CallError(
-            f"--box {text}: give four numbers X,Y,W,H, or a file that exists."
-        ) from None

@@ -6,14 +6,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from trackkit.codec import dpcm, fields, grids, hops, patches, predictor
+from trackkit.codec import delta, dpcm, fields, grids, patches, predictor
 from trackkit.codec.fields import Fields
 from trackkit.codec.grids import Grid
 from trackkit.codec.priming import Priming
 from trackkit.types import Array, Floats
 
 # The forms before these are the grids' under the predictor. From _HOPS on they come again.
-_SHAPE, _BYTES, _CHANGES, _HOPS = range(3, 7)
+_SHAPE, _BYTES, _CHANGES, _DELTA = range(3, 7)
 
 
 class Coded(NamedTuple):
@@ -56,7 +56,7 @@ def checksum(parts: Iterable[Array]) -> bytes:
 def _predicted(block: Array, grid: Grid, limit: float | None, primer: Floats | None) -> Coded:
     steps = grid.steps(patches.widened(block))
     present = np.asarray((np.abs(steps) <= predictor.REACH).any(axis=2))
-    ways = {0: predictor.encode(steps, present, primer), _HOPS: hops.encode(steps, present)}
+    ways = {0: predictor.encode(steps, present, primer), _DELTA: delta.encode(steps, present)}
     way = min(ways, key=lambda way: len(ways[way][0]))
     data, steps = ways[way]
     decoded = patches.narrowed(grid.values(steps), present, block.dtype)
@@ -84,7 +84,7 @@ def decode(
     source: Fields, shape: tuple[int, int, int], dtype: np.dtype, priming: Priming | None = None
 ) -> Array:
     frames, landmarks, axes = shape
-    form, count = source.number(_HOPS + grids.FRACTIONS), frames * landmarks * axes
+    form, count = source.number(_DELTA + grids.FRACTIONS), frames * landmarks * axes
     if form == _BYTES:
         return source.unpacked(count * dtype.itemsize).array(dtype, *shape)
     if form == _CHANGES:
@@ -93,9 +93,9 @@ def decode(
     present = patches.decode_presence(source, frames, landmarks)
     if form == _SHAPE:
         values = dpcm.decode(source, shape, priming)
-    elif form >= _HOPS:
-        grid = Grid(form - _HOPS, source.positive())
-        values = grid.values(hops.decode(source, present, axes))
+    elif form >= _DELTA:
+        grid = Grid(form - _DELTA, source.positive())
+        values = grid.values(delta.decode(source, present, axes))
     else:
         grid = Grid(form, source.positive())
         values = grid.values(

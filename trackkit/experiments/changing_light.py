@@ -8,8 +8,8 @@ from numpy.random import Generator
 from trackkit.experiments.inputs import clip
 from trackkit.experiments.report import Figure, Panel, Report, verdict
 from trackkit.geometry.boxes import overlap
-from trackkit.pipelines.tracking import track
 from trackkit.simulate.scenes import film, texture, wander
+from trackkit.tracking.functions import track
 
 
 def run(rng: Generator, data: Path | None = None) -> Report:

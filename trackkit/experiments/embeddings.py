@@ -8,8 +8,8 @@ from numpy.random import Generator
 from trackkit.appearance.manifold import METHODS
 from trackkit.appearance.poses import train_pose
 from trackkit.experiments.report import Figure, Panel, Report, verdict
-from trackkit.pipelines.heads import learn
 from trackkit.simulate.heads import drawn_head, on_grey
+from trackkit.workflows.heads import learn
 
 
 def run(rng: Generator, data: Path | None = None) -> Report:

@@ -8,9 +8,9 @@ from numpy.random import Generator
 from trackkit.errors import TrackkitError
 from trackkit.io.boxes import read_boxes
 from trackkit.io.sources import open_source
-from trackkit.pipelines.shapes import gather
 from trackkit.simulate.walkers import walker
 from trackkit.types import Floats, Image, ShapeSequence
+from trackkit.workflows.shapes import gather
 
 
 def recordings(rng: Generator, folder: Path | None) -> list[ShapeSequence]:

@@ -6,12 +6,13 @@ import numpy as np
 from numpy.random import Generator
 
 from trackkit.appearance.illumination import LitTemplate
+from trackkit.config.loading import load_config
 from trackkit.experiments.report import Figure, Panel, Report, verdict
 from trackkit.observe.patches import grey
-from trackkit.pipelines.catalogue import tracker_class
-from trackkit.pipelines.config import load_config
 from trackkit.simulate.scenes import texture
 from trackkit.sparse.support import flip_support
+from trackkit.trackers.box.pafimocs import PafimocsTracker
+from trackkit.trackers.box.pfmt import PfmtTracker
 from trackkit.types import Box, Floats, Image
 
 _SIDE, _FRAMES, _START = 32, 30, 32
@@ -63,9 +64,8 @@ def run(rng: Generator, runs: int = 8) -> Report:
         energy += np.square(states[1:]).sum(axis=1)
         for name, (config, changes) in _CASES.items():
             settings = load_config(config, _SHARED | changes)
-            tracker = tracker_class(settings.tracker)(
-                pictures[0], Box(_START, _START, _SIDE, _SIDE), settings, rng
-            )
+            tracker_type: Any = PfmtTracker if settings.tracker == "pfmt" else PafimocsTracker
+            tracker = tracker_type(pictures[0], Box(_START, _START, _SIDE, _SIDE), settings, rng)
             for frame, picture in enumerate(pictures[1:]):
                 shift = np.subtract(tracker.update(picture).box[:2], _START)
                 light = tracker.filter.particles.mean()[3:][:41]

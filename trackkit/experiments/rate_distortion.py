@@ -7,8 +7,8 @@ from numpy.random import Generator
 
 from trackkit.experiments.inputs import recordings
 from trackkit.experiments.report import Figure, Panel, Report, verdict
-from trackkit.pipelines.compression import compress
-from trackkit.pipelines.decompression import decompress
+from trackkit.io.tkz.compression import compress
+from trackkit.io.tkz.decompression import decompress
 from trackkit.shapes import space
 from trackkit.types import Floats, ShapeSequence
 

@@ -15,7 +15,7 @@ class GeneralisedEll(Stateful):
     about the state's dimension.
     """
 
-    changing = ("means", "covariances")
+    state_fields = {"means": "means", "covariances": "covariances"}
 
     def __init__(self, start: Floats, step_covariance: Floats, horizon: int) -> None:
         self.step_covariance, self.horizon = step_covariance, horizon

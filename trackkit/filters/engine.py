@@ -49,7 +49,7 @@ class FilterSettings(ResamplingSettings):
 class ParticleFilter(Stateful, Generic[Observation]):
     """Runs a model under the sampler and resampler that the settings name."""
 
-    changing = ("particles", "rng")
+    state_fields = {"particles": "particles", "rng": "rng"}
 
     def __init__(
         self,

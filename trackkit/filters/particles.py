@@ -20,7 +20,7 @@ def normalise(log_weights: Floats) -> Floats:
 class Particles(Stateful):
     """States (N, D) and their normalised log weights (N,); equal weights unless given."""
 
-    changing = ("states", "log_weights")
+    state_fields = {"states": "states", "log_weights": "log_weights"}
 
     def __init__(self, states: Floats, log_weights: Floats | None = None) -> None:
         self.states = states

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.spatial.transform import Rotation
 
-from trackkit.errors import CallError, TrackkitError, counted
+from trackkit.errors import CallError, TrackkitError, counted, option
 from trackkit.geometry.lenses import COEFFICIENTS, Lens
 from trackkit.geometry.projective import homogeneous, mapped
 from trackkit.types import Floats
@@ -157,7 +157,8 @@ def check_views(count: int, cameras: Sequence[Camera]) -> None:
     if count != len(cameras) or count > MAX_VIEWS:
         raise CallError(
             f"{counted(count, 'view')} and {counted(len(cameras), 'calibration')}. Give one "
-            f"--calibration for each view, in the same order, and at most {MAX_VIEWS}."
+            f"{option('calibration', python='Camera')} for each view, in the same order, and at "
+            f"most {MAX_VIEWS}."
         )
 
 

@@ -22,7 +22,7 @@ def read_keyframes(path: Path) -> Keyframes:
         keys = whole_frames(table, "track").tolist() if table.has("track") else [0] * len(values)
     else:
         values, keys = table.numbers("x", "y"), [from_cell(cell) for cell in table.text("landmark")]
-    found: Keyframes = {}
+    found: dict[int, dict[object, tuple[float, ...]]] = {}
     for line, frame, key, own in zip(
         table.lines, whole_frames(table, "frame").tolist(), keys, values, strict=True
     ):

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 from trackkit.io.frame_source import Source
-from trackkit.types import Frame, Moment
+from trackkit.types import Frame, MultiViewFrame
 
 log = logging.getLogger(__name__)
 
@@ -23,7 +23,7 @@ class Rig(Source):
         self.sources, self.start_times, self.length = sources, start_times, lead.length
         self.can_prefetch = all(source.can_prefetch for source in sources)
 
-    def frames(self, start: int, end: int | None) -> Iterator[Moment]:
+    def frames(self, start: int, end: int | None) -> Iterator[MultiViewFrame]:
         lead = self.sources[0].frames(start, end)
         others = [
             _Follower(*view) for view in zip(self.sources[1:], self.start_times[1:], strict=True)
@@ -31,9 +31,8 @@ class Rig(Source):
         last = None
         for frame in lead:
             time = self.start_times[0] + frame.time
-            last = Moment(
-                frame.index, time, frame.image, False, (frame, *(o.at(time) for o in others))
-            )
+            view_frames = (frame, *(other.at(time) for other in others))
+            last = MultiViewFrame(frame.index, time, frame.image, views=view_frames)
             yield last
         while last is not None and last.index + 1 != end:
             time = last.time + 1 / self.fps

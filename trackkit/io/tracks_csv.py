@@ -3,69 +3,109 @@
 import csv
 import io
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 from trackkit.io.files import naming
 from trackkit.io.tables import as_cell
-from trackkit.types import Estimate, GroundEstimate, Result
+from trackkit.types import Result
 
-BOX_COLUMNS = "frame,time,track,status,confidence,x,y,w,h,sd_x,sd_y"
-LANDMARK_COLUMNS = "frame,time,track,landmark,status,x,y,sd_x,sd_y"
-GROUND_COLUMNS = "frame,time,track,status,x,y,sd_x,sd_y,corr,height"
+TEXT = None
+"""In `TableSpec.columns`, marks a column of text."""
 
-
-def cells(values: Iterable[float], digits: int) -> list[str]:
-    """What is not known is left empty."""
-    return [f"{value:z.{digits}f}" if math.isfinite(value) else "" for value in values]
+_EXTRA_DECIMALS = 3
 
 
-def _rows(result: Result) -> Iterator[list[object]]:
-    head = [result.frame, f"{result.time:.6f}", result.track]
-    if isinstance(result, Estimate):
-        place = cells((*result.box, result.sd_x, result.sd_y), 2)
-        yield [
-            *head,
-            result.status,
-            f"{result.confidence:.3f}",
-            *place,
-            *cells(result.extras.values(), 3),
-        ]
-    elif isinstance(result, GroundEstimate):
-        values = result.x, result.y, result.sd_x, result.sd_y, result.corr, result.height
-        yield [*head, result.status, *cells(values, 4)]
-    else:
-        for name, status, point, sd in zip(
-            result.names, result.statuses, result.points, result.sd, strict=True
-        ):
-            yield [*head, as_cell(name), status, *cells((*point, *sd), 2)]
+@dataclass(frozen=True)
+class TableSpec:
+    """One kind of CSV file that a tracker fills. Every row starts with `frame,time,track`.
+
+    Attributes:
+        suffix: The file is named `STEM.suffix.csv`.
+        columns: Each further column's name, with its number of decimals or `TEXT`.
+        rows: Gives an estimate's rows, each with a value for every one of `columns`.
+        unit: The unit of the columns `x` and `y`, which `report` shows.
+        per_view: Whether each view has such a file, filled from the estimates' `views`.
+    """
+
+    suffix: str
+    columns: Mapping[str, int | None]
+    rows: Callable[[Any], Iterable[Sequence[Any]]]
+    unit: str = "px"
+    per_view: bool = False
 
 
-class TracksWriter:
-    def __init__(self, path: Path, header: str, keep: int = 0) -> None:
-        """keep: the bytes of an earlier file to go on from."""
-        self.path, self.size = path, keep
+BOX_TABLE = TableSpec(
+    "tracks",
+    {"status": TEXT, "confidence": 3, "x": 2, "y": 2, "w": 2, "h": 2, "sd_x": 2, "sd_y": 2},
+    lambda found: [(found.status, found.confidence, *found.box, found.sd_x, found.sd_y)],
+)
+
+
+def format_numbers(values: Iterable[float], decimals: int) -> list[str]:
+    """Format numbers as cells. A value that is not finite gives an empty cell."""
+    return [_format(value, decimals) for value in values]
+
+
+def _format(value: Any, decimals: int | None) -> str:
+    if decimals is None:
+        return as_cell(str(value))
+    return f"{value:z.{decimals}f}" if math.isfinite(value) else ""
+
+
+class TableWriter:
+    """Appends whole frames of rows to a CSV file.
+
+    Attributes:
+        size: The length of the file so far, in bytes.
+    """
+
+    def __init__(
+        self, path: Path, table: TableSpec, extras: Sequence[str] | None, keep: int = 0
+    ) -> None:
+        """Open the file.
+
+        Args:
+            path: Where to write.
+            table: Its columns.
+            extras: The keys of the estimates' `extras`, which become further columns. With
+                None, the table leaves them out.
+            keep: The number of bytes of an earlier file to continue from.
+        """
+        self.path, self.size, self._table, self._extras = path, keep, table, extras
         with naming(path, "write"):
             if not keep:
                 path.unlink(missing_ok=True)  # Replace a link, not what it leads to.
             self._file = path.open("ab", buffering=0)
             self._file.truncate(keep)
         if not keep:
-            self._append(header + "\n")
+            self._append([["frame", "time", "track", *table.columns, *(extras or ())]])
 
-    def write(self, results: Iterable[Result]) -> None:
-        """Append one frame's rows."""
-        text = io.StringIO()
-        csv.writer(text, lineterminator="\n").writerows(
-            row for result in results for row in _rows(result)
-        )
-        self._append(text.getvalue())
+    def write(self, estimates: Iterable[Result]) -> None:
+        """Append the rows of one frame's estimates."""
+        self._append(row for estimate in estimates for row in self._rows(estimate))
 
     def close(self) -> None:
+        """Close the file."""
         self._file.close()
 
-    def _append(self, text: str) -> None:
-        data = rest = text.encode()
+    def _rows(self, estimate: Result) -> Iterator[list[object]]:
+        keys = self._extras or ()
+        extras = {} if self._extras is None else getattr(estimate, "extras", {})
+        if undeclared := extras.keys() - set(keys):
+            raise ValueError(f"the tracker's `columns` must list {sorted(undeclared)}")
+        head = [estimate.frame, f"{estimate.time:.6f}", estimate.track]
+        tail = format_numbers((extras.get(key, math.nan) for key in keys), _EXTRA_DECIMALS)
+        for values in self._table.rows(estimate):
+            pairs = zip(values, self._table.columns.values(), strict=True)
+            yield [*head, *(_format(value, decimals) for value, decimals in pairs), *tail]
+
+    def _append(self, rows: Iterable[Sequence[object]]) -> None:
+        text = io.StringIO()
+        csv.writer(text, lineterminator="\n").writerows(rows)
+        data = rest = text.getvalue().encode()
         with naming(self.path, "write"):
             try:
                 while rest:

@@ -68,7 +68,16 @@ class Background(Stateful):
     is told from them by having no edge in the picture, and is absorbed.
     """
 
-    changing = ("mean", "variance", "age", "reference", "unchecked", "settling", "moved", "upset")
+    state_fields = {
+        "mean": "mean",
+        "variance": "variance",
+        "age": "age",
+        "reference": "reference",
+        "unchecked": "unchecked",
+        "settling": "settling",
+        "moved": "moved",
+        "upset": "upset",
+    }
 
     def __init__(self, samples: Sequence[Image], settings: ForegroundSettings, fixed: bool) -> None:
         """samples: at the working size. fixed: wait for a camera that moved to come back."""

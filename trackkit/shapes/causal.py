@@ -5,7 +5,7 @@ import numpy as np
 from trackkit.shapes import gaps, space
 from trackkit.shapes.chain import Chain, invert
 from trackkit.shapes.prior import MotionPrior
-from trackkit.shapes.smoothing import Factor, Sensor
+from trackkit.shapes.smoothing import Factor, Measurements
 from trackkit.state import Stateful
 from trackkit.types import Floats
 
@@ -16,7 +16,13 @@ _PATIENCE = 0.05  # Seconds for which a point may be refused while it agrees wit
 class CausalFilter(Stateful):
     """Points are (landmarks, dims) in centroid sizes."""
 
-    changing = ("chain", "latest", "variance", "measured", "refused")
+    state_fields = {
+        "chain": "chain",
+        "latest": "latest",
+        "variance": "variance",
+        "measured": "measured",
+        "refused": "refused",
+    }
 
     def __init__(self, prior: MotionPrior, fps: float, first: Floats) -> None:
         """first: roughly where the body starts, with NaN for points that are not known."""
@@ -27,7 +33,7 @@ class CausalFilter(Stateful):
         self.measured, self.patience = first, max(_PATIENCE * fps, 3)
         self.refused: Floats = np.zeros(len(first))
 
-    def step(self, sensor: Sensor) -> None:
+    def step(self, sensor: Measurements) -> None:
         """Take in one frame, and set `latest` and its `variance`."""
         shape, size = self.latest.shape, self.latest.size
         turn = space.rotation_onto(space.centred(self.latest), self.factor.shape)
@@ -56,7 +62,7 @@ class CausalFilter(Stateful):
         self.measured = sensor.points
 
 
-def filter_causally(sensor: Sensor, prior: MotionPrior, fps: float) -> tuple[Floats, Floats]:
+def filter_causally(sensor: Measurements, prior: MotionPrior, fps: float) -> tuple[Floats, Floats]:
     """(T, landmarks, dims) points and variances. Frames before the first point stay NaN."""
     means, variances = np.full((2, *sensor.points.shape), np.nan)
     first = int(np.argmax(gaps.present(sensor.points).any(axis=1)))

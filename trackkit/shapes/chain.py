@@ -24,7 +24,7 @@ def invert(matrix: Floats) -> Floats:
 class Chain(Stateful):
     """What is known of the latest two poses, as a precision and an information vector."""
 
-    changing = ("precision", "information")
+    state_fields = {"precision": "precision", "information": "information"}
 
     def __init__(self, start: Floats, sd: float) -> None:
         """Two poses of rest at `start`, before the first frame."""

@@ -13,7 +13,7 @@ _INERTIA = 0.6
 class CoMotion(Stateful):
     """A Gaussian over a frame's (K, 2) moves, in extents, with one covariance for x and y."""
 
-    changing = ("learned", "velocity")
+    state_fields = {"learned": "learned", "velocity": "velocity"}
 
     def __init__(self, points: Floats) -> None:
         squares = np.square(points[:, None] - points).sum(axis=2)

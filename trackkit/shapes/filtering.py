@@ -11,7 +11,7 @@ from trackkit.shapes import cleaning, gaps
 from trackkit.shapes.causal import filter_causally
 from trackkit.shapes.model import Body, ShapeModel, conform, flattened, listed
 from trackkit.shapes.particles import PARTICLES, ClutterModel, ShapeParticles
-from trackkit.shapes.smoothing import Sensor, noise_level, smooth
+from trackkit.shapes.smoothing import Measurements, noise_level, smooth
 from trackkit.types import Floats, ShapeSequence
 
 METHODS = ("default", *PARTICLES)
@@ -48,7 +48,7 @@ def filter_shapes(
     noise = noise_sd / abs(body.scale[0]) if noise_sd else noise_level(body.opening)
     with blas.limiter()():
         if method == "default":
-            sensor = Sensor.of(body.points, body.confidence, noise)
+            sensor = Measurements.of(body.points, body.confidence, noise)
             means, variances = (filter_causally if causal else smooth)(
                 sensor, model.prior, body.fps
             )
@@ -90,4 +90,6 @@ def _denoised(body: Body, model: ShapeModel) -> Floats:
     if noise < _NOISY and gaps.present(body.points).all():
         return cleaning.without_spikes(body)
     with blas.limiter()():
-        return smooth(Sensor.of(body.points, body.confidence, noise), model.prior, body.fps)[0]
+        return smooth(Measurements.of(body.points, body.confidence, noise), model.prior, body.fps)[
+            0
+        ]

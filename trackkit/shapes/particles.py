@@ -138,7 +138,7 @@ class ClutterModel(Model[Floats]):
 
 
 class ShapeParticles(Stateful):
-    changing = ("filter", "latest")
+    state_fields = {"filter": "filter", "latest": "latest"}
 
     def __init__(
         self,

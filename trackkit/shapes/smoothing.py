@@ -51,7 +51,7 @@ class Factor:
 
 
 @dataclass(frozen=True)
-class Sensor:
+class Measurements:
     """Measured points, the (T, landmarks) variance of each, and its chance of being an outlier."""
 
     points: Floats
@@ -59,7 +59,9 @@ class Sensor:
     doubt: Floats
 
     @classmethod
-    def of(cls, points: Floats, confidence: Floats | None, noise_sd: float | Floats) -> "Sensor":
+    def of(
+        cls, points: Floats, confidence: Floats | None, noise_sd: float | Floats
+    ) -> "Measurements":
         sure = np.ones(points.shape[:2])
         if confidence is not None:
             sure = np.clip(np.nan_to_num(confidence, nan=1), 1e-3, 1)
@@ -68,8 +70,8 @@ class Sensor:
         )
         return cls(points, noise_sd**2 / np.maximum(sure, 0.05), doubt)
 
-    def __getitem__(self, frames: slice | int) -> "Sensor":
-        return Sensor(self.points[frames], self.variance[frames], self.doubt[frames])
+    def __getitem__(self, frames: slice | int) -> "Measurements":
+        return Measurements(self.points[frames], self.variance[frames], self.doubt[frames])
 
     def trust(self, expected: Floats, uncertainty: Floats | float) -> Floats:
         """Each point's probability of being a true measurement, given what all else suggests."""
@@ -110,7 +112,7 @@ def noise_level(points: Floats) -> float:
     return max(float(np.quantile(sizes[sizes <= 4 * level], 0.25) / quartile), _LEAST_NOISE)
 
 
-def smooth(sensor: Sensor, prior: MotionPrior, fps: float) -> tuple[Floats, Floats]:
+def smooth(sensor: Measurements, prior: MotionPrior, fps: float) -> tuple[Floats, Floats]:
     """The points and their variances, a window at a time so that memory stays flat."""
     total, margin = len(sensor.points), round(_OVERLAP * fps)
     length = max(_WINDOW_VALUES // prior.shape.size**2, 4 * margin, 8)
@@ -127,7 +129,7 @@ def smooth(sensor: Sensor, prior: MotionPrior, fps: float) -> tuple[Floats, Floa
 
 
 def _smooth_window(
-    sensor: Sensor, prior: MotionPrior, fps: float, anchor: Floats
+    sensor: Measurements, prior: MotionPrior, fps: float, anchor: Floats
 ) -> tuple[Floats, Floats]:
     sure = np.where(sensor.doubt[..., None] < 0.7, sensor.points, np.nan)
     rough = gaps.running_median(sure, max(round(0.04 * fps), 2))

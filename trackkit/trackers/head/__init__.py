@@ -1,5 +1,24 @@
-"""Condensation over a head's placing and pose. A state is a placing, then the pose's coordinates.
+"""Condensation over a head's placement and pose.
 
-With labelled pictures those are pan and tilt, and otherwise the manifold's. Either way a particle
-is compared with the picture nearest to it.
+A state is the placement, and then the pose's coordinates. With labelled pictures those are pan and
+tilt, and otherwise the manifold's. Either way a particle is compared with the nearest picture.
 """
+
+from dataclasses import replace
+
+from trackkit.trackers.inputs import BOXES, KEYFRAMES, MODEL
+from trackkit.trackers.spec import TrackerSpec, lazy
+
+POSE_MODEL = replace(
+    MODEL,
+    read=lazy("trackkit.io.pose_model:load_pose_model"),
+    check=lazy(f"{__name__}.tracker:as_pose_model"),
+)
+SPECS = [
+    TrackerSpec(
+        "head_pose",
+        f"{__name__}.tracker:HeadTracker",
+        required=(POSE_MODEL,),
+        optional=(BOXES, KEYFRAMES),
+    )
+]

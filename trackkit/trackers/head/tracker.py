@@ -8,11 +8,13 @@ from numpy.random import Generator
 from trackkit.appearance import heads
 from trackkit.appearance.heads import PATCH, PoseModel, Window
 from trackkit.appearance.manifold import distances
+from trackkit.errors import CallError
 from trackkit.filters.engine import ParticleFilter
 from trackkit.filters.particles import normalise
 from trackkit.filters.resamplers import stratify
-from trackkit.trackers.base import PIXEL_SD, Belief, BoxTracker
+from trackkit.trackers.base import PIXEL_SD, BoxEstimate, BoxTracker
 from trackkit.trackers.head.models import PLACING, Gradients, Match, Thesis, units
+from trackkit.trackers.head.overlay import PoseOverlay
 from trackkit.trackers.head.settings import HeadSettings
 from trackkit.types import Box, Floats, Image, Status
 
@@ -23,9 +25,24 @@ _SEARCH_EVERY, _LOST_AFTER = 4, 30
 _AROUND = np.array([(x, y, 0, 0, 0) for x in (0, -0.16, 0.16) for y in (0, -0.16, 0.16)])
 
 
+def as_pose_model(given: object) -> PoseModel:
+    """Refuse a model of any other kind."""
+    if not isinstance(given, PoseModel):
+        raise CallError("`model` must be a `PoseModel`, from `train_pose` or `load_pose_model`.")
+    return given
+
+
 class HeadTracker(BoxTracker):
     settings_type = HeadSettings
-    changing = ("filter", "place", "velocity", "usual", "unseen_for", "sd")
+    overlay_type = PoseOverlay
+    state_fields = {
+        "filter": "filter",
+        "place": "place",
+        "velocity": "velocity",
+        "usual": "usual",
+        "unseen_for": "unseen_for",
+        "sd": "sd",
+    }
 
     def __init__(
         self, image: Image, box: Box, settings: HeadSettings, rng: Generator, model: PoseModel
@@ -43,15 +60,15 @@ class HeadTracker(BoxTracker):
         self.filter = ParticleFilter(self.model, start, settings, rng)
         self.usual, self.unseen_for, self.sd = float(likeness.max()), 0, np.full(2, PIXEL_SD)
 
-    def first(self, box: Box) -> Belief:
-        return Belief("tracked", 1.0, box, extras=self._pose())
+    def first(self, box: Box) -> BoxEstimate:
+        return BoxEstimate("tracked", 1.0, box, extras=self._pose())
 
     def _fit(self, image: Image, around: Floats) -> tuple[Floats, Floats]:
         home = around * (1, 1, 1, 1, 0.8)
         home[2:4] += 0.15 * (self._aspect - (home[2] - home[3])) * np.array([1, -1])
         return self.head.fit(image, around + _AROUND * units(around[None]), home, _STIFFNESS)
 
-    def update(self, image: Image) -> Belief:
+    def update(self, image: Image) -> BoxEstimate:
         self.model.velocity, before = self.velocity, self.place
         expected = self.place + np.r_[self.velocity, 0, 0, 0]
         if self._thesis:
@@ -86,7 +103,7 @@ class HeadTracker(BoxTracker):
         confidence = float(np.clip((best / max(self.usual, _LEAST_LIKENESS) - 0.4) / 0.5, 0, 1))
         sd_x, sd_y = self.sd.tolist()
         box = Box.around(*self.place[:2], *size)
-        return Belief(
+        return BoxEstimate(
             status, confidence, box, sd_x, sd_y, self._pose(), self.filter.particles.states[:, :2]
         )
 

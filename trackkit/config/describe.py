@@ -1,0 +1,84 @@
+"""A config written out with each key's meaning and range, straight from its schema."""
+
+from collections.abc import Iterator
+from textwrap import wrap
+from typing import Literal, get_args, get_origin
+
+import yaml
+from pydantic import BaseModel
+from pydantic.fields import FieldInfo
+
+from trackkit.config.builtin import builtin_configs, summary
+from trackkit.config.loading import Config
+from trackkit.filters.engine import ResamplingSettings
+from trackkit.trackers.registry import tracker_class, tracker_specs
+
+_BOUNDS = {"ge": "at least", "gt": "above", "le": "at most", "lt": "below"}
+
+
+def describe(config: BaseModel, title: str) -> str:
+    """YAML that loads as the same config."""
+    return "\n".join([f"# {title}", "", *_lines(config, "")]) + "\n"
+
+
+def _lines(section: BaseModel, indent: str) -> Iterator[str]:
+    fields = type(section).model_fields
+    for key in sorted(fields, key=lambda key: isinstance(getattr(section, key), BaseModel)):
+        value = getattr(section, key)
+        if isinstance(value, BaseModel):
+            yield from ("", f"{indent}{key}:", *_lines(value, indent + "  "))
+        else:
+            comment = f"{fields[key].description} {_range(fields[key])}"
+            yield from (f"{indent}# {line}" for line in wrap(comment, 96 - len(indent)))
+            yield f"{indent}{key}: {_text(value)}"
+
+
+def _range(field: FieldInfo) -> str:
+    if get_origin(field.annotation) is Literal:
+        return f"One of: {', '.join(get_args(field.annotation))}."
+    bounds = [
+        f"{words} {getattr(rule, name):g}"
+        for rule in field.metadata
+        for name, words in _BOUNDS.items()
+        if hasattr(rule, name)
+    ]
+    return f"{', '.join(bounds).capitalize()}." if bounds else ""
+
+
+def reference_page() -> str:
+    """`docs/configs.md`."""
+    lines = [
+        "# Config reference",
+        "",
+        "Made by `trackkit configs --reference`. A key with a dot is in a section.",
+        "",
+    ]
+    lines += [
+        "| Config | Is for |",
+        "|---|---|",
+        *(f"| `{name}` | {summary(name)} |" for name in builtin_configs()),
+    ]
+    shared = [*_rows(Config(), ""), *_rows(ResamplingSettings(), "")]
+    tables = {"Every tracker": shared}
+    for name in tracker_specs():
+        tables[f"`tracker: {name}`"] = [
+            row for row in _rows(tracker_class(name).settings_type(), "") if row not in shared
+        ]
+    for title, rows in tables.items():
+        lines += ["", f"## {title}", "", "| Key | Default | Meaning |", "|---|---|---|", *rows]
+    return "\n".join(lines) + "\n"
+
+
+def _rows(section: BaseModel, prefix: str) -> Iterator[str]:
+    for key, field in type(section).model_fields.items():
+        if not isinstance(value := getattr(section, key), BaseModel):
+            meaning = f"{field.description} {_range(field)}".strip()
+            yield f"| `{prefix}{key}` | `{_text(value)}` | {meaning} |"
+        elif key in tracker_specs():
+            yield f"| `{prefix}{key}` | | The keys of `tracker: {key}`. |"
+        else:
+            yield from _rows(value, f"{prefix}{key}.")
+
+
+def _text(value: object) -> str:
+    return yaml.safe_dump([value], default_flow_style=True, width=10_000).strip()[1:-1]

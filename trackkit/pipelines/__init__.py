@@ -1,1 +1,0 @@
-"""Configs, wiring, and the frame loop."""

@@ -1,0 +1,1 @@
+"""Runs of `trackkit track`: planning them, and writing their tables, videos and records."""

@@ -1,0 +1,99 @@
+"""Naming a run's files, so that none lands on an input or on another run's."""
+
+import logging
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+from itertools import count
+from pathlib import Path
+
+from trackkit.io.files import is_device
+
+_MAX_STEM_BYTES = 230
+
+log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class Outputs:
+    folder: Path
+    stem: str
+
+    def table(self, suffix: str) -> Path:
+        """Return the path of the table `STEM.suffix.csv`."""
+        return self.folder / f"{self.stem}.{suffix}.csv"
+
+    @property
+    def video(self) -> Path:
+        return self.folder / f"{self.stem}.tracked.mp4"
+
+    @property
+    def checkpoint(self) -> Path:
+        return self.folder / f"{self.stem}.checkpoint.npz"
+
+    @property
+    def earlier_video(self) -> Path:
+        """What an interrupted run had encoded, while it is being resumed."""
+        return self.folder / f".{self.stem}.earlier.mp4"
+
+    @property
+    def record(self) -> Path:
+        return self.folder / f"{self.stem}.run.yaml"
+
+
+class OutputNames:
+    """Hands out each stem once in a call: `clip`, then `clip-2`, and so on."""
+
+    def __init__(self, folder: Path, inputs: Iterable[Path]) -> None:
+        self.folder, self._inputs = folder, set(map(_identity, inputs)) - {None}
+        self._taken: set[str] = set()
+
+    def protect(self, path: Path) -> None:
+        self._inputs |= {_identity(path)} - {None}
+
+    @property
+    def summary(self) -> Path:
+        options = (self.folder / f"summary{f'-{n}' * (n > 1)}.csv" for n in count(1))
+        return next(path for path in options if self._is_writable(path))
+
+    def claim(
+        self,
+        stem: str,
+        suffixes: Sequence[str] = ("tracks",),
+        is_other_run: Callable[[Outputs], bool] = lambda outputs: False,
+    ) -> Outputs:
+        """Take the first free names for a run.
+
+        Args:
+            stem: The name that the run would like.
+            suffixes: Those of its tables.
+            is_other_run: Tells whether some names hold the results of another input.
+        """
+        while len(stem.encode(errors="replace")) > _MAX_STEM_BYTES:
+            stem = stem[:-1]
+        options = (Outputs(self.folder, stem if n == 1 else f"{stem}-{n}") for n in count(1))
+        free = (names for names in options if self._is_free(names, suffixes))
+        outputs = first = next(free)
+        while is_other_run(outputs):
+            outputs = next(free)
+        if outputs != first:
+            message = "%s is the record of another input, so this run's files are named %s."
+            log.warning(message, first.record, outputs.stem)
+        self._taken.add(outputs.stem.casefold())  # Some file systems ignore case.
+        return outputs
+
+    def _is_free(self, outputs: Outputs, suffixes: Sequence[str]) -> bool:
+        tables = map(outputs.table, suffixes)
+        paths = *tables, outputs.video, outputs.record, outputs.checkpoint
+        return outputs.stem.casefold() not in self._taken and all(map(self._is_writable, paths))
+
+    def _is_writable(self, path: Path) -> bool:
+        return _identity(path) not in self._inputs and not is_device(path)
+
+
+def _identity(path: Path) -> tuple[int, int] | None:
+    """The same for every name of one file, through links or letter case."""
+    try:
+        found = path.stat()
+    except (OSError, ValueError):
+        return None
+    return found.st_dev, found.st_ino

@@ -1,0 +1,155 @@
+"""Turning one call of `trackkit track` into runs, each of which can go to another machine."""
+
+import logging
+import math
+import os
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from trackkit.config.loading import load_config, locate
+from trackkit.errors import CallError, TrackkitError
+from trackkit.io.files import is_file, same_file
+from trackkit.io.keyframes import read_keyframes
+from trackkit.io.sources import are_frames, files_of, glob_for, is_live, stem_of
+from trackkit.runs.call import Call
+from trackkit.runs.checkpoints import digest
+from trackkit.runs.execution import Task
+from trackkit.runs.manifest import read_manifest
+from trackkit.runs.outputs import OutputNames, Outputs
+from trackkit.runs.record import RunRecord, as_given, load_inputs, read_record
+from trackkit.trackers.inputs import BOXES, KEYFRAMES, POINTS
+from trackkit.trackers.marks import read_start_points
+
+log = logging.getLogger(__name__)
+
+
+def plan(
+    call: Call, manifest: Path | None
+) -> tuple[list[Task | tuple[str, TrackkitError]], OutputNames]:
+    """Make a task for each run of a call, in order.
+
+    Returns:
+        The tasks, and the names that they have taken. A manifest's row that is wrong gives its
+        video and its error in place of a task.
+    """
+    manifests = [name for name in call.inputs if name.lower().endswith(".csv")]
+    if manifest:
+        manifests.append(str(manifest))
+    direct = replace(call, inputs=[name for name in call.inputs if name not in manifests])
+    if call.join and manifests:
+        raise CallError("--join takes the parts of one recording as arguments, not a manifest.")
+    rows = [row for name in manifests for row in read_manifest(Path(name), call)]
+    row_files = (path for _, row in rows if isinstance(row, Call) for path in row.files)
+    names = OutputNames(call.folder, [*map(Path, manifests), *direct.files, *row_files])
+    tasks: list[Task | tuple[str, TrackkitError]] = (
+        [*_tasks(direct, names)] if direct.inputs or not manifests else []
+    )
+    for video, row in rows:
+        try:
+            if isinstance(row, TrackkitError):
+                raise row
+            tasks += _tasks(row, names)
+        except TrackkitError as error:
+            tasks.append((video, error))
+            names.claim(stem_of(video))  # Mending the row must not rename any other run.
+    return tasks, names
+
+
+def _tasks(call: Call, names: OutputNames) -> Iterator[Task]:
+    earlier = read_record(call.config)
+    if not (videos := list(call.inputs or earlier.inputs)):
+        raise CallError("No input. Name a video, a folder of images, a camera or a stream.")
+    config, record = load_config(call.config, call.changes), _record(call, earlier)
+    # What is wrong with all the runs is said once, before any starts.
+    inputs = load_inputs(config, record)
+    tracker_type = inputs.tracker_type
+    for key in call.changes:
+        if key.split(".")[0] == "overlay" and not call.video:
+            log.warning("--set %s has no effect with --no-video.", key)
+    if tracker_type.multi_view:
+        tracker_type.view_start_times(inputs.values, len(videos))
+    elif are_frames(videos):  # A shell has expanded a glob, and each would be a run of one frame.
+        log.info("The %d pictures are taken as the frames of one sequence.", len(videos))
+        if pattern := glob_for(videos):
+            videos = [pattern]
+        else:
+            record = record.model_copy(update={"join": True})
+    # An exact repeat may rewrite the record that it came from, since it writes the same again.
+    has_same_videos = len(videos) == len(earlier.inputs) and all(
+        video == before or same_file(Path(video), Path(before))
+        for video, before in zip(videos, earlier.inputs, strict=True)
+    )
+    if call.changes or not (has_same_videos and record.call == earlier.call):
+        names.protect(locate(call.config))
+    suffixes = [table.suffix for table in tracker_type.tables]
+    is_one_run = tracker_type.multi_view or record.join
+    for group in [videos] if is_one_run else [[video] for video in videos]:
+        absolute = tuple(name if is_live(name) else os.path.abspath(name) for name in group)  # noqa: PTH100
+        run = record.model_copy(update={"inputs": absolute})
+        outputs = [
+            names.claim(stem_of(name), suffixes, partial(_is_other_run, run, path))
+            for name, path in zip(group if tracker_type.multi_view else group[:1], absolute)  # noqa: B905
+        ]
+        yield Task(
+            group, config.model_dump(), run, outputs, call.video, call.resume, tuple(call.changes)
+        )
+
+
+def _is_other_run(record: RunRecord, name: str, outputs: Outputs) -> bool:
+    """Tell whether these names hold the results of another input than the record's `name`."""
+    try:
+        earlier = read_record(outputs.record) if is_file(outputs.record) else RunRecord()
+    except TrackkitError:
+        return False
+    if not earlier.inputs:
+        return False
+    if earlier.inputs[0] == name or same_file(Path(earlier.inputs[0]), Path(name)):
+        return False
+    # The same footage may have been moved or copied since, which only its content can show.
+    with suppress(TrackkitError):
+        files = [path for given in record.inputs for path in files_of(given)]
+        candidates = [[*files, *record.files], *[files] * bool(record.files)]
+        return not files or all(digest(paths) != earlier.digest for paths in candidates)
+    return True
+
+
+def _record(call: Call, earlier: RunRecord) -> RunRecord:
+    """Make the record of a call without its videos. The `earlier` record fills in the rest."""
+    given = earlier.given | {name: typed.entry for name, typed in call.given.items()}
+    start, end = earlier.start, earlier.end if call.end is None else call.end
+    if call.start is not None:
+        start = call.start
+    elif points := call.given.get(POINTS.name):
+        start = read_start_points(points.paths[0])[0]
+    keyframes = call.given.get(KEYFRAMES.name)
+    if keyframes and not given.keys() & {BOXES.name, POINTS.name}:
+        start, marks = _first_keyframe(keyframes.paths[0], start, end)
+        given |= marks
+    return RunRecord(
+        given=as_given(given),
+        start=start,
+        end=end,
+        seed=earlier.seed if call.seed is None else call.seed,
+        fps=earlier.fps if call.fps is None else call.fps,
+        join=call.join or (earlier.join and not call.inputs),
+        video=call.video,
+    )
+
+
+def _first_keyframe(path: Path, start: int, end: int | None) -> tuple[int, dict[str, Any]]:
+    """Return the first keyframe from `start` on, and its marks as start boxes or start points."""
+    keyframes = read_keyframes(path)
+    if not (frames := [n for n in keyframes if start <= n < (math.inf if end is None else end)]):
+        raise TrackkitError(f"{path}: it marks no frame between --start and --end.")
+    marks = keyframes[first := min(frames)]
+    if isinstance(min(marks), str):
+        return first, {POINTS.name: marks}
+    if sorted(marks) != list(range(len(marks))):
+        raise TrackkitError(
+            f"{path}: frame {first} starts the run, so its tracks must count from 0."
+        )
+    return first, {BOXES.name: [marks[track] for track in sorted(marks)]}

@@ -1,0 +1,132 @@
+"""`STEM.run.yaml`: a run's whole config, and a `run` section with the rest of the call."""
+
+from collections.abc import Iterable, Mapping
+from functools import cache
+from pathlib import Path
+from typing import Any, get_origin
+
+from pydantic import Field, create_model
+
+from trackkit.config.loading import RUN_KEY, Config, ConfigSource, read_document, validated
+from trackkit.io.files import write_text
+from trackkit.io.yamlfile import format_yaml
+from trackkit.settings import Settings
+from trackkit.trackers.inputs import KEYFRAMES
+from trackkit.trackers.registry import all_inputs, tracker_specs
+from trackkit.trackers.spec import Input
+from trackkit.tracking.inputs import TrackingInputs, check_inputs, check_names
+from trackkit.version import __version__
+
+
+class RunRecord(Settings):
+    """A run's call, and how far the run got.
+
+    Attributes:
+        trackkit: The version that wrote the record.
+        inputs: The video, its parts or its views, as absolute paths.
+        given: Each of the tracker's inputs that was given, by name. The file has them as keys of
+            the `run` section itself.
+        digest: A hash of the video and of the files among `given`.
+        origin: The time of the annotated video's first frame, in seconds.
+        video_speed: The seconds of footage in each second of the annotated video.
+        frames: The number of frames written.
+        statuses: The number of rows with each status.
+        sizes: The sizes of the finished tables and video, in bytes.
+    """
+
+    trackkit: str = __version__
+    inputs: tuple[str, ...] = ()
+    given: dict[str, Any] = Field(default_factory=dict, exclude=True)
+    start: int = Field(0, ge=0)
+    end: int | None = None
+    seed: int = Field(0, ge=0)
+    fps: float | None = None
+    join: bool = False
+    video: bool = True
+    digest: str | None = None
+    origin: float | None = None
+    video_speed: float = Field(1.0, gt=0)
+    finished: bool = False
+    frames: int = 0
+    statuses: dict[str, int] = Field(default_factory=dict)
+    sizes: tuple[int, ...] = ()
+
+    @property
+    def files(self) -> list[Path]:
+        """The files among `given`, in the order that the digest of version 1 has."""
+        inputs = sorted(all_inputs().values(), key=_digest_rank)
+        named = (declared for declared in inputs if declared.name in self.given)
+        return [path for declared in named for path in declared.files(self.given[declared.name])]
+
+    @property
+    def call(self) -> tuple[object, ...]:
+        """All that decides the rows, besides the video and the config."""
+        return self.given, self.start, self.end, self.seed, self.fps, self.join
+
+
+def _digest_rank(declared: Input) -> int:
+    return declared.name == KEYFRAMES.name
+
+
+@cache
+def _given_schema() -> type[Settings]:
+    fields: dict[str, Any] = {
+        name: (declared.recorded_type, None) for name, declared in all_inputs().items()
+    }
+    return create_model("Given", __base__=Settings, **fields)
+
+
+def as_given(values: Mapping[str, Any], source: str = "the call") -> dict[str, Any]:
+    """Check the entries of a record's inputs, and return those not empty as plain YAML values."""
+    present = {name: value for name, value in values.items() if value not in (None, [], {})}
+    return validated(_given_schema(), present, source).model_dump(mode="json", exclude_unset=True)
+
+
+def read_record(source: ConfigSource) -> RunRecord:
+    """Read the `run` section of a config. A config without one gives the defaults."""
+    name, document = read_document(source)
+    section, name = document.get(RUN_KEY) or {}, f"{name}, section '{RUN_KEY}'"
+    if isinstance(section, dict):
+        fixed = RunRecord.model_fields.keys() - {"given"}
+        given = as_given({key: value for key, value in section.items() if key not in fixed}, name)
+        section = {key: value for key, value in section.items() if key in fixed} | {"given": given}
+    return validated(RunRecord, section, name)
+
+
+def write_record(path: Path, config: Config, record: RunRecord) -> None:
+    """Write a record, with a key for every input, whether or not it was given."""
+    given = {
+        name: record.given.get(name, _empty_entry(declared))
+        for name, declared in all_inputs().items()
+    }
+    section = {"trackkit": None, "inputs": None, **given} | record.model_dump(mode="json")
+    document = {RUN_KEY: section, **config.model_dump(mode="json")}
+    write_text(path, f"# Pass this file to --config to repeat the run.\n{format_yaml(document)}")
+
+
+def _empty_entry(declared: Input) -> object:
+    return [] if declared.repeats else {} if get_origin(declared.value_type) is dict else None
+
+
+def load_inputs(
+    config: Config, record: RunRecord, changed_keys: Iterable[str] = ()
+) -> TrackingInputs:
+    """Read the files that a record names, and check the whole call against the config."""
+    check_names(config, record.given)
+    declared = tracker_specs()[config.tracker].inputs
+    values = {name: declared[name].from_record(entry) for name, entry in record.given.items()}
+    files = {
+        name: ", ".join(map(str, paths))
+        for name, entry in record.given.items()
+        if (paths := declared[name].files(entry))
+    }
+    return TrackingInputs(
+        config,
+        check_inputs(config, values, files),
+        record.start,
+        record.end,
+        record.seed,
+        record.fps,
+        record.join,
+        frozenset(changed_keys),
+    )

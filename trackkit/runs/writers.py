@@ -1,0 +1,152 @@
+"""Writing the tables and the annotated video, which grow as a run goes."""
+
+from collections.abc import Sequence
+from contextlib import ExitStack, closing
+from copy import deepcopy
+from pathlib import Path
+from typing import Any
+
+from trackkit.io.encoder import VideoWriter, count_frames, read_back
+from trackkit.io.files import naming
+from trackkit.io.frame_source import Source
+from trackkit.io.tracks_csv import TableSpec, TableWriter
+from trackkit.runs.checkpoints import Written
+from trackkit.runs.outputs import Outputs
+from trackkit.tracking.inputs import TrackingInputs
+from trackkit.types import Frame, Image, MultiViewFrame
+
+# High-speed and time-lapse footage is shown at a rate that can be watched.
+_WATCHABLE_FPS = (1, 240)
+_PLAYBACK_FPS = 30
+
+
+def _tables(
+    inputs: TrackingInputs, outputs: Sequence[Outputs]
+) -> dict[Path, tuple[TableSpec, int | None]]:
+    """Return each table's path, with its columns and the view that it is for, if any."""
+    return {
+        names.table(table.suffix): (table, view if table.per_view else None)
+        for table in inputs.tracker_type.tables
+        for view, names in enumerate(outputs if table.per_view else outputs[:1])
+    }
+
+
+def output_files(inputs: TrackingInputs, outputs: Sequence[Outputs], video: bool) -> list[Path]:
+    """List a run's tables, and then its annotated video if it has one."""
+    return [*_tables(inputs, outputs), *[outputs[0].video] * video]
+
+
+def can_continue(
+    inputs: TrackingInputs, outputs: Sequence[Outputs], video: bool, written: Written
+) -> bool:
+    """Tell whether a run's files still hold all that they held at a checkpoint."""
+    sizes = [path.stat().st_size if path.exists() else -1 for path in _tables(inputs, outputs)]
+    if any(size < needed for size, needed in zip(sizes, written.sizes, strict=True)):
+        return False
+    videos = outputs[0].video, outputs[0].earlier_video
+    return not video or any(count_frames(path) >= written.pictures for path in videos)
+
+
+class RunWriter:
+    """Writes each frame's rows and annotated picture.
+
+    Attributes:
+        video_speed: The seconds of footage in each second of the annotated video.
+    """
+
+    def __init__(
+        self,
+        stack: ExitStack,
+        footage: Source,
+        inputs: TrackingInputs,
+        outputs: Sequence[Outputs],
+        first: Frame,
+        estimates: Sequence[Any],
+        video: bool,
+        before: Written | None,
+    ) -> None:
+        """Open the files.
+
+        Args:
+            stack: Closes them at the end of the run.
+            footage: The video that is tracked.
+            inputs: What is tracked, and how.
+            outputs: The names of each view's files.
+            first: The first frame that will be written.
+            estimates: That frame's estimates, whose `extras` name the further columns.
+            video: Whether to write the annotated video.
+            before: How much of the files to keep, for a run that resumes.
+        """
+        names, tables, tracker_type = outputs[0], _tables(inputs, outputs), inputs.tracker_type
+        extras = tracker_type.columns or [*getattr(next(iter(estimates), None), "extras", ())]
+        slowest, fastest = _WATCHABLE_FPS
+        speed = 1.0 if slowest <= footage.fps <= fastest else _PLAYBACK_FPS / footage.fps
+        self._state = deepcopy(before) or Written(
+            [0] * len(tables), [-1] * len(outputs), video_speed=speed
+        )
+        self.video_speed = self._state.video_speed
+        self._tables: list[tuple[TableWriter, int | None]] = []
+        for (path, (table, view)), size in zip(tables.items(), self._state.sizes, strict=True):
+            writer = TableWriter(path, table, None if self._tables else extras, size)
+            self._tables.append((stack.enter_context(closing(writer)), view))
+        self._stack, self._footage, self._path = stack, footage, names.video
+        self._video: VideoWriter | None = None
+        self._overlay = tracker_type.overlay(inputs.config, inputs.values) if video else None
+        if not video:  # An earlier run's video would not show these rows.
+            with naming(names.video, "remove"):
+                names.video.unlink(missing_ok=True)
+        elif before:
+            self._copy_earlier_video(names.earlier_video, before)
+        elif footage.files and first.index > inputs.start:  # Show the wait for a target too.
+            for frame in footage.frames(inputs.start, first.index):
+                self._encode(frame.image, frame.time)
+
+    def _copy_earlier_video(self, earlier: Path, before: Written) -> None:
+        """Encode an interrupted run's pictures again, since an encoder cannot be resumed.
+
+        They stay in the file `earlier` until the new video has them all.
+        """
+        if count_frames(earlier) < before.pictures:
+            with naming(self._path, "move"):
+                self._path.replace(earlier)
+        self._state.pictures = 0
+        for picture, time in read_back(earlier, before.pictures):
+            self._encode(picture, (before.origin or 0) + time * before.video_speed)
+
+    def written(self) -> Written:
+        """Return how far the files have got."""
+        self._state.sizes = [writer.size for writer, _ in self._tables]
+        return deepcopy(self._state)
+
+    def write(self, frame: Frame, estimates: Sequence[Any]) -> None:
+        """Add one frame to every file."""
+        state = self._state
+        # A slower view's frame serves several frames of the run, and is written only once.
+        new_views = {
+            view: view_frame.index
+            for view, view_frame in enumerate(
+                frame.views if isinstance(frame, MultiViewFrame) else ()
+            )
+            if view_frame and view_frame.index > state.views[view]
+        }
+        for writer, view in self._tables:
+            if view is None:
+                writer.write(estimates)
+            elif view in new_views:
+                writer.write(filter(None, (estimate.views[view] for estimate in estimates)))
+                state.views[view] = new_views[view]
+        state.frames += 1
+        for status in (status for estimate in estimates for status in estimate.statuses):
+            state.statuses[status] = state.statuses.get(status, 0) + 1
+        is_dropped = frame.damaged and not self._footage.files  # A live run must catch up at once.
+        if self._overlay and not is_dropped:
+            self._encode(self._overlay.draw(frame, estimates), frame.time)
+
+    def _encode(self, picture: Image, time: float) -> None:
+        if self._video is None:
+            height, width = picture.shape[:2]
+            fps, aspect = self._footage.fps * self.video_speed, self._footage.pixel_aspect
+            writer = VideoWriter(self._path, width, height, fps, pixel_aspect=aspect)
+            self._video, self._state.origin = self._stack.enter_context(closing(writer)), time
+        self._video.write(picture, time / self.video_speed)
+        self._state.pictures += 1

@@ -1,0 +1,47 @@
+"""The inputs that several trackers share. One that a single tracker takes is in its folder."""
+
+from trackkit.trackers.spec import Input, lazy
+
+BOXES = Input(
+    "boxes",
+    "A target in the start frame, or a file whose first row is one. Repeat for more.",
+    value_type=tuple[float, float, float, float],
+    parse=lazy("trackkit.trackers.marks:parse_box"),
+    check=lazy("trackkit.trackers.marks:as_boxes"),
+    repeats=True,
+    flag="box",
+    keyword="box",
+    metavar="X,Y,W,H|FILE",
+)
+POINTS = Input(
+    "points",
+    "A CSV of landmark,x,y, for --config landmarks.",
+    value_type=dict[str, tuple[float, float]],
+    parse=lazy("trackkit.trackers.marks:parse_points"),
+    check=lazy("trackkit.trackers.marks:as_points"),
+    metavar="FILE",
+)
+CALIBRATIONS = Input(
+    "calibrations",
+    "A camera's calibration. Repeat it for each view, in order.",
+    read=lazy("trackkit.io.cameras:read_camera"),
+    check=lazy("trackkit.trackers.calibrations:as_cameras"),
+    repeats=True,
+    flag="calibration",
+    keyword="cameras",
+)
+# Each tracker that takes a model replaces `read` and `check` with those of its kind of model.
+MODEL = Input(
+    "model",
+    "A 2D shape model for landmarks, or a pose model for head_pose.",
+    read=lazy("pathlib:Path"),
+)
+KEYFRAMES = Input(
+    "keyframes",
+    "Boxes or points that correct the run in some frames.",
+    read=lazy("trackkit.io.keyframes:read_keyframes"),
+    check=lazy("trackkit.trackers.marks:as_keyframes"),
+)
+
+# A run record's digest covers the files in this order, so changing it would stop old runs resuming.
+SHARED_INPUTS = (BOXES, POINTS, CALIBRATIONS, MODEL, KEYFRAMES)

@@ -1,0 +1,20 @@
+"""Trackers of named points on one body."""
+
+from dataclasses import replace
+
+from trackkit.trackers.inputs import KEYFRAMES, MODEL, POINTS
+from trackkit.trackers.spec import TrackerSpec, lazy
+
+SHAPE_MODEL = replace(
+    MODEL,
+    read=lazy("trackkit.io.shape_model:load_model"),
+    check=lazy(f"{__name__}.tracker:as_shape_model"),
+)
+SPECS = [
+    TrackerSpec(
+        "landmarks",
+        f"{__name__}.tracker:LandmarkTracker",
+        required=(POINTS,),
+        optional=(SHAPE_MODEL, KEYFRAMES),
+    )
+]

@@ -1,0 +1,44 @@
+"""How landmarks are written and drawn."""
+
+from collections import defaultdict, deque
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from trackkit.io.tracks_csv import TEXT, TableSpec
+from trackkit.render.drawing import STATUS_COLOURS, draw_dot, draw_trail, line_unit, track_colour
+from trackkit.render.overlay import OverlaySettings
+from trackkit.types import Frame, Image, LandmarkEstimate
+
+_LONGEST_TRAIL = 8  # In frames. Longer trails of many points would hide the body.
+
+
+def _rows(estimate: LandmarkEstimate) -> Iterator[tuple[object, ...]]:
+    columns = estimate.names, estimate.statuses, *estimate.points.T, *estimate.sd.T
+    return zip(*columns, strict=True)
+
+
+LANDMARK_TABLE = TableSpec(
+    "landmarks", {"landmark": TEXT, "status": TEXT, "x": 2, "y": 2, "sd_x": 2, "sd_y": 2}, _rows
+)
+
+
+class LandmarkOverlay:
+    """Draws a dot for each tracked point and a ring for each guess, with short trails."""
+
+    def __init__(self, settings: OverlaySettings) -> None:
+        length = min(settings.trail, _LONGEST_TRAIL)
+        self._trails: dict[int, deque[tuple[float, ...]]] = defaultdict(
+            lambda: deque(maxlen=length)
+        )
+
+    def draw(self, frame: Frame, estimates: Sequence[LandmarkEstimate]) -> Image:
+        """Return a copy of the frame's image with the estimates drawn on it."""
+        canvas, unit = frame.image.copy(), line_unit(frame.image)
+        for estimate in estimates:
+            for index, status in enumerate(estimate.statuses):
+                point, colour = estimate.points[index], STATUS_COLOURS.get(status, track_colour(0))
+                self._trails[index].append(tuple(point))
+                draw_trail(canvas, np.array(self._trails[index]), colour, unit / 2)
+                draw_dot(canvas, point, colour, unit, filled=status == "tracked")
+        return canvas

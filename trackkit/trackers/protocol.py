@@ -1,0 +1,137 @@
+"""The interface that every tracker implements, and that the frame loop and the writers use."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, ClassVar, Self
+
+from trackkit.errors import CallError, TrackkitError
+from trackkit.io.frame_source import Source
+from trackkit.io.tracks_csv import BOX_TABLE, TableSpec
+from trackkit.render.overlay import BoxOverlay, Overlay
+from trackkit.settings import Settings
+from trackkit.state import Stateful
+from trackkit.types import Frame, Marks, Result
+
+
+class InputValues(dict[str, Any]):
+    """The checked value of each input that was given, by the input's name."""
+
+    def __init__(self, values: Mapping[str, Any], files: Mapping[str, str]) -> None:
+        """Hold `values`, and the names of the `files` that some of them were read from."""
+        super().__init__(values)
+        self._files = files
+
+    def source_of(self, name: str) -> str:
+        """Say where an input came from, for a message: its file, if it had one."""
+        return self._files.get(name, f"the {name}")
+
+
+@dataclass(frozen=True)
+class Setup:
+    """Everything that a tracker starts from, besides its first frame.
+
+    Attributes:
+        settings: The config: the tracker's `settings_type`, and the keys that every config has.
+        inputs: The inputs that were given.
+        footage: The video, for its `name`, `fps`, `length` and `warn`. If it is `rereadable`, a
+            tracker may also look ahead through its `frames`.
+        seed: The seed of all random numbers.
+        end: The frame before which the run stops, if that was set.
+    """
+
+    settings: Any
+    inputs: InputValues
+    footage: Source
+    seed: int
+    end: int | None = None
+
+
+class NoTargetYetError(TrackkitError):
+    """Raised by `Tracker.start` to be offered the next frame.
+
+    If no frame will do, the run fails with the `cause`, the frames tried and the `remedy`.
+    """
+
+    def __init__(self, cause: str, remedy: str) -> None:
+        super().__init__(cause, remedy)
+        self.cause, self.remedy = cause, remedy
+
+
+class Tracker(Stateful, ABC):
+    """Follows all the targets of one run.
+
+    The frame loop calls `start` with the first frame and `update` with each later one. It asks for
+    each frame's `estimates` once, `lag` frames later, and for the rest when the footage ends. To
+    resume a run it calls `start` with the same first frame again, and then `restore`.
+
+    Attributes:
+        settings_type: Its config keys.
+        tables: The CSV files that it fills. `report` shows the first.
+        columns: The keys of its estimates' `extras`, which become further columns of the first
+            table. They may be left out if the first frame always has an estimate.
+        multi_view: Whether its inputs are the views of one scene. Frames are then
+            `MultiViewFrame`s, and it must define `view_start_times`.
+        lag: The number of later frames that it wants to see before a frame's estimates are final.
+    """
+
+    settings_type: ClassVar[type[Settings]]
+    tables: ClassVar[tuple[TableSpec, ...]] = (BOX_TABLE,)
+    columns: ClassVar[tuple[str, ...]] = ()
+    multi_view: ClassVar[bool] = False
+    lag = 0
+
+    @classmethod
+    @abstractmethod
+    def start(cls, frame: Frame, setup: Setup) -> Self:
+        """Build the tracker, and take in its first frame.
+
+        Raises:
+            NoTargetYetError: To wait for a later frame.
+        """
+
+    @abstractmethod
+    def update(self, frame: Any) -> None:
+        """Take in the next `Frame`. If that is `damaged`, its image says nothing new."""
+
+    @abstractmethod
+    def estimates(self, frame: Any) -> Sequence[Result]:
+        """Return an estimate for each target in `frame`, which was taken in `lag` frames ago.
+
+        With a lag, only the frame's `index` and `time` may be used, since its image is not kept.
+        """
+
+    def check_marks(self, frame: Frame, marks: Marks) -> None:
+        """Raise `TrackkitError` for marks that `correct` could not use in a frame like this."""
+
+    def correct(self, frame: Frame, marks: Marks) -> None:
+        """Accept the user's marks on the frame just taken in. Define it to take `KEYFRAMES`."""
+        raise CallError("This tracker takes no corrections.")
+
+    @classmethod
+    def check(cls, settings: Any, inputs: InputValues) -> None:
+        """Raise `CallError` for settings and inputs that cannot work, whatever the video is.
+
+        By now the required inputs are known to be there, and each has passed its own check.
+        """
+
+    @classmethod
+    def view_start_times(cls, inputs: InputValues, views: int) -> list[float]:
+        """Return the time of each view's first frame on the common clock, in seconds.
+
+        Raises:
+            CallError: If the inputs are for another number of `views`.
+        """
+        return [0.0] * views
+
+    @classmethod
+    def overlay(cls, settings: Any, inputs: InputValues) -> Overlay:
+        """Make the object that draws its estimates on the annotated video."""
+        return BoxOverlay(settings.overlay)
+
+    def explain_no_target(self) -> str:
+        """Give the likely cause, and a remedy, when a whole run has had nothing `tracked`."""
+        return (
+            "The target was never seen after its first frame. Check that the mark is on it in "
+            "the start frame (`trackkit pick` shows it), and that the picture is not blank."
+        )

@@ -1,0 +1,1 @@
+"""The Python interface to the trackers, and the frame loop that drives them."""

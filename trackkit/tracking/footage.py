@@ -1,0 +1,81 @@
+"""Opening a run's inputs as one source, and warning of what the user may not expect of it."""
+
+import logging
+import math
+from collections.abc import Sequence
+from pathlib import Path
+
+from trackkit.config.loading import Config
+from trackkit.errors import CallError, option
+from trackkit.io.capture import LiveVideo, OpenCvFile
+from trackkit.io.derived_sources import Joined, Retimed
+from trackkit.io.frame_order import natural_key
+from trackkit.io.frame_source import Source
+from trackkit.io.rig import Rig
+from trackkit.io.sequences import ArraySequence, ImageSequence
+from trackkit.io.sources import Input, open_source
+from trackkit.tracking.inputs import TrackingInputs
+
+log = logging.getLogger(__name__)
+
+
+def open_footage(videos: Sequence[Input], inputs: TrackingInputs) -> Source:
+    """Open a run's one video, its consecutive parts, or all the views of its scene."""
+    config, multi_view, start_times = inputs.config, inputs.tracker_type.multi_view, []
+    if multi_view:
+        if inputs.join:
+            raise CallError(
+                f"{option('join')} cannot be used with {config.tracker}, whose inputs are views."
+            )
+        start_times = inputs.tracker_type.view_start_times(inputs.values, len(videos))
+    sources = [open_source(video, inputs.fps or config.fps, config.reader) for video in videos]
+    for source in sources if multi_view else sources[:1]:
+        _warn_of_settings(source, inputs)
+    if not multi_view and len(sources) > 1:
+        _warn_of_order([source.name for source in sources])
+        sources = [Joined(sources)]
+    if inputs.fps:
+        sources = [Retimed(source, inputs.fps) for source in sources]
+    return Rig(sources, start_times) if multi_view else sources[0]
+
+
+def _warn_of_settings(source: Source, inputs: TrackingInputs) -> None:
+    config, fps = inputs.config, option("fps")
+    fps_is_set = "fps" in inputs.changed_keys or config.fps != Config().fps
+    rate = inputs.fps or source.fps
+    if fps_is_set and not math.isclose(rate, config.fps, rel_tol=2e-3):
+        cause = f"{fps} overrides it" if inputs.fps else f"the file states {rate:g} frames a second"
+        remedy = "" if inputs.fps else f" To override the file, use {fps}."
+        source.warn(f"`fps: {config.fps:g}` has no effect, as {cause}.{remedy}")
+    has_no_clock = isinstance(source, ImageSequence | ArraySequence | LiveVideo)
+    if not (inputs.fps or source.states_rate or has_no_clock):
+        source.warn(
+            f"it states no frame rate, so its times assume `fps: {source.fps:g}`. Give the "
+            f"camera's rate with {fps}."
+        )
+    if config.reader == "opencv" and not isinstance(source, OpenCvFile | LiveVideo):
+        source.warn("`reader: opencv` has no effect, as it applies to video files only.")
+
+
+def _warn_of_order(names: list[str]) -> None:
+    """Warn of the order in which a shell lists `part1`, `part10`, `part2`."""
+    if names == sorted(names) != sorted(names, key=lambda name: natural_key(Path(name))):
+        log.warning(
+            "The parts are joined in the order given, which is not that of their numbers: %s.",
+            ", ".join(names),
+        )
+
+
+def explain_single_frame(source: Source) -> str:
+    """Give the likely reason why a source had only one frame."""
+    while isinstance(source, Retimed | Rig):
+        source = source.source if isinstance(source, Retimed) else source.sources[0]
+    if isinstance(source, ArraySequence):
+        return "Give a sequence of pictures."
+    if isinstance(source, LiveVideo):
+        return "The camera or the stream stopped, or its address is that of a still picture."
+    if isinstance(source, ImageSequence) and source.length == 1:
+        return "It is a single picture. For a sequence, name its folder, or a glob in quotes."
+    if source.length == 1:
+        return "The file holds a single picture. Check that it was exported whole."
+    return "The rest cannot be decoded. Check that it plays, and was copied whole."

@@ -1,0 +1,151 @@
+"""The functions that track a whole video, and yield its estimates as they are made."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from typing import TYPE_CHECKING, Any
+
+from numpy.typing import ArrayLike
+
+from trackkit.config.loading import ConfigSource, load_config
+from trackkit.errors import CallError
+from trackkit.io.sources import Input
+from trackkit.tracking.footage import open_footage
+from trackkit.tracking.inputs import TrackingInputs, check_arguments
+from trackkit.tracking.online import follow
+from trackkit.types import Estimate, GroundEstimate, Keyframes, LandmarkEstimate
+
+if TYPE_CHECKING:
+    from trackkit.appearance.heads import PoseModel
+    from trackkit.geometry.cameras import Camera
+    from trackkit.shapes.model import ShapeModel
+
+
+def track(
+    source: Input,
+    box: ArrayLike | None = None,
+    *,
+    detections: ArrayLike | None = None,
+    model: "PoseModel | None" = None,
+    bearings: ArrayLike | None = None,
+    microphones: ArrayLike | None = None,
+    camera: "Camera | None" = None,
+    keyframes: Keyframes | None = None,
+    config: ConfigSource = "default",
+    changes: Mapping[str, Any] | None = None,
+    start: int = 0,
+    end: int | None = None,
+    seed: int = 0,
+    fps: float | None = None,
+    join: bool = False,
+    **inputs: Any,
+) -> Iterator[Estimate]:
+    """Follow boxes through a video.
+
+    Args:
+        source: A video, a folder or glob of images, a camera's index, a stream's URL, or an
+            iterable of grey or blue-green-red arrays.
+        box: The target in the start frame, as `(x, y, w, h)` in pixels, or a list of such boxes.
+        detections: For `config="blobs"`, rows of frame, x, y, w, h and optionally a score.
+        model: For `config="head_pose"`, a model from `train_pose`.
+        bearings: For `config="audio_video"`, rows of seconds and degrees.
+        microphones: For `config="audio_video"`, the array's (channels, 3) positions in metres.
+        camera: For `config="audio_video"`, a calibration in the same frame as `microphones`.
+        keyframes: Corrections, as `{frame: {track: (x, y, w, h)}}`.
+        config: A built-in config's name, a YAML file, or a mapping with the same keys.
+        changes: Keys to change in the config, such as `{"overlay.trail": 10}`.
+        start: The first frame to track, counted from 0.
+        end: The frame before which to stop.
+        seed: The seed of the random numbers.
+        fps: The rate at which the camera ran, in place of the one that the source states.
+        join: Whether `source` is a list of the consecutive parts of one recording.
+        **inputs: Any other input that the config's tracker declares, such as `audio`.
+
+    Returns:
+        An iterator of `Estimate`s, one for each target in each frame.
+
+    Raises:
+        TrackkitError: For bad input. Warnings go to the `trackkit` logger.
+    """
+    inputs |= {"box": box, "detections": detections, "model": model, "keyframes": keyframes}
+    inputs |= {"bearings": bearings, "microphones": microphones, "camera": camera}
+    options = {"start": start, "end": end, "seed": seed, "fps": fps, "join": join}
+    return _track(_parts(source, join), config, changes, inputs, options)
+
+
+def track_landmarks(
+    source: Input,
+    points: Mapping[str, ArrayLike],
+    *,
+    model: "ShapeModel | None" = None,
+    config: ConfigSource = "landmarks",
+    changes: Mapping[str, Any] | None = None,
+    start: int = 0,
+    end: int | None = None,
+    seed: int = 0,
+    fps: float | None = None,
+    join: bool = False,
+    keyframes: Keyframes | None = None,
+    **inputs: Any,
+) -> Iterator[LandmarkEstimate]:
+    """Follow named points on one body. The arguments not listed here are those of `track`.
+
+    Args:
+        points: Each landmark's `(x, y)` in the start frame, in pixels, by its name.
+        model: A 2D shape model: `train_nssa(...).model`, or one from `load_model`.
+        keyframes: Corrections, as `{frame: {landmark: (x, y)}}`.
+
+    Returns:
+        An iterator of `LandmarkEstimate`s, one for each frame.
+    """
+    inputs |= {"points": points, "model": model, "keyframes": keyframes}
+    options = {"start": start, "end": end, "seed": seed, "fps": fps, "join": join}
+    return _track(_parts(source, join), config, changes, inputs, options)
+
+
+def track_ground(
+    sources: Sequence[Input],
+    cameras: Sequence["Camera"],
+    *,
+    detections: ArrayLike | None = None,
+    config: ConfigSource = "multicam",
+    changes: Mapping[str, Any] | None = None,
+    start: int = 0,
+    end: int | None = None,
+    seed: int = 0,
+    fps: float | None = None,
+    **inputs: Any,
+) -> Iterator[GroundEstimate]:
+    """Follow everyone on the ground plane. The arguments not listed here are those of `track`.
+
+    Args:
+        sources: The views of one scene.
+        cameras: A calibration for each view, in the same order.
+        detections: Rows of camera, frame, x, y, w, h and optionally a score. Without them, targets
+            are found by their motion.
+
+    Returns:
+        An iterator of `GroundEstimate`s, one for each target in each frame.
+    """
+    inputs |= {"cameras": tuple(cameras), "detections": detections}
+    options = {"start": start, "end": end, "seed": seed, "fps": fps}
+    return _track(sources, config, changes, inputs, options)
+
+
+def _parts(source: Any, join: bool) -> list[Input]:
+    if join and not (isinstance(source, list | tuple) and source):
+        raise CallError("With join=True, give a list of the recording's parts.")
+    return list(source) if join else [source]
+
+
+def _track(
+    sources: Sequence[Input],
+    config: ConfigSource,
+    changes: Mapping[str, Any] | None,
+    arguments: Mapping[str, Any],
+    options: Mapping[str, Any],
+) -> Iterator[Any]:
+    """Check the call and open the video now, and leave the tracking to the iterator."""
+    loaded = load_config(config, changes)
+    values = check_arguments(loaded, arguments)
+    inputs = TrackingInputs(loaded, values, changed_keys=frozenset(changes or ()), **options)
+    steps = follow(open_footage(sources, inputs), inputs)
+    return (estimate for step in steps for estimate in step.estimates or ())

@@ -1,0 +1,1 @@
+"""The reading and writing of files for each command other than `track`."""
