@@ -14,16 +14,17 @@ ROOT = Path(__file__).parents[1]
 
 
 def scene(frames, light=None, boxes=None, picture=(240, 160), seed=0):
+    """Return the pictures of a textured target that moves, and its (frames, 4) true boxes."""
     rng = np.random.default_rng(seed)
     boxes = wander(frames, picture, (36, 44)) if boxes is None else boxes
     background, target = texture(*picture, rng, finest=6), texture(36, 44, rng)
     return list(film(background, target, boxes, rng, light)), boxes
 
 
-def write_video(path, pictures, codec="libx264", pixels="yuv420p", times=None, **given):
-    """Written by PyAV directly, apart from the writer under test."""
-    with av.open(str(path.absolute()), "w", options=given.get("container")) as container:
-        stream = container.add_stream(codec, rate=25, options=given.get("options"))
+def write_video(path, pictures, codec="libx264", pixels="yuv420p", times=None, **settings):
+    """Write a 25 fps video with PyAV directly, so that it does not depend on our writer."""
+    with av.open(str(path.absolute()), "w", options=settings.get("container")) as container:
+        stream = container.add_stream(codec, rate=25, options=settings.get("options"))
         stream.codec_context.height, stream.codec_context.width = pictures[0].shape[:2]
         stream.codec_context.pix_fmt = pixels
         if times is not None:
@@ -39,13 +40,16 @@ def write_video(path, pictures, codec="libx264", pixels="yuv420p", times=None, *
 def damage(path, index):
     """Zero the packet of one frame."""
     with av.open(str(path)) as container:
-        start, size = [(p.pos, p.size) for p in container.demux(video=0) if p.size][index]
+        start, size = [
+            (packet.pos, packet.size) for packet in container.demux(video=0) if packet.size
+        ][index]
     data = bytearray(path.read_bytes())
     data[start : start + size] = bytes(size)
     path.write_bytes(data)
 
 
 def rows(path):
+    """Read a CSV file as a dict for each row."""
     with Path(path).open(newline="", encoding="utf-8") as file:
         return list(csv.DictReader(file))
 
@@ -55,12 +59,13 @@ def box_text(box):
 
 
 def numbered(count=20, shape=(48, 64)):
-    """Pictures whose brightness tells their number, with noise to give each packet a body."""
+    """Make pictures whose brightness gives their number, with noise so that no packet is tiny."""
     noise = np.random.default_rng(0).integers(-10, 11, (count, *shape, 1))
     return list((noise + 20 + 10 * np.arange(count)[:, None, None, None]).repeat(3, 3).astype("u1"))
 
 
 def numbers(frames):
+    """Recover the numbers of frames that `numbered` made."""
     return [round((frame.image.mean() - 20) / 10) for frame in frames]
 
 

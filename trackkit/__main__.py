@@ -1,4 +1,4 @@
-"""`python -m trackkit`."""
+"""The entry point of `python -m trackkit`."""
 
 from trackkit.cli import main
 

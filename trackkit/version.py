@@ -1,3 +1,3 @@
-"""The release's number, in a module of its own so that any layer can read it."""
+"""The release's number, in a separate module so that any layer can import it."""
 
 __version__ = "0.1.0"

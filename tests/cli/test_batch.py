@@ -38,7 +38,7 @@ def test_processes_give_the_same_tables_and_a_bad_file_stops_nothing(cli, clip):
     assert summary == [("a/x.mp4", "done"), ("'=bad.mp4", "failed"), ("b/x.mp4", "done")]
 
 
-def test_a_manifest_gives_each_its_own(cli, clip):
+def test_a_manifest_gives_each_video_its_arguments(cli, clip):
     Path("data").mkdir()
     shutil.copy(clip[0], "data/é.mp4")
     Path("data/p.csv").write_text("landmark,x,y\nnose,120,80\n")
@@ -143,9 +143,11 @@ def test_help_gives_each_command_an_example_and_the_shell_completes(cli):
     text = cli("--help").stdout
     assert all(f"trackkit {name} " in text for name in main.commands)
     shell = ShellComplete(main, {}, "trackkit", "_TRACKKIT_COMPLETE")
-    assert [own.value for own in shell.get_completions([], "dec")] == ["decompress"]
-    assert [own.value for own in shell.get_completions(["track", "--config"], "mu")] == ["multicam"]
-    assert [own.type for own in shell.get_completions(["track"], "vid")] == ["file"]
+    assert [completion.value for completion in shell.get_completions([], "dec")] == ["decompress"]
+    assert [
+        completion.value for completion in shell.get_completions(["track", "--config"], "mu")
+    ] == ["multicam"]
+    assert [completion.type for completion in shell.get_completions(["track"], "vid")] == ["file"]
 
 
 def test_a_later_start_begins_at_the_next_keyframe(cli, clip):

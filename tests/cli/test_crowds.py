@@ -110,8 +110,8 @@ def test_fuse_leaves_a_foot_above_the_horizon_empty(cli):
 
 def test_triangulate_aligns_views_by_their_start_times(cli):
     points = np.linspace((-2, 0, 0.5), (2, 1, 1.5), 40)[:, None] + np.eye(3) / 4
-    for n, own in enumerate((points[10:], points)):
-        pixels = trackkit.read_camera(SQUARE / f"c{n}.yaml").project(own)
+    for n, world_points in enumerate((points[10:], points)):
+        pixels = trackkit.read_camera(SQUARE / f"c{n}.yaml").project(world_points)
         np.savez(
             f"{n}.npz",
             landmarks=pixels[:, :: (-1) ** n],

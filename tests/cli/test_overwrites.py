@@ -22,7 +22,7 @@ def box(cli):
     return "--box", box_text(boxes[0])
 
 
-def test_track_keeps_another_inputs_run_and_replaces_its_own(cli, box):
+def test_track_keeps_another_inputs_run_and_replaces_that_of_the_same_input(cli, box):
     cli("track", "a/video.mp4", *box)
     assert "named video-2" in cli("track", "b/video.mp4", *box).stderr
     cli("track", "b/video.mp4", *box, "--end", 2)

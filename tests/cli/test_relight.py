@@ -12,14 +12,14 @@ from trackkit.simulate.ball import ball
 BALL, LIGHT = ROOT / "sample_data/ball", np.array([-0.48, 0.6, 0.64])
 
 
-def off(path, true):
+def mean_error(path, true):
     return np.abs(cv2.imread(path) / 255 - true).mean()
 
 
 @pytest.mark.parametrize("options", [(), ("--ratio", 2), ("--ratio", 2, "--method", "hybrid")])
 def test_a_new_light_gives_the_true_picture(cli, options):
     cli("relight", BALL, "--light", "-0.48,0.6,0.64", *options)
-    assert off("relit.png", ball(LIGHT)) < 4 / 255
+    assert mean_error("relit.png", ball(LIGHT)) < 4 / 255
 
 
 def test_an_environment_that_is_bright_on_the_upper_left(cli):
@@ -27,7 +27,9 @@ def test_an_environment_that_is_bright_on_the_upper_left(cli):
     sky[22:32, 66:78] = 255
     cv2.imwrite("sky.png", sky)
     cli("relight", BALL / "lights.lp", "--environment", "sky.png")
-    assert off("relit.png", ball(LIGHT)) < 0.3 * off("relit.png", ball(LIGHT * (-1, 1, 1)))
+    assert mean_error("relit.png", ball(LIGHT)) < 0.3 * mean_error(
+        "relit.png", ball(LIGHT * (-1, 1, 1))
+    )
 
 
 @pytest.mark.parametrize("method", ["subspace", "hybrid"])

@@ -69,7 +69,7 @@ CALLS = {
     "sound": (*SOUND, "--box", ROAD / "road.truth.txt"),
     "sound alone": SOUND,
 }
-OFTEN = "--set", "checkpoint_seconds=0"
+CHECKPOINT_EVERY_FRAME = "--set", "checkpoint_seconds=0"
 
 
 def frames_in(folder):
@@ -86,15 +86,17 @@ def assert_same(folder, whole="whole"):
     assert frames_in(folder) == frames_in(whole)
 
 
-def interrupt(cli, monkeypatch, frame, *call):
-    def write(self, own, found, write=RunWriter.write):
-        write(self, own, found)
-        if own.index == frame:
+def interrupt(cli, monkeypatch, last_frame, *call):
+    """Run `track`, and simulate Ctrl-C once `last_frame` has been written."""
+
+    def write(self, frame, estimates, write=RunWriter.write):
+        write(self, frame, estimates)
+        if frame.index == last_frame:
             raise KeyboardInterrupt
 
     with monkeypatch.context() as patch:
         patch.setattr(RunWriter, "write", write)
-        cli("track", *call, *OFTEN, status=130)
+        cli("track", *call, *CHECKPOINT_EVERY_FRAME, status=130)
 
 
 @pytest.mark.parametrize("name", CALLS)
@@ -150,7 +152,7 @@ def command(*call):
 
 @pytest.mark.parametrize("kind", [signal.SIGKILL, signal.SIGINT])
 def test_a_real_signal(cli, kind):
-    call = FACE, "--box", "207,118,66,84", "--config", "pafimocs", *OFTEN
+    call = FACE, "--box", "207,118,66,84", "--config", "pafimocs", *CHECKPOINT_EVERY_FRAME
     cli("track", *call, "-o", "whole")
     with subprocess.Popen(
         command(*call, "-o", "broken"),

@@ -82,15 +82,18 @@ def test_sound_that_gives_no_bearing(cli, samples, cause):
     assert not Path("out.csv").exists()
 
 
-def test_a_video_s_own_sound(cli):
+def test_the_sound_track_of_a_video(cli):
     with (
         av.open(str(ROAD / "road.mp4")) as video,
         av.open(str(ROAD / "road.wav")) as sound,
         av.open("both.mkv", "w") as both,
     ):
-        pairs = [(own, both.add_stream_from_template(own.streams[0])) for own in (video, sound)]
-        for own, stream in pairs:
-            for packet in own.demux():
+        pairs = [
+            (container, both.add_stream_from_template(container.streams[0]))
+            for container in (video, sound)
+        ]
+        for container, stream in pairs:
+            for packet in container.demux():
                 if packet.size:
                     packet.stream = stream
                     both.mux(packet)
@@ -105,7 +108,7 @@ def test_a_video_s_own_sound(cli):
     )
 
 
-def test_training_passes_over_its_own_plot_and_a_blank_has_no_pose(cli):
+def test_training_skips_its_earlier_plot_and_a_blank_has_no_pose(cli):
     shutil.copytree(HEAD / "stills", "stills")
     first = cli("train-pose", "stills", "-o", "stills/m.npz").stderr
     assert cli("train-pose", "stills", "-o", "stills/m.npz").stderr == first

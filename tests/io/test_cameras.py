@@ -16,29 +16,29 @@ TSAI = """<?xml version="1.0" encoding="UTF-8"?>
 
 @pytest.mark.parametrize("suffix", ["xml", "yml", "json"])
 def test_what_opencv_writes(tmp_path, suffix):
-    bends, matrix = np.array([-0.2, 0.05, 1e-3, 0, 0]), intrinsics((400, 300))
+    distortion, matrix = np.array([-0.2, 0.05, 1e-3, 0, 0]), intrinsics((400, 300))
     storage = cv2.FileStorage(str(path := tmp_path / f"c.{suffix}"), cv2.FILE_STORAGE_WRITE)
     keys = {"image_width": 400, "image_height": 300, "camera_matrix": matrix}
     for key, value in (
-        keys | {"distortion_coefficients": bends, "rvec": RVEC, "tvec": TVEC}
+        keys | {"distortion_coefficients": distortion, "rvec": RVEC, "tvec": TVEC}
     ).items():
         storage.write(key, value)
     storage.release()
     camera = trackkit.read_camera(path)
     assert camera.image_size == (400, 300)
     assert camera.project(POINTS) == pytest.approx(
-        cv2.projectPoints(POINTS, RVEC, TVEC, matrix, bends)[0][:, 0]
+        cv2.projectPoints(POINTS, RVEC, TVEC, matrix, distortion)[0][:, 0]
     )
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "cp1252"])
 def test_tsai_s_equations_hold(tmp_path, encoding):
     (path := tmp_path / "c.xml").write_text(TSAI, encoding=encoding)
-    turn = [cv2.Rodrigues(np.eye(3)[n] * angle)[0] for n, angle in enumerate((1.9, 0.5, 0.2))]
-    seen = 1000 * POINTS @ (turn[2] @ turn[1] @ turn[0]).T + (-800, 550, 9000)
-    bent = (trackkit.read_camera(path).project(POINTS) - (366, 305)) * (0.02 / 1.1, 0.025)
-    straight = bent * (1 + 5e-4 * np.square(bent).sum(axis=1, keepdims=True))
-    assert straight == pytest.approx(20 * seen[:, :2] / seen[:, 2:], abs=1e-6)
+    rotations = [cv2.Rodrigues(np.eye(3)[n] * angle)[0] for n, angle in enumerate((1.9, 0.5, 0.2))]
+    in_camera = 1000 * POINTS @ (rotations[2] @ rotations[1] @ rotations[0]).T + (-800, 550, 9000)
+    distorted = (trackkit.read_camera(path).project(POINTS) - (366, 305)) * (0.02 / 1.1, 0.025)
+    undistorted = distorted * (1 + 5e-4 * np.square(distorted).sum(axis=1, keepdims=True))
+    assert undistorted == pytest.approx(20 * in_camera[:, :2] / in_camera[:, 2:], abs=1e-6)
 
 
 @pytest.mark.parametrize(

@@ -13,7 +13,7 @@ from trackkit.config.loading import load_config
 from trackkit.io import boxes, images, keyframes, lights, objects, sound
 from trackkit.runs.call import Call
 from trackkit.runs.manifest import read_manifest
-from trackkit.workflows.geometry import read_pairs
+from trackkit.workflows.geometry import read_point_pairs
 
 SAMPLES = ROOT / "sample_data"
 BVH = (
@@ -46,7 +46,7 @@ CASES = {
         lambda path: read_manifest(path, Call()),
         'input,box,start,config\na.mp4,"1,2,3,4",5,pfmt\n',
     ),
-    "pairs.csv": (read_pairs, (SAMPLES / "square/c0.points.csv").read_text()),
+    "pairs.csv": (read_point_pairs, (SAMPLES / "square/c0.points.csv").read_text()),
     "lights.lp": (lights.read_lights, "3\n" + "lights.lp 0.1 0.2 1\n" * 3),
     "long.csv": (trackkit.read_shapes, "frame,landmark,x,y\n0,a,1,2\n0,b,3,4\n1,a,5,6\n"),
     "wide.csv": (trackkit.read_shapes, "frame,time,a_x,a_y\n0,0,1,2\n1,0.1,3,4\n"),

@@ -46,7 +46,7 @@ def flipped(data, place):
 
 
 def sealed(described, *payloads):
-    """A file whose checksums are right, whatever it holds."""
+    """Build a file whose checksums are right, whatever it holds."""
     parts = [chunks.chunk(n, p, chunks.seed_from(described)) for n, p in enumerate(payloads, 1)]
     head = chunks.chunk(0, described)
     return chunks.SIGNATURE + head + b"".join(parts) + head * (len(parts) > 1)

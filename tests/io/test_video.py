@@ -1,4 +1,4 @@
-"""Sound files of unusual kinds give each picture once, at its true time."""
+"""Intact videos of unusual kinds give each picture once, at its true time."""
 
 import struct
 from fractions import Fraction
@@ -45,7 +45,7 @@ def remux(source, target, change):
     return target
 
 
-def assert_sound(path, times, caplog):
+def assert_intact(path, times, caplog):
     frames = read_frames(path)
     assert [frame.index for frame in frames] == numbers(frames) == list(range(len(times)))
     assert [frame.time for frame in frames] == pytest.approx(times, abs=1e-6)
@@ -53,7 +53,7 @@ def assert_sound(path, times, caplog):
     assert not caplog.text
 
 
-def field_coded_h264(count, states_rate=True):
+def field_coded_h264(count, has_stated_rate=True):
     """Build H.264 with one uncompressed 16x16 field to a packet (ITU-T H.264, section 7.3)."""
 
     def golomb(value):
@@ -72,7 +72,7 @@ def field_coded_h264(count, states_rate=True):
             zeros = zeros + 1 if byte == 0 else 0
         return bytes([0, 0, 0, 1, header]) + payload
 
-    timing = "1" + "0000" + "1" + f"{1:032b}{50:032b}" + "1" + "0000" if states_rate else "0"
+    timing = "1" + "0000" + "1" + f"{1:032b}{50:032b}" + "1" + "0000" if has_stated_rate else "0"
     sizes = map(golomb, (0, 4, 2, 2))  # Its id, 8-bit frame numbers, no reordering, 2 references.
     stream = unit(0x67, f"{77:08b}{0:08b}{30:08b}", *sizes, "0", "1", "1", "0010", timing)
     stream += unit(0x68, "11", "00", "111", "000", "111", "000")
@@ -96,17 +96,17 @@ def test_two_fields_are_one_frame(tmp_path, caplog, suffix):
 
     if suffix != "h264":
         path = remux(path, tmp_path / f"fields.{suffix}", stamp)
-    assert_sound(path, np.arange(12) / 25, caplog)
+    assert_intact(path, np.arange(12) / 25, caplog)
     assert open_source(path, 30).fps == pytest.approx(25)
 
 
-def test_a_raw_stream_has_its_own_rate_or_else_the_setting(tmp_path):
-    (tmp_path / "a.h264").write_bytes(field_coded_h264(5, states_rate=False))
+def test_a_raw_stream_has_its_stated_rate_or_else_the_setting(tmp_path):
+    (tmp_path / "a.h264").write_bytes(field_coded_h264(5, has_stated_rate=False))
     write_video(tmp_path / "a.mjpeg", numbered(5), "mjpeg", "yuvj420p")
     for name in ("a.h264", "a.mjpeg"):
         source = open_source(tmp_path / name, 90)
         assert [frame.time for frame in source.frames(0, None)] == pytest.approx(np.arange(5) / 90)
-        assert not source.states_rate
+        assert not source.has_stated_rate
     write_video(tmp_path / "b.h264", numbered(5), options={"x264-params": "fps=90:force-cfr=1"})
     assert read_frames(tmp_path / "b.h264")[3].time == pytest.approx(3 / 90)
 
@@ -123,7 +123,7 @@ def test_a_raw_stream_has_its_own_rate_or_else_the_setting(tmp_path):
     ],
 )
 def test_dropped_frames_leave_a_pause_and_no_rows(tmp_path, caplog, name, codec, options):
-    assert_sound(encode(tmp_path / name, numbered(), codec, PAUSED, options), PAUSED / 25, caplog)
+    assert_intact(encode(tmp_path / name, numbered(), codec, PAUSED, options), PAUSED / 25, caplog)
 
 
 def test_a_hidden_vp8_packet_is_no_frame(tmp_path, caplog):
@@ -147,7 +147,7 @@ def test_a_repeated_timestamp_beside_a_pause(tmp_path, caplog, shift):
             packet.pts = packet.dts = packet.pts + shift
 
     whole = encode(tmp_path / "a.mkv", numbered(), "ffv1", PAUSED)
-    assert_sound(remux(whole, tmp_path / "b.mkv", repeat), PAUSED / 25, caplog)
+    assert_intact(remux(whole, tmp_path / "b.mkv", repeat), PAUSED / 25, caplog)
 
 
 def test_timestamps_coarser_than_the_frames_still_rise(tmp_path, caplog):
@@ -165,7 +165,7 @@ def test_timestamps_in_stored_order_invent_nothing(tmp_path, caplog):
         packet.pts = packet.dts = 40 * number
 
     whole = encode(tmp_path / "a.mkv", numbered(), "libx264", range(20), REORDERED)
-    assert_sound(remux(whole, tmp_path / "b.mkv", forget_order), np.arange(20) / 25, caplog)
+    assert_intact(remux(whole, tmp_path / "b.mkv", forget_order), np.arange(20) / 25, caplog)
 
 
 def test_concatenated_files_keep_one_clock(tmp_path, caplog):
@@ -173,7 +173,7 @@ def test_concatenated_files_keep_one_clock(tmp_path, caplog):
         encode(tmp_path / f"{n}.ts", numbered()[n : n + 10], "libx264", range(10)) for n in (0, 10)
     ]
     (tmp_path / "both.ts").write_bytes(b"".join(part.read_bytes() for part in parts))
-    assert_sound(tmp_path / "both.ts", np.arange(20) / 25, caplog)
+    assert_intact(tmp_path / "both.ts", np.arange(20) / 25, caplog)
 
 
 def test_a_start_between_key_frames_keeps_the_numbers(tmp_path, caplog):
@@ -243,7 +243,7 @@ def test_a_tag_that_is_not_utf8(tmp_path, caplog):
         for picture in numbered(3):
             container.mux(stream.encode(av.VideoFrame.from_ndarray(picture, format="bgr24")))
     path.write_bytes(path.read_bytes().replace(b"QQQQ", b"\xe9\xff\xe9\xff"))
-    assert_sound(path, np.arange(3) / 25, caplog)
+    assert_intact(path, np.arange(3) / 25, caplog)
 
 
 def test_an_ordinary_file_reads_as_opencv_reads_it(clip):

@@ -10,7 +10,7 @@ from playwright.sync_api import sync_playwright
 
 from tests.helpers import box_text, rows, scene, write_video
 
-ODD = "<img src=x onerror=alert(1)> it's $(a)"
+AWKWARD_NAME = "<img src=x onerror=alert(1)> it's $(a)"
 
 
 @pytest.fixture(scope="module")
@@ -29,10 +29,10 @@ def show(browser):
     page.on("dialog", lambda dialog: (faults.append(dialog), dialog.dismiss()))
     page.on(
         "request",
-        lambda own: (
-            own.url.endswith(".html")
-            or own.url.startswith(("data:", "blob:"))
-            or faults.append(own.url)
+        lambda request: (
+            request.url.endswith(".html")
+            or request.url.startswith(("data:", "blob:"))
+            or faults.append(request.url)
         ),
     )
 
@@ -66,17 +66,17 @@ def run_shown(page, cli):
 
 
 def test_what_is_drawn_is_what_is_tracked(cli, clip, show):
-    shutil.copy(clip[0], f"{ODD}.mp4")
-    cli("pick", f"{ODD}.mp4", "-o", "pick.html")
+    shutil.copy(clip[0], f"{AWKWARD_NAME}.mp4")
+    cli("pick", f"{AWKWARD_NAME}.mp4", "-o", "pick.html")
     page = show("pick.html")
-    assert page.inner_text("h1") == f"{ODD}.mp4"
+    assert page.inner_text("h1") == f"{AWKWARD_NAME}.mp4"
     page.keyboard.press("ArrowRight")
     drag(page, 100, 60, 36, 44)
     assert page.inner_text("#command").endswith("--box 100,60,36,44 --start 1")
     page.fill("#slider", "20")
     drag(page, 10, 20, 30, 40)
     run_shown(page, cli)
-    assert [(row["frame"], row["x"]) for row in rows(f"{ODD}.tracks.csv")[::19]] == [
+    assert [(row["frame"], row["x"]) for row in rows(f"{AWKWARD_NAME}.tracks.csv")[::19]] == [
         ("1", "100.00"),
         ("20", "10.00"),
     ]
@@ -85,17 +85,20 @@ def test_what_is_drawn_is_what_is_tracked(cli, clip, show):
     page.fill("#landmark", '=a,"b"')
     page.mouse.click(*at(page, 120, 80))
     run_shown(page, cli)
-    first = rows(f"{ODD}.landmarks.csv")[0]
+    first = rows(f"{AWKWARD_NAME}.landmarks.csv")[0]
     assert (first["frame"], first["landmark"], round(float(first["x"]))) == ("20", '\'=a,"b"', 120)
 
 
 def test_the_worst_run_is_first_and_its_loss_is_a_click_away(cli, clip, show):
     pictures, boxes = scene(60)
-    write_video(Path(f"{ODD}.mp4"), [own * (not 30 <= n < 40) for n, own in enumerate(pictures)])
+    write_video(
+        Path(f"{AWKWARD_NAME}.mp4"),
+        [picture * (not 30 <= n < 40) for n, picture in enumerate(pictures)],
+    )
     cli(
         "track",
         clip[0],
-        f"{ODD}.mp4",
+        f"{AWKWARD_NAME}.mp4",
         "absent.mp4",
         "--box",
         box_text(boxes[0]),
@@ -107,7 +110,7 @@ def test_the_worst_run_is_first_and_its_loss_is_a_click_away(cli, clip, show):
     )
     cli("report", "out")
     page = show("out/report.html")
-    assert page.locator("h2").all_inner_texts() == ["absent.mp4", ODD, "clip"]
+    assert page.locator("h2").all_inner_texts() == ["absent.mp4", AWKWARD_NAME, "clip"]
     page.wait_for_function("document.querySelector('video').readyState >= 2")
     page.get_by_role("button", name="frames 30").click()
     assert page.evaluate("Math.floor(document.querySelector('video').currentTime * 25)") == 29

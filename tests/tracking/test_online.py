@@ -18,7 +18,7 @@ def push(tracker, pictures, **inputs):
     return estimates + tracker.finish()
 
 
-def test_each_call_answers_for_its_own_frame_even_from_a_reused_buffer():
+def test_each_call_answers_for_the_frame_given_even_from_a_reused_buffer():
     tracker, buffer = OnlineTracker("default", fps=10), PICTURES[0].copy()
     assert [e.box for e in tracker.init(buffer, box=BOXES[0])] == [tuple(BOXES[0])]
     for index in range(1, 25):
@@ -56,7 +56,7 @@ def test_detections_cannot_begin_late():
         tracker.update(PICTURES[2], [BOXES[2]])
 
 
-def test_a_dropped_frame_its_own_times_and_a_correction():
+def test_a_dropped_frame_explicit_times_and_a_correction():
     tracker = OnlineTracker()
     tracker.init(PICTURES[0], BOXES[0], time=100.0)
     (dropped,) = tracker.update(None, time=100.5)

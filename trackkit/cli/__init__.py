@@ -25,10 +25,10 @@ from trackkit.version import __version__
 @click.group(cls=Group, context_settings={"help_option_names": ["-h", "--help"]})
 @click.version_option(__version__, prog_name="trackkit")
 def main() -> None:
-    """Video in, tracks with honest uncertainty out, on a CPU."""
+    """Track targets in video on a CPU, with an uncertainty for every estimate."""
 
 
-main.add_job(
+main.add_section(
     "Track in video",
     track.track,
     pages.pick,
@@ -37,7 +37,7 @@ main.add_job(
     evaluate.evaluate,
     evaluate.export_mot,
 )
-main.add_job(
+main.add_section(
     "Landmarks and motion capture",
     shapes.convert,
     shapes.train_nssa,
@@ -48,11 +48,13 @@ main.add_job(
     codec.compress,
     codec.decompress,
 )
-main.add_job(
+main.add_section(
     "Cameras", geometry.calibrate, geometry.fuse, geometry.variance_map, geometry.triangulate
 )
-main.add_job("Heads and sound", heads.train_pose, heads.pose, sound.bearings, sound.track_bearings)
-main.add_job(
+main.add_section(
+    "Heads and sound", heads.train_pose, heads.pose, sound.bearings, sound.track_bearings
+)
+main.add_section(
     "The papers' other methods",
     illumination.train_illum,
     recover.recover,

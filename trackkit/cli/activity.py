@@ -1,4 +1,4 @@
-"""The commands that judge a motion: detect-change and classify."""
+"""The commands that recognise activities: `detect-change` and `classify`."""
 
 from pathlib import Path
 
@@ -16,9 +16,9 @@ from trackkit.errors import CallError, counted
     "--method",
     default="default",
     metavar="NAME",
-    help="default, or nssa for the thesis's statistics.",
+    help="The statistics to watch: default, or nssa for those of Das 2010.",
 )
-@click.option("-o", "--output", type=FILE, help="The plot.  [default: STEM.changes.png]")
+@click.option("-o", "--output", type=FILE, help="The plot to write.  [default: STEM.changes.png]")
 @individual_option
 @fps_option
 @json_option
@@ -31,7 +31,7 @@ def detect_change(
     fps: float | None,
     as_json: bool,
 ) -> None:
-    """Print the frames at which a motion leaves a model, stops, or comes back.
+    """Find the frames where a motion leaves a model, stops or resumes.
 
     \b
       trackkit detect-change trial.c3d --model run.npz
@@ -41,54 +41,58 @@ def detect_change(
     from trackkit.io.shape_model import load_model
     from trackkit.render.plots import plot_changes
     from trackkit.shapes import change
-    from trackkit.workflows.shapes import read_with
+    from trackkit.workflows.shapes import read_sequence
 
     if output:
         check_not_input(output, shapes, model)
-    found = change.detect_change(
-        read_with(shapes, individual, fps), load_model(model), method=method
-    )
+    sequence = read_sequence(shapes, individual, fps)
+    detection = change.detect_change(sequence, load_model(model), method=method)
     with (
         output_path(output, numbered(shapes.stem, ".changes.png"), shapes) as plot,
         replacing(plot) as draft,
     ):
-        plot_changes(draft, found)
-    say(f"{shapes}: {counted(len(found.changes), 'change')}. Wrote {plot}")
+        plot_changes(draft, detection)
+    say(f"{shapes}: {counted(len(detection.changes), 'change')}. Wrote {plot}")
     if as_json:
-        print_json({"changes": found.changes})
-    elif found.changes:
-        click.echo("\n".join(map(str, found.changes)))
+        print_json({"changes": detection.changes})
+    elif detection.changes:
+        click.echo("\n".join(map(str, detection.changes)))
 
 
 @click.command(cls=Command)
 @click.argument("shapes", nargs=-1, required=True, metavar="SHAPES...")
 @click.option(
-    "--model", "paths", type=FILE, multiple=True, required=True, help="One for each activity."
+    "--model",
+    "model_paths",
+    type=FILE,
+    multiple=True,
+    required=True,
+    help="A model from train-nssa. Repeat it for each activity.",
 )
 @individual_option
 @fps_option
 @json_option
 def classify(
     shapes: tuple[str, ...],
-    paths: tuple[Path, ...],
+    model_paths: tuple[Path, ...],
     individual: str | None,
     fps: float | None,
     as_json: bool,
 ) -> None:
-    """Name each recording after the model that fits it best.
+    """Label each recording with the model that fits it best.
 
     \b
       trackkit classify trial.c3d --model walk.npz --model run.npz
     """
     from trackkit.io.shape_model import load_model
     from trackkit.shapes import classification
-    from trackkit.workflows.shapes import read_with
+    from trackkit.workflows.shapes import read_sequence
 
-    models = {path.stem: load_model(path) for path in paths}
-    if len(models) < len(paths):
+    models = {path.stem: load_model(path) for path in model_paths}
+    if len(models) < len(model_paths):
         raise CallError("Two models have one name. Rename a file after its activity.")
     labels = {
-        name: classification.classify(read_with(Path(name), individual, fps), models)
+        name: classification.classify(read_sequence(Path(name), individual, fps), models)
         for name in shapes
     }
     if as_json:

@@ -1,4 +1,4 @@
-"""`trackkit compress` and `trackkit decompress`."""
+"""The commands `compress` and `decompress`."""
 
 from functools import partial
 from pathlib import Path
@@ -11,7 +11,7 @@ from trackkit.cli.shell import (
     FILE,
     Command,
     end_option,
-    flag,
+    has_flag,
     json_option,
     print_json,
     say,
@@ -22,15 +22,32 @@ from trackkit.errors import CallError
 
 @click.command(cls=Command)
 @click.argument("shapes", type=FILE)
-@click.option("-o", "--output", type=FILE, help="By default STEM.tkz, beside the input.")
 @click.option(
-    "--max-error", type=float, metavar="E", help="Bound on every coordinate, in the file's units."
+    "-o",
+    "--output",
+    type=FILE,
+    help="The file to write. By default it is STEM.tkz, beside the input.",
 )
-@click.option("--bits", type=int, metavar="B", help="The thesis's codec, which has no bound.")
-@click.option("--lossless", is_flag=True, help="Give back the same bits.")
-@click.option("--method", metavar="NAME", help="With --bits: nssa, ssa, asm or ns-asm.")
-@click.option("--model", type=FILE, help="From train-nssa. It is then needed to decompress.")
-@click.option("--keep-scores", is_flag=True, help="Keep a pose estimator's scores too.")
+@click.option(
+    "--max-error",
+    type=float,
+    metavar="E",
+    help="The largest error allowed in any coordinate, in the file's units.",
+)
+@click.option(
+    "--bits",
+    type=int,
+    metavar="B",
+    help="Use the B-bit codec of Das 2010, which has no bound on the error.",
+)
+@click.option("--lossless", is_flag=True, help="Keep every value exactly.")
+@click.option(
+    "--method", metavar="NAME", help="The predictor for --bits: nssa, ssa, asm or ns-asm."
+)
+@click.option(
+    "--model", type=FILE, help="A model from train-nssa. It is then needed to decompress."
+)
+@click.option("--keep-scores", is_flag=True, help="Also keep a pose estimator's confidence scores.")
 @individual_option
 @fps_option
 @json_option
@@ -55,16 +72,16 @@ def compress(
     from trackkit.io.landmarks.writing import SUFFIXES
     from trackkit.io.shape_model import load_model
     from trackkit.io.tkz.compression import Quality, default_outputs, holds_points, write_tkz
-    from trackkit.workflows.shapes import arrays_to_keep
+    from trackkit.workflows.shapes import arrays_to_compress
 
     quality = Quality(**options)
-    arrays = arrays_to_keep(shapes, individual, fps, keep_scores or quality.lossless)
+    arrays = arrays_to_compress(shapes, individual, fps, keep_scores or quality.lossless)
     points = arrays[points_key(arrays, str(shapes))]
     if output:
         check_not_input(output, shapes, model or shapes)
         if output.suffix.lower() in SUFFIXES:
             raise CallError(f"{output}: a compressed file would pass for landmarks. Name it .tkz.")
-    primer = load_model(model) if model else None
+    shape_model = load_model(model) if model else None
     with (
         output_path(
             output, default_outputs(shapes), shapes, partial(holds_points, points=points)
@@ -72,27 +89,31 @@ def compress(
         replacing(output) as draft,
         draft.open("wb") as file,
     ):
-        outcome = write_tkz(file, arrays, str(shapes), quality, primer)
+        outcome = write_tkz(file, arrays, str(shapes), quality, shape_model)
         size = file.tell()
-    ratio, bits = points.nbytes / size, 8 * size / points.size
+    ratio, bits_per_coordinate = points.nbytes / size, 8 * size / points.size
     if as_json:
-        figures = {"bytes": size, "ratio": ratio, "bits_per_coordinate": bits}
+        statistics = {"bytes": size, "ratio": ratio, "bits_per_coordinate": bits_per_coordinate}
         print_json(
-            {"output": str(output), **figures, "bound": outcome.bound, "max_error": outcome.error}
+            {
+                "output": str(output),
+                **statistics,
+                "bound": outcome.bound,
+                "max_error": outcome.error,
+            }
         )
-    elif not flag("quiet"):
+    elif not has_flag("quiet"):
         units = f" {arrays['units']}" if "units" in arrays else ""
         click.echo(
-            f"{output}: {size:,} bytes, ratio {ratio:.1f} to the array, {bits:.2f} bits a "
-            "coordinate"
+            f"{output}: {size:,} bytes, ratio {ratio:.1f} to the array, "
+            f"{bits_per_coordinate:.2f} bits a coordinate"
         )
         bound = {None: "no bound", 0.0: "lossless"}.get(
             outcome.bound, f"bound {outcome.bound!r}{units}"
         )
-        chosen = (
-            ", chosen from the data's extent" if outcome.bound and not quality.max_error else ""
-        )
-        click.echo(f"largest error {outcome.error:.6g}{units} ({bound}{chosen})")
+        is_automatic = outcome.bound and not quality.max_error
+        note = ", chosen from the data's extent" if is_automatic else ""
+        click.echo(f"largest error {outcome.error:.6g}{units} ({bound}{note})")
 
 
 @click.command(cls=Command)
@@ -101,10 +122,10 @@ def compress(
     "-o",
     "--output",
     type=FILE,
-    help="A .npz, .csv, .trc or .c3d file. By default STEM.npz, or STEM.decompressed.npz if "
-    "that exists.",
+    help="The .npz, .csv, .trc or .c3d file to write. By default it is STEM.npz, or "
+    "STEM.decompressed.npz if that exists.",
 )
-@click.option("--model", type=FILE, help="The one that it was compressed with, if any.")
+@click.option("--model", type=FILE, help="The model that the file was compressed with, if any.")
 @start_option
 @end_option
 @click.option("--salvage", is_flag=True, help="Read a damaged file. Lost frames become NaN.")
@@ -121,8 +142,8 @@ def decompress(file: Path, output: Path | None, model: Path | None, **options: A
     from trackkit.io.tkz.decompression import as_sequence, read_tkz
 
     check_file(file)
-    taken = file.with_suffix(".npz").exists()  # It may well be the original.
-    output = output or file.with_suffix(".decompressed.npz" if taken else ".npz")
+    is_taken = file.with_suffix(".npz").exists()  # That file may be the original.
+    output = output or file.with_suffix(".decompressed.npz" if is_taken else ".npz")
     check_suffix(output)
     check_not_input(output, file, model or file)
     arrays, header = read_tkz(file, load_model(model) if model else None, **options)

@@ -1,4 +1,4 @@
-"""`trackkit configs`."""
+"""The command `configs`, and the shell's completion of config names."""
 
 from typing import Any
 
@@ -7,14 +7,14 @@ import click
 from trackkit.cli.shell import Command, json_option, print_json
 
 
-def complete_config(context: click.Context, option: click.Parameter, begun: str) -> list[Any]:
-    """The built-in configs' names, or else files."""
+def complete_config(context: click.Context, option: click.Parameter, prefix: str) -> list[Any]:
+    """Complete a built-in config's name, or else let the shell complete a file's."""
     from click.shell_completion import CompletionItem
 
     from trackkit.config.builtin import builtin_configs
 
-    names = [CompletionItem(name) for name in builtin_configs() if name.startswith(begun)]
-    return names or [CompletionItem(begun, type="file")]
+    names = [CompletionItem(name) for name in builtin_configs() if name.startswith(prefix)]
+    return names or [CompletionItem(prefix, type="file")]
 
 
 @click.command(cls=Command)
@@ -29,7 +29,7 @@ def configs(name: str | None, reference: bool, as_json: bool) -> None:
     """
     from trackkit.config.builtin import builtin_configs, summary
 
-    summaries = {known: summary(known) for known in builtin_configs()}
+    summaries = {builtin: summary(builtin) for builtin in builtin_configs()}
     if reference:
         from trackkit.config.describe import reference_page
 
@@ -47,5 +47,5 @@ def configs(name: str | None, reference: bool, as_json: bool) -> None:
     elif as_json:
         print_json({"configs": summaries})
     else:
-        for known, text in summaries.items():
-            click.echo(f"{known:<16}{text}")
+        for builtin, text in summaries.items():
+            click.echo(f"{builtin:<16}{text}")

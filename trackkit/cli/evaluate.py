@@ -1,4 +1,4 @@
-"""`trackkit eval`."""
+"""The commands `eval` and `export-mot`."""
 
 from pathlib import Path
 
@@ -16,7 +16,7 @@ from trackkit.cli.shell import FILE, Command, end_option, json_option, print_jso
     type=float,
     default=1.0,
     metavar="METRES",
-    help="Of a match on the ground (default 1).",
+    help="The distance within which positions on the ground match (default 1).",
 )
 @start_option
 @end_option
@@ -30,11 +30,11 @@ def evaluate(
     radius: float,
     as_json: bool,
 ) -> None:
-    """Score a result against the truth.
+    """Score a result against the ground truth.
 
-    For boxes, each is a tracks.csv, or a file with x,y,w,h on a line for each frame. For
-    landmarks, each is any landmark file. For many objects, each is a tracks.csv, a
-    ground.csv, a MOTChallenge file, or a table of frame,person,x,y.
+    For one box, RESULT and TRUTH are each a tracks.csv, or a file with x,y,w,h on a line for each
+    frame. For landmarks, they are landmark files of any format. For many objects, each is a
+    tracks.csv, a ground.csv, a MOTChallenge file, or a table of frame,person,x,y.
 
     \b
       trackkit eval video.tracks.csv groundtruth.txt
@@ -51,7 +51,7 @@ def evaluate(
 
 @click.command("export-mot", cls=Command)
 @click.argument("tracks", type=FILE)
-@click.option("-o", "--output", type=FILE, required=True, help="A text file.")
+@click.option("-o", "--output", type=FILE, required=True, help="The text file to write.")
 def export_mot(tracks: Path, output: Path) -> None:
     """Write a tracks.csv in MOTChallenge's format.
 

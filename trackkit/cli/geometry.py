@@ -1,4 +1,4 @@
-"""The commands on cameras: calibrate, fuse, variance-map, triangulate."""
+"""The commands that use cameras: `calibrate`, `fuse`, `variance-map` and `triangulate`."""
 
 import re
 from pathlib import Path
@@ -18,7 +18,8 @@ from trackkit.cli.shell import (
 from trackkit.errors import CallError, about
 
 
-def numbers_in(flag: str, text: str, form: str) -> tuple[float, ...]:
+def parse_numbers(flag: str, text: str, form: str) -> tuple[float, ...]:
+    """Parse the value of `flag` as numbers laid out like `form`, such as `WxH` or `X,Y,Z`."""
     parts = re.split(r"[x,\s]+", text.strip().lower())
     if len(parts) != len(re.split("[x,]", form)) or not all(
         re.fullmatch(r"-?\d{1,9}(\.\d*)?", part) for part in parts
@@ -29,11 +30,22 @@ def numbers_in(flag: str, text: str, form: str) -> tuple[float, ...]:
 
 @click.command(cls=Command)
 @click.argument("points", type=FILE, metavar="POINTS.csv")
-@click.option("-o", "--output", type=FILE, default="camera.yaml", show_default=True)
-@click.option("--image-size", metavar="WxH", help="Of the picture, so that it can be rescaled.")
+@click.option(
+    "-o",
+    "--output",
+    type=FILE,
+    default="camera.yaml",
+    show_default=True,
+    help="The calibration to write.",
+)
+@click.option(
+    "--image-size",
+    metavar="WxH",
+    help="The picture's size in pixels, which lets the calibration be rescaled.",
+)
 @json_option
 def calibrate(points: Path, output: Path, image_size: str | None, as_json: bool) -> None:
-    """Fit a camera's view of the ground to pairs of points.
+    """Fit a camera's ground-plane homography to pairs of points.
 
     POINTS.csv has four or more rows of u,v in pixels and x,y in metres.
 
@@ -43,39 +55,41 @@ def calibrate(points: Path, output: Path, image_size: str | None, as_json: bool)
     from trackkit.geometry import calibration
     from trackkit.io.cameras import write_homography
     from trackkit.io.files import check_not_input
-    from trackkit.workflows.geometry import read_pairs
+    from trackkit.workflows.geometry import read_point_pairs
 
     check_not_input(output, points)
-    width, height = map(round, numbers_in("--image-size", image_size or "0x0", "WxH"))
-    pixels, places, lines = read_pairs(points)
+    width, height = map(round, parse_numbers("--image-size", image_size or "0x0", "WxH"))
+    pixels, ground_points, lines = read_point_pairs(points)
+    size = (width, height) if min(width, height) > 0 else None
     with about(points):
-        found = calibration.calibrate(
-            pixels, places, (width, height) if min(width, height) > 0 else None
-        )
+        fit = calibration.calibrate(pixels, ground_points, size)
     with keeping_earlier_output(output, points):
-        write_homography(output, found.camera)
+        write_homography(output, fit.camera)
     rms = {
-        f"rms_{unit}": float((getattr(found, unit) ** 2).mean() ** 0.5)
+        f"rms_{unit}": float((getattr(fit, unit) ** 2).mean() ** 0.5)
         for unit in ("pixels", "metres")
     }
     if as_json:
-        print_json({**rms, "residuals_pixels": found.pixels.tolist()})
+        print_json({**rms, "residuals_pixels": fit.pixels.tolist()})
     else:
         click.echo("line  residual in pixels  in metres")
-        for line, miss, metres in zip(lines, found.pixels, found.metres, strict=True):
-            click.echo(f"{line:4}  {miss:18.2f}  {metres:9.3f}")
+        for line, pixel_error, ground_error in zip(lines, fit.pixels, fit.metres, strict=True):
+            click.echo(f"{line:4}  {pixel_error:18.2f}  {ground_error:9.3f}")
         click.echo(f" RMS  {rms['rms_pixels']:18.2f}  {rms['rms_metres']:9.3f}")
-    say(
-        f"Wrote {output}"
-        + ". Four pairs always fit exactly: add more to check them." * (len(lines) == 4)
-    )
+    advice = ". Four pairs always fit exactly: add more to check them." if len(lines) == 4 else ""
+    say(f"Wrote {output}{advice}")
 
 
 @click.command(cls=Command)
 @click.argument("boxes", type=FILE, metavar="BOXES.csv")
 @calibration_option()
-@click.option("-o", "--output", type=FILE, required=True, help="A CSV file.")
-@click.option("--noise-sd", type=float, metavar="PIXELS", help="By default measured, or else 3.")
+@click.option("-o", "--output", type=FILE, required=True, help="The CSV file to write.")
+@click.option(
+    "--noise-sd",
+    type=float,
+    metavar="PIXELS",
+    help="The standard deviation of the boxes' errors. By default it is measured, or else 3.",
+)
 @click.option("--height-sd", is_flag=True, help="Add the column sd_height.")
 def fuse(
     boxes: Path,
@@ -84,7 +98,7 @@ def fuse(
     noise_sd: float | None,
     height_sd: bool,
 ) -> None:
-    """Turn people's boxes in several views into places and heights.
+    """Turn people's boxes in several views into positions and heights.
 
     BOXES.csv has the columns frame,person,camera,x,y,w,h.
 
@@ -105,11 +119,15 @@ def fuse(
 
 @click.command("variance-map", cls=Command)
 @calibration_option()
-@click.option("-o", "--output", type=FILE, required=True, help="A PNG file.")
+@click.option("-o", "--output", type=FILE, required=True, help="The PNG file to write.")
 @click.option(
-    "--noise-sd", type=float, default=3.0, metavar="PIXELS", help="Of a foot (default 3)."
+    "--noise-sd",
+    type=float,
+    default=3.0,
+    metavar="PIXELS",
+    help="The standard deviation of a foot point in the picture (default 3).",
 )
-@click.option("--area", metavar="X0,Y0,X1,Y1", help="The ground to show, in metres.")
+@click.option("--area", metavar="X0,Y0,X1,Y1", help="The part of the ground to show, in metres.")
 def variance_map(
     calibrations: tuple[Path, ...], output: Path, noise_sd: float, area: str | None
 ) -> None:
@@ -122,11 +140,11 @@ def variance_map(
 
     from trackkit.io.cameras import read_camera
     from trackkit.io.files import check_not_input
-    from trackkit.workflows.geometry import draw_variance
+    from trackkit.workflows.geometry import write_variance_map
 
     check_not_input(output, *calibrations)
-    corners = numbers_in("--area", area, "X0,Y0,X1,Y1") if area else None
-    errors = draw_variance(list(map(read_camera, calibrations)), output, noise_sd, corners)
+    corners = parse_numbers("--area", area, "X0,Y0,X1,Y1") if area else None
+    errors = write_variance_map(list(map(read_camera, calibrations)), output, noise_sd, corners)
     say(
         f"The error is {errors.min():.3f} m at best, and {np.median(errors):.3f} m at the "
         f"median. Wrote {output}"
@@ -156,14 +174,13 @@ def triangulate(
     from trackkit.io.landmarks.writing import check_suffix, write_shapes
     from trackkit.shapes.gaps import present
     from trackkit.workflows import triangulation
-    from trackkit.workflows.shapes import read_with
+    from trackkit.workflows.shapes import read_sequence
 
     check_suffix(output)
     check_not_input(output, *shapes, *calibrations)
-    views = [read_with(path, individual, fps) for path in shapes]
-    write_shapes(
-        output, result := triangulation.triangulate(views, list(map(read_camera, calibrations)))
-    )
+    views = [read_sequence(path, individual, fps) for path in shapes]
+    result = triangulation.triangulate(views, list(map(read_camera, calibrations)))
+    write_shapes(output, result)
     say(
         f"{len(result.points)} frames, with {present(result.points).mean():.0%} of the points. "
         f"Wrote {output}"

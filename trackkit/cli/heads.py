@@ -1,4 +1,4 @@
-"""`trackkit train-pose` and `trackkit pose`."""
+"""The commands `train-pose` and `pose`."""
 
 from pathlib import Path
 from typing import Any
@@ -12,11 +12,26 @@ from trackkit.errors import counted
 @click.command("train-pose", cls=Command)
 @click.argument("images", type=FILE)
 @click.option("--poses", type=FILE, help="A CSV of file,pan,tilt and optionally a crop x,y,w,h.")
-@click.option("-o", "--output", type=FILE, default="model.npz", show_default=True)
-@click.option("--method", default="isomap", metavar="NAME", help="isomap, pca, mds or lle.")
-@click.option("--neighbours", type=int, default=8, metavar="K", help="For isomap and lle (8).")
-@click.option("--dims", type=int, metavar="N", help="By default, where the residual levels off.")
-@click.option("--box", metavar="X,Y,W,H", help="The head in a video's first frame.")
+@click.option(
+    "-o", "--output", type=FILE, default="model.npz", show_default=True, help="The model to write."
+)
+@click.option(
+    "--method", default="isomap", metavar="NAME", help="The embedding: isomap, pca, mds or lle."
+)
+@click.option(
+    "--neighbours",
+    type=int,
+    default=8,
+    metavar="K",
+    help="The neighbours of each image, for isomap and lle (default 8).",
+)
+@click.option(
+    "--dims",
+    type=int,
+    metavar="N",
+    help="The embedding's dimensions. By default, those at which the residual variance levels off.",
+)
+@click.option("--box", metavar="X,Y,W,H", help="The head's box in a video's first frame.")
 @json_option
 def train_pose(
     images: Path, poses: Path | None, output: Path, box: str | None, as_json: bool, **options: Any
@@ -43,19 +58,22 @@ def train_pose(
     if as_json:
         print_json({"images": count, "dims": dims, "residual_variance": model.residuals.tolist()})
     else:
-        click.echo(
-            "residual variance by dimension: "
-            + " ".join(f"{value:.3f}" for value in model.residuals)
-        )
+        residuals = " ".join(f"{value:.3f}" for value in model.residuals)
+        click.echo(f"residual variance by dimension: {residuals}")
 
 
 @click.command(cls=Command)
 @click.argument("images", nargs=-1, required=True, type=FILE, metavar="IMAGE...")
-@click.option("--model", type=FILE, required=True, help="From train-pose.")
-@click.option("-o", "--output", type=FILE, required=True, help="A CSV file.")
-@click.option("--method", default="default", metavar="NAME", help="default, or manifold.")
+@click.option("--model", type=FILE, required=True, help="A model from train-pose.")
+@click.option("-o", "--output", type=FILE, required=True, help="The CSV file to write.")
+@click.option(
+    "--method",
+    default="default",
+    metavar="NAME",
+    help="The estimator: default, which matches gradients, or manifold.",
+)
 def pose(images: tuple[Path, ...], model: Path, output: Path, method: str) -> None:
-    """Read a head's pose off stills.
+    """Estimate a head's pan and tilt in still images.
 
     \b
       trackkit pose a.jpg b.jpg --model head.npz -o poses.csv

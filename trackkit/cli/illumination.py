@@ -1,4 +1,4 @@
-"""`trackkit train-illum`."""
+"""The command `train-illum`."""
 
 from pathlib import Path
 
@@ -10,7 +10,14 @@ from trackkit.cli.shell import FILE, Command, end_option, keeping_earlier_output
 @click.command("train-illum", cls=Command)
 @click.argument("video")
 @click.argument("boxes", type=FILE)
-@click.option("-o", "--output", type=FILE, default="illum.yaml", show_default=True)
+@click.option(
+    "-o",
+    "--output",
+    type=FILE,
+    default="illum.yaml",
+    show_default=True,
+    help="The config to write.",
+)
 @click.option(
     "--config",
     default="pafimocs",
@@ -23,10 +30,10 @@ from trackkit.cli.shell import FILE, Command, end_option, keeping_earlier_output
 def train_illum(
     video: str, boxes: Path, output: Path, config: str, start: int, end: int | None
 ) -> None:
-    """Learn a PF-MT or PaFiMoCS config from a labelled stretch.
+    """Learn a PF-MT or PaFiMoCS config from labelled frames.
 
     BOXES has x,y,w,h on a line for each frame from 0, or a header with a frame column. A plot of
-    how sparse the light is goes beside the config.
+    the illumination's sparsity is written beside the config.
 
     \b
       trackkit train-illum video.mp4 boxes.txt --end 60 -o mine.yaml
@@ -35,8 +42,8 @@ def train_illum(
 
     with keeping_earlier_output(output, video, boxes):
         stretch, plot = train_illum_files(video, boxes, output, config, start, end)
-    used, size = stretch.supports[1:].sum(axis=1).mean(), stretch.supports.shape[1]
+    mean_support, total = stretch.supports[1:].sum(axis=1).mean(), stretch.supports.shape[1]
     say(
-        f"{video}: over {len(stretch.frames)} frames the light takes {used:.1f} of {size} "
+        f"{video}: over {len(stretch.frames)} frames the light takes {mean_support:.1f} of {total} "
         f"coefficients. Wrote {output}, {plot}"
     )

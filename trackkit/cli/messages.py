@@ -1,4 +1,4 @@
-"""Showing the library's log on stderr, without tearing a progress bar."""
+"""Showing the library's log on stderr, without breaking up a progress bar."""
 
 import logging
 import sys
@@ -15,7 +15,8 @@ class _Handler(logging.Handler):
 
 
 @contextmanager
-def shown(quiet: bool) -> Iterator[None]:
+def showing_log(quiet: bool) -> Iterator[None]:
+    """Print the library's log messages during the block, or discard them if `quiet`."""
     logger, handler = logging.getLogger("trackkit"), logging.NullHandler() if quiet else _Handler()
     level = logger.level
     logger.setLevel(logging.INFO)

@@ -1,10 +1,10 @@
-"""Saying what became of the runs of `trackkit track`."""
+"""Reporting the outcomes of the runs of `trackkit track`."""
 
 from pathlib import Path
 
 import click
 
-from trackkit.cli.shell import flag, print_json, say
+from trackkit.cli.shell import has_flag, print_json, say
 from trackkit.errors import counted
 from trackkit.io.tables import as_cell, write_table
 from trackkit.runs.batch import Outcome
@@ -13,15 +13,16 @@ _STATUSES = ("tracked", "occluded", "lost")
 _COLUMNS = ("input", "outcome", "frames", "seconds", *_STATUSES, "output", "error")
 
 
-def announce(name: str, outcome: Outcome) -> None:
+def print_outcome(name: str, outcome: Outcome) -> None:
+    """Print one line for a run that has ended: its summary, or its error."""
     if not (summary := outcome.summary):
-        click.echo(f"{outcome.trace * flag('debug')}Error: {outcome.error}", err=True)
+        click.echo(f"{outcome.trace * has_flag('debug')}Error: {outcome.error}", err=True)
     elif summary.outcome == "skipped":
         say(f"{name}: already finished.")
     else:
         rows = summary.statuses.total()
         shares = ", ".join(
-            f"{n / rows:.0%} {status}" for status, n in summary.statuses.most_common()
+            f"{count / rows:.0%} {status}" for status, count in summary.statuses.most_common()
         )
         files = ", ".join(map(str, summary.files))
         say(
@@ -30,19 +31,25 @@ def announce(name: str, outcome: Outcome) -> None:
         )
 
 
-def summarise(outcomes: list[tuple[str, Outcome]], path: Path, as_json: bool) -> None:
-    """A batch also gets a table, on the screen and in a file."""
+def print_summary(outcomes: list[tuple[str, Outcome]], path: Path, as_json: bool) -> None:
+    """Report on all the runs of a call. A batch gets a table, on stderr and in a file.
+
+    Args:
+        outcomes: Each run's input and outcome, in the call's order.
+        path: Where to write the table, if there are two or more runs.
+        as_json: Whether to print the outcomes as JSON too.
+    """
     if as_json:
         runs = [
-            {"input": name, **vars(own.summary), "files": list(map(str, own.summary.files))}
-            if own.summary
-            else {"input": name, "error": own.error}
-            for name, own in outcomes
+            {"input": name, **vars(outcome.summary), "files": list(map(str, outcome.summary.files))}
+            if outcome.summary
+            else {"input": name, "error": outcome.error}
+            for name, outcome in outcomes
         ]
         print_json({"runs": runs})
     if len(outcomes) < 2:
         return
-    rows = [_row(*own) for own in outcomes]
+    rows = [_row(name, outcome) for name, outcome in outcomes]
     write_table(path, _COLUMNS, ([as_cell(cell) for cell in row] for row in rows))
     width = max(len(row[0]) for row in [_COLUMNS, *rows])
     lines = (
@@ -53,10 +60,11 @@ def summarise(outcomes: list[tuple[str, Outcome]], path: Path, as_json: bool) ->
 
 
 def _row(name: str, outcome: Outcome) -> tuple[str, ...]:
+    """Format a run's outcome as a cell for each of `_COLUMNS`."""
     if not (summary := outcome.summary):
         return name, "failed", *[""] * 6, outcome.error or ""
     shares = (
-        f"{summary.statuses[own] / max(summary.statuses.total(), 1):.3f}" for own in _STATUSES
+        f"{summary.statuses[status] / max(summary.statuses.total(), 1):.3f}" for status in _STATUSES
     )
     return (
         name,

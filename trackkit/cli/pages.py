@@ -1,4 +1,4 @@
-"""`trackkit pick` and `trackkit report`."""
+"""The commands that write HTML pages: `pick` and `report`."""
 
 from pathlib import Path
 
@@ -10,14 +10,14 @@ from trackkit.errors import counted
 
 @click.command(cls=Command)
 @click.argument("video", type=click.Path())
-@click.option("-o", "--output", type=FILE, help="By default STEM.pick.html.")
+@click.option("-o", "--output", type=FILE, help="The page to write.  [default: STEM.pick.html]")
 @start_option
 @end_option
 @click.option(
     "--every",
     type=click.IntRange(1, 10**6),
     metavar="N",
-    help="Show every Nth frame; by default, so that 400 span it.",
+    help="Show every Nth frame. By default, up to 400 frames span the video.",
 )
 def pick(video: str, output: Path | None, start: int, end: int | None, every: int | None) -> None:
     """Write a page for drawing boxes and points.
@@ -38,7 +38,7 @@ def pick(video: str, output: Path | None, start: int, end: int | None, every: in
 
 @click.command(cls=Command)
 @click.argument("folder", type=FILE, metavar="DIR")
-@click.option("-o", "--output", type=FILE, help="By default DIR/report.html.")
+@click.option("-o", "--output", type=FILE, help="The page to write.  [default: DIR/report.html]")
 def report(folder: Path, output: Path | None) -> None:
     """Write a page of plots and videos for the runs in a folder.
 
@@ -51,6 +51,6 @@ def report(folder: Path, output: Path | None) -> None:
 
     output = output or folder / "report.html"
     data = report_data(folder, output)
-    check_not_input(output, *(own for own in folder.iterdir() if own.suffix != ".html"))
+    check_not_input(output, *(path for path in folder.iterdir() if path.suffix != ".html"))
     write_text(output, page("report", data))
     say(f"{counted(len(data['runs']), 'run')}. Open {output} in a browser.")

@@ -1,4 +1,4 @@
-"""`trackkit reproduce` and `trackkit plan-pipeline`."""
+"""The commands `reproduce` and `plan-pipeline`."""
 
 from pathlib import Path
 from typing import Any
@@ -11,10 +11,16 @@ from trackkit.cli.shell import FILE, Command, json_option, print_json, say, seed
 @click.command(cls=Command)
 @click.argument("name", required=False)
 @click.option(
-    "-o", "--output", "folder", type=FILE, default=".", metavar="DIR", help="For the plot."
+    "-o",
+    "--output",
+    "folder",
+    type=FILE,
+    default=".",
+    metavar="DIR",
+    help="The folder for the plot.",
 )
 @click.option(
-    "--data", type=FILE, metavar="PATH", help="Real data, where the experiment takes some."
+    "--data", type=FILE, metavar="PATH", help="Real data to use, if the experiment takes any."
 )
 @seed_option
 @json_option
@@ -29,8 +35,10 @@ def reproduce(name: str | None, folder: Path, data: Path | None, seed: int, as_j
     if name is None:
         if as_json:
             print_json({"experiments": list(catalogue.EXPERIMENTS)})
-        for own, (source, takes) in () if as_json else catalogue.EXPERIMENTS.items():
-            click.echo(f"{own:20}{source}" + (f". --data: {takes}" if takes else ""))
+        else:
+            for experiment, (source, data_kind) in catalogue.EXPERIMENTS.items():
+                data_note = f". --data: {data_kind}" if data_kind else ""
+                click.echo(f"{experiment:20}{source}{data_note}")
         return
     report = catalogue.reproduce(name, data, seed)
     report.plot(plot := folder / f"{name}.png")
@@ -48,16 +56,24 @@ def reproduce(name: str | None, folder: Path, data: Path | None, seed: int, as_j
 
 @click.command("plan-pipeline", cls=Command)
 @click.option(
-    "--proposal", type=float, required=True, metavar="T", help="Time to propose a particle."
+    "--proposal", type=float, required=True, metavar="T", help="The time to propose one particle."
 )
-@click.option("--weight", type=float, required=True, metavar="T", help="Time to weigh one.")
 @click.option(
-    "--chain", type=float, required=True, metavar="T", help="Time of a step of the chain."
+    "--weight", type=float, required=True, metavar="T", help="The time to weight one particle."
 )
-@click.option("--particles", type=int, required=True, metavar="Q")
-@click.option("--max-units", type=int, metavar="N", help="Of both kinds together.")
+@click.option(
+    "--chain",
+    type=float,
+    required=True,
+    metavar="T",
+    help="The time of one step of the resampling chain.",
+)
+@click.option("--particles", type=int, required=True, metavar="Q", help="The number of particles.")
+@click.option(
+    "--max-units", type=int, metavar="N", help="The most proposal and weighting units in all."
+)
 @json_option
-def plan_pipeline(as_json: bool, **given: Any) -> None:
+def plan_pipeline(as_json: bool, **options: Any) -> None:
     """Size a pipelined particle filter.
 
     \b
@@ -65,7 +81,7 @@ def plan_pipeline(as_json: bool, **given: Any) -> None:
     """
     from trackkit.filters import pipeline
 
-    plan = pipeline.plan_pipeline(**given)._asdict()
+    plan = pipeline.plan_pipeline(**options)._asdict()
     if as_json:
         print_json(plan)
     else:

@@ -1,4 +1,4 @@
-"""`trackkit recover`."""
+"""The command `recover`."""
 
 from pathlib import Path
 from typing import Any
@@ -16,16 +16,33 @@ from trackkit.errors import TrackkitError, about
     "--method",
     default="default",
     metavar="NAME",
-    help="default, pafimocs, pfmt, pf, cs, modcs, regmodcs, weighted_l1, hybrid, subspace or "
-    "cosamp.",
-)
-@click.option("--particles", default=100, show_default=True, help="For pafimocs, pfmt and pf.")
-@click.option("--solver", type=click.Choice(["fast", "cvxpy"]), default="fast", show_default=True)
-@click.option(
-    "--dense", type=int, metavar="N", help="For hybrid and subspace: the first N entries are free."
+    help="The algorithm: default, pafimocs, pfmt, pf, cs, modcs, regmodcs, weighted_l1, hybrid, "
+    "subspace or cosamp.",
 )
 @click.option(
-    "--sparsity", type=int, metavar="K", help="For hybrid and cosamp: K others are not zero."
+    "--particles",
+    default=100,
+    show_default=True,
+    help="The number of particles, for pafimocs, pfmt and pf.",
+)
+@click.option(
+    "--solver",
+    type=click.Choice(["fast", "cvxpy"]),
+    default="fast",
+    show_default=True,
+    help="The solver of the convex problems.",
+)
+@click.option(
+    "--dense",
+    type=int,
+    metavar="N",
+    help="For hybrid and subspace: the first N entries need not be sparse.",
+)
+@click.option(
+    "--sparsity",
+    type=int,
+    metavar="K",
+    help="For hybrid and cosamp: K of the other entries are not zero.",
 )
 @seed_option
 def recover(file: Path, output: Path, **options: Any) -> None:
@@ -47,7 +64,9 @@ def recover(file: Path, output: Path, **options: Any) -> None:
         for name in ("matrix", "measurements"):
             if name not in arrays:
                 raise TrackkitError(f"it has no array '{name}', only: {', '.join(arrays)}.")
-        known = arrays.get("initial"), arrays.get("noise_sd")
-        signal = recovery.recover(arrays["matrix"], arrays["measurements"], *known, **options)
+        initial, noise_sd = arrays.get("initial"), arrays.get("noise_sd")
+        signal = recovery.recover(
+            arrays["matrix"], arrays["measurements"], initial, noise_sd, **options
+        )
     write_npz(output, {"signal": signal})
     say(f"{file}: {len(signal)} signals of {signal.shape[1]} entries. Wrote {output}")

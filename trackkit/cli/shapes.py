@@ -1,4 +1,4 @@
-"""The commands that make and change landmark files: convert, train-nssa, filter, synthesise."""
+"""The commands on landmark files: `convert`, `train-nssa`, `filter` and `synthesise`."""
 
 from pathlib import Path
 from typing import Any
@@ -16,17 +16,17 @@ from trackkit.cli.shell import (
 )
 
 individual_option = click.option(
-    "--individual", metavar="NAME|N", help="Which animal or person, where a file has several."
+    "--individual", metavar="NAME|N", help="The animal or person to read, if a file has several."
 )
 fps_option = click.option(
     "--fps",
     type=click.FloatRange(1e-3, 1e6),
     metavar="RATE",
-    help="Frame rate, if the file's is absent or wrong.",
+    help="The frame rate, if the file's is absent or wrong.",
 )
-model_option = click.option("--model", type=FILE, required=True, help="From train-nssa.")
+model_option = click.option("--model", type=FILE, required=True, help="A model from train-nssa.")
 output_option = click.option(
-    "-o", "--output", type=FILE, required=True, help="A .npz, .csv, .trc or .c3d file."
+    "-o", "--output", type=FILE, required=True, help="The .npz, .csv, .trc or .c3d file to write."
 )
 
 
@@ -50,22 +50,30 @@ def convert(shapes: Path, output: Path, individual: str | None, fps: float | Non
       trackkit convert walk.c3d -o walk.csv
     """
     from trackkit.io.landmarks.writing import write_shapes
-    from trackkit.workflows.shapes import read_with
+    from trackkit.workflows.shapes import read_sequence
 
     _check_output(output, shapes)
-    write_shapes(output, sequence := read_with(shapes, individual, fps))
+    write_shapes(output, sequence := read_sequence(shapes, individual, fps))
     frames, landmarks, dims = sequence.points.shape
     say(f"{shapes}: {frames} frames of {landmarks} landmarks in {dims}D. Wrote {output}")
 
 
 @click.command("train-nssa", cls=Command)
 @click.argument("paths", nargs=-1, required=True, type=FILE, metavar="PATH...")
-@click.option("-o", "--output", type=FILE, default="model.npz", show_default=True)
 @click.option(
-    "--method", default="nssa", metavar="NAME", help="nssa, ssa, asm, ns-asm or nssa-unaligned."
+    "-o", "--output", type=FILE, default="model.npz", show_default=True, help="The model to write."
 )
 @click.option(
-    "--dims", type=click.IntRange(2, 3), metavar="2|3", help="2 takes a side view of 3D data."
+    "--method",
+    default="nssa",
+    metavar="NAME",
+    help="The shape dynamics: nssa, ssa, asm, ns-asm or nssa-unaligned.",
+)
+@click.option(
+    "--dims",
+    type=click.IntRange(2, 3),
+    metavar="2|3",
+    help="The model's dimensions. With 2, 3D data is seen from the side.",
 )
 @individual_option
 @fps_option
@@ -86,9 +94,9 @@ def train_nssa(
     from trackkit.io.files import check_not_input
     from trackkit.io.shape_model import save_model
     from trackkit.shapes import training
-    from trackkit.workflows.shapes import gather
+    from trackkit.workflows.shapes import read_sequences
 
-    sequences = list(gather(paths, individual, fps))
+    sequences = list(read_sequences(paths, individual, fps))
     check_not_input(output, *(Path(sequence.source) for sequence in sequences))
     result = training.train_nssa(sequences, **options)
     with keeping_earlier_output(output, *paths):
@@ -108,12 +116,22 @@ def train_nssa(
 @click.argument("shapes", type=FILE)
 @model_option
 @output_option
-@click.option("--method", default="default", metavar="NAME", help="default, gordon or eis.")
-@click.option("--causal", is_flag=True, help="Do not look ahead.")
 @click.option(
-    "--noise-sd", type=float, metavar="SD", help="In the file's units; by default measured."
+    "--method", default="default", metavar="NAME", help="The filter: default, gordon or eis."
 )
-@click.option("--particles", type=int, metavar="N", help="For gordon (1000) and eis (50).")
+@click.option("--causal", is_flag=True, help="Estimate each frame without the later ones.")
+@click.option(
+    "--noise-sd",
+    type=float,
+    metavar="SD",
+    help="The noise's standard deviation, in the file's units. By default it is measured.",
+)
+@click.option(
+    "--particles",
+    type=int,
+    metavar="N",
+    help="The number of particles, by default 1000 for gordon and 50 for eis.",
+)
 @individual_option
 @fps_option
 @seed_option
@@ -134,10 +152,10 @@ def filter_(
     from trackkit.io.shape_model import load_model
     from trackkit.shapes.filtering import filter_shapes
     from trackkit.shapes.gaps import present
-    from trackkit.workflows.shapes import read_with
+    from trackkit.workflows.shapes import read_sequence
 
     _check_output(output, shapes, model)
-    sequence = read_with(shapes, individual, fps)
+    sequence = read_sequence(shapes, individual, fps)
     write_shapes(output, clean := filter_shapes(sequence, load_model(model), **options))
     filled = present(clean.points).sum() - present(sequence.points).sum()
     say(f"{shapes}: {len(clean.points)} frames, {filled} missing points filled. Wrote {output}")
@@ -145,15 +163,17 @@ def filter_(
 
 @click.command(cls=Command)
 @model_option
-@click.option("--frames", type=int, required=True, metavar="N")
+@click.option(
+    "--frames", type=int, required=True, metavar="N", help="The number of frames to make."
+)
 @output_option
 @click.option(
     "--method",
     default="default",
     metavar="NAME",
-    help="default, or model for the model's own dynamics.",
+    help="The generator: default, or model to sample the model's dynamics.",
 )
-@click.option("--no-video", is_flag=True, help="Do not write the preview.")
+@click.option("--no-video", is_flag=True, help="Do not write the preview video.")
 @seed_option
 def synthesise(model: Path, output: Path, no_video: bool, **options: Any) -> None:
     """Make new motion from a model, with a preview video beside it.

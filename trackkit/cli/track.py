@@ -1,4 +1,4 @@
-"""`trackkit track`."""
+"""The command `track`."""
 
 import os
 from collections.abc import Callable
@@ -8,7 +8,7 @@ from typing import Any
 import click
 
 from trackkit.cli.configs import complete_config
-from trackkit.cli.shell import COUNT, FILE, RATE, Command, end_option, flag, json_option
+from trackkit.cli.shell import COUNT, FILE, RATE, Command, end_option, has_flag, json_option
 from trackkit.errors import CallError
 from trackkit.trackers.registry import all_inputs
 
@@ -19,14 +19,16 @@ def _input_options(command: Callable[..., None]) -> Callable[..., None]:
     """Add a flag for each input that any tracker declares."""
     for name, declared in reversed(all_inputs().items()):
         metavar = declared.metavar or ("FILE" if declared.read else "")
-        kind: dict[str, Any] = {
+        attributes: dict[str, Any] = {
             "multiple": declared.repeats,
             "metavar": metavar or _TYPE_NAMES.get(declared.value_type),
             "type": click.Path(readable=False) if "FILE" in metavar else str,
         }
         if declared.value_type is bool:
-            kind = {"is_flag": True}
-        command = click.option(f"--{declared.flag}", name, help=declared.help, **kind)(command)
+            attributes = {"is_flag": True}
+        command = click.option(f"--{declared.flag}", name, help=declared.help, **attributes)(
+            command
+        )
     return command
 
 
@@ -37,7 +39,7 @@ def _input_options(command: Callable[..., None]) -> Callable[..., None]:
     default="default",
     metavar="NAME|FILE",
     shell_complete=complete_config,
-    help="See `trackkit configs`.",
+    help="A built-in config or a YAML file. See `trackkit configs`.",
 )
 @click.option("--set", "changes", multiple=True, metavar="KEY=VALUE", help="Change a config key.")
 @_input_options
@@ -48,13 +50,13 @@ def _input_options(command: Callable[..., None]) -> Callable[..., None]:
     type=FILE,
     default=".",
     metavar="DIR",
-    help="Where to write.  [default: here]",
+    help="The folder to write to.  [default: here]",
 )
 @click.option("--fps", type=RATE, help="The rate at which the camera ran. It overrides the file's.")
 @click.option("--join", is_flag=True, help="Take the inputs as the parts of one recording.")
-@click.option("--start", type=COUNT, metavar="N", help="First frame, counted from 0.")
+@click.option("--start", type=COUNT, metavar="N", help="The first frame, counted from 0.")
 @end_option
-@click.option("--seed", type=COUNT, metavar="N", help="Seed of the random numbers (default 0).")
+@click.option("--seed", type=COUNT, metavar="N", help="The seed of the random numbers (default 0).")
 @click.option("--no-video", is_flag=True, help="Do not write the annotated video.")
 @click.option(
     "--manifest", type=FILE, help="A CSV of inputs, each with its own box, points or config."
@@ -64,7 +66,7 @@ def _input_options(command: Callable[..., None]) -> Callable[..., None]:
     type=click.IntRange(0, 1024),
     default=1,
     metavar="N",
-    help="Runs at once; 0 is one a core.",
+    help="The number of runs at once. With 0, there is one for each core.",
 )
 @click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster.")
 @click.option("--resume", is_flag=True, help="Skip finished runs, and continue interrupted ones.")
@@ -90,7 +92,7 @@ def track(
       trackkit track video.mp4 --config face_illum -o out
       trackkit track hall.mp4 --config blobs
     """
-    from trackkit.cli.outcomes import announce, summarise
+    from trackkit.cli.outcomes import print_outcome, print_summary
     from trackkit.runs.batch import Outcome, run_all
     from trackkit.runs.call import Call, TypedInput
     from trackkit.runs.planning import plan
@@ -99,27 +101,33 @@ def track(
     for name, declared in all_inputs().items():
         if typed := options.pop(name):
             given[name] = TypedInput.parse(declared, typed if declared.repeats else [str(typed)])
-    call = Call(changes=dict(map(_change, changes)), given=given, video=not no_video, **options)
+    call = Call(
+        changes=dict(map(_parse_change, changes)), given=given, video=not no_video, **options
+    )
     planned, names = plan(call, manifest)
-    inputs = [own[0] if isinstance(own, tuple) else own.inputs[0] for own in planned]
-    outcomes = {
-        n: Outcome(error=str(own[1])) for n, own in enumerate(planned) if isinstance(own, tuple)
-    }
-    for n, outcome in outcomes.items():
-        announce(inputs[n], outcome)
-    tasks = {n: own for n, own in enumerate(planned) if not isinstance(own, tuple)}
-    places = list(tasks)
-    for n, outcome in run_all(
-        list(tasks.values()), jobs or os.cpu_count() or 1, scheduler, not flag("quiet")
-    ):
-        outcomes[places[n]] = outcome
-        announce(inputs[places[n]], outcome)
-    summarise([(name, outcomes[n]) for n, name in enumerate(inputs)], names.summary, as_json)
+    inputs, outcomes, tasks = [], {}, {}
+    for index, entry in enumerate(planned):
+        if isinstance(entry, tuple):  # This row of a manifest is wrong, so it has no task.
+            video, error = entry
+            inputs.append(video)
+            outcomes[index] = Outcome(error=str(error))
+            print_outcome(video, outcomes[index])
+        else:
+            inputs.append(entry.inputs[0])
+            tasks[index] = entry
+    task_indices, jobs = list(tasks), jobs or os.cpu_count() or 1
+    for position, outcome in run_all(list(tasks.values()), jobs, scheduler, not has_flag("quiet")):
+        index = task_indices[position]
+        outcomes[index] = outcome
+        print_outcome(inputs[index], outcome)
+    in_order = [(name, outcomes[index]) for index, name in enumerate(inputs)]
+    print_summary(in_order, names.summary, as_json)
     if any(outcome.error for outcome in outcomes.values()):
         click.get_current_context().exit(1)
 
 
-def _change(text: str) -> tuple[str, Any]:
+def _parse_change(text: str) -> tuple[str, Any]:
+    """Parse one `--set KEY=VALUE` into its key and its YAML value."""
     from trackkit.io.yamlfile import parse_yaml
 
     key, equals, value = text.partition("=")

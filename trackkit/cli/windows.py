@@ -4,8 +4,8 @@ import glob
 import os
 from pathlib import Path
 
-_TAKE_FRAME_GLOBS = ("track", "pick", "train-illum", "train-pose")
-_TAKE_TEXT = ("--set", "--box")
+_FRAME_GLOB_COMMANDS = ("track", "pick", "train-illum", "train-pose")
+_TEXT_OPTIONS = ("--set", "--box")
 
 
 def expand_wildcards(arguments: list[str]) -> list[str]:
@@ -16,20 +16,20 @@ def expand_wildcards(arguments: list[str]) -> list[str]:
     """
     command = next((word for word in arguments if not word.startswith("-")), None)
     expanded = []
-    for before, word in zip(["", *arguments], arguments, strict=False):
-        if word.startswith("-") or before in _TAKE_TEXT:
+    for previous, word in zip(["", *arguments], arguments, strict=False):
+        if word.startswith("-") or previous in _TEXT_OPTIONS:
             expanded.append(word)
             continue
         word = os.path.expandvars(os.path.expanduser(word))  # noqa: PTH111
-        found = [] if os.path.lexists(word) else sorted(glob.glob(word, recursive=True))  # noqa: PTH207
-        if found and command in _TAKE_FRAME_GLOBS and _are_frames(found):
-            found = []
-        expanded += found or [word]
+        matches = [] if os.path.lexists(word) else sorted(glob.glob(word, recursive=True))  # noqa: PTH207
+        if matches and command in _FRAME_GLOB_COMMANDS and _are_frames(matches):
+            matches = []
+        expanded += matches or [word]
     return expanded
 
 
 def _are_frames(names: list[str]) -> bool:
     from trackkit.io.sources import is_still
 
-    # Judged by the middle file, as a folder of frames may hold a few notes too.
+    # The middle file decides, since a folder of frames may hold a few notes too.
     return is_still(Path(names[len(names) // 2]))

@@ -1,4 +1,4 @@
-"""A config written out with each key's meaning and range, straight from its schema."""
+"""Writing out a config with each key's meaning and range, as its schema declares them."""
 
 from collections.abc import Iterator
 from textwrap import wrap
@@ -17,23 +17,25 @@ _BOUNDS = {"ge": "at least", "gt": "above", "le": "at most", "lt": "below"}
 
 
 def describe(config: BaseModel, title: str) -> str:
-    """YAML that loads as the same config."""
-    return "\n".join([f"# {title}", "", *_lines(config, "")]) + "\n"
+    """Format a config as commented YAML that loads as the same config, with `title` on top."""
+    return "\n".join([f"# {title}", "", *_yaml_lines(config, "")]) + "\n"
 
 
-def _lines(section: BaseModel, indent: str) -> Iterator[str]:
+def _yaml_lines(section: BaseModel, indent: str) -> Iterator[str]:
+    """Yield a section's YAML lines, with its plain keys before its subsections."""
     fields = type(section).model_fields
     for key in sorted(fields, key=lambda key: isinstance(getattr(section, key), BaseModel)):
         value = getattr(section, key)
         if isinstance(value, BaseModel):
-            yield from ("", f"{indent}{key}:", *_lines(value, indent + "  "))
+            yield from ("", f"{indent}{key}:", *_yaml_lines(value, indent + "  "))
         else:
-            comment = f"{fields[key].description} {_range(fields[key])}"
+            comment = f"{fields[key].description} {_describe_range(fields[key])}"
             yield from (f"{indent}# {line}" for line in wrap(comment, 96 - len(indent)))
-            yield f"{indent}{key}: {_text(value)}"
+            yield f"{indent}{key}: {_format_value(value)}"
 
 
-def _range(field: FieldInfo) -> str:
+def _describe_range(field: FieldInfo) -> str:
+    """Describe a field's choices or bounds in a sentence, or return "" if it has none."""
     if get_origin(field.annotation) is Literal:
         return f"One of: {', '.join(get_args(field.annotation))}."
     bounds = [
@@ -46,7 +48,7 @@ def _range(field: FieldInfo) -> str:
 
 
 def reference_page() -> str:
-    """`docs/configs.md`."""
+    """Return the Markdown of `docs/configs.md`, which lists every key of every tracker."""
     lines = [
         "# Config reference",
         "",
@@ -58,27 +60,29 @@ def reference_page() -> str:
         "|---|---|",
         *(f"| `{name}` | {summary(name)} |" for name in builtin_configs()),
     ]
-    shared = [*_rows(Config(), ""), *_rows(ResamplingSettings(), "")]
+    shared = [*_table_rows(Config(), ""), *_table_rows(ResamplingSettings(), "")]
     tables = {"Every tracker": shared}
     for name in tracker_specs():
         tables[f"`tracker: {name}`"] = [
-            row for row in _rows(tracker_class(name).settings_type(), "") if row not in shared
+            row for row in _table_rows(tracker_class(name).settings_type(), "") if row not in shared
         ]
     for title, rows in tables.items():
         lines += ["", f"## {title}", "", "| Key | Default | Meaning |", "|---|---|---|", *rows]
     return "\n".join(lines) + "\n"
 
 
-def _rows(section: BaseModel, prefix: str) -> Iterator[str]:
+def _table_rows(section: BaseModel, prefix: str) -> Iterator[str]:
+    """Yield a Markdown table row for each key of a section and of its subsections."""
     for key, field in type(section).model_fields.items():
         if not isinstance(value := getattr(section, key), BaseModel):
-            meaning = f"{field.description} {_range(field)}".strip()
-            yield f"| `{prefix}{key}` | `{_text(value)}` | {meaning} |"
+            meaning = f"{field.description} {_describe_range(field)}".strip()
+            yield f"| `{prefix}{key}` | `{_format_value(value)}` | {meaning} |"
         elif key in tracker_specs():
             yield f"| `{prefix}{key}` | | The keys of `tracker: {key}`. |"
         else:
-            yield from _rows(value, f"{prefix}{key}.")
+            yield from _table_rows(value, f"{prefix}{key}.")
 
 
-def _text(value: object) -> str:
+def _format_value(value: object) -> str:
+    """Format a value as YAML on one line."""
     return yaml.safe_dump([value], default_flow_style=True, width=10_000).strip()[1:-1]

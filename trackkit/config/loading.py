@@ -1,4 +1,4 @@
-"""Loading a config: a tracker's own settings, and those that every run has."""
+"""Loading a config: its tracker's settings, and those that every run has."""
 
 import os
 from collections.abc import Mapping
@@ -24,13 +24,16 @@ Schema = TypeVar("Schema", bound=BaseModel)
 
 
 class Config(Settings):
-    """What every config has. A loaded one is also an instance of its tracker's settings."""
+    """The keys of every config. A loaded config is also an instance of its tracker's settings."""
 
     version: int = Field(VERSION, ge=1, description="Version of the config format.")
     tracker: str = Field("default", description="The tracker; it decides which other keys exist.")
     find_face: bool = Field(False, description="With no box, track the first face that appears.")
     fps: float = Field(
-        30.0, ge=1e-6, le=1e6, description="Frames a second, for images and others that state none."
+        30.0,
+        ge=1e-6,
+        le=1e6,
+        description="Frame rate of inputs that state none, such as folders of images.",
     )
     reader: Literal["pyav", "opencv"] = Field(
         "pyav", description="The library that decodes a video file."
@@ -43,12 +46,13 @@ class Config(Settings):
 
 @cache
 def schema(tracker: str) -> type[Config]:
+    """Build the class of a tracker's configs, which has its settings and the shared keys."""
     bases: Any = tracker_class(tracker).settings_type, Config
     return create_model("Config", __base__=bases)
 
 
 def locate(name: str | os.PathLike[str]) -> Path:
-    """The file at a path, or else the built-in config of that name, with or without `.yaml`."""
+    """Find the file at a path, or else the built-in config of that name (`.yaml` is optional)."""
     path, builtins = Path(name), builtin_configs()
     if os.path.exists(path) and not path.is_dir():  # noqa: PTH110 (a name too long is just absent)
         return path
@@ -59,7 +63,7 @@ def locate(name: str | os.PathLike[str]) -> Path:
 
 
 def read_document(source: ConfigSource) -> tuple[str, dict[str, Any]]:
-    """A config's name for messages, and its keys as written."""
+    """Return a config's name for messages, and its keys as written, without defaults."""
     if isinstance(source, Mapping):
         return "config", dict(source)
     document = read_yaml(locate(source))
@@ -71,7 +75,15 @@ def read_document(source: ConfigSource) -> tuple[str, dict[str, Any]]:
 def load_config(
     source: ConfigSource = "default", changes: Mapping[str, Any] | None = None
 ) -> Config:
-    """Defaults, overlaid by a config, overlaid by `changes` with keys such as `motion.x_sd`."""
+    """Load a config, fill in its defaults and check it.
+
+    Args:
+        source: A built-in config's name, a YAML file, or a mapping with the same keys.
+        changes: Values that override the config's, under dotted keys such as `motion.x_sd`.
+
+    Raises:
+        TrackkitError: If the config cannot be read, or has an unknown key or a bad value.
+    """
     name, document = read_document(source)
     document.pop(RUN_KEY, None)
     if isinstance(version := document.get("version"), int):
@@ -99,7 +111,9 @@ def validated(model: type[Schema], document: Any, name: str) -> Schema:
         problem = error.errors()[0]
         key = ".".join(map(str, problem["loc"]))
         if problem["type"] in ("extra_forbidden", "invalid_key"):
-            raise TrackkitError(f"{name}: unknown key '{key}'. {_nearest(key, model)}") from error
+            raise TrackkitError(
+                f"{name}: unknown key '{key}'. {_suggest_key(key, model)}"
+            ) from error
         cause = problem["msg"].removeprefix("Value error, ").replace("Input should", "it should")
         if problem["type"] == "model_type":
             cause = "it should be a section of `key: value` lines"
@@ -108,7 +122,7 @@ def validated(model: type[Schema], document: Any, name: str) -> Schema:
 
 
 def all_keys(model: type[BaseModel]) -> list[str]:
-    """Every key, each section followed by its own as `section.key`."""
+    """List a schema's keys. Each section is followed by its keys, as `section.key`."""
     keys = []
     for key, field in model.model_fields.items():
         keys.append(key)
@@ -117,13 +131,15 @@ def all_keys(model: type[BaseModel]) -> list[str]:
     return keys
 
 
-def _nearest(key: str, model: type[BaseModel]) -> str:
+def _suggest_key(key: str, model: type[BaseModel]) -> str:
+    """Suggest the key that was meant, preferring one of the same name in another section."""
     keys = all_keys(model)
     misplaced = [known for known in keys if known.split(".")[-1] == key.split(".")[-1]]
     return f"Did you mean '{misplaced[0]}'?" if misplaced else suggest(key, keys)
 
 
 def _merged(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
+    """Overlay `changes` on `base`, section by section. A number given for a list becomes one."""
     result = dict(base)
     for key, value in changes.items():
         if isinstance(base.get(key), Mapping) and isinstance(value, Mapping | None):

@@ -1,1 +1,1 @@
-"""Scores against the truth."""
+"""Metrics that compare a result with the ground truth."""

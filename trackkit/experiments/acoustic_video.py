@@ -1,55 +1,63 @@
-"""A vehicle behind a tree, whose sound arrives late. With real data, 80 frames are blanked."""
+"""Tracking a vehicle behind a tree by its delayed sound (Sankaranarayanan 2009, §5.7)."""
 
 from pathlib import Path
 
 import numpy as np
 from numpy.random import Generator
 
-from trackkit.experiments.inputs import clip
+from trackkit.experiments.inputs import load_clip
 from trackkit.experiments.report import Figure, Panel, Report, verdict
 from trackkit.geometry.boxes import centres
 from trackkit.simulate import traffic
 from trackkit.tracking.functions import track
 
-_DELAY = 0.175
+_DELAY = 0.175  # The sound's travel time, in seconds.
 
 
 def run(rng: Generator, data: Path | None = None) -> Report:
+    """Compare tracking with sound, with sound whose delay is ignored, and without sound.
+
+    In a real clip, the occlusion is made by blanking up to 80 frames in the middle.
+    """
     if data:
-        pictures, boxes = clip(data, 180)
-        hidden = np.abs(np.arange(len(boxes)) - len(boxes) / 2) < min(40, len(boxes) / 4)
-        pictures = [own * (not dark) for own, dark in zip(pictures, hidden, strict=True)]
+        pictures, boxes = load_clip(data, 180)
+        is_hidden = np.abs(np.arange(len(boxes)) - len(boxes) / 2) < min(40, len(boxes) / 4)
+        pictures = [
+            picture * (not is_blank) for picture, is_blank in zip(pictures, is_hidden, strict=True)
+        ]
     else:
         boxes = traffic.boxes_at(times := np.arange(150) / traffic.FPS)
         pictures = list(traffic.film_traffic(times, rng))
-        hidden = np.abs(centres(boxes)[:, 0] - 240) < 40
-    true = centres(boxes)[:, 0]
+        is_hidden = np.abs(centres(boxes)[:, 0] - 240) < 40
+    true_x = centres(boxes)[:, 0]
     times = np.arange(len(boxes)) / traffic.FPS
-    half = pictures[0].shape[1] / 2
-    angles = np.degrees(np.arctan((1 - true / half) * np.tan(np.radians(30))))
-    heard, rate = np.column_stack([times + _DELAY, rng.normal(angles, 1)]), {"fps": traffic.FPS}
+    half_width = pictures[0].shape[1] / 2
+    angles = np.degrees(np.arctan((1 - true_x / half_width) * np.tan(np.radians(30))))
+    bearings = np.column_stack([times + _DELAY, rng.normal(angles, 1)])
+    changes = {"fps": traffic.FPS}
     runs = {
         "sound and picture": list(
-            track(pictures, boxes[0], config="audio_video", bearings=heard, changes=rate)
+            track(pictures, boxes[0], config="audio_video", bearings=bearings, changes=changes)
         ),
         "the delay ignored": list(
             track(
                 pictures,
                 boxes[0],
                 config="audio_video",
-                bearings=heard,
-                changes=rate | {"max_delay": 0},
+                bearings=bearings,
+                changes=changes | {"max_delay": 0},
             )
         ),
-        "picture alone": list(track(pictures, boxes[0], changes=rate)),
+        "picture alone": list(track(pictures, boxes[0], changes=changes)),
     }
     errors = {
-        name: np.abs([own.box.centre[0] for own in found] - true) for name, found in runs.items()
+        name: np.abs([estimate.box.centre[0] for estimate in estimates] - true_x)
+        for name, estimates in runs.items()
     }
-    delays = np.array([own.extras["delay"] for own in runs["sound and picture"]])
+    delays = np.array([estimate.extras["delay"] for estimate in runs["sound and picture"]])
     figures = [
-        Figure(f"pixels off while hidden, {name}", own[hidden].mean(), said)
-        for (name, own), said in zip(
+        Figure(f"pixels off while hidden, {name}", error[is_hidden].mean(), claim)
+        for (name, error), claim in zip(
             errors.items(), ("stays on it", "biased", "loses it"), strict=True
         )
     ]
@@ -61,7 +69,9 @@ def run(rng: Generator, data: Path | None = None) -> Report:
     )
     panels = [
         Panel(
-            "Seconds", "Horizontal error (px)", {name: (times, own) for name, own in errors.items()}
+            "Seconds",
+            "Horizontal error (px)",
+            {name: (times, error) for name, error in errors.items()},
         ),
         Panel(
             "Seconds",

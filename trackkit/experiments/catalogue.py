@@ -1,17 +1,17 @@
-"""The experiments by name."""
+"""The list of the experiments, and running one by its name."""
 
 from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from trackkit.errors import CallError
+from trackkit.errors import CallError, option
 
 if TYPE_CHECKING:
     from trackkit.experiments.report import Report
 
 _MOCAP = "a folder of recordings of one activity"
 _CLIP = "a folder with video.mp4 and groundtruth.txt"
-# Where each is from, and what real data it takes.
+# Each experiment has its source, and a description of the real data that it takes, if any.
 EXPERIMENTS = {
     "sensor-table": ("Das 2010, §2.4", ""),
     "modelling-error": ("Das 2010, §3.7.1", _MOCAP),
@@ -31,7 +31,21 @@ EXPERIMENTS = {
 
 
 def reproduce(name: str, data: Path | None = None, seed: int = 0) -> "Report":
-    """Rerun an experiment, on simulated data unless `data` is given."""
+    """Rerun one of the papers' experiments with trackkit's code.
+
+    Args:
+        name: The experiment, such as `sensor-table`. The command `trackkit reproduce` lists them,
+            with their sources and the real data that each takes.
+        data: The path of real data, for an experiment that takes any. By default the data is
+            simulated.
+        seed: The seed of the random numbers.
+
+    Returns:
+        A `Report` with the measured figures beside the paper's, and whether its claims hold.
+
+    Raises:
+        TrackkitError: If the name is unknown, or the experiment cannot use the data.
+    """
     import numpy as np
 
     from trackkit import blas
@@ -39,7 +53,7 @@ def reproduce(name: str, data: Path | None = None, seed: int = 0) -> "Report":
     if name not in EXPERIMENTS:
         raise CallError(f"Unknown experiment '{name}'. Choose from: {', '.join(EXPERIMENTS)}.")
     if data and not EXPERIMENTS[name][1]:
-        raise CallError(f"{name} is a simulation, and takes no --data.")
+        raise CallError(f"{name} is a simulation, and takes no {option('data')}.")
     run = import_module(f"trackkit.experiments.{name.replace('-', '_')}").run
     with blas.limiter()():
         return run(np.random.default_rng(seed), *[Path(data)] if data else [])

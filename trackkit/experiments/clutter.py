@@ -1,4 +1,4 @@
-"""Filtering a side view of a run, in noise and clutter."""
+"""Filtering a side view of a runner's landmarks, in noise and clutter (Das 2010, §3.7.3)."""
 
 from dataclasses import replace
 from pathlib import Path
@@ -6,13 +6,14 @@ from pathlib import Path
 import numpy as np
 from numpy.random import Generator
 
-from trackkit.experiments.inputs import recordings
+from trackkit.experiments.inputs import load_recordings
 from trackkit.experiments.report import Figure, Panel, Report, verdict
 from trackkit.shapes import space
 from trackkit.shapes.filtering import filter_shapes
 from trackkit.shapes.model import flattened
 from trackkit.shapes.training import train_nssa
 
+# Each case has its shape dynamics, its filter, and what the thesis reports for it.
 _CASES = {
     "NSSA, PF-Gordon 1000": ("nssa", "gordon", "the best"),
     "NSSA, PF-EIS 50": ("nssa", "eis", "about the same"),
@@ -23,23 +24,30 @@ _CASES = {
 
 
 def run(rng: Generator, data: Path | None = None) -> Report:
-    unseen, *known = map(flattened, recordings(rng, data))
-    true = unseen.points[:100].astype(float)
-    noise = 0.01 * float(np.nanmedian(space.centroid_size(true)))
-    seen = replace(
-        unseen,
-        points=rng.normal(true, noise * np.where(rng.random((*true.shape[:2], 1)) < 0.2, 10, 1)),
+    """Corrupt a held-out recording, and measure each filter's distance from the true shape."""
+    held_out, *training = map(flattened, load_recordings(rng, data))
+    true_points = held_out.points[:100].astype(float)
+    noise_sd = 0.01 * float(np.nanmedian(space.centroid_size(true_points)))
+    observed = replace(
+        held_out,
+        points=rng.normal(
+            true_points, noise_sd * np.where(rng.random((*true_points.shape[:2], 1)) < 0.2, 10, 1)
+        ),
         frames=None,
         confidence=None,
         sd=None,
     )
     errors = {}
     for name, (dynamics, method, _) in _CASES.items():
-        found = filter_shapes(
-            seen, train_nssa(known, method=dynamics).model, method=method, noise_sd=noise
+        filtered = filter_shapes(
+            observed, train_nssa(training, method=dynamics).model, method=method, noise_sd=noise_sd
         )
-        errors[name] = space.distance(found.points, np.where(np.isnan(true), found.points, true))
-    figures = [Figure(name, own.mean(), _CASES[name][2]) for name, own in errors.items()]
+        errors[name] = space.distance(
+            filtered.points, np.where(np.isnan(true_points), filtered.points, true_points)
+        )
+    figures = [
+        Figure(name, distances.mean(), _CASES[name][2]) for name, distances in errors.items()
+    ]
     finding = verdict(
         figures[0].ours < min(figures[2].ours, figures[3].ours),
         "NSSA filters better than SSA and ASM",
@@ -48,7 +56,7 @@ def run(rng: Generator, data: Path | None = None) -> Report:
         figures[1].ours < 1.3 * figures[0].ours,
         "EIS with 50 particles does about as well as Gordon with 1,000",
     )
-    series = {name: (np.arange(len(own)), own) for name, own in errors.items()}
+    series = {name: (np.arange(len(distances)), distances) for name, distances in errors.items()}
     return Report(
         "Procrustes distance from the true shape",
         figures,

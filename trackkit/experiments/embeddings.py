@@ -1,4 +1,4 @@
-"""The residual variance of four embeddings of a head that pans and tilts."""
+"""Embedding pictures of a head that pans and tilts (the Isomap tracking thesis, ch. 3 and 5)."""
 
 from pathlib import Path
 
@@ -13,6 +13,7 @@ from trackkit.workflows.heads import learn
 
 
 def run(rng: Generator, data: Path | None = None) -> Report:
+    """Compare the residual variance of four embeddings, at the dimension that Isomap chooses."""
     if data:
         models = {method: learn(data, None, None, method=method) for method in METHODS}
     else:
@@ -22,18 +23,18 @@ def run(rng: Generator, data: Path | None = None) -> Report:
         ]
         models = {method: train_pose(heads, method=method) for method in METHODS}
     dims = {method: model.embedding.coordinates.shape[1] for method, model in models.items()}
-    at = dims["isomap"]
+    isomap_dims = dims["isomap"]
     figures = [
         Figure(
-            f"{method} in {at} dimensions",
-            model.residuals[at - 1],
+            f"{method} in {isomap_dims} dimensions",
+            model.residuals[isomap_dims - 1],
             "the least" if method == "isomap" else "",
         )
         for method, model in models.items()
     ]
-    figures.append(Figure("Isomap levels off at", at, "2 or 3 for pan and tilt"))
+    figures.append(Figure("Isomap levels off at", isomap_dims, "2 or 3 for pan and tilt"))
     finding = verdict(
-        figures[0].ours == min(own.ours for own in figures[:4]),
+        figures[0].ours == min(figure.ours for figure in figures[:4]),
         "Isomap leaves the least at the head's own dimension",
     )
     series = {

@@ -1,4 +1,4 @@
-"""The data that several experiments share: real if it is given, and else simulated."""
+"""Loading the data that several experiments share."""
 
 from pathlib import Path
 
@@ -10,23 +10,25 @@ from trackkit.io.boxes import read_boxes
 from trackkit.io.sources import open_source
 from trackkit.simulate.walkers import walker
 from trackkit.types import Floats, Image, ShapeSequence
-from trackkit.workflows.shapes import gather
+from trackkit.workflows.shapes import read_sequences
 
 
-def recordings(rng: Generator, folder: Path | None) -> list[ShapeSequence]:
-    found = (
-        list(gather([folder], None, None))
+def load_recordings(rng: Generator, folder: Path | None) -> list[ShapeSequence]:
+    """Read the two or more recordings in a folder, or simulate eight runners if it is None."""
+    sequences = (
+        list(read_sequences([folder], None, None))
         if folder
         else [walker(np.ones(200), rng) for _ in range(8)]
     )
-    if len(found) < 2:
+    if len(sequences) < 2:
         raise TrackkitError(
             f"{folder}: it needs two or more recordings, so that one can be held out."
         )
-    return found
+    return sequences
 
 
-def clip(folder: Path, frames: int) -> tuple[list[Image], Floats]:
+def load_clip(folder: Path, frames: int) -> tuple[list[Image], Floats]:
+    """Read up to `frames` pictures of a folder's `video.mp4`, and their (N, 4) true boxes."""
     boxes = read_boxes(folder / "groundtruth.txt").boxes[:frames]
     pictures = [
         frame.image for frame in open_source(folder / "video.mp4", 30).frames(0, len(boxes))

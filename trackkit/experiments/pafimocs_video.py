@@ -1,4 +1,7 @@
-"""A template on pure clutter, under a light that is sparse in 41 Legendre polynomials."""
+"""Tracking a template on pure clutter (Sarkar et al. 2013, §V-B).
+
+The illumination is sparse in a basis of 41 Legendre polynomials.
+"""
 
 from typing import Any
 
@@ -15,8 +18,10 @@ from trackkit.trackers.box.pafimocs import PafimocsTracker
 from trackkit.trackers.box.pfmt import PfmtTracker
 from trackkit.types import Box, Floats, Image
 
-_SIDE, _FRAMES, _START = 32, 30, 32
-_SHARED = {
+_FRAMES = 30
+_SIDE = 32  # The template's width and height, in pixels.
+_START = 32  # The x and y of its corner in the first frame.
+_SHARED_CHANGES = {
     "motion.x_sd": 0.5**0.5 / _SIDE,
     "motion.y_sd": 0.5**0.5 / _SIDE,
     "motion.scale_sd": 1e-6,
@@ -37,9 +42,9 @@ _CASES: dict[str, tuple[str, dict[str, Any]]] = {
 }
 
 
-def _video(rng: Generator) -> tuple[list[Image], Floats]:
-    """The pictures, and each one's shift and light."""
-    face = LitTemplate(grey(texture(_SIDE, _SIDE, rng)) / 2.0 + 30, 20)
+def _simulate_video(rng: Generator) -> tuple[list[Image], Floats]:
+    """Simulate the pictures, and their (frames, 43) states: a shift in x and y, then the light."""
+    template = LitTemplate(grey(texture(_SIDE, _SIDE, rng)) / 2.0 + 30, 20)
     support, state, pictures, states = rng.permutation(41) < 5, np.zeros(43), [], []
     for frame in range(_FRAMES):
         if frame:
@@ -49,21 +54,22 @@ def _video(rng: Generator) -> tuple[list[Image], Floats]:
             state = np.r_[rng.normal(state[:2], 0.5**0.5), rng.normal(state[2:], 0.1) * support]
         x, y = np.rint(state[:2]).astype(int).clip(-_START, _START) + _START
         picture = rng.uniform(0, 255, (3 * _SIDE, 3 * _SIDE))
-        picture[y : y + _SIDE, x : x + _SIDE] = rng.normal(face.relit(state[None, 2:]), 1).reshape(
-            _SIDE, _SIDE
-        )
+        picture[y : y + _SIDE, x : x + _SIDE] = rng.normal(
+            template.relit(state[None, 2:]), 1
+        ).reshape(_SIDE, _SIDE)
         pictures.append(np.dstack([np.rint(picture).clip(0, 255).astype(np.uint8)] * 3))
         states.append(state)
     return pictures, np.array(states)
 
 
 def run(rng: Generator, runs: int = 8) -> Report:
+    """Compare the trackers' normalised errors in motion and illumination, over `runs` videos."""
     errors, energy = {name: np.zeros(_FRAMES - 1) for name in _CASES}, np.zeros(_FRAMES - 1)
     for _ in range(runs):
-        pictures, states = _video(rng)
+        pictures, states = _simulate_video(rng)
         energy += np.square(states[1:]).sum(axis=1)
         for name, (config, changes) in _CASES.items():
-            settings = load_config(config, _SHARED | changes)
+            settings = load_config(config, _SHARED_CHANGES | changes)
             tracker_type: Any = PfmtTracker if settings.tracker == "pfmt" else PafimocsTracker
             tracker = tracker_type(pictures[0], Box(_START, _START, _SIDE, _SIDE), settings, rng)
             for frame, picture in enumerate(pictures[1:]):
@@ -74,19 +80,19 @@ def run(rng: Generator, runs: int = 8) -> Report:
                 ).sum()
     figures = [
         Figure(
-            name, own.sum() / energy.sum(), "stays in track" if "PaFi" in name else "loses track"
+            name, error.sum() / energy.sum(), "stays in track" if "PaFi" in name else "loses track"
         )
-        for name, own in errors.items()
+        for name, error in errors.items()
     ]
     finding = verdict(
-        figures[0].ours < min(own.ours for own in figures[4:]),
+        figures[0].ours < min(figure.ours for figure in figures[4:]),
         "PaFiMoCS beats the auxiliary and Gordon filters",
     )
     finding += "\n" + verdict(
-        figures[0].ours < min(own.ours for own in figures[2:4]) / 2,
+        figures[0].ours < min(figure.ours for figure in figures[2:4]) / 2,
         "PF-MT loses track where PaFiMoCS does not",
     )
-    series = {name: (np.arange(1, _FRAMES), own / energy) for name, own in errors.items()}
+    series = {name: (np.arange(1, _FRAMES), error / energy) for name, error in errors.items()}
     return Report(
         "NMSE of motion and light", figures, finding, [Panel("Frame", "NMSE", series, True)]
     )

@@ -1,4 +1,4 @@
-"""Moments on the ground as a point nears the horizon, and fusing two low views."""
+"""Uncertainty on the ground plane near the horizon (Sankaranarayanan 2009, ch. 3 and 4)."""
 
 import numpy as np
 from numpy.random import Generator
@@ -8,51 +8,59 @@ from trackkit.filters.kalman import Gaussian
 from trackkit.geometry import fusion, projective
 from trackkit.simulate.crowds import looking
 
-_NOISE = 2.0
+_NOISE_SD = 2.0  # In pixels.
 
 
 def run(rng: Generator) -> Report:
-    cameras = [looking(place, (0, 0, 0)) for place in ((0, -10, 2), (10, 0, 2))]
-    camera, gaps = cameras[0], np.array([6.0, 8, 11, 15, 20, 30])
+    """Compare linearised and unscented moments with Monte Carlo, then fuse two low views."""
+    cameras = [looking(position, (0, 0, 0)) for position in ((0, -10, 2), (10, 0, 2))]
+    camera, horizon_distances = cameras[0], np.array([6.0, 8, 11, 15, 20, 30])
     horizon = -(camera.homography[2] @ (200, 0, 1)) / camera.homography[2, 1]
-    beliefs = Gaussian(
-        np.column_stack([np.full(6, 200), horizon + _NOISE * gaps]),
-        np.tile(_NOISE**2 * np.eye(2), (6, 1, 1)),
+    image_points = Gaussian(
+        np.column_stack([np.full(6, 200), horizon + _NOISE_SD * horizon_distances]),
+        np.tile(_NOISE_SD**2 * np.eye(2), (6, 1, 1)),
     )
-    noise = rng.normal(0, _NOISE, (200_000, 1, 2))
-    true = np.nanstd(camera.to_ground(beliefs.mean + np.vstack([noise, -noise]))[..., 1], axis=0)
+    noise = rng.normal(0, _NOISE_SD, (200_000, 1, 2))
+    true_sd = np.nanstd(
+        camera.to_ground(image_points.mean + np.vstack([noise, -noise]))[..., 1], axis=0
+    )
     moments = {
-        "linearised": projective.linearised(camera.homography, beliefs),
-        "unscented": projective.unscented(camera.to_ground, beliefs),
+        "linearised": projective.linearised(camera.homography, image_points),
+        "unscented": projective.unscented(camera.to_ground, image_points),
     }
-    misses = {
-        name: np.abs(np.sqrt(own.covariance[:, 1, 1]) / true - 1) for name, own in moments.items()
+    sd_errors = {
+        name: np.abs(np.sqrt(gaussian.covariance[:, 1, 1]) / true_sd - 1)
+        for name, gaussian in moments.items()
     }
 
-    places = rng.uniform(-2, 2, (5000, 2))
+    positions = rng.uniform(-2, 2, (5000, 2))
     views = [
-        fusion.on_ground(own, rng.normal(own.project(places), _NOISE), _NOISE) for own in cameras
+        fusion.on_ground(camera, rng.normal(camera.project(positions), _NOISE_SD), _NOISE_SD)
+        for camera in cameras
     ]
-    both = Gaussian(*map(np.stack, zip(*views, strict=True)))
+    stacked = Gaussian(*map(np.stack, zip(*views, strict=True)))
     estimates = {
         "one view": views[0].mean,
-        "plain mean": both.mean.mean(axis=0),
-        "minimum variance": fusion.minimum_variance(both).mean,
+        "plain mean": stacked.mean.mean(axis=0),
+        "minimum variance": fusion.minimum_variance(stacked).mean,
     }
     errors = {
-        name: float(np.linalg.norm(own - places, axis=1).mean()) for name, own in estimates.items()
+        name: float(np.linalg.norm(estimate - positions, axis=1).mean())
+        for name, estimate in estimates.items()
     }
 
     figures = [
-        Figure(f"error of the sd at 6 sd from the horizon, {name}", own[0], said)
-        for (name, own), said in zip(misses.items(), ("first order", "more accurate"), strict=True)
+        Figure(f"error of the sd at 6 sd from the horizon, {name}", error[0], claim)
+        for (name, error), claim in zip(
+            sd_errors.items(), ("first order", "more accurate"), strict=True
+        )
     ]
     figures += [
-        Figure(f"metres off, {name}", own, "the least" if "min" in name else "")
-        for name, own in errors.items()
+        Figure(f"metres off, {name}", error, "the least" if "min" in name else "")
+        for name, error in errors.items()
     ]
     finding = verdict(
-        misses["unscented"][0] < misses["linearised"][0], "unscented moments are the nearer"
+        sd_errors["unscented"][0] < sd_errors["linearised"][0], "unscented moments are the nearer"
     )
     finding += "\n" + verdict(
         errors["minimum variance"] < errors["plain mean"], "fusion by variance beats the plain mean"
@@ -61,7 +69,7 @@ def run(rng: Generator) -> Report:
         Panel(
             "Distance from the horizon, in sds",
             "Relative error of the sd",
-            {name: (gaps, own) for name, own in misses.items()},
+            {name: (horizon_distances, error) for name, error in sd_errors.items()},
             True,
         ),
         Panel("", "Mean error (m)", {"two low cameras": (list(errors), list(errors.values()))}),

@@ -1,57 +1,71 @@
-"""The thesis's codec under each shape model, from 4 to 10 bits."""
+"""The codec of Das 2010, §3.7.9, under each shape model, from 4 to 10 bits."""
 
 from pathlib import Path
 
 import numpy as np
 from numpy.random import Generator
 
-from trackkit.experiments.inputs import recordings
+from trackkit.experiments.inputs import load_recordings
 from trackkit.experiments.report import Figure, Panel, Report, verdict
 from trackkit.io.tkz.compression import compress
 from trackkit.io.tkz.decompression import decompress
 from trackkit.shapes import space
 from trackkit.types import Floats, ShapeSequence
 
-_PAPER = {"nssa": "1e-8 to 1e-11", "ns-asm": "1e-7", "ssa": "1e-6", "asm": "1e-5"}
+_PAPER_DISTORTIONS = {"nssa": "1e-8 to 1e-11", "ns-asm": "1e-7", "ssa": "1e-6", "asm": "1e-5"}
 
 
-def _point(sequences: list[ShapeSequence], files: list[bytes]) -> tuple[float, float]:
-    squares = [
-        space.distance(np.nan_to_num(decompress(data).points), np.nan_to_num(own.points)) ** 2
-        for own, data in zip(sequences, files, strict=True)
+def _rate_and_distortion(sequences: list[ShapeSequence], files: list[bytes]) -> tuple[float, float]:
+    """Return the rate in bits a coordinate, and the mean squared Procrustes distance."""
+    squared_distances = [
+        space.distance(np.nan_to_num(decompress(data).points), np.nan_to_num(sequence.points)) ** 2
+        for sequence, data in zip(sequences, files, strict=True)
     ]
-    rate = 8 * sum(map(len, files)) / sum(own.points.size for own in sequences)
-    return rate, float(np.concatenate(squares).mean())
+    rate = 8 * sum(map(len, files)) / sum(sequence.points.size for sequence in sequences)
+    return rate, float(np.concatenate(squared_distances).mean())
 
 
 def run(rng: Generator, data: Path | None = None) -> Report:
-    sequences = [ShapeSequence(own.points.astype(float)) for own in recordings(rng, data)[:6]]
+    """Trace each method's rate-distortion curve, and compare the methods at one common rate."""
+    sequences = [
+        ShapeSequence(sequence.points.astype(float)) for sequence in load_recordings(rng, data)[:6]
+    ]
     size = float(np.nanmedian(space.centroid_size(sequences[0].points)))
     curves: dict[str, Floats] = {
         method: np.array(
             [
-                _point(sequences, [compress(own, bits=bits, method=method) for own in sequences])
+                _rate_and_distortion(
+                    sequences,
+                    [compress(sequence, bits=bits, method=method) for sequence in sequences],
+                )
                 for bits in (4, 6, 8, 10)
             ]
         ).T
-        for method in _PAPER
+        for method in _PAPER_DISTORTIONS
     }
     bounds = size * np.geomspace(1e-3, 1e-5, 4)
     curves["trackkit's default"] = np.array(
-        [_point(sequences, [compress(own, max_error=e) for own in sequences]) for e in bounds]
+        [
+            _rate_and_distortion(
+                sequences, [compress(sequence, max_error=bound) for sequence in sequences]
+            )
+            for bound in bounds
+        ]
     ).T
-    rate = float(np.mean([own[0, 1:3] for own in curves.values()]))
+    rate = float(np.mean([curve[0, 1:3] for curve in curves.values()]))
     at_rate = {
         name: float(np.exp(np.interp(rate, rates, np.log(errors))))
         for name, (rates, errors) in curves.items()
     }
-    figures = [Figure(name, error, _PAPER.get(name, "")) for name, error in at_rate.items()]
+    figures = [
+        Figure(name, error, _PAPER_DISTORTIONS.get(name, "")) for name, error in at_rate.items()
+    ]
     finding = verdict(
         at_rate["nssa"] < min(at_rate["ssa"], at_rate["asm"]),
         "NSSA has less distortion than SSA and ASM at one rate",
     )
     finding += "\n" + verdict(at_rate["nssa"] < at_rate["ns-asm"] / 3, "it has a tenth of NS-ASM's")
-    series = {name: (own[0], own[1]) for name, own in curves.items()}
+    series = {name: (curve[0], curve[1]) for name, curve in curves.items()}
     return Report(
         f"Distortion of shape at {rate:.1f} bits a coordinate",
         figures,

@@ -1,4 +1,4 @@
-"""What an experiment gives: figures beside the paper's, a finding, and a plot."""
+"""The result of an experiment: its figures beside the paper's, a finding, and a plot."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -11,13 +11,29 @@ from trackkit.io.files import replacing
 
 
 class Figure(NamedTuple):
+    """One number that an experiment measured.
+
+    Attributes:
+        name: What was measured.
+        ours: The value that trackkit gave.
+        paper: What the paper reports for it, as a number or in words. It may be empty.
+    """
+
     name: str
     ours: float
     paper: str
 
 
 class Panel(NamedTuple):
-    """series: each line's x and y. Where x is a list of names, they are drawn as points."""
+    """One panel of an experiment's plot.
+
+    Attributes:
+        x_label: The label of the x axis.
+        y_label: The label of the y axis.
+        series: Each line's x and y values, by its name. Where x is a list of names, the values are
+            drawn as separate points.
+        log: Whether the y axis is logarithmic.
+    """
 
     x_label: str
     y_label: str
@@ -27,24 +43,38 @@ class Panel(NamedTuple):
 
 @dataclass(frozen=True)
 class Report:
+    """The result of `reproduce`.
+
+    Attributes:
+        title: What the experiment measures.
+        figures: The measured numbers. Each has a `name`, trackkit's value in `ours`, and what the
+            paper reports, as text, in `paper`.
+        finding: A line for each of the paper's claims, which says whether it reproduces.
+        panels: The data that `plot` draws. Each has an `x_label`, a `y_label`, `series` of x and y
+            values by name, and `log`, which is true for a logarithmic y axis.
+    """
+
     title: str
     figures: Sequence[Figure]
     finding: str
     panels: Sequence[Panel]
 
     def plot(self, path: Path) -> None:
+        """Draw the panels side by side, and write them to the PNG file `path`."""
         import numpy as np
-        from matplotlib.figure import Figure as Sheet
+        from matplotlib.figure import Figure as PlotFigure
 
-        sheet = Sheet(figsize=(2 + 5.5 * len(self.panels), 4.8), layout="constrained")
-        sheet.suptitle(self.title)
+        figure = PlotFigure(figsize=(2 + 5.5 * len(self.panels), 4.8), layout="constrained")
+        figure.suptitle(self.title)
         for axes, panel in zip(
-            sheet.subplots(1, len(self.panels), squeeze=False)[0], self.panels, strict=True
+            figure.subplots(1, len(self.panels), squeeze=False)[0], self.panels, strict=True
         ):
             for name, (x, y) in panel.series.items():
-                named = np.asarray(x).dtype.kind == "U"
-                axes.plot(x, y, "o" if named else "o-" if np.size(x) < 13 else "-", label=name)
-                if named:
+                is_categorical = np.asarray(x).dtype.kind == "U"
+                axes.plot(
+                    x, y, "o" if is_categorical else "o-" if np.size(x) < 13 else "-", label=name
+                )
+                if is_categorical:
                     axes.tick_params("x", labelrotation=25, labelsize=8)
             axes.set(
                 xlabel=panel.x_label, ylabel=panel.y_label, yscale="log" if panel.log else "linear"
@@ -52,8 +82,9 @@ class Report:
             axes.grid(alpha=0.3)
             axes.legend(fontsize=8)
         with replacing(path) as draft:
-            sheet.savefig(draft, format="png", dpi=100)
+            figure.savefig(draft, format="png", dpi=100)
 
 
 def verdict(holds: object, claim: str) -> str:
+    """Write the sentence that says whether a paper's claim holds."""
     return f"{'Reproduces' if holds else 'Does not reproduce'}: {claim}."

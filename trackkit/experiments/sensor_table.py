@@ -1,4 +1,4 @@
-"""Estimating a temperature field from seven sensors that may fail."""
+"""Estimating a temperature field from seven sensors that may fail (Das 2010, §2.4)."""
 
 from itertools import product
 
@@ -13,9 +13,13 @@ from trackkit.filters.model import GaussianModel, Split
 from trackkit.filters.particles import normalise
 from trackkit.types import Floats
 
-_WORKS, _GAIN, _NOISE, _MEAN = 0.8, 0.9, 0.25, 25.0
+_P_WORKING = 0.8  # The probability that a sensor works.
+_GAIN = 0.9
+_VARIANCE = 0.25  # The noise of a working sensor. A failed one has ten times as much.
+_MEAN = 25.0  # The field's mean temperature.
 _PRIOR = Gaussian(np.zeros(7), np.diag(np.square([3.0, 5, 2, 2, 1, 1, 1])))
-# The sampler, the columns that are sampled and tracked, and the thesis's errors at 30 and 100.
+# Each method has its sampler, the state's columns that are sampled and those that are
+# mode-tracked, and the thesis's errors with 30 and with 100 particles.
 _METHODS = {
     "EIS-MT": ("eis_mt", Split((1, 2), (3, 4, 5, 6)), ("0.0416", "0.0375")),
     "EIS-MT, basis of 2": ("eis_mt", Split((2, 3), (4, 5, 6)), ("0.0593", "0.0420")),
@@ -27,66 +31,77 @@ _METHODS = {
 
 
 class _Sensors(GaussianModel[Floats]):
+    """The sensors' model. The state is the field's seven coefficients in an orthonormal basis."""
+
     def __init__(self, basis: Floats) -> None:
         super().__init__(_PRIOR.covariance)
         self.basis = basis
 
     def log_likelihood(self, states: Floats, observation: Floats) -> Floats:
-        """Eq. 2.23."""
-        misses = observation - _GAIN * (_MEAN + states @ self.basis.T)
-        working = np.log(_WORKS) - misses**2 / (2 * _NOISE)
-        return np.logaddexp(working, self._failing(observation)).sum(axis=1)
+        """Score each sensor as a mixture of working and failed (Das 2010, eq. 2.23)."""
+        residuals = observation - _GAIN * (_MEAN + states @ self.basis.T)
+        working = np.log(_P_WORKING) - residuals**2 / (2 * _VARIANCE)
+        return np.logaddexp(working, self._log_failed(observation)).sum(axis=1)
 
     @staticmethod
-    def _failing(observation: Floats) -> Floats:
-        return np.log((1 - _WORKS) / np.sqrt(10)) - observation**2 / (20 * _NOISE)
+    def _log_failed(observation: Floats) -> Floats:
+        """Return each sensor's log likelihood of having failed, up to the shared constant."""
+        return np.log((1 - _P_WORKING) / np.sqrt(10)) - observation**2 / (20 * _VARIANCE)
 
     def propose(
         self, previous: Floats, observation: Floats, rng: Generator
     ) -> tuple[Floats, Floats]:
-        """The posterior, were each sensor's mixture one Gaussian with its mean and variance."""
-        variance = _NOISE * (10 - 9 * _WORKS) + _WORKS * (1 - _WORKS) * (_GAIN * _MEAN) ** 2
-        gain = _WORKS * _GAIN
-        belief = kalman.update(
+        """Sample the posterior that results if each mixture is replaced by a matching Gaussian."""
+        variance = (
+            _VARIANCE * (10 - 9 * _P_WORKING) + _P_WORKING * (1 - _P_WORKING) * (_GAIN * _MEAN) ** 2
+        )
+        gain = _P_WORKING * _GAIN
+        posterior = kalman.update(
             _PRIOR, observation - gain * _MEAN, gain * self.basis, variance * np.eye(7)
         )
-        states = rng.multivariate_normal(*belief, len(previous))
-        return states, _PRIOR.log_density(states) - belief.log_density(states)
+        states = rng.multivariate_normal(*posterior, len(previous))
+        return states, _PRIOR.log_density(states) - posterior.log_density(states)
 
-    def exact(self, observation: Floats) -> Floats:
-        """The posterior mean, over all 128 sets of working sensors."""
-        means, scores = [], []
-        for works in map(np.array, product((False, True), repeat=7)):
-            sensor, measured = _GAIN * self.basis[works], observation[works] - _GAIN * _MEAN
-            noise = _NOISE * np.eye(works.sum())
+    def exact_mean(self, observation: Floats) -> Floats:
+        """Compute the exact posterior mean, by summing over all 128 sets of working sensors."""
+        means, log_weights = [], []
+        for is_working in map(np.array, product((False, True), repeat=7)):
+            sensor = _GAIN * self.basis[is_working]
+            measured = observation[is_working] - _GAIN * _MEAN
+            noise = _VARIANCE * np.eye(is_working.sum())
             means.append(kalman.update(_PRIOR, measured, sensor, noise).mean)
-            fit = Gaussian(0 * measured, sensor @ _PRIOR.covariance @ sensor.T + noise).log_density(
-                measured
+            log_evidence = Gaussian(
+                0 * measured, sensor @ _PRIOR.covariance @ sensor.T + noise
+            ).log_density(measured)
+            constant = is_working.sum() * np.log(_P_WORKING * np.sqrt(2 * np.pi * _VARIANCE))
+            log_weights.append(
+                log_evidence + constant + self._log_failed(observation)[~is_working].sum()
             )
-            constant = works.sum() * np.log(_WORKS * np.sqrt(2 * np.pi * _NOISE))
-            scores.append(fit + constant + self._failing(observation)[~works].sum())
-        return np.exp(normalise(np.array(scores))) @ np.array(means)
+        return np.exp(normalise(np.array(log_weights))) @ np.array(means)
 
 
 def run(rng: Generator, runs: int = 200) -> Report:
-    errors, exact = np.zeros((len(_METHODS), 2)), 0.0
+    """Compare the samplers' errors with 30 and 100 particles, over `runs` simulated fields."""
+    errors, exact_error = np.zeros((len(_METHODS), 2)), 0.0
     for _ in range(runs):
         model = _Sensors(np.linalg.qr(rng.standard_normal((7, 7)))[0])
-        true = rng.multivariate_normal(*_PRIOR)
-        field, works = _MEAN + model.basis @ true, rng.random(7) < _WORKS
-        observation = rng.normal(works * _GAIN * field, np.sqrt(_NOISE * np.where(works, 1, 10)))
+        true_state = rng.multivariate_normal(*_PRIOR)
+        field, is_working = _MEAN + model.basis @ true_state, rng.random(7) < _P_WORKING
+        observation = rng.normal(
+            is_working * _GAIN * field, np.sqrt(_VARIANCE * np.where(is_working, 1, 10))
+        )
         scale = runs * np.linalg.norm(field)
-        exact += np.linalg.norm(model.exact(observation) - true) / scale
+        exact_error += np.linalg.norm(model.exact_mean(observation) - true_state) / scale
         for (row, (sampler, model.split, _)), (column, count) in product(
             enumerate(_METHODS.values()), enumerate((30, 100))
         ):
             settings = FilterSettings.model_validate({"particles": count, "sampler": sampler})
             estimate = ParticleFilter(model, np.zeros(7), settings, rng).step(observation).mean()
-            errors[row, column] += np.linalg.norm(estimate - true) / scale
+            errors[row, column] += np.linalg.norm(estimate - true_state) / scale
     figures = [
-        Figure(f"{name}, N = {count}", errors[row, column], own[2][column])
+        Figure(f"{name}, N = {count}", errors[row, column], paper_errors[column])
         for column, count in enumerate((30, 100))
-        for row, (name, own) in enumerate(_METHODS.items())
+        for row, (name, (_, _, paper_errors)) in enumerate(_METHODS.items())
     ]
     best = errors[[0, 2], 0].max()
     finding = verdict(
@@ -98,9 +113,9 @@ def run(rng: Generator, runs: int = 200) -> Report:
     series = {
         "N = 30": (names, errors[:, 0]),
         "N = 100": (names, errors[:, 1]),
-        "exact": (names, np.full(6, exact)),
+        "exact": (names, np.full(6, exact_error)),
     }
-    figures.append(Figure("exact posterior", float(exact), "not given"))
+    figures.append(Figure("exact posterior", float(exact_error), "not given"))
     return Report(
         "Normalised error of the temperature field", figures, finding, [Panel("", "Error", series)]
     )

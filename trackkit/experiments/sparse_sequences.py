@@ -1,4 +1,4 @@
-"""Recovering a sparse signal whose support changes."""
+"""Recovering a sparse signal whose support changes (Das 2010, §5.4)."""
 
 import numpy as np
 from numpy.random import Generator
@@ -9,19 +9,22 @@ from trackkit.sparse.recovery import SEQUENTIAL, recover
 
 
 def run(rng: Generator, runs: int = 6) -> Report:
+    """Compare the sequential methods' normalised errors, over `runs` simulated sequences."""
     problems = [sparse_sequence(rng) for _ in range(runs)]
-    energy = sum(np.square(own.signals).sum(axis=1) for own in problems)
+    energy = sum(np.square(problem.signals).sum(axis=1) for problem in problems)
     errors = {
         method: sum(
-            np.square(recover(*own[:3], 1.0, method=method) - own.signals).sum(axis=1)
-            for own in problems
+            np.square(recover(*problem[:3], 1.0, method=method) - problem.signals).sum(axis=1)
+            for problem in problems
         )
         / energy
         for method in SEQUENTIAL
     }
-    said = {"pafimocs": "the best, about 0.01", "default": ""}
-    means = {method: float(np.mean(own)) for method, own in errors.items()}
-    figures = [Figure(method, own, said.get(method, "higher")) for method, own in means.items()]
+    claims = {"pafimocs": "the best, about 0.01", "default": ""}
+    means = {method: float(np.mean(error)) for method, error in errors.items()}
+    figures = [
+        Figure(method, error, claims.get(method, "higher")) for method, error in means.items()
+    ]
     finding = verdict(
         means["pafimocs"] < min(means["pf"], means["pfmt"], means["cs"]),
         "PaFiMoCS beats the particle filters and plain CS",
@@ -29,7 +32,7 @@ def run(rng: Generator, runs: int = 6) -> Report:
     finding += "\n" + verdict(
         means["pafimocs"] < means["regmodcs"], "it beats regularised modified-CS"
     )
-    series = {method: (np.arange(20) + 1, own) for method, own in errors.items()}
+    series = {method: (np.arange(20) + 1, error) for method, error in errors.items()}
     return Report(
         "Normalised mean squared error", figures, finding, [Panel("Step", "NMSE", series, True)]
     )

@@ -1,1 +1,1 @@
-"""Files in and out."""
+"""Reading and writing files: video, images, sound, tables, calibrations and models."""

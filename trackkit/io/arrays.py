@@ -1,4 +1,4 @@
-"""NumPy's `.npz` files. Nothing in them is unpickled."""
+"""Reading and writing NumPy's `.npz` and `.npy` files. Nothing in them is unpickled."""
 
 import math
 import zipfile
@@ -14,7 +14,8 @@ from numpy.typing import NDArray
 from trackkit.errors import TrackkitError
 from trackkit.io.files import check_file, naming, replacing
 
-MAX_UNPACKED = 8 * 2**30
+MAX_UNPACKED = 8 * 2**30  # In bytes.
+# Reading a damaged file may raise any of these.
 BROKEN = (
     zipfile.BadZipFile,
     zlib.error,
@@ -27,6 +28,7 @@ BROKEN = (
 
 
 def read_npz(path: Path) -> dict[str, NDArray[Any]]:
+    """Read every array of an `.npz` file, by name. Refuse a damaged or oversized file."""
     check_file(path)
     try:
         with naming(path, "read"), zipfile.ZipFile(path) as archive:
@@ -37,7 +39,9 @@ def read_npz(path: Path) -> dict[str, NDArray[Any]]:
             for member in members:
                 with archive.open(member) as file:
                     name = member.filename.removesuffix(".npy")
-                    arrays[name] = read_array(file, _most_bytes(member, path), f"{path}: '{name}'")
+                    arrays[name] = read_array(
+                        file, _max_unpacked_size(member, path), f"{path}: '{name}'"
+                    )
             return arrays
     except BROKEN as error:
         raise TrackkitError(
@@ -45,14 +49,15 @@ def read_npz(path: Path) -> dict[str, NDArray[Any]]:
         ) from error
 
 
-def _most_bytes(member: zipfile.ZipInfo, archive: Path) -> int:
+def _max_unpacked_size(member: zipfile.ZipInfo, archive: Path) -> int:
     """Return a member's claimed size, or less if the archive is too small to unpack to that."""
-    ratios = {zipfile.ZIP_STORED: 1, zipfile.ZIP_DEFLATED: 1040}
+    max_ratios = {zipfile.ZIP_STORED: 1, zipfile.ZIP_DEFLATED: 1040}
     packed = min(member.compress_size, archive.stat().st_size)
-    return min(member.file_size, packed * ratios.get(member.compress_type, 10**6))
+    return min(member.file_size, packed * max_ratios.get(member.compress_type, 10**6))
 
 
 def read_npy(path: Path) -> NDArray[Any]:
+    """Read the array of an `.npy` file. Refuse a damaged or oversized file."""
     check_file(path, MAX_UNPACKED)
     try:
         with naming(path, "read"), path.open("rb") as file:
@@ -62,9 +67,17 @@ def read_npy(path: Path) -> NDArray[Any]:
 
 
 def read_array(file: IO[bytes], size: int, name: str) -> NDArray[Any]:
-    """One array in `.npy` form, whose header is checked against the `size` in bytes at hand."""
-    version, form = np.lib.format.read_magic(file), np.lib.format
-    read_header = form.read_array_header_1_0 if version == (1, 0) else form.read_array_header_2_0
+    """Read one array in `.npy` form, after checking its header.
+
+    Args:
+        file: A seekable file, positioned at its start.
+        size: The most bytes that the file can hold. A header that claims more is refused.
+        name: What messages call the array.
+    """
+    version, npy_format = np.lib.format.read_magic(file), np.lib.format
+    read_header = (
+        npy_format.read_array_header_1_0 if version == (1, 0) else npy_format.read_array_header_2_0
+    )
     shape, _, dtype = read_header(file)
     if dtype.hasobject:
         raise TrackkitError(
@@ -73,11 +86,11 @@ def read_array(file: IO[bytes], size: int, name: str) -> NDArray[Any]:
     if math.prod(shape) * dtype.itemsize > size:
         raise TrackkitError(f"{name} is cut short of its shape {shape}. Save it again.")
     file.seek(0)
-    return form.read_array(file, allow_pickle=False)
+    return npy_format.read_array(file, allow_pickle=False)
 
 
 def write_npz(path: Path, arrays: Mapping[str, Any]) -> None:
-    """The same arrays always give the same bytes, under any names."""
+    """Write an uncompressed `.npz`. The same arrays give the same bytes, whenever written."""
     with replacing(path) as draft, zipfile.ZipFile(draft, "w") as archive:
         for name, array in arrays.items():
             with archive.open(zipfile.ZipInfo(f"{name}.npy"), "w", force_zip64=True) as file:

@@ -17,7 +17,7 @@ from trackkit.io.frame_source import Source
 from trackkit.io.images import check_frame_size, silence_opencv
 from trackkit.types import Frame
 
-_MOST_BEHIND = 0.5  # Seconds, beyond which a live source's frames are dropped.
+_MAX_LAG = 0.5  # A live source's frames are dropped while tracking is this many seconds behind.
 _MAX_FAILED_READS = 300
 
 
@@ -30,25 +30,27 @@ class LiveVideo(Source):
         self._address = address
 
     def frames(self, start: int, end: int | None) -> Iterator[Frame]:
+        """Yield frames as they arrive. Those dropped to keep up are marked as damaged."""
         capture, dropped = open_capture(self._address), 0
         try:
             if not capture.isOpened():
                 raise TrackkitError(f"{self.name}: cannot open it. Check that it is on and free.")
             index, clock = 0, _Clock(self.fps)
-            ahead_by, kept, image = -np.inf, 0, None
+            usual_lead, last_kept, image = -np.inf, 0, None
             while (end is None or index < end) and capture.grab():
                 time = clock.read(capture)
+                # The stream's clock loses its lead on the wall clock when tracking is too slow.
                 lead = time - monotonic()
-                ahead_by = lead if index <= start else ahead_by
-                late = ahead_by - lead > _MOST_BEHIND and index - kept < 2 * self.fps
-                if index >= start and late and image is not None:
+                usual_lead = lead if index <= start else usual_lead
+                is_late = usual_lead - lead > _MAX_LAG and index - last_kept < 2 * self.fps
+                if index >= start and is_late and image is not None:
                     self.warn("tracking is slower than the stream, so frames are dropped.")
                     dropped += 1
                     yield Frame(index, time, image, damaged=True)
                 elif index >= start and (decoded := capture.retrieve())[0]:
-                    if index - kept >= 2 * self.fps:  # Dropping gained nothing: the stream is slow.
-                        ahead_by = lead
-                    image, kept = decoded[1], index
+                    if index - last_kept >= 2 * self.fps:  # The stream itself is slow.
+                        usual_lead = lead
+                    image, last_kept = decoded[1], index
                     check_frame_size(self.name, image.shape[1], image.shape[0])
                     yield Frame(index, time, image)
                 index += 1
@@ -72,11 +74,12 @@ class OpenCvFile(Source):
             if not capture.isOpened():
                 raise TrackkitError(f"{path}: OpenCV cannot open it. Try without `reader: opencv`.")
             if 0 < (rate := capture.get(cv2.CAP_PROP_FPS)) < np.inf:
-                self.states_rate, self.fps = True, rate
+                self.has_stated_rate, self.fps = True, rate
         finally:
             capture.release()
 
     def frames(self, start: int, end: int | None) -> Iterator[Frame]:
+        """Yield the frames that OpenCV decodes, and warn of any damage that it skips."""
         capture = open_capture(str(self.files[0].absolute()))
         index, failures, clock = 0, 0, _Clock(self.fps)
         try:
@@ -118,7 +121,7 @@ class _Clock:
 
 
 def open_capture(address: int | str) -> cv2.VideoCapture:
-    """Open OpenCV's reader, with the decoder's own messages off."""
+    """Open OpenCV's reader, with the decoder's messages off."""
     os.environ.setdefault("OPENCV_FFMPEG_LOGLEVEL", "-8")
     silence_opencv()
     if isinstance(address, int):

@@ -51,17 +51,17 @@ def decode(path: Path, threads: int = 1) -> Generator[av.VideoFrame, None, None]
 
 
 def decode_fast(path: Path, pixels: int, expected: int) -> Generator[av.VideoFrame, None, None]:
-    """Yield the same pictures as `decode`, on several threads for as long as the file is sound.
+    """Yield the same pictures as `decode`, on several threads for as long as the file is intact.
 
-    `pixels` is the size of a picture, and `expected` the number of them in a sound file.
+    `pixels` is the size of a picture, and `expected` the number of them in an intact file.
     """
-    given = 0
+    yielded = 0
     if pixels > _THREADS_FROM_PIXELS and decoder_threads != 1:
         for picture in decode(path, decoder_threads):
-            given += 1
+            yielded += 1
             yield picture
-        if given >= expected:
+        if yielded >= expected:
             return
     for count, picture in enumerate(decode(path)):
-        if count >= given:
+        if count >= yielded:
             yield picture

@@ -1,7 +1,7 @@
-"""Keeping an output whose name nobody typed from destroying the result of another input.
+"""Keeping an output with a default name from destroying the result of another input.
 
-The inputs of each such file are noted in the user's cache folder, so that the file itself has
-the same bytes under any name. A note counts only while the file is unchanged.
+The inputs of each such file are noted in the user's cache folder, so that the file itself has the
+same bytes under any name. A note counts only while the file is unchanged.
 """
 
 import filecmp
@@ -21,7 +21,7 @@ log = logging.getLogger(__name__)
 
 def numbered(stem: str, ending: str, folder: Path = Path()) -> Iterator[Path]:
     """Yield `STEM` with its ending, then `STEM-2`, `STEM-3` and so on."""
-    return (folder / f"{stem}{f'-{n}' * (n > 1)}{ending}" for n in count(1))
+    return (folder / f"{stem}{f'-{number}' * (number > 1)}{ending}" for number in count(1))
 
 
 @contextmanager
@@ -77,6 +77,7 @@ def keeping_earlier(path: Path, inputs: Sequence[Path | str]) -> Iterator[None]:
 
 
 def _fingerprint(paths: Iterable[Path | str]) -> str:
+    """Hash the resolved names of some paths, not their contents."""
     names = b"\0".join(os.fsencode(os.path.realpath(path)) for path in paths)
     return hashlib.sha256(names).hexdigest()[:32]
 
@@ -92,6 +93,7 @@ def _checksum(path: Path) -> str:
 
 
 def _noted_inputs(output: Path) -> str | None:
+    """Return the fingerprint of an output's inputs, or None if it has no valid note."""
     with suppress(OSError, RuntimeError, ValueError):
         inputs, checksum = _note_path(output).read_text(encoding="ascii").split()
         if checksum == _checksum(output):
@@ -100,6 +102,7 @@ def _noted_inputs(output: Path) -> str | None:
 
 
 def _note_inputs(output: Path, inputs: Iterable[Path | str]) -> None:
+    """Note in the cache which inputs an output was made from, with the output's checksum."""
     with suppress(OSError, RuntimeError):  # There may be no home folder that can be written.
         note = _note_path(output)
         note.parent.mkdir(parents=True, exist_ok=True)

@@ -16,7 +16,7 @@ class Joined(Source):
         files = [path for part in parts for path in part.files]
         super().__init__(first.name, first.stem, files, first.fps)
         self.parts, self.size, self.pixel_aspect = parts, first.size, first.pixel_aspect
-        self.states_rate = all(part.states_rate for part in parts)
+        self.has_stated_rate = all(part.has_stated_rate for part in parts)
         if all(part.length for part in parts):
             self.length = sum(part.length or 0 for part in parts)
         for part in parts:
@@ -33,6 +33,7 @@ class Joined(Source):
             )
 
     def frames(self, start: int, end: int | None) -> Iterator[Frame]:
+        """Yield each part's frames in turn, numbered and timed as one recording."""
         first_index, first_time, last = 0, 0.0, None
         for part in self.parts:
             if end is not None and first_index >= end:
@@ -43,7 +44,8 @@ class Joined(Source):
                 index, time = first_index + frame.index, first_time + frame.time
                 if last:
                     self._check_size(part, frame.image.shape[1::-1], last.image.shape[1::-1])
-                    for lost in range(max(last.index + 1, start), index):  # The part's first ones.
+                    # A part's first frames may be undecodable, and they keep their numbers.
+                    for lost in range(max(last.index + 1, start), index):
                         share = (lost - last.index) / (index - last.index)
                         yield Frame(lost, last.time + share * (time - last.time), last.image, True)
                 last = replace(frame, index=index, time=time)
@@ -59,10 +61,11 @@ class Retimed(Source):
     def __init__(self, source: Source, fps: float) -> None:
         super().__init__(source.name, source.stem, source.files, fps)
         self.source, self.length, self.size = source, source.length, source.size
-        self.pixel_aspect, self.states_rate = source.pixel_aspect, True
+        self.pixel_aspect, self.has_stated_rate = source.pixel_aspect, True
         self.rereadable, self.can_prefetch = source.rereadable, source.can_prefetch
 
     def frames(self, start: int, end: int | None) -> Iterator[Frame]:
+        """Yield the source's frames, each timed as its number over `fps`."""
         last_time, has_warned = None, False
         for frame in self.source.frames(start, end):
             pause = 0.0 if last_time is None else frame.time - last_time

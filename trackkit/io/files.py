@@ -11,7 +11,7 @@ from pathlib import Path
 
 from trackkit.errors import CallError, TrackkitError
 
-_MARKS = (  # UTF-32's mark begins with UTF-16's, so it is tried first.
+_BYTE_ORDER_MARKS = (  # UTF-32's mark begins with UTF-16's, so it is tried first.
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
@@ -51,7 +51,10 @@ def check_file(path: Path, limit: int | None = None) -> None:
 
 
 def read_text(path: Path, limit: int) -> str:
-    """A text file in UTF-8, UTF-16, UTF-32 or Windows-1252, with every line ending in \\n."""
+    """Read a text file of at most `limit` bytes, with every line ending made a line feed.
+
+    It may be in UTF-8, UTF-16, UTF-32 or Windows-1252.
+    """
     check_file(path, limit)
     with naming(path, "read"):
         data = path.read_bytes()
@@ -65,12 +68,13 @@ def read_text(path: Path, limit: int) -> str:
 
 
 def decode(data: bytes) -> str:
-    for mark, encoding in _MARKS:
+    """Decode text by its byte order mark, or else by guessing UTF-16, UTF-8 or Windows-1252."""
+    for mark, encoding in _BYTE_ORDER_MARKS:
         if data.startswith(mark):
             return data.decode(encoding, errors="replace")
     head = data[:1024]
     even, odd = head[::2].count(0), head[1::2].count(0)
-    if abs(even - odd) > 0.3 * len(head):  # UTF-16 with no mark
+    if abs(even - odd) > 0.3 * len(head):  # In UTF-16, Latin text has a zero in every other byte.
         return data.decode("utf-16-le" if odd > even else "utf-16-be", errors="replace")
     try:
         return data.decode("utf-8")
@@ -93,17 +97,18 @@ def replacing(path: Path) -> Iterator[Path]:
 
 
 def write_text(path: Path, text: str) -> None:
+    """Write a UTF-8 text file, which replaces any earlier one only once it is complete."""
     with replacing(path) as draft:
         draft.write_text(text, encoding="utf-8", newline="\n")
 
 
 def is_file(path: Path) -> bool:
-    """Unlike the path's own method, this takes a name that is too long for an absent one."""
+    """Tell whether a path is a file. Unlike `Path.is_file`, accept a name that is too long."""
     return os.path.isfile(path)  # noqa: PTH113
 
 
 def same_file(first: Path, second: Path) -> bool:
-    """Whether two paths lead to one existing file, through links or letter case."""
+    """Tell whether two paths lead to one existing file, through links or letter case."""
     try:
         return first.samefile(second)
     except OSError:
@@ -151,6 +156,6 @@ def note_input(path: Path) -> None:
 
 
 def forget_input(path: Path) -> None:
-    """Take back `note_input`, for a file that was looked at and passed over."""
+    """Undo `note_input`, for a file that was examined and then skipped."""
     if _inputs:
         _inputs[-1].discard(path)

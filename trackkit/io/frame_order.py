@@ -15,7 +15,7 @@ _MIN_SERIES = 3
 def natural_key(path: Path) -> tuple[list[str | int], str]:
     """Return a sort key that puts `frame2` before `frame10`, whatever the padding and case."""
     parts = re.split(r"(\d+)", str(path).casefold())
-    return [int(part) if odd % 2 else part for odd, part in enumerate(parts)], str(path)
+    return [int(part) if position % 2 else part for position, part in enumerate(parts)], str(path)
 
 
 def image_files(paths: Iterable[Path]) -> list[Path]:
@@ -95,13 +95,17 @@ def _unwrap_counter(frames: list[_Name]) -> list[_Name]:
     """Put `IMG_9999` before `IMG_0001`, where a camera's counter began again."""
     counts = [frame.numbers[-1] for frame in frames if len(frame.numbers) == 1]
     if len(counts) == len(frames) and counts[0] <= 1 and counts[-1] == 9999:
-        gap, at = max((b - a, at) for at, (a, b) in enumerate(pairwise(counts), 1))
+        gap, position = max(
+            (after - before, position)
+            for position, (before, after) in enumerate(pairwise(counts), 1)
+        )
         if gap > (10_000 - len(frames)) / 2 + 1 and len(frames) > 2:
-            return frames[at:] + frames[:at]
+            return frames[position:] + frames[:position]
     return frames
 
 
 def _gap_warning(frames: list[_Name]) -> list[str]:
+    """Warn of the first gap in the files' numbers, if most of them are consecutive."""
     steps = [
         (after.numbers[-1] - before.numbers[-1], after)
         for before, after in pairwise(frames)
@@ -120,10 +124,10 @@ def _mixed_series_warning(frames: list[_Name]) -> list[str]:
     """Look for two series with the same numbers, such as frames and their masks."""
     first_with: dict[tuple[Path, tuple[float, ...]], _Name] = {}
     for frame in frames:
-        twin = first_with.setdefault((frame.path.parent, frame.numbers), frame)
-        if twin is not frame and frame.numbers:
+        duplicate = first_with.setdefault((frame.path.parent, frame.numbers), frame)
+        if duplicate is not frame and frame.numbers:
             return [
-                f"{twin.path.name} and {frame.path.name} have the same number, and both are taken "
-                "as frames. If they are two series, name one with a quoted glob."
+                f"{duplicate.path.name} and {frame.path.name} have the same number, and both "
+                "are taken as frames. If they are two series, name one with a quoted glob."
             ]
     return []

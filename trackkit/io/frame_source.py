@@ -20,7 +20,7 @@ class Source(ABC):
         stem: What its outputs are named after.
         files: The files that it reads. A camera, a stream or an array has none.
         fps: Its mean rate, in frames a second.
-        states_rate: Whether `fps` came from the input, and not from a setting.
+        has_stated_rate: Whether `fps` came from the input, and not from a setting.
         length: The number of frames, if known. Only decoding makes it certain.
         size: The width and height of its frames in pixels, if known before they are read.
         pixel_aspect: A pixel's width over its height.
@@ -30,7 +30,7 @@ class Source(ABC):
         can_prefetch: Whether frames may be read on another thread, ahead of their use.
     """
 
-    states_rate = False
+    has_stated_rate = False
     length: int | None = None
     size: tuple[int, int] | None = None
     pixel_aspect = Fraction(1)

@@ -47,12 +47,12 @@ def check_frame_size(name: object, width: int, height: int) -> None:
 
 
 def silence_opencv() -> None:
-    """Turn off OpenCV's own messages. The function for it moved in release 4.13."""
+    """Turn off OpenCV's messages. The function for it moved in release 4.13."""
     getattr(cv2.utils, "logging", cv2).setLogLevel(0)
 
 
 def read_image(path: Path) -> Image | None:
-    """Read an image at its own depth, turned as its metadata says. Return None if it is broken."""
+    """Read an image at its stored depth, turned as its metadata says, or None if it is broken."""
     silence_opencv()
     note_input(path)
     try:  # Through bytes, since OpenCV cannot open every script's file names on Windows.
@@ -90,7 +90,7 @@ def open_with_pillow(file: Path | IO[bytes]) -> Iterator["ImageFile"]:
     """Parse an image's header without decoding it. The caller must check its size."""
     import PIL.Image
 
-    # Pillow's own limit on pixels is lower than ours, and its error does not give the size.
+    # Pillow's limit on pixels is lower than ours, and its error does not give the size.
     with _pillow_lock, warnings.catch_warnings(action="ignore"):
         limit, PIL.Image.MAX_IMAGE_PIXELS = PIL.Image.MAX_IMAGE_PIXELS, None
         try:
@@ -108,8 +108,8 @@ def _claimed_size(data: bytes) -> tuple[int, int] | None:
     if data[8:16] == b"WEBPVP8X" and len(data) > 30:  # Pillow allocates this canvas on opening.
         return 1 + int.from_bytes(data[24:27], "little"), 1 + int.from_bytes(data[27:30], "little")
     for pattern in _TEXT_HEADERS:
-        if found := re.match(pattern, data[:4096]):
-            return int(found["width"]), int(found["height"])
+        if match := re.match(pattern, data[:4096]):
+            return int(match["width"]), int(match["height"])
     try:
         if data.startswith(TIFF_SIGNATURES):
             from trackkit.io.tiff_layout import open_tiff
@@ -119,5 +119,5 @@ def _claimed_size(data: bytes) -> tuple[int, int] | None:
                 return max(page.imagewidth, page.tilewidth), max(page.imagelength, page.tilelength)
         with open_with_pillow(io.BytesIO(data)) as image:
             return image.size
-    except Exception:  # Parsers fail in many ways on a broken header. OpenCV has the last word.
+    except Exception:  # Parsers fail in many ways on a broken header. OpenCV then decides.
         return None

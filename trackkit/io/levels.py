@@ -36,15 +36,15 @@ def find_levels(images: Iterable[Image]) -> Levels:
     ranges, is_integer = [], False
     for image in images:
         is_integer = is_integer or image.dtype.kind != "f"
-        if (found := _ranges(image)) is not None:
-            ranges.append(found)
+        if (extent := _ranges(image)) is not None:
+            ranges.append(extent)
     if not ranges:
         return Levels(0.0, 255.0)
     # A blank or saturated frame says nothing of the scene, unless there is no other kind.
-    ranges = [found for found in ranges if found[0] < found[3]] or ranges
+    ranges = [extent for extent in ranges if extent[0] < extent[3]] or ranges
     least, bulk_low, bulk_high, most = np.sort(np.array(ranges), axis=0).T
-    odd_frames = int(len(ranges) >= 8)
-    low, high = bulk_low[odd_frames], bulk_high[-1 - odd_frames]
+    ignored_frames = int(len(ranges) >= 8)
+    low, high = bulk_low[ignored_frames], bulk_high[-1 - ignored_frames]
     reach = _MAX_REACH * (high - low) or np.inf
     low, high = float(max(least[0], low - reach)), float(min(most[-1], high + reach))
     if high <= 1.5 and not is_integer:
@@ -88,7 +88,7 @@ def to_8_bits(image: Image, levels: Levels) -> Image:
 def as_picture(image: Image, levels: Levels | None = None) -> Image:
     """Convert a grey, colour or colour-and-alpha array to (height, width, 3) uint8.
 
-    An 8-bit array keeps its values. Any other is scaled by `levels`, by default its own.
+    An 8-bit array keeps its values. Any other is scaled by `levels`, or by measured ones.
     """
     if image.dtype != np.uint8:
         image = to_8_bits(image, levels or find_levels([image]))

@@ -17,30 +17,39 @@ _MAX_VALUES = 2**32
 
 
 def read_lights(path: Path) -> tuple[list[Path], Floats]:
-    """From an `.lp` file, or the one in a folder. Images are looked for beside it too."""
+    """Read an `.lp` file, or the only one in a folder.
+
+    An image that is not at its stated path is looked for beside the `.lp` file.
+
+    Returns:
+        The N images' paths, and the (N, 3) unit directions of their lights.
+    """
     if path.is_dir():
-        found = [own for own in path.iterdir() if own.suffix.lower() == ".lp"]
-        if len(found) != 1:
+        candidates = [file for file in path.iterdir() if file.suffix.lower() == ".lp"]
+        if len(candidates) != 1:
             raise TrackkitError(
-                f"{path}: it has {len(found)} .lp files. Name the one with the lights."
+                f"{path}: it has {len(candidates)} .lp files. Name the one with the lights."
             )
-        path = found[0]
-    stated, files, lights = None, [], []
-    for number, line in enumerate(map(str.strip, read_text(path, 2**22).splitlines()), 1):
+        path = candidates[0]
+    stated_count, files, lights = None, [], []
+    for line_number, line in enumerate(map(str.strip, read_text(path, 2**22).splitlines()), 1):
         name, *values = [part.strip(",") for part in line.replace(";", " ").rsplit(None, 3)] or [""]
         if len(values) == 3 and all(map(is_number, values)):
-            own = path.parent / name.strip('"').replace("\\", "/")
-            files.append(own if is_file(own) else path.parent / own.name)
+            image_path = path.parent / name.strip('"').replace("\\", "/")
+            files.append(image_path if is_file(image_path) else path.parent / image_path.name)
             lights.append(list(map(to_number, values)))
-        elif re.fullmatch(r"[0-9]{1,9}[\s;,]*", line) and stated is None:
-            stated = int(name)
-        elif line and (files or stated is not None) and not line.startswith("#"):
-            raise TrackkitError(f"{path}, line {number}: a light is a file's name, then x y z.")
-    present = sum(map(is_file, files))
-    if stated not in (None, len(files)) or present < len(files):
+        elif re.fullmatch(r"[0-9]{1,9}[\s;,]*", line) and stated_count is None:
+            stated_count = int(name)
+        elif line and (files or stated_count is not None) and not line.startswith("#"):
+            raise TrackkitError(
+                f"{path}, line {line_number}: a light is a file's name, then x y z."
+            )
+    present_count = sum(map(is_file, files))
+    if stated_count not in (None, len(files)) or present_count < len(files):
         raise TrackkitError(
-            f"{path}: the lights and images differ in number: it states {stated or len(files)}, "
-            f"lists {len(files)}, and {present} of those images are there."
+            f"{path}: the lights and images differ in number: it states "
+            f"{stated_count or len(files)}, lists {len(files)}, and {present_count} of those "
+            "images are there."
         )
     if not 3 <= len(files) <= MAX_LIGHTS:
         raise TrackkitError(
@@ -50,8 +59,11 @@ def read_lights(path: Path) -> tuple[list[Path], Floats]:
         return files, unit_lights(lights)
 
 
-def linear(path: Path, gamma: float) -> Floats:
-    """(height, width, 3), with 1 as its type's white."""
+def read_linear_image(path: Path, gamma: float) -> Floats:
+    """Read an image as (height, width, 3) linear values, with 1 for its type's white.
+
+    `gamma` is undone for integer types only, since floating-point images are already linear.
+    """
     if (image := read_image(path)) is None:
         raise TrackkitError(f"{path}: not an image that can be decoded.")
     white = 1 if image.dtype.kind == "f" else np.iinfo(image.dtype).max
@@ -62,25 +74,29 @@ def linear(path: Path, gamma: float) -> Floats:
 
 
 def read_stack(files: list[Path], gamma: float) -> Array:
-    """(height, width, 3, files), at half precision to halve the memory."""
-    first = linear(files[0], gamma)
+    """Read images of one size as (height, width, 3, files) linear values.
+
+    They are held as float16, to halve the memory.
+    """
+    first = read_linear_image(files[0], gamma)
     if first.size * len(files) > _MAX_VALUES:
         raise TrackkitError(
             f"{files[0]}: {len(files)} images of this size are past the limit of 8 GiB. Shrink "
             "them."
         )
     stack = np.empty((*first.shape, len(files)), np.float16)
-    for n, path in enumerate(files):
-        if (image := linear(path, gamma)).shape != first.shape:
+    for index, path in enumerate(files):
+        if (image := read_linear_image(path, gamma)).shape != first.shape:
             raise TrackkitError(f"{path}: its size differs from that of {files[0].name}.")
-        stack[..., n] = image
+        stack[..., index] = image
     return stack
 
 
 def write_design(path: Path, design: Design) -> None:
-    """A row for each light, and a column for each picture to take."""
+    """Write a table of light patterns, with a row for each light and a column for each picture."""
     names = [
-        f"{'smooth' if n < design.smooth else 'random'}{n}" for n in range(len(design.patterns))
+        f"{'smooth' if index < design.smooth else 'random'}{index}"
+        for index in range(len(design.patterns))
     ]
     write_table(
         path,
@@ -90,6 +106,11 @@ def write_design(path: Path, design: Design) -> None:
 
 
 def read_capture(folder: Path, patterns: Path, gamma: float) -> tuple[Array, Design]:
+    """Read the pictures in a folder, and the table of the patterns under which they were taken.
+
+    Returns:
+        The (height, width, 3, pictures) linear values, and the patterns.
+    """
     table = read_table(patterns, ("x", "y", "z"))
     names = [name for name in table.header if name.startswith(("smooth", "random"))]
     values = table.numbers("x", "y", "z", *names) if names else np.empty((0, 3))

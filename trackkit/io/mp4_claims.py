@@ -8,7 +8,7 @@ from typing import IO
 from trackkit.errors import TrackkitError
 from trackkit.io.files import naming
 
-_ALWAYS_ALLOWED = 1_000_000
+_ALWAYS_ALLOWED_FRAMES = 1_000_000
 _MAX_BOXES = 1000
 
 
@@ -16,23 +16,23 @@ def check_frame_claim(path: Path) -> None:
     """Refuse an MP4 or MOV whose video claims more frames than the file has bytes."""
     with naming(path, "read"), path.open("rb") as file:
         size = path.stat().st_size
-        for media in _find(file, (0, size), b"moov", b"trak", b"mdia"):
-            kinds = [_word(file, start + 8) for start, _ in _find(file, media, b"hdlr")]
-            for start, _ in _find(file, media, b"minf", b"stbl", b"stsz"):
-                count = int.from_bytes(_word(file, start + 8))
-                if b"vide" in kinds and count > max(size, _ALWAYS_ALLOWED):
+        for media in _find_boxes(file, (0, size), b"moov", b"trak", b"mdia"):
+            kinds = [_read_word(file, start + 8) for start, _ in _find_boxes(file, media, b"hdlr")]
+            for start, _ in _find_boxes(file, media, b"minf", b"stbl", b"stsz"):
+                count = int.from_bytes(_read_word(file, start + 8))
+                if b"vide" in kinds and count > max(size, _ALWAYS_ALLOWED_FRAMES):
                     raise TrackkitError(
                         f"{path}: it claims {count:,} frames, which its {size:,} bytes cannot "
                         "hold. Copy it again."
                     )
 
 
-def _word(file: IO[bytes], offset: int) -> bytes:
+def _read_word(file: IO[bytes], offset: int) -> bytes:
     file.seek(offset)
     return file.read(4)
 
 
-def _find(file: IO[bytes], span: tuple[int, int], *names: bytes) -> Iterator[tuple[int, int]]:
+def _find_boxes(file: IO[bytes], span: tuple[int, int], *names: bytes) -> Iterator[tuple[int, int]]:
     """Yield the start and end of the contents of each box reached by `names` within `span`."""
     offset, end = span
     for _ in range(_MAX_BOXES):
@@ -45,4 +45,6 @@ def _find(file: IO[bytes], span: tuple[int, int], *names: bytes) -> Iterator[tup
         if offset < start:
             return
         if name == names[0]:
-            yield from _find(file, (start, offset), *names[1:]) if names[1:] else [(start, offset)]
+            yield from (
+                _find_boxes(file, (start, offset), *names[1:]) if names[1:] else [(start, offset)]
+            )

@@ -15,6 +15,15 @@ VERSION = 1
 
 
 def save_pose_model(path: str | os.PathLike[str], model: PoseModel) -> None:
+    """Write a pose model to a file that `load_pose_model` reads.
+
+    Args:
+        path: The `.npz` file to write. An existing file is replaced.
+        model: A model from `train_pose`.
+
+    Raises:
+        TrackkitError: If the file cannot be written.
+    """
     embedding = model.embedding
     arrays = {
         "format": FORMAT,
@@ -31,6 +40,17 @@ def save_pose_model(path: str | os.PathLike[str], model: PoseModel) -> None:
 
 
 def load_pose_model(path: str | os.PathLike[str]) -> PoseModel:
+    """Read a pose model from a file.
+
+    Args:
+        path: An `.npz` file from `save_pose_model` or `trackkit train-pose`.
+
+    Returns:
+        The `PoseModel`, for `estimate_pose` or for `track` with `config="head_pose"`.
+
+    Raises:
+        TrackkitError: If the file is not a pose model, is damaged, or has a newer format.
+    """
     arrays = read_npz(Path(path))
     if str(arrays.get("format")) != FORMAT:
         raise TrackkitError(f"{path}: not a pose model. Make one with `trackkit train-pose`.")
@@ -42,7 +62,7 @@ def load_pose_model(path: str | os.PathLike[str]) -> PoseModel:
         method = str(arrays["method"])
         neighbours = int(arrays["neighbours"])
         aspect = float(arrays["aspect"])
-        sound = {
+        is_valid = {
             "pictures": pictures.dtype == np.uint8 and pictures.shape[1:] == (heads.SIDE,) * 2,
             "coordinates": coordinates.shape[:-1] == pictures.shape[:1]
             and np.isfinite(coordinates).all(),
@@ -51,8 +71,8 @@ def load_pose_model(path: str | os.PathLike[str]) -> PoseModel:
             "method": method in manifold.METHODS and 1 < neighbours < len(pictures),
             "aspect": 0 < aspect < np.inf,
         }
-        if not all(sound.values()):
-            raise KeyError(min(sound, key=lambda key: bool(sound[key])))
+        if not all(is_valid.values()):
+            raise KeyError(min(is_valid, key=lambda key: bool(is_valid[key])))
         embedding = manifold.Embedding(method, neighbours, heads.pixels(pictures), coordinates)
         return PoseModel(
             pictures, embedding, poses, arrays["residuals"], aspect, bool(arrays["cropped"])

@@ -22,6 +22,7 @@ class ImageSequence(Source):
         self.length = len(files)
 
     def frames(self, start: int, end: int | None) -> Iterator[Frame]:
+        """Yield a frame for each file. An unusable one repeats the last good picture."""
         last = None
         for index, path in list(enumerate(self.files))[start:end]:
             image = read_image(path)
@@ -46,19 +47,23 @@ class ImageSequence(Source):
         shapes = Counter(image.shape[:2] for image in self._samples())
         if shapes:
             return shapes.most_common(1)[0][0]
-        return next((i.shape[:2] for i in map(read_image, self.files) if i is not None), ())
+        return next(
+            (image.shape[:2] for image in map(read_image, self.files) if image is not None), ()
+        )
 
     def _levels(self) -> Levels:
         if self.levels is None:
             deep = (image for image in self._samples() if image.dtype != np.uint8)
-            self.levels = [find_levels(i for i in deep if i.shape[:2] == self._usual_shape)]
+            self.levels = [
+                find_levels(image for image in deep if image.shape[:2] == self._usual_shape)
+            ]
         return self.levels[0]
 
 
 class AnimatedWebP(Source):
     """An animated WebP, which FFmpeg does not decode."""
 
-    states_rate = True
+    has_stated_rate = True
 
     def __init__(self, path: Path, fps: float) -> None:
         super().__init__(str(path), path.stem, [path], fps)
@@ -73,6 +78,7 @@ class AnimatedWebP(Source):
             self.fps = 1 / second.time
 
     def frames(self, start: int, end: int | None) -> Iterator[Frame]:
+        """Yield the animation's frames, timed by their durations."""
         time = 0.0
         try:
             with open_with_pillow(self.files[0]) as animation:
@@ -90,7 +96,7 @@ class AnimatedWebP(Source):
 class ArraySequence(Source):
     """Pictures that a program hands over."""
 
-    # A program's own iterator may reuse its buffer, or wait for our results.
+    # A program's iterator may reuse its buffer, or wait for our results.
     can_prefetch = False
 
     def __init__(self, images: Iterable[Image], fps: float) -> None:
@@ -100,6 +106,7 @@ class ArraySequence(Source):
         self.rereadable = isinstance(images, Sequence | np.ndarray)
 
     def frames(self, start: int, end: int | None) -> Iterator[Frame]:
+        """Yield each array as a frame. They must all have the same height and width."""
         shape = None
         for index, item in enumerate(self.images):
             if end is not None and index >= end:

@@ -16,13 +16,22 @@ VERSION = 1
 
 
 def save_model(path: str | os.PathLike[str], model: ShapeModel) -> None:
+    """Write a shape model to a file that `load_model` reads.
+
+    Args:
+        path: The `.npz` file to write. An existing file is replaced.
+        model: The model. `train_nssa` returns a `Training`, whose `model` is the one to pass.
+
+    Raises:
+        TrackkitError: If the file cannot be written.
+    """
     dynamics, prior = model.dynamics, model.prior
-    stated = {"names": model.names, "units": model.units, "fps": model.fps}
+    optional = {"names": model.names, "units": model.units, "fps": model.fps}
     arrays = {
         "format": FORMAT,
         "version": VERSION,
         "method": dynamics.chart.name,
-        **{key: value for key, value in stated.items() if value is not None},
+        **{key: value for key, value in optional.items() if value is not None},
         "size": model.size,
         "shape": prior.shape,
         "basis": dynamics.chart.basis,
@@ -38,22 +47,34 @@ def save_model(path: str | os.PathLike[str], model: ShapeModel) -> None:
 
 
 def load_model(path: str | os.PathLike[str]) -> ShapeModel:
+    """Read a shape model from a file.
+
+    Args:
+        path: An `.npz` file from `save_model` or `trackkit train-nssa`.
+
+    Returns:
+        The `ShapeModel`, for `filter_shapes`, `synthesise`, `detect_change`, `classify`, `compress`
+        or `track_landmarks`.
+
+    Raises:
+        TrackkitError: If the file is not a shape model, is damaged, or has a newer format.
+    """
     arrays = read_npz(Path(path))
     if str(arrays.get("format")) != FORMAT:
         raise TrackkitError(f"{path}: not a shape model. Make one with `trackkit train-nssa`.")
     try:
         check_version(path, int(arrays["version"]), VERSION)
-        (count, dims), (_, free) = arrays["shape"].shape, arrays["basis"].shape
-        size, square = count * dims, (free, free)
-        shapes = {"size": (), "shape": (count, dims), "basis": (size, free), "rigid_sd": (2,)}
-        shapes |= {"transition": square, "noise": square, "spread": square, "limits": (4,)}
-        shapes |= {"prior_mean": (3 * size,), "prior_covariance": (3 * size, 3 * size)}
-        for key, shape in shapes.items():
+        (landmarks, dims), (_, rank) = arrays["shape"].shape, arrays["basis"].shape
+        size, square = landmarks * dims, (rank, rank)
+        expected = {"size": (), "shape": (landmarks, dims), "basis": (size, rank), "rigid_sd": (2,)}
+        expected |= {"transition": square, "noise": square, "spread": square, "limits": (4,)}
+        expected |= {"prior_mean": (3 * size,), "prior_covariance": (3 * size, 3 * size)}
+        for key, shape in expected.items():
             if arrays[key].shape != shape or not np.isfinite(arrays[key]).all():
                 raise KeyError(key)
         if (method := str(arrays["method"])) not in METHODS:
             raise KeyError("method")
-        if "names" in arrays and arrays["names"].shape != (count,):
+        if "names" in arrays and arrays["names"].shape != (landmarks,):
             raise KeyError("names")
         chart = Chart(method, arrays["shape"], arrays["basis"])
         return ShapeModel(

@@ -1,4 +1,4 @@
-"""Recordings, microphone arrays, and tables of bearings."""
+"""Reading sound recordings, microphone arrays, and tables of bearings."""
 
 import logging
 from collections.abc import Iterator
@@ -17,17 +17,24 @@ from trackkit.io.yamlfile import read_yaml
 from trackkit.types import Floats
 
 MAX_MICROPHONES = 64
-MAX_RATE = 2_000_000
+MAX_RATE = 2_000_000  # In samples a second.
 _MAX_JITTER = 0.05  # Seconds by which a block's timestamp may differ from the samples before it.
-_CLOCK_RESET = 0.1  # A timestamp that is this much too early belongs to a new clock.
-_TYPES = {"u8": "u1", "s16": "i2", "s32": "i4", "s64": "i8", "flt": "f4", "dbl": "f8"}
-_WIDEST_USUAL = 3.0
+_CLOCK_RESET = 0.1  # A timestamp that is this many seconds early belongs to a new clock.
+_SAMPLE_TYPES = {"u8": "u1", "s16": "i2", "s32": "i4", "s64": "i8", "flt": "f4", "dbl": "f8"}
+_MAX_USUAL_SPAN = 3.0  # An array that seems more metres across is probably in other units.
 
 log = logging.getLogger(__name__)
 
 
 class Recording:
-    """A sound file, or a video's sound, which begins `start` seconds after the first frame."""
+    """A sound file, or the sound of a video.
+
+    Attributes:
+        path: The file.
+        rate: The number of samples a second.
+        channels: The number of channels.
+        start: The seconds from the video's first frame to the first sample.
+    """
 
     def __init__(self, path: Path) -> None:
         check_file(path)
@@ -69,13 +76,13 @@ class Recording:
                 for frame in container.decode(audio=0):
                     if (frame.sample_rate, frame.layout.nb_channels) != (self.rate, self.channels):
                         raise TrackkitError("its sound changes in rate or channels part way.")
-                    due = start + samples / self.rate
+                    expected = start + samples / self.rate
                     if frame.time is not None:
-                        if offset is None or frame.time + offset < due - _CLOCK_RESET:
-                            offset = due - frame.time
-                        if abs(late := frame.time + offset - due) > _MAX_JITTER:
-                            start, samples = due + late, 0
-                            gaps += [(due, start)] * (late > 0)
+                        if offset is None or frame.time + offset < expected - _CLOCK_RESET:
+                            offset = expected - frame.time
+                        if abs(delay := frame.time + offset - expected) > _MAX_JITTER:
+                            start, samples = expected + delay, 0
+                            gaps += [(expected, start)] * (delay > 0)
                     samples += frame.samples
                     yield start, self._samples(frame)
         except av.FFmpegError as error:
@@ -85,7 +92,8 @@ class Recording:
             log.warning("%s: it has no sound from %.2f s to %.2f s%s.", self.path, *gaps[0], more)
 
     def _samples(self, frame: av.AudioFrame) -> Floats:
-        dtype = np.dtype(_TYPES[frame.format.name.removesuffix("p")])
+        """Convert a decoded block to (samples, channels) values from -1 to 1."""
+        dtype = np.dtype(_SAMPLE_TYPES[frame.format.name.removesuffix("p")])
         if frame.format.is_planar:  # PyAV cannot list more than seven planes.
             (frame,) = av.AudioResampler(format=frame.format.packed).resample(frame)
         raw = np.frombuffer(frame.planes[0], dtype, frame.samples * self.channels)  # type: ignore[call-overload]
@@ -100,31 +108,39 @@ class Recording:
 
 
 def read_array(path: Path) -> Floats:
-    """(microphones, 3), in the order of the channels."""
+    """Read `microphones_m` from a JSON or YAML file.
+
+    Returns:
+        The (microphones, 3) positions in metres, in the order of the channels.
+    """
     document = read_yaml(path)
     try:
-        places = np.array(
+        positions = np.array(
             {str(key).lower(): value for key, value in document.items()}["microphones_m"], float
         )
     except (AttributeError, KeyError, TypeError, ValueError):
-        places = np.empty(0)
-    if places.ndim != 2 or places.shape[1] not in (2, 3) or not (np.abs(places) < 1e7).all():
+        positions = np.empty(0)
+    if (
+        positions.ndim != 2
+        or positions.shape[1] not in (2, 3)
+        or not (np.abs(positions) < 1e7).all()
+    ):
         raise TrackkitError(f"{path}: it needs `microphones_m`, a list of [x, y, z] in metres.")
-    if not 2 <= len(places) <= MAX_MICROPHONES or np.ptp(places[:, :2], axis=0).max() < 1e-3:
+    if not 2 <= len(positions) <= MAX_MICROPHONES or np.ptp(positions[:, :2], axis=0).max() < 1e-3:
         raise TrackkitError(
             f"{path}: a bearing takes from 2 to {MAX_MICROPHONES} microphones, apart as seen "
             "from above."
         )
-    if (span := np.ptp(places, axis=0).max()) > _WIDEST_USUAL:
+    if (span := np.ptp(positions, axis=0).max()) > _MAX_USUAL_SPAN:
         log.warning(
             "%s: the array is %g m across. Check that its places are in metres.", path, span
         )
-    return np.pad(places, ((0, 0), (0, 3 - places.shape[1])))
+    return np.pad(positions, ((0, 0), (0, 3 - positions.shape[1])))
 
 
 def read_bearings(path: Path) -> Floats:
-    """(N, 2) seconds and degrees. A row with no bearing is a miss, and is left out."""
-    names = (("time", "bearing"), ("time_s", "azimuth_deg"), ("time", "azimuth"))
-    table = read_table(path, *names)
-    rows = table.numbers(*next((own for own in names if table.has(*own)), (0, 1)))
+    """Read a table of bearings as (N, 2) seconds and degrees, without rows that lack either."""
+    headers = (("time", "bearing"), ("time_s", "azimuth_deg"), ("time", "azimuth"))
+    table = read_table(path, *headers)
+    rows = table.numbers(*next((columns for columns in headers if table.has(*columns)), (0, 1)))
     return rows[np.isfinite(rows).all(axis=1)]

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Literal
 from urllib.parse import urlsplit
 
-from trackkit.errors import TrackkitError
+from trackkit.errors import TrackkitError, option
 from trackkit.io.capture import LiveVideo, OpenCvFile
 from trackkit.io.files import is_file, naming, note_input
 from trackkit.io.frame_order import image_files, order_frames
@@ -109,6 +109,7 @@ def glob_for(names: Sequence[str]) -> str | None:
 
 
 def _glob_folder(pattern: str) -> Path:
+    """Return the deepest existing folder at the start of a glob."""
     return next(part for part in Path(pattern).parents if os.path.isdir(part))  # noqa: PTH112
 
 
@@ -130,7 +131,8 @@ def _open_images(name: str, paths: Iterable[Path], fps: float) -> Source:
     if not has_one_frame_each:
         source.warn(
             f"{files[0].name} holds several pictures, and only the first of each file is read. "
-            "For stacks, name each file, with --join if they are parts of one recording."
+            f"For stacks, name each file, with {option('join', python='join=True')} if they are "
+            "parts of one recording."
         )
     return source
 

@@ -90,10 +90,11 @@ def _regular_layout(sizes: dict[str, int], page_count: int, interval: float | No
 
 
 def _ome_layout(root: ElementTree.Element, page_count: int) -> Layout:
+    """Lay out the pages as the OME-XML under `root` describes them."""
     recordings = root.findall("{*}Image/{*}Pixels")
     # Each file of a set may describe them all. This file's recording is the first with a page here.
-    here = [pixels for pixels in recordings if _blocks_in_file(pixels, root)]
-    pixels = (here or recordings)[0]
+    in_file = [pixels for pixels in recordings if _blocks_in_file(pixels, root)]
+    pixels = (in_file or recordings)[0]
     sizes = {
         axis: int(pixels.get(f"Size{axis}", 1))
         for axis in pixels.get("DimensionOrder", "XYCZT")[:1:-1]
@@ -113,15 +114,20 @@ def _ome_layout(root: ElementTree.Element, page_count: int) -> Layout:
     for plane in pixels.iterfind("{*}Plane[@DeltaT]"):
         unit = _seconds(1, plane.get("DeltaTUnit", "s")) or math.nan
         stamps.setdefault(int(plane.get("TheT", 0)), float(plane.attrib["DeltaT"]) * unit)
-    return _layout(pages, sizes, page_count, interval, stamps, max(len(here), 1))
+    return _layout(pages, sizes, page_count, interval, stamps, max(len(in_file), 1))
 
 
 def _blocks_in_file(
     pixels: ElementTree.Element, root: ElementTree.Element
 ) -> Sequence[ElementTree.Element]:
-    own_id = root.get("UUID")
+    """Select a recording's `TiffData` blocks whose pages are in this file."""
+    file_id = root.get("UUID")
     blocks = pixels.findall("{*}TiffData")
-    return [b for b in blocks if not own_id or b.findtext("{*}UUID", own_id).strip() == own_id]
+    return [
+        block
+        for block in blocks
+        if not file_id or block.findtext("{*}UUID", file_id).strip() == file_id
+    ]
 
 
 def _layout(
@@ -132,6 +138,16 @@ def _layout(
     stamps: dict[int, float] | None = None,
     series: int = 1,
 ) -> Layout:
+    """Arrange page numbers as (frames, channels, slices), and time the frames that are whole.
+
+    Args:
+        pages: Each plane's page number, or `MAX_PAGES` for a plane that is not in this file.
+        sizes: The length of each axis of `pages`, with the fastest axis last.
+        page_count: The number of pages that the file really has.
+        interval: The seconds between frames, if known.
+        stamps: Each frame's time in seconds. They override `interval` if all of them rise.
+        series: The number of recordings in the file.
+    """
     order = [*sizes, *(axis for axis in "TCZ" if axis not in sizes)]
     grid = pages.reshape([sizes.get(axis, 1) for axis in order])
     grid = grid.transpose([order.index(axis) for axis in "TCZ"])

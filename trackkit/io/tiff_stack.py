@@ -21,7 +21,7 @@ from trackkit.io.levels import as_picture, find_levels, sample_indices, to_8_bit
 from trackkit.io.tiff_layout import open_tiff, read_layout
 from trackkit.types import Frame, Image
 
-_BROKEN = (
+_READ_ERRORS = (
     *(ValueError, TypeError, LookupError, ArithmeticError, RuntimeError, EOFError),
     *(struct.error, zlib.error, ParseError, cv2.error, tifffile.TiffFileError),
 )
@@ -35,7 +35,7 @@ def is_stack(path: Path) -> bool:
         with open_tiff(path) as tiff:
             claimed = (tiff.imagej_metadata or {}).get("images", 1)
             return claimed > 1 or any(not page.is_reduced for page in _later_pages(tiff))
-    except (OSError, *_BROKEN):
+    except (OSError, *_READ_ERRORS):
         return False
 
 
@@ -62,7 +62,7 @@ class TiffStack(Source):
                 self._layout = layout = read_layout(tiff, page_count)
         self.length, channels, slices = layout.pages.shape
         if layout.times is not None and self.length > 1:
-            self.states_rate, self.fps = True, float(1 / np.median(np.diff(layout.times)))
+            self.has_stated_rate, self.fps = True, float(1 / np.median(np.diff(layout.times)))
         if layout.series > 1:
             self.warn(f"it holds {layout.series} recordings, and only the first is read.")
         if channels > 3:
@@ -75,12 +75,13 @@ class TiffStack(Source):
         try:
             with naming(self.files[0], "read"), open_tiff(self.files[0]) as tiff:
                 yield tiff
-        except _BROKEN as error:
+        except _READ_ERRORS as error:
             raise TrackkitError(
                 f"{self.name}: not a TIFF stack that can be read ({error}). Save it again."
             ) from error
 
     def frames(self, start: int, end: int | None) -> Iterator[Frame]:
+        """Yield the stack's frames. A damaged one repeats the last good picture."""
         layout, last = self._layout, None
         with self._opened() as tiff:
             pages = _Pages(tiff, self.files[0])
@@ -92,8 +93,8 @@ class TiffStack(Source):
                     self.warn(f"frame {index} is damaged, or has another size.")
                 if last is not None:
                     yield Frame(index, time, last, damaged=not channels)
-            cut_short = len(layout.pages) < layout.promised or pages.chain_is_broken
-            if cut_short and (end is None or end > len(layout.pages)):
+            is_truncated = len(layout.pages) < layout.promised or pages.chain_is_broken
+            if is_truncated and (end is None or end > len(layout.pages)):
                 total = f" of {layout.promised}" * (layout.promised > len(layout.pages))
                 self.warn(f"truncated: it stops after {len(layout.pages)}{total} frames.")
 
@@ -106,17 +107,22 @@ class TiffStack(Source):
                 for number in others:
                     merged = np.maximum(merged, pages.read(number))
                 channels.append(merged)
-        except _BROKEN:
+        except _READ_ERRORS:
             return []
         return channels
 
     def _picture(self, channels: list[Image], pages: "_Pages") -> Image:
+        """Combine one frame's channels into a (height, width, 3) uint8 picture."""
         if channels[0].dtype != np.uint8:
             if self.levels is None:
                 indices = sample_indices(len(self._layout.pages))
                 self.levels = [
-                    find_levels(found[n] for i in indices if (found := self._channels(pages, i)))
-                    for n in range(len(channels))
+                    find_levels(
+                        sample[channel]
+                        for index in indices
+                        if (sample := self._channels(pages, index))
+                    )
+                    for channel in range(len(channels))
                 ]
             channels = list(map(to_8_bits, channels, self.levels * len(channels)))
         if len(channels) == 1 or channels[0].ndim == 3:
@@ -135,7 +141,7 @@ class _Pages:
         if first.samplesperpixel > _MAX_SAMPLES_PER_PIXEL or first.imagedepth > 1:
             raise ValueError(f"its pages have the shape {first.shape}")
         check_frame_size(path, first.tilewidth, first.tilelength)
-        # Past 4 GB, ImageJ lists only the first page, and the others' pixels follow its own.
+        # Past 4 GB, ImageJ lists only the first page, and the other pages' pixels follow it.
         claimed = int((tiff.imagej_metadata or {}).get("images", 1))
         self._is_one_block = claimed > len(tiff.pages) and first.is_final
         if self._is_one_block and len(tiff.pages) > 1:
@@ -146,13 +152,15 @@ class _Pages:
             return
         self._numbers = list(range(len(tiff.pages)))
         if not tiff.is_ome and len(tiff.pages) > 1 and tiff.pages[1].is_reduced:
-            self._numbers = [n for n in self._numbers if not tiff.pages[n].is_reduced]
+            self._numbers = [
+                number for number in self._numbers if not tiff.pages[number].is_reduced
+            ]
         self.count = len(self._numbers)
         tiff.filehandle.seek(tiff.pages.next_page_offset)
         self.chain_is_broken = tiff.filehandle.read(4) != bytes(4)  # The last link is zero.
 
     def read(self, number: int) -> Image:
-        """Decode one page. Raises one of `_BROKEN` if it is damaged or unlike the first."""
+        """Decode one page. Raises one of `_READ_ERRORS` if it is damaged or unlike the first."""
         first = self._first
         if self._is_one_block:
             self._tiff.filehandle.seek(first.dataoffsets[0] + number * first.nbytes)

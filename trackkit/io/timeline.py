@@ -71,7 +71,7 @@ class Timeline:
     Attributes:
         times: (shown packets,) rising seconds from the first.
         period: The usual seconds from one frame to the next.
-        length: The number of frames, if the file is sound.
+        length: The number of frames, if the file is intact.
     """
 
     def __init__(
@@ -141,7 +141,7 @@ class Timeline:
         return number / self._fps if self._is_raw else stamp
 
     def _distinct(self, times: list[float], after: float, before: float) -> list[float]:
-        """Select the times that are frames of their own between two others, and not fields."""
+        """Select the times between `after` and `before` that are whole frames, and not fields."""
         spacing, kept = self.period * (0.75 if self._is_interlaced else 0.25), []
         for time in times:
             if after + spacing <= time <= before - spacing:
@@ -179,7 +179,7 @@ def _continuous(pts: Floats, dts: Floats, frame_ticks: float) -> Floats:
 
 
 def _spread_ties(times: Floats, tick: float, fps: float) -> Floats:
-    """Give a time of its own to each of several frames that share a timestamp."""
+    """Give distinct times to frames that share a timestamp."""
     distinct, firsts, counts = np.unique(times, return_index=True, return_counts=True)
     if len(distinct) == len(times):
         return times

@@ -40,7 +40,9 @@ class TableSpec:
 BOX_TABLE = TableSpec(
     "tracks",
     {"status": TEXT, "confidence": 3, "x": 2, "y": 2, "w": 2, "h": 2, "sd_x": 2, "sd_y": 2},
-    lambda found: [(found.status, found.confidence, *found.box, found.sd_x, found.sd_y)],
+    lambda estimate: [
+        (estimate.status, estimate.confidence, *estimate.box, estimate.sd_x, estimate.sd_y)
+    ],
 )
 
 

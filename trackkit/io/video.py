@@ -40,7 +40,7 @@ class VideoFile(Source):
             check_frame_size(path, stream.codec_context.width, stream.codec_context.height)
             kind = _timestamp_kind(container)
             if rate := _stated_rate(stream, kind):
-                self.states_rate, self.fps = True, float(rate)
+                self.has_stated_rate, self.fps = True, float(rate)
             self.pixel_aspect = as_fraction(stream.sample_aspect_ratio) or Fraction(1)
             index = index_packets(container)
             duration = _stated_duration(container, stream) if kind != "raw" else 0.0
@@ -80,6 +80,7 @@ class VideoFile(Source):
             ) from error
 
     def frames(self, start: int, end: int | None) -> Iterator[Frame]:
+        """Yield the decoded frames. One that cannot be decoded repeats the last good picture."""
         reformatter, image = VideoReformatter(), None
         missed: list[tuple[int, float]] = []
         count, pixels = 0, self._stored_size[0] * self._stored_size[1]
@@ -92,7 +93,9 @@ class VideoFile(Source):
                 if missed:
                     self._warn_of_missed(missed[0][0], missed[-1][0], index, is_first=not count)
                     if image is not None:
-                        yield from (Frame(*place, image, damaged=True) for place in missed)
+                        yield from (
+                            Frame(*index_and_time, image, damaged=True) for index_and_time in missed
+                        )
                 missed, count = [], index + 1
                 if is_wanted:
                     image = self._convert(picture, reformatter)
@@ -142,17 +145,19 @@ class VideoFile(Source):
     def _deep_samples(self) -> Iterator[Image]:
         """Yield 16-bit pictures from key frames spread over the video, or else its first ones."""
         assert self._deep_format
-        reformatter, found = VideoReformatter(), set()
+        reformatter, seen = VideoReformatter(), set()
         with self._opened() as (container, stream), suppress(av.FFmpegError):
             decoder, times = open_decoder(container, 1), self._timeline.times
             for index in sample_indices(len(times)):
                 ticks = round(times[index] / as_fraction(stream.time_base))
                 container.seek((stream.start_time or 0) + ticks, stream=stream)
-                pictures = (one for packet in packets(container) for one in decoder.decode(packet))
-                if (picture := next(pictures, None)) and picture.pts not in found:
-                    found.add(picture.pts)
+                pictures = (
+                    picture for packet in packets(container) for picture in decoder.decode(packet)
+                )
+                if (picture := next(pictures, None)) and picture.pts not in seen:
+                    seen.add(picture.pts)
                     yield self._array(picture, self._deep_format, reformatter)
-        if len(found) < min(SAMPLED_FRAMES // 2, len(self._timeline.times)):
+        if len(seen) < min(SAMPLED_FRAMES // 2, len(self._timeline.times)):
             step = min(-(-len(self._timeline.times) // SAMPLED_FRAMES), 10)
             with closing(decode(self._path)) as pictures:
                 for picture in islice(pictures, 0, step * SAMPLED_FRAMES, step):
@@ -178,6 +183,7 @@ class VideoFile(Source):
 
 
 def _timestamp_kind(container: av.container.InputContainer) -> str:
+    """Classify a container's timestamps as `raw`, `avi` or `timed`, as `Timeline` defines them."""
     form = container.format
     if form.flags & _NO_TIMESTAMPS or form.name.endswith("_pipe"):
         return "raw"
@@ -188,7 +194,7 @@ def _stated_rate(stream: av.VideoStream, kind: str) -> Fraction:
     """Return the frames a second that the file states, or 0."""
     if kind != "raw":
         return as_fraction(stream.average_rate) or as_fraction(stream.guessed_rate)
-    # FFmpeg gives every raw stream 25. Only the stream's own header knows better.
+    # FFmpeg gives every raw stream 25. Only the codec's header has the true rate.
     return as_fraction(stream.codec_context.framerate)
 
 

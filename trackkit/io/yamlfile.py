@@ -1,4 +1,4 @@
-"""YAML in and out. Nothing in a file is executed, and a small file cannot expand to a huge one."""
+"""Reading and writing YAML. Nothing is executed, and a small file cannot expand to a huge one."""
 
 import re
 from collections.abc import Hashable
@@ -18,6 +18,7 @@ class _Loader(yaml.SafeLoader):
     """Refuses a key given twice, where PyYAML would silently keep the last."""
 
     def construct_mapping(self, node: yaml.MappingNode, deep: bool = False) -> dict[Hashable, Any]:
+        """Build a mapping, after checking that its keys are distinct."""
         seen = set()
         for key, _ in node.value:
             if isinstance(key, yaml.ScalarNode):
@@ -29,11 +30,12 @@ class _Loader(yaml.SafeLoader):
 
 
 def read_yaml(path: Path) -> Any:
+    """Read the value in a YAML file of at most 1 MiB."""
     return parse_yaml(read_text(path, MAX_BYTES), str(path))
 
 
 def parse_yaml(text: str, source: str) -> Any:
-    """The value that a text holds; `source` names the text in errors."""
+    """Parse a YAML text. `source` is what error messages call it."""
     # Editors indent with tabs and web pages with no-break spaces. YAML allows neither.
     text = re.sub(r"(?m)^[ \t]+", lambda indent: indent[0].expandtabs(4), text.replace("\xa0", " "))
     text = re.sub(r"(?m)[ \t]+$", "", text)
@@ -53,6 +55,7 @@ def parse_yaml(text: str, source: str) -> Any:
 
 
 def _refuse_expansion(root: yaml.Node, source: str) -> None:
+    """Refuse a document whose aliases expand to too many values or too much text."""
     pending, count, characters = [root], 1, 0
     while pending:
         node = pending.pop()
@@ -68,6 +71,7 @@ def _refuse_expansion(root: yaml.Node, source: str) -> None:
 
 
 def format_yaml(value: Any, flow: bool = False) -> str:
+    """Format a value as YAML with its keys in order, and in inline style if `flow`."""
     return yaml.safe_dump(
         value, sort_keys=False, allow_unicode=True, width=1000, default_flow_style=flow
     )

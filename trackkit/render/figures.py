@@ -1,4 +1,4 @@
-"""A moving picture of landmarks."""
+"""Drawing moving landmarks as a stick figure."""
 
 from collections.abc import Iterator
 
@@ -10,11 +10,14 @@ from trackkit.shapes import space
 from trackkit.shapes.model import side_view
 from trackkit.types import Floats, Image
 
-SIDE = 480
+SIDE = 480  # In pixels.
 
 
 def bones(points: Floats) -> list[tuple[int, int]]:
-    """The tree of links that are shortest and keep their length best over (T, K, dims) points."""
+    """Guess a skeleton for (frames, landmarks, dims) points, as pairs of landmark indices.
+
+    It is the spanning tree whose links are shortest and vary least in length.
+    """
     sample = points[:: len(points) // 100 + 1]
     lengths = np.linalg.norm(sample[:, :, None] - sample[:, None], axis=3)
     tree = minimum_spanning_tree(lengths.mean(axis=0) + 5 * lengths.std(axis=0) + 1e-9).tocoo()
@@ -22,15 +25,19 @@ def bones(points: Floats) -> list[tuple[int, int]]:
 
 
 def stick_figures(points: Floats) -> Iterator[Image]:
-    """A SIDE-pixel square picture for each frame; 3D is seen from the side."""
+    """Yield a square picture of each frame of (frames, landmarks, dims) points.
+
+    The pictures are `SIDE` pixels wide. Points in 3D are seen from the side.
+    """
     links, view = bones(points), space.centred(points)
     if view.shape[2] == 3:
         view = side_view(view, by_motion=True)
     view = view * (0.45 * SIDE / (np.abs(view).max() + 1e-12)) + SIDE / 2
+    # OpenCV is given coordinates with 4 fractional bits, so that slow motion is smooth.
     for shape in np.round(view * 16).astype(int).tolist():
         canvas = np.full((SIDE, SIDE, 3), 250, np.uint8)
-        for a, b in links:
-            cv2.line(canvas, shape[a], shape[b], (120, 110, 100), 2, cv2.LINE_AA, 4)
+        for start, end in links:
+            cv2.line(canvas, shape[start], shape[end], (120, 110, 100), 2, cv2.LINE_AA, 4)
         for point in shape:
             cv2.circle(canvas, point, 64, (200, 120, 30), -1, cv2.LINE_AA, 4)
         yield canvas

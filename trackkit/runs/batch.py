@@ -1,4 +1,4 @@
-"""Many runs: one after another, in processes, or on a cluster. One that fails stops no other."""
+"""Running many tasks: in turn, in processes, or on a cluster. A failure stops no other run."""
 
 import logging
 import multiprocessing
@@ -18,7 +18,7 @@ from trackkit.errors import CallError, TrackkitError, command_line_terms, unexpe
 from trackkit.io import decoding
 from trackkit.runs.execution import Summary, Task, run
 
-_KILLED = "its process was killed, perhaps for memory. Try --resume."
+_KILLED_MESSAGE = "its process was killed, perhaps for memory. Try --resume."
 
 _POLL_SECONDS = 0.25  # On Windows, Ctrl-C cannot end a wait that has no timeout.
 _stopping = threading.Event()
@@ -28,7 +28,14 @@ log = logging.getLogger(__name__)
 
 @dataclass
 class Outcome:
-    """A summary or an error. messages: a worker's log, as levels and texts."""
+    """How a run ended: with a summary or with an error.
+
+    Attributes:
+        summary: What the run did, or None if it failed.
+        error: The message for the user, if it failed.
+        trace: The error's traceback, for `--debug`.
+        messages: The level and text of each message that a worker logged, for the parent to show.
+    """
 
     summary: Summary | None = None
     error: str | None = None
@@ -37,6 +44,7 @@ class Outcome:
 
 
 def attempt(task: Task, progress: bool = False) -> Outcome:
+    """Run a task, and return any error as its outcome instead of raising it."""
     try:
         with command_line_terms():
             return Outcome(run(task, progress))
@@ -52,37 +60,50 @@ def attempt(task: Task, progress: bool = False) -> Outcome:
 def run_all(
     tasks: Sequence[Task], jobs: int, scheduler: str | None, progress: bool
 ) -> Iterator[tuple[int, Outcome]]:
-    """Each task's place in the list with its outcome, as it ends."""
+    """Run tasks, and yield each one's index in `tasks` and its outcome, as it ends.
+
+    Args:
+        tasks: The runs.
+        jobs: The number of processes to use on this machine.
+        scheduler: The address of a Dask scheduler, to run on its cluster instead.
+        progress: Whether to show a progress bar. Only runs in this process have one.
+    """
     if scheduler:
-        outcomes = _on_cluster(tasks, scheduler)
+        outcomes = _run_on_cluster(tasks, scheduler)
     elif min(jobs, len(tasks)) > 1:
-        outcomes = _in_processes(tasks, jobs)
+        outcomes = _run_in_processes(tasks, jobs)
     else:
-        outcomes = ((n, attempt(task, progress)) for n, task in enumerate(tasks))
-    for n, outcome in outcomes:
+        outcomes = ((index, attempt(task, progress)) for index, task in enumerate(tasks))
+    for index, outcome in outcomes:
         for level, message in outcome.messages:
             log.log(level, "%s", message)
-        yield n, outcome
+        yield index, outcome
 
 
-def _in_worker(task: Task) -> Outcome:
-    """With each library on one thread, since the other cores have runs of their own."""
+def _run_in_worker(task: Task) -> Outcome:
+    """Run a task in a worker, and collect its log.
+
+    Each library is held to one thread, since the other cores are busy with other runs.
+    """
     import cv2
 
     cv2.setNumThreads(1)
     decoding.decoder_threads = 1
     os.environ["OPENCV_FFMPEG_THREADS"] = "1"
-    logger, kept = logging.getLogger("trackkit"), BufferingHandler(10_000)
+    logger, handler = logging.getLogger("trackkit"), BufferingHandler(10_000)
     logger.setLevel(logging.INFO)
-    logger.addHandler(kept)
+    logger.addHandler(handler)
     try:
         outcome = attempt(task)
-        return replace(outcome, messages=[(own.levelno, own.getMessage()) for own in kept.buffer])
+        messages = [(record.levelno, record.getMessage()) for record in handler.buffer]
+        return replace(outcome, messages=messages)
     finally:
-        logger.removeHandler(kept)
+        logger.removeHandler(handler)
 
 
-def _in_child(task: Task) -> Outcome:
+def _run_in_child(task: Task) -> Outcome:
+    """Run a task in a child process, which heeds Ctrl-C only while it has a task."""
+
     def interrupt(*_: object) -> None:
         signal.signal(signal.SIGINT, signal.SIG_IGN)  # A second one must not spoil the closing.
         raise KeyboardInterrupt
@@ -91,12 +112,12 @@ def _in_child(task: Task) -> Outcome:
     try:
         if _stopping.is_set():
             raise KeyboardInterrupt
-        return _in_worker(task)
+        return _run_in_worker(task)
     finally:
         signal.signal(signal.SIGINT, signal.SIG_IGN)
 
 
-def _follow_parent(stop_reader: Any) -> None:
+def _watch_parent(stop_reader: Any) -> None:
     """Interrupt this process when the parent closes its end of a pipe, and exit if it dies.
 
     A child that outlived a killed parent would write over the run that resumes it.
@@ -118,8 +139,11 @@ def _follow_parent(stop_reader: Any) -> None:
     threading.Thread(target=watch, daemon=True).start()
 
 
-def _in_processes(tasks: Sequence[Task], jobs: int) -> Iterator[tuple[int, Outcome]]:
-    """Each process is a pool of its own, so one that crashes takes only its run with it."""
+def _run_in_processes(tasks: Sequence[Task], jobs: int) -> Iterator[tuple[int, Outcome]]:
+    """Run tasks in up to `jobs` child processes.
+
+    Each process is a separate pool, so one that crashes fails only the run that it had.
+    """
     queue, idle = list(enumerate(tasks))[::-1], list[ProcessPoolExecutor]()
     running: dict[Future[Outcome], tuple[int, ProcessPoolExecutor]] = {}
     spawn = multiprocessing.get_context("spawn")
@@ -130,20 +154,17 @@ def _in_processes(tasks: Sequence[Task], jobs: int) -> Iterator[tuple[int, Outco
                 pool = (
                     idle.pop()
                     if idle
-                    else ProcessPoolExecutor(1, spawn, _follow_parent, (stop_reader,))
+                    else ProcessPoolExecutor(1, spawn, _watch_parent, (stop_reader,))
                 )
-                n, task = queue.pop()
-                running[pool.submit(_in_child, task)] = n, pool
+                index, task = queue.pop()
+                running[pool.submit(_run_in_child, task)] = index, pool
             for future in wait(running, _POLL_SECONDS, FIRST_COMPLETED).done:
-                n, pool = running.pop(future)
+                index, pool = running.pop(future)
                 if isinstance(future.exception(), BrokenProcessPool):
-                    yield (
-                        n,
-                        Outcome(error=f"{tasks[n].inputs[0]}: {_KILLED}"),
-                    )
+                    yield index, Outcome(error=f"{tasks[index].inputs[0]}: {_KILLED_MESSAGE}")
                 else:
                     idle.append(pool)
-                    yield n, future.result()
+                    yield index, future.result()
     finally:
         # A signal would do on POSIX, but on Windows it kills a child before it closes its files.
         stop_writer.close()
@@ -152,8 +173,8 @@ def _in_processes(tasks: Sequence[Task], jobs: int) -> Iterator[tuple[int, Outco
         stop_reader.close()
 
 
-def _on_cluster(tasks: Sequence[Task], address: str) -> Iterator[tuple[int, Outcome]]:
-    """Dask gives a dead worker's run to another, which writes it again."""
+def _run_on_cluster(tasks: Sequence[Task], address: str) -> Iterator[tuple[int, Outcome]]:
+    """Run tasks on a Dask cluster. If a worker dies, another repeats its run."""
     try:
         from distributed import Client, as_completed
     except ImportError as error:
@@ -166,13 +187,16 @@ def _on_cluster(tasks: Sequence[Task], address: str) -> Iterator[tuple[int, Outc
         ) from error
     with client:
         futures = {}
-        for n, task in enumerate(tasks):  # A worker has another working directory.
-            outputs = [replace(own, folder=own.folder.absolute()) for own in task.outputs]
-            shared = replace(task, inputs=list(task.record.inputs), outputs=outputs)
-            futures[client.submit(_in_worker, shared, pure=False)] = n
+        for index, task in enumerate(tasks):  # A worker has another working directory.
+            outputs = [replace(names, folder=names.folder.absolute()) for names in task.outputs]
+            portable = replace(task, inputs=list(task.record.inputs), outputs=outputs)
+            futures[client.submit(_run_in_worker, portable, pure=False)] = index
         for future in as_completed(futures, loop=client.loop):
-            n = futures[future]
+            index = futures[future]
             try:
-                yield n, future.result()
+                yield index, future.result()
             except Exception as error:
-                yield n, Outcome(error=f"{tasks[n].inputs[0]}: it failed on the cluster: {error}")
+                yield (
+                    index,
+                    Outcome(error=f"{tasks[index].inputs[0]}: it failed on the cluster: {error}"),
+                )

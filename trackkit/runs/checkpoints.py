@@ -1,4 +1,4 @@
-"""Where a run had got to: `STEM.checkpoint.npz`, laid out in `docs/batches.md`."""
+"""Saving and loading `STEM.checkpoint.npz`, whose layout is in `docs/batches.md`."""
 
 import hashlib
 import json
@@ -17,7 +17,17 @@ VERSION = 1
 
 @dataclass
 class Written:
-    """How far a run's files had got. views: the last frame in each view's table."""
+    """How much of a run's files had been written. The fields' names are stored in checkpoints.
+
+    Attributes:
+        sizes: The size of each table, in bytes.
+        views: The number of the last frame in each view's table.
+        pictures: The number of pictures in the annotated video.
+        origin: The time of the annotated video's first frame, in seconds.
+        frames: The number of frames written.
+        statuses: The number of rows with each status.
+        video_speed: The seconds of footage in each second of the annotated video.
+    """
 
     sizes: list[int] = field(default_factory=list)
     views: list[int] = field(default_factory=list)
@@ -29,18 +39,20 @@ class Written:
 
 
 def save(path: Path, snapshot: Snapshot, written: Written) -> None:
-    head = {"format": FORMAT, "version": VERSION, "written": json.dumps(asdict(written))}
+    """Write a checkpoint of the tracker's state and of how far the files have got."""
+    header = {"format": FORMAT, "version": VERSION, "written": json.dumps(asdict(written))}
     state = {f"state.{name}": array for name, array in snapshot.arrays.items()}
     frames = [snapshot.first_frame, snapshot.last_processed, snapshot.last_written]
-    write_npz(path, {**head, "frames": frames, **state})
+    write_npz(path, {**header, "frames": frames, **state})
 
 
 def load(path: Path) -> tuple[Snapshot, Written]:
+    """Read the tracker's state, and how far the files had got, from a checkpoint."""
     arrays = read_npz(path)
     check_version(path, int(arrays["version"]), VERSION)
     state = {
-        name.removeprefix("state."): own
-        for name, own in arrays.items()
+        name.removeprefix("state."): array
+        for name, array in arrays.items()
         if name.startswith("state.")
     }
     first_frame, last_processed, last_written = arrays["frames"].tolist()
@@ -49,9 +61,9 @@ def load(path: Path) -> tuple[Snapshot, Written]:
 
 
 def digest(paths: Iterable[Path]) -> str:
-    """Of the files' contents, so that copying them changes nothing."""
-    total = hashlib.sha256()
+    """Hash the contents of some files, so that moving or copying them changes nothing."""
+    combined = hashlib.sha256()
     for path in paths:
         with naming(path, "read"), path.open("rb") as file:
-            total.update(hashlib.file_digest(file, "sha256").digest())
-    return total.hexdigest()[:32]
+            combined.update(hashlib.file_digest(file, "sha256").digest())
+    return combined.hexdigest()[:32]

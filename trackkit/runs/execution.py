@@ -1,4 +1,4 @@
-"""Running a job on one input, and writing its CSV, video, checkpoint and record."""
+"""Running one task, and writing its tables, video, checkpoint and record."""
 
 import logging
 import os
@@ -26,14 +26,24 @@ from trackkit.tracking.footage import open_footage
 from trackkit.tracking.inputs import TrackingInputs
 from trackkit.tracking.online import follow
 
-_FLUSHED_AFTER = 1.1  # Seconds of video, by when the encoder has put a frame in its file.
+_FLUSH_SECONDS = 1.1  # A frame has reached the file once this much more video has been encoded.
 
 log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
 class Task:
-    """One run. inputs: as they were named. outputs: the names for each view."""
+    """One run, as plain data that can be sent to another process or machine.
+
+    Attributes:
+        inputs: The video, its parts or its views, as the user named them.
+        config: The whole config, as a mapping.
+        record: The rest of the call.
+        outputs: The names of each view's files.
+        video: Whether to write the annotated video.
+        resume: Whether to continue from an earlier run's files.
+        changed_keys: The config keys that the call itself set.
+    """
 
     inputs: list[str]
     config: dict[str, Any]
@@ -46,7 +56,15 @@ class Task:
 
 @dataclass(frozen=True)
 class Summary:
-    """statuses: how many rows have each status. outcome: done, resumed or skipped."""
+    """What a successful run did. The fields' names are the keys that `--json` prints.
+
+    Attributes:
+        frames: The number of frames written.
+        seconds: The time that the run took.
+        statuses: The number of rows with each status.
+        files: The tables, the video if there is one, and the record.
+        outcome: `done`, `resumed` or `skipped`.
+    """
 
     frames: int
     seconds: float
@@ -56,53 +74,57 @@ class Summary:
 
 
 def run(task: Task, progress: bool = False) -> Summary:
-    """Decode, track and encode on three threads.
+    """Run a task, with decoding, tracking and encoding on three threads.
 
     Nothing is written until there is a first row, so a run that cannot start leaves an earlier
-    run's files as they were.
+    run's files as they were. With `progress`, a terminal shows a progress bar.
     """
-    began, names = time.perf_counter(), task.outputs[0]
+    start_time, names = time.perf_counter(), task.outputs[0]
     inputs = load_inputs(load_config(task.config), task.record, task.changed_keys)
     footage = open_footage(task.inputs, inputs)
     record = task.record.model_copy(
         update={"digest": checkpoints.digest([*footage.files, *task.record.files])}
     )
-    results, saved = output_files(inputs, task.outputs, task.video), None
-    files = [*results, names.record]
+    result_files, saved = output_files(inputs, task.outputs, task.video), None
+    files = [*result_files, names.record]
     if task.resume and footage.files and names.record.exists():
-        earlier = _same_as_before(names.record, inputs.config, record)
-        if earlier.finished and earlier.sizes == _sizes(results):
+        earlier = _check_unchanged(names.record, inputs.config, record)
+        if earlier.finished and earlier.sizes == _sizes(result_files):
             return Summary(earlier.frames, 0.0, Counter(earlier.statuses), files, "skipped")
-        saved = _checkpoint(task, inputs)
+        saved = _load_checkpoint(task, inputs)
     try:
-        written = _write(task, inputs, footage, record, saved, progress)
+        written = _track_and_write(task, inputs, footage, record, saved, progress)
     except StateMismatchError as error:
         log.warning("%s: %s, so the run starts again.", names.checkpoint, error)
-        saved, written = None, _write(task, inputs, footage, record, None, progress)
-    seconds = time.perf_counter() - began
+        saved, written = None, _track_and_write(task, inputs, footage, record, None, progress)
+    seconds = time.perf_counter() - start_time
     return Summary(
         written.frames, seconds, Counter(written.statuses), files, "resumed" if saved else "done"
     )
 
 
-def _same_as_before(path: Path, config: Config, record: RunRecord) -> RunRecord:
+def _check_unchanged(path: Path, config: Config, record: RunRecord) -> RunRecord:
+    """Read the earlier run's record, and refuse to resume if the input, config or call differs."""
     earlier = read_record(path)
-    pacing = {"checkpoint_seconds": True, "imh": {"workers"}}
+    # These keys affect a run's speed but not its results.
+    ignored_keys: dict[str, Any] = {"checkpoint_seconds": True, "imh": {"workers"}}
     changed = {
         "input": earlier.digest not in (None, record.digest)
         or (not earlier.digest and earlier.inputs != record.inputs),
-        "config": load_config(path).model_dump(exclude=pacing) != config.model_dump(exclude=pacing),  # type: ignore[arg-type]
+        "config": load_config(path).model_dump(exclude=ignored_keys)
+        != config.model_dump(exclude=ignored_keys),
         "call": (earlier.call, earlier.video) != (record.call, record.video),
     }
-    if what := " and ".join(name for name, differs in changed.items() if differs):
+    if differences := " and ".join(name for name, differs in changed.items() if differs):
         raise TrackkitError(
-            f"{path}: cannot resume, as the {what} changed since. Run without --resume to start "
-            "again."
+            f"{path}: cannot resume, as the {differences} changed since. Run without --resume "
+            "to start again."
         )
     return earlier
 
 
-def _checkpoint(task: Task, inputs: TrackingInputs) -> tuple[Snapshot, Written] | None:
+def _load_checkpoint(task: Task, inputs: TrackingInputs) -> tuple[Snapshot, Written] | None:
+    """Load the run's checkpoint. Return None if there is none, or if it cannot be used."""
     if not (path := task.outputs[0].checkpoint).exists():
         return None
     try:
@@ -116,7 +138,7 @@ def _checkpoint(task: Task, inputs: TrackingInputs) -> tuple[Snapshot, Written] 
     return None
 
 
-def _write(
+def _track_and_write(
     task: Task,
     inputs: TrackingInputs,
     footage: Source,
@@ -124,9 +146,11 @@ def _write(
     saved: tuple[Snapshot, Written] | None,
     progress: bool,
 ) -> Written:
-    names, writer, finished = task.outputs[0], None, False
+    """Track the footage and write the run's files, continuing from `saved` if that is given."""
+    names, writer, is_finished = task.outputs[0], None, False
     resume, before = saved or (None, None)
-    waiting: deque[tuple[float, Snapshot, Written]] = deque()
+    # A checkpoint waits here until its frame has reached the video file.
+    pending: deque[tuple[float, Snapshot, Written]] = deque()
     length = footage.length and max(
         min(footage.length, inputs.end or footage.length) - inputs.start, 0
     )
@@ -138,8 +162,8 @@ def _write(
         leave=False,
         disable=None if progress else True,
     )
-    every = inputs.config.checkpoint_seconds if footage.files else None
-    steps = follow(footage, inputs, task.video, resume, every)
+    checkpoint_seconds = inputs.config.checkpoint_seconds if footage.files else None
+    steps = follow(footage, inputs, task.video, resume, checkpoint_seconds)
     try:
         with bar, ExitStack() as stack:
             for frame, estimates, snapshot in stack.enter_context(closing(prefetch(steps))):
@@ -152,38 +176,41 @@ def _write(
                     )
                 if writer and estimates is not None:
                     writer.write(frame, estimates)
-                    if snapshot and len(waiting) < 2:
-                        waiting.append((frame.time, snapshot, writer.written()))
-                    delay = _FLUSHED_AFTER * writer.video_speed if task.video else 0
-                    if waiting and frame.time >= waiting[0][0] + delay:
-                        checkpoints.save(names.checkpoint, *waiting.popleft()[1:])
+                    if snapshot and len(pending) < 2:
+                        pending.append((frame.time, snapshot, writer.written()))
+                    delay = _FLUSH_SECONDS * writer.video_speed if task.video else 0
+                    if pending and frame.time >= pending[0][0] + delay:
+                        checkpoints.save(names.checkpoint, *pending.popleft()[1:])
                         _remove(names.earlier_video)
                 bar.update()
-            if writer is None:  # It was stopped between its last checkpoint and its record.
+            if writer is None:  # The earlier run stopped after a checkpoint at its last frame.
                 assert saved
-                return _write(task, inputs, footage, record, None, progress)
-        finished = True
+                return _track_and_write(task, inputs, footage, record, None, progress)
+        is_finished = True
     except KeyboardInterrupt:
-        if waiting:  # The video is closed by now, so it holds every frame.
-            checkpoints.save(names.checkpoint, *waiting[-1][1:])
+        if pending:  # The video is closed by now, so it holds every frame.
+            checkpoints.save(names.checkpoint, *pending[-1][1:])
         raise
     finally:
         if writer:
             written = writer.written()
-            ending = {
-                "finished": finished,
+            final_fields = {
+                "finished": is_finished,
                 "frames": written.frames,
                 "statuses": written.statuses,
                 "origin": written.origin,
                 "video_speed": written.video_speed,
-                "sizes": _sizes(output_files(inputs, task.outputs, task.video)) if finished else (),
+                "sizes": _sizes(output_files(inputs, task.outputs, task.video))
+                if is_finished
+                else (),
             }
-            write_record(names.record, inputs.config, record.model_copy(update=ending))
+            write_record(names.record, inputs.config, record.model_copy(update=final_fields))
     _remove(names.checkpoint, names.earlier_video)
     return written
 
 
 def _sizes(paths: list[Path]) -> tuple[int, ...]:
+    """Return each file's size in bytes, or -1 for one that is absent."""
     return tuple(path.stat().st_size if path.exists() else -1 for path in paths)
 
 

@@ -1,4 +1,4 @@
-"""Reading a manifest: a table with a row for each video, and the arguments that are its alone."""
+"""Reading a manifest: a table with a row for each video, and that video's arguments."""
 
 from collections.abc import Collection
 from dataclasses import replace
@@ -16,7 +16,7 @@ from trackkit.trackers.registry import all_inputs, tracker_specs
 from trackkit.trackers.spec import locate_file
 
 _VIDEO_COLUMNS = ("input", "video", "file", "path")
-_WHOLE_NUMBERS = ("start", "end", "seed")
+_INTEGER_COLUMNS = ("start", "end", "seed")
 
 
 def read_manifest(path: Path, call: Call) -> list[tuple[str, Call | TrackkitError]]:
@@ -46,13 +46,13 @@ def read_manifest(path: Path, call: Call) -> list[tuple[str, Call | TrackkitErro
 
 
 def _check_header(path: Path, header: Collection[str]) -> None:
-    """Refuse a column whose name is nearly one of ours. Any other is the user's own note."""
+    """Refuse a column whose name is nearly one of ours. Any other holds the user's notes."""
     flags = [declared.flag for declared in all_inputs().values()]
-    known = [*flags, *_WHOLE_NUMBERS, "fps", "config", *"xywh"]
+    known = [*flags, *_INTEGER_COLUMNS, "fps", "config", *"xywh"]
     for name in header:
         is_unknown = name not in (*_VIDEO_COLUMNS, *known) and len(name) > 3
-        if is_unknown and (near := get_close_matches(name, known, 1, 0.85)):
-            raise TrackkitError(f"{path}: unknown column '{name}'. Did you mean '{near[0]}'?")
+        if is_unknown and (nearest := get_close_matches(name, known, 1, 0.85)):
+            raise TrackkitError(f"{path}: unknown column '{name}'. Did you mean '{nearest[0]}'?")
 
 
 def _row_inputs(cells: dict[str, str], folder: Path, call: Call) -> dict[str, TypedInput]:
@@ -71,10 +71,11 @@ def _row_inputs(cells: dict[str, str], folder: Path, call: Call) -> dict[str, Ty
 
 
 def _row_options(cells: dict[str, str], folder: Path) -> dict[str, Any]:
+    """Parse a row's config, start, end, seed and fps into fields of a `Call`."""
     options: dict[str, Any] = {}
     if config := cells.get("config"):
         options["config"] = str(file) if is_file(file := locate_file(config, folder)) else config
-    for name in cells.keys() & set(_WHOLE_NUMBERS):
+    for name in cells.keys() & set(_INTEGER_COLUMNS):
         if not ((number := to_number(cells[name])) >= 0 and number.is_integer()):
             raise TrackkitError(f"{name} must be a whole number from 0.")
         options[name] = int(number)

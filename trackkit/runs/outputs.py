@@ -1,4 +1,4 @@
-"""Naming a run's files, so that none lands on an input or on another run's."""
+"""Naming a run's files, so that none replaces an input or another run's file."""
 
 import logging
 from collections.abc import Callable, Iterable, Sequence
@@ -15,6 +15,8 @@ log = logging.getLogger(__name__)
 
 @dataclass(frozen=True)
 class Outputs:
+    """The paths of one run's files, which share a folder and a stem."""
+
     folder: Path
     stem: str
 
@@ -24,19 +26,22 @@ class Outputs:
 
     @property
     def video(self) -> Path:
+        """The annotated video."""
         return self.folder / f"{self.stem}.tracked.mp4"
 
     @property
     def checkpoint(self) -> Path:
+        """The checkpoint, which exists only until the run finishes."""
         return self.folder / f"{self.stem}.checkpoint.npz"
 
     @property
     def earlier_video(self) -> Path:
-        """What an interrupted run had encoded, while it is being resumed."""
+        """The video that an interrupted run had encoded, which is kept while the run resumes."""
         return self.folder / f".{self.stem}.earlier.mp4"
 
     @property
     def record(self) -> Path:
+        """The run record."""
         return self.folder / f"{self.stem}.run.yaml"
 
 
@@ -48,12 +53,16 @@ class OutputNames:
         self._taken: set[str] = set()
 
     def protect(self, path: Path) -> None:
+        """Treat one more file as an input, which no output may replace."""
         self._inputs |= {_identity(path)} - {None}
 
     @property
     def summary(self) -> Path:
-        options = (self.folder / f"summary{f'-{n}' * (n > 1)}.csv" for n in count(1))
-        return next(path for path in options if self._is_writable(path))
+        """The path of a batch's table: `summary.csv`, or a numbered name if that is an input."""
+        candidates = (
+            self.folder / f"summary{f'-{number}' * (number > 1)}.csv" for number in count(1)
+        )
+        return next(path for path in candidates if self._is_writable(path))
 
     def claim(
         self,
@@ -65,13 +74,15 @@ class OutputNames:
 
         Args:
             stem: The name that the run would like.
-            suffixes: Those of its tables.
+            suffixes: The suffixes of its tables.
             is_other_run: Tells whether some names hold the results of another input.
         """
         while len(stem.encode(errors="replace")) > _MAX_STEM_BYTES:
             stem = stem[:-1]
-        options = (Outputs(self.folder, stem if n == 1 else f"{stem}-{n}") for n in count(1))
-        free = (names for names in options if self._is_free(names, suffixes))
+        candidates = (
+            Outputs(self.folder, stem if number == 1 else f"{stem}-{number}") for number in count(1)
+        )
+        free = (names for names in candidates if self._is_free(names, suffixes))
         outputs = first = next(free)
         while is_other_run(outputs):
             outputs = next(free)
@@ -91,9 +102,9 @@ class OutputNames:
 
 
 def _identity(path: Path) -> tuple[int, int] | None:
-    """The same for every name of one file, through links or letter case."""
+    """Return a file's device and inode, which all its names share, or None if it is absent."""
     try:
-        found = path.stat()
+        status = path.stat()
     except (OSError, ValueError):
         return None
-    return found.st_dev, found.st_ino
+    return status.st_dev, status.st_ino

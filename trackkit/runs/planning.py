@@ -55,16 +55,17 @@ def plan(
             tasks += _tasks(row, names)
         except TrackkitError as error:
             tasks.append((video, error))
-            names.claim(stem_of(video))  # Mending the row must not rename any other run.
+            names.claim(stem_of(video))  # Correcting the row must not rename any other run.
     return tasks, names
 
 
 def _tasks(call: Call, names: OutputNames) -> Iterator[Task]:
+    """Yield a task for each run of a call that has no manifest, and claim its files' names."""
     earlier = read_record(call.config)
     if not (videos := list(call.inputs or earlier.inputs)):
         raise CallError("No input. Name a video, a folder of images, a camera or a stream.")
     config, record = load_config(call.config, call.changes), _record(call, earlier)
-    # What is wrong with all the runs is said once, before any starts.
+    # An error that all the runs share is raised once here, before any of them starts.
     inputs = load_inputs(config, record)
     tracker_type = inputs.tracker_type
     for key in call.changes:
@@ -143,7 +144,11 @@ def _record(call: Call, earlier: RunRecord) -> RunRecord:
 def _first_keyframe(path: Path, start: int, end: int | None) -> tuple[int, dict[str, Any]]:
     """Return the first keyframe from `start` on, and its marks as start boxes or start points."""
     keyframes = read_keyframes(path)
-    if not (frames := [n for n in keyframes if start <= n < (math.inf if end is None else end)]):
+    if not (
+        frames := [
+            frame for frame in keyframes if start <= frame < (math.inf if end is None else end)
+        ]
+    ):
         raise TrackkitError(f"{path}: it marks no frame between --start and --end.")
     marks = keyframes[first := min(frames)]
     if isinstance(min(marks), str):

@@ -65,11 +65,13 @@ class RunRecord(Settings):
 
 
 def _digest_rank(declared: Input) -> int:
+    """Rank an input's files for the digest, in which the keyframes come last."""
     return declared.name == KEYFRAMES.name
 
 
 @cache
 def _given_schema() -> type[Settings]:
+    """Build a schema with an optional field for every input that any tracker declares."""
     fields: dict[str, Any] = {
         name: (declared.recorded_type, None) for name, declared in all_inputs().items()
     }

@@ -1,1 +1,1 @@
-"""Scenes whose truth is known."""
+"""Synthetic scenes and signals whose ground truth is known."""

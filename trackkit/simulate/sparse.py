@@ -9,6 +9,15 @@ from trackkit.types import Floats
 
 
 class SparseSequence(NamedTuple):
+    """A sequence of sparse signals, and their measurements.
+
+    Attributes:
+        matrix: The (rows, 200) measurement matrix.
+        measurements: The (steps, rows) noisy measurements.
+        initial: The (200,) signal before the first step.
+        signals: The (steps, 200) true signals.
+    """
+
     matrix: Floats
     measurements: Floats
     initial: Floats
@@ -16,10 +25,11 @@ class SparseSequence(NamedTuple):
 
 
 def sparse_sequence(rng: Generator, steps: int = 20, rows: int = 50) -> SparseSequence:
-    """200 entries, 20 of them on a unit random walk, measured with unit noise.
+    """Simulate signals of 200 entries, each measured `rows` times with unit noise.
 
-    Two entries join in each step. The thesis gives no threshold for those that may leave, so the
-    two smallest do, which keeps the support's size as it says.
+    The 20 entries in the support follow a random walk with unit steps, and two entries join in each
+    step. Das 2010 gives no threshold for those that may leave. Here the two smallest leave, which
+    keeps the support at the size that the thesis states.
     """
     signal = np.zeros(200)
     signal[9:105:5] = rng.normal(5, np.sqrt(3), 20)

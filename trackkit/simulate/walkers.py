@@ -11,7 +11,11 @@ FPS = 60.0
 
 
 def walker(running: Floats, rng: Generator) -> ShapeSequence:
-    """running: (frames,) from 0, a walk, to 1, a run. Build, pace and heading are random."""
+    """Simulate a figure with a random build, pace and heading, at 60 frames a second.
+
+    `running` is the (frames,) gait, from 0 for a walk to 1 for a run. The result has 13 landmarks
+    in 3D, in metres.
+    """
     count = len(running)
 
     def blend(walk: float, run: float) -> Floats:
@@ -20,39 +24,39 @@ def walker(running: Floats, rng: Generator) -> ShapeSequence:
     def limb(length: float, angle: Floats) -> Floats:
         return length * np.column_stack([np.sin(angle), -np.cos(angle), np.zeros(count)])
 
-    wobble = 1 + 0.03 * np.sin(np.arange(count) / 37 + rng.uniform(0, 6))
-    phase = rng.uniform(0, 6) + 2 * np.pi * np.cumsum(blend(0.9, 1.4) * wobble) / FPS
+    pace_variation = 1 + 0.03 * np.sin(np.arange(count) / 37 + rng.uniform(0, 6))
+    phase = rng.uniform(0, 6) + 2 * np.pi * np.cumsum(blend(0.9, 1.4) * pace_variation) / FPS
     height = 0.92 + blend(0.015, 0.04) * np.cos(2 * phase)
     pelvis = np.column_stack([np.cumsum(blend(1.3, 3.2)) / FPS, height, 0.015 * np.sin(phase)])
-    lean, stride, bend = blend(0.03, 0.22), blend(0.38, 0.65), blend(0.5, 1.0)
-    swing, crook = blend(0.3, 0.6), blend(0.25, 1.5)
+    lean, stride, knee_bend = blend(0.03, 0.22), blend(0.38, 0.65), blend(0.5, 1.0)
+    arm_swing, elbow_bend = blend(0.3, 0.6), blend(0.25, 1.5)
     neck = pelvis - limb(0.52, -lean)
     points = [neck - limb(0.22, -lean)]
-    for side, own in ((-1, phase), (1, phase + np.pi)):
+    for side, leg_phase in ((-1, phase), (1, phase + np.pi)):
         shoulder, hip = neck + np.array([0, 0, 0.19 * side]), pelvis + np.array([0, 0, 0.1 * side])
-        arm, thigh = -swing * np.sin(own), lean + stride * np.sin(own)
+        arm, thigh = -arm_swing * np.sin(leg_phase), lean + stride * np.sin(leg_phase)
         elbow, knee = shoulder + limb(0.3, arm), hip + limb(0.44, thigh)
-        shin = thigh - bend * (1 + np.cos(own + 0.5)) ** 2 / 2.2
+        shin = thigh - knee_bend * (1 + np.cos(leg_phase + 0.5)) ** 2 / 2.2
         points += [
             shoulder,
             elbow,
-            elbow + limb(0.27, arm + crook),
+            elbow + limb(0.27, arm + elbow_bend),
             hip,
             knee,
             knee + limb(0.43, shin),
         ]
     cos, sin = np.cos(heading := rng.normal(0, 0.3)), np.sin(heading)
-    turn = np.array([[cos, 0, sin], [0, 1, 0], [-sin, 0, cos]])
-    body = np.stack(points, axis=1) @ turn * rng.normal(1, 0.05)
+    rotation = np.array([[cos, 0, sin], [0, 1, 0], [-sin, 0, cos]])
+    body = np.stack(points, axis=1) @ rotation * rng.normal(1, 0.05)
     return ShapeSequence(rng.normal(body, 3e-4), NAMES, FPS, "m")
 
 
 def corrupt(points: Floats, fps: float, rng: Generator) -> Floats:
     """Add 2 cm of noise, 10% outliers within 0.5 m, and a 0.4 s gap in a third of the landmarks."""
     frames, landmarks, _ = points.shape
-    wild = rng.random((frames, landmarks, 1)) < 0.1
+    is_outlier = rng.random((frames, landmarks, 1)) < 0.1
     result = points + np.where(
-        wild, rng.uniform(-0.5, 0.5, points.shape), rng.normal(0, 0.02, points.shape)
+        is_outlier, rng.uniform(-0.5, 0.5, points.shape), rng.normal(0, 0.02, points.shape)
     )
     gap = round(0.4 * fps)
     for landmark in rng.choice(landmarks, landmarks // 3, replace=False):

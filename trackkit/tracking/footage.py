@@ -40,6 +40,7 @@ def open_footage(videos: Sequence[Input], inputs: TrackingInputs) -> Source:
 
 
 def _warn_of_settings(source: Source, inputs: TrackingInputs) -> None:
+    """Warn of an `fps` or `reader` that has no effect, and of a video that states no rate."""
     config, fps = inputs.config, option("fps")
     fps_is_set = "fps" in inputs.changed_keys or config.fps != Config().fps
     rate = inputs.fps or source.fps
@@ -48,7 +49,7 @@ def _warn_of_settings(source: Source, inputs: TrackingInputs) -> None:
         remedy = "" if inputs.fps else f" To override the file, use {fps}."
         source.warn(f"`fps: {config.fps:g}` has no effect, as {cause}.{remedy}")
     has_no_clock = isinstance(source, ImageSequence | ArraySequence | LiveVideo)
-    if not (inputs.fps or source.states_rate or has_no_clock):
+    if not (inputs.fps or source.has_stated_rate or has_no_clock):
         source.warn(
             f"it states no frame rate, so its times assume `fps: {source.fps:g}`. Give the "
             f"camera's rate with {fps}."

@@ -45,11 +45,12 @@ def _encode(image: Image) -> Image:
     return cv2.imencode(".jpg", image, [cv2.IMWRITE_JPEG_QUALITY, 92])[1].ravel()
 
 
-def _decode(held: Image) -> Image:
-    return np.asarray(cv2.imdecode(held, cv2.IMREAD_COLOR)) if held.ndim == 1 else held
+def _decode(stored: Image) -> Image:
+    return np.asarray(cv2.imdecode(stored, cv2.IMREAD_COLOR)) if stored.ndim == 1 else stored
 
 
 def _map_images(frame: Frame, change: Callable[[Image], Image]) -> Frame:
+    """Apply `change` to a frame's image, or to the image of each of its views."""
     if isinstance(frame, MultiViewFrame):
         views = tuple(view and _map_images(view, change) for view in frame.views)
         return replace(frame, image=NO_IMAGE, views=views)

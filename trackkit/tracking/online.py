@@ -160,7 +160,7 @@ class OnlineTracker:
         """End the run, and return the estimates that were still held back.
 
         Raises:
-            TrackkitError: If the tracker was to find its own target, such as a face, and never did.
+            TrackkitError: If the tracker had to find a target, such as a face, and never did.
         """
         self._check_open("finish")
         self._is_open = False
@@ -251,7 +251,7 @@ class OnlineTracker:
 
     def _step(self, tracker: Tracker, frame: Frame, snapshot: Snapshot | None = None) -> Step:
         estimates = tracker.estimates(frame)
-        if frame.index != self._first_index:  # A mark in the first frame proves nothing.
+        if frame.index != self._first_index:  # The first frame only repeats the user's marks.
             self._has_tracked |= any("tracked" in estimate.statuses for estimate in estimates)
         return Step(frame, estimates, snapshot)
 

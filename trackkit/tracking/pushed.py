@@ -79,7 +79,9 @@ class PushedViews(Rig):
 def with_empty_detections(frame: Frame) -> Frame:
     """Return a copy of a frame in which a detector has found nothing."""
     if isinstance(frame, MultiViewFrame):
-        return replace(frame, views=tuple(v and with_empty_detections(v) for v in frame.views))
+        return replace(
+            frame, views=tuple(view and with_empty_detections(view) for view in frame.views)
+        )
     return replace(frame, detections=np.zeros((0, 5)))
 
 

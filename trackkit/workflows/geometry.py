@@ -1,4 +1,4 @@
-"""Files in and out for `calibrate`, `fuse` and `variance-map`."""
+"""Reading and writing the files of `calibrate`, `fuse` and `variance-map`."""
 
 import logging
 from collections.abc import Sequence
@@ -16,7 +16,7 @@ from trackkit.io.tables import as_cell, from_cell, read_table, write_table
 from trackkit.io.tracks_csv import format_numbers
 from trackkit.types import Floats
 
-_PAIRS = (
+_PAIR_COLUMNS = (
     ("u", "v", "x", "y"),
     *(
         (f"{image}x", f"{image}y", f"{world}x", f"{world}y")
@@ -25,15 +25,19 @@ _PAIRS = (
         if image != world
     ),
 )
-_BOXES = ("frame", "person", "camera", "x", "y", "w", "h")
+_BOX_COLUMNS = ("frame", "person", "camera", "x", "y", "w", "h")
 
 log = logging.getLogger(__name__)
 
 
-def read_pairs(path: Path) -> tuple[Floats, Floats, list[int]]:
-    """Pixels, places on the ground, and the lines that they are on."""
-    table = read_table(path, *_PAIRS, ("x", "y"))
-    columns = next((names for names in _PAIRS if table.has(*names)), None)
+def read_point_pairs(path: Path) -> tuple[Floats, Floats, list[int]]:
+    """Read a table that pairs points in the picture with points on the ground.
+
+    Returns:
+        The (N, 2) pixels, the (N, 2) ground positions in metres, and each pair's line in the file.
+    """
+    table = read_table(path, *_PAIR_COLUMNS, ("x", "y"))
+    columns = next((names for names in _PAIR_COLUMNS if table.has(*names)), None)
     if columns is None and table.header not in ([], ["x", "y", "x", "y"]):
         raise TrackkitError(f"{path}: it needs the columns u,v (pixels) and x,y (metres).")
     values = table.numbers(*(columns or range(4)))
@@ -42,36 +46,52 @@ def read_pairs(path: Path) -> tuple[Floats, Floats, list[int]]:
     return values[:, :2], values[:, 2:], table.lines
 
 
-def _read_figures(path: Path, cameras: int) -> tuple[list[tuple[int, str]], Floats]:
-    """Each figure's frame and person, and (figures, cameras, 4) boxes."""
-    table = read_table(path, _BOXES)
+def _read_person_boxes(path: Path, camera_count: int) -> tuple[list[tuple[int, str]], Floats]:
+    """Read people's boxes in several views.
+
+    Returns:
+        The N distinct pairs of frame and person, and their (N, cameras, 4) boxes, which are NaN
+        where a view has no valid box.
+    """
+    table = read_table(path, _BOX_COLUMNS)
     if not table.header or not table.rows:
-        raise TrackkitError(f"{path}: it needs rows under the columns {','.join(_BOXES)}.")
+        raise TrackkitError(f"{path}: it needs rows under the columns {','.join(_BOX_COLUMNS)}.")
     views = whole_frames(table, "camera")
-    if (wrong := (views < 0) | (views >= cameras)).any():
+    if (is_unknown := (views < 0) | (views >= camera_count)).any():
+        row = np.argmax(is_unknown)
         raise TrackkitError(
-            f"{path}, line {table.lines[np.argmax(wrong)]}: camera {views[np.argmax(wrong)]} has "
-            f"no calibration. They count from 0 to {cameras - 1}, in the order of --calibration."
+            f"{path}, line {table.lines[row]}: camera {views[row]} has no calibration. "
+            f"They count from 0 to {camera_count - 1}, in the order of --calibration."
         )
     frames, people = whole_frames(table, "frame").tolist(), map(from_cell, table.text("person"))
-    figures: dict[tuple[int, str], int] = {}
+    row_of: dict[tuple[int, str], int] = {}
     rows = np.array(
-        [figures.setdefault(own, len(figures)) for own in zip(frames, people, strict=True)]
+        [row_of.setdefault(key, len(row_of)) for key in zip(frames, people, strict=True)]
     )
-    firsts = np.unique(rows * cameras + views, return_index=True)[1]
-    if len(firsts) < len(rows):
-        line = table.lines[np.setdiff1d(np.arange(len(rows)), firsts)[0]]
+    first_rows = np.unique(rows * camera_count + views, return_index=True)[1]
+    if len(first_rows) < len(rows):
+        line = table.lines[np.setdiff1d(np.arange(len(rows)), first_rows)[0]]
         raise TrackkitError(f"{path}, line {line}: a second box for one person, frame and camera.")
-    boxes, given = np.full((len(figures), cameras, 4), np.nan), table.numbers(*_BOXES[3:])
-    sound = (np.abs(given) < 1e7).all(axis=1) & (given[:, 2:] > 0).all(axis=1)
-    boxes[rows[sound], views[sound]] = given[sound]
-    return list(figures), boxes
+    boxes = np.full((len(row_of), camera_count, 4), np.nan)
+    values = table.numbers(*_BOX_COLUMNS[3:])
+    is_valid = (np.abs(values) < 1e7).all(axis=1) & (values[:, 2:] > 0).all(axis=1)
+    boxes[rows[is_valid], views[is_valid]] = values[is_valid]
+    return list(row_of), boxes
 
 
 def fuse_file(
     path: Path, cameras: Sequence[Camera], output: Path, noise_sd: float | None, height_sd: bool
 ) -> fusion.Fused:
-    figures, boxes = _read_figures(path, len(cameras))
+    """Fuse a table of boxes into ground positions and heights, and write those as a table.
+
+    Args:
+        path: A table of frame, person, camera, x, y, w and h.
+        cameras: The calibrations that its `camera` column counts, from 0.
+        output: The CSV file to write.
+        noise_sd: The standard deviation of the boxes' errors in pixels, or None to measure it.
+        height_sd: Whether to add the column `sd_height`.
+    """
+    keys, boxes = _read_person_boxes(path, len(cameras))
     fused = fusion.fuse(boxes, cameras, noise_sd)
     if fused.disagreement > max(DOUBTFUL_PIXELS, 2 * (noise_sd or 0)):
         message = "%s: the views disagree by %.0f pixels. Check the calibrations and their order."
@@ -89,19 +109,29 @@ def fuse_file(
     columns |= {"corr": fused.covariance[:, 0, 1] / sds.prod(axis=1), "height": fused.height}
     if height_sd:
         columns["sd_height"] = fused.sd_height
-    rows = zip(figures, np.column_stack(list(columns.values())).tolist(), strict=True)
+    rows = zip(keys, np.column_stack(list(columns.values())).tolist(), strict=True)
     write_table(
         output,
         ["frame", "person", *columns],
-        ([frame, as_cell(person), *format_numbers(own, 4)] for (frame, person), own in rows),
+        ([frame, as_cell(person), *format_numbers(values, 4)] for (frame, person), values in rows),
     )
     return fused
 
 
-def draw_variance(
+def write_variance_map(
     cameras: Sequence[Camera], output: Path, noise_sd: float, area: tuple[float, ...] | None
 ) -> Floats:
-    """Gives the fused RMS error at each place that some camera sees."""
+    """Plot the RMS error on the ground for each camera, and for all of them fused.
+
+    Args:
+        cameras: Metric calibrations that have an image size.
+        output: The PNG file to write.
+        noise_sd: The standard deviation of a foot point, in pixels.
+        area: Two opposite corners as x0, y0, x1, y1 in metres, or None to choose an area.
+
+    Returns:
+        The fused RMS error in metres, at each point of the grid that some camera sees.
+    """
     from trackkit.render.plots import plot_variance
 
     for camera in cameras:
@@ -109,28 +139,35 @@ def draw_variance(
             raise TrackkitError(
                 f"{camera.source}: a map needs its image_size, and the ground in metres."
             )
-    whole = [c if c.knows_vertical else c.with_assumed_vertical() for c in cameras]
-    centres = np.array([camera.centre[:2] for camera in whole])
+    full_cameras = [
+        camera if camera.knows_vertical else camera.with_assumed_vertical() for camera in cameras
+    ]
+    centres = np.array([camera.centre[:2] for camera in full_cameras])
     if area:
         low, high = np.sort(np.reshape(area, (2, 2)), axis=0)
-    else:  # Around the cameras, and the nearer part of what each one sees.
-        lattice = np.stack(np.meshgrid(*[np.linspace(0, 1, 30)] * 2), axis=-1).reshape(-1, 2)
+    else:  # Cover the cameras, and the nearer part of the ground that each one sees.
+        unit_grid = np.stack(np.meshgrid(*[np.linspace(0, 1, 30)] * 2), axis=-1).reshape(-1, 2)
         corners = [centres]
-        for camera in whole:
-            places = camera.to_ground(lattice * np.array(camera.image_size))
-            reach = np.linalg.norm(places - camera.centre[:2], axis=1)
-            if np.isnan(reach).all():
+        for camera in full_cameras:
+            ground_points = camera.to_ground(unit_grid * np.array(camera.image_size))
+            distances = np.linalg.norm(ground_points - camera.centre[:2], axis=1)
+            if np.isnan(distances).all():
                 raise TrackkitError(f"{camera.source}: it sees no ground.")
-            corners.append(places[reach <= 2.5 * np.nanmedian(reach)])
+            corners.append(ground_points[distances <= 2.5 * np.nanmedian(distances)])
         low, high = np.vstack(corners).min(axis=0), np.vstack(corners).max(axis=0)
         low, high = low - 0.06 * (high - low), high + 0.06 * (high - low)
-    places = ground.Floor.over(low, high, float(np.max(high - low)) / 250 + 1e-9).nodes()
-    covariances = fusion.variance_map(cameras, places.reshape(-1, 2), noise_sd)
-    errors = np.sqrt(np.trace(covariances, axis1=2, axis2=3)).reshape(-1, *places.shape[:2])
+    ground_points = ground.Floor.over(low, high, float(np.max(high - low)) / 250 + 1e-9).nodes()
+    covariances = fusion.variance_map(cameras, ground_points.reshape(-1, 2), noise_sd)
+    errors = np.sqrt(np.trace(covariances, axis1=2, axis2=3)).reshape(-1, *ground_points.shape[:2])
     if np.isnan(errors).all():
         raise TrackkitError(f"{cameras[0].source}: no camera sees any of the area.")
     with replacing(output) as draft:
         plot_variance(
-            draft, places, errors, centres, [Path(c.source).name for c in cameras], noise_sd
+            draft,
+            ground_points,
+            errors,
+            centres,
+            [Path(camera.source).name for camera in cameras],
+            noise_sd,
         )
     return errors[-1][np.isfinite(errors[-1])]

@@ -1,4 +1,4 @@
-"""Files in and out for `train-pose` and `pose`."""
+"""Reading and writing the files of `train-pose` and `pose`."""
 
 import logging
 from collections.abc import Iterable, Iterator, Sequence
@@ -12,7 +12,7 @@ import numpy as np
 from trackkit.appearance.heads import PoseModel
 from trackkit.appearance.poses import Pose, estimate_pose, train_pose
 from trackkit.config.loading import load_config
-from trackkit.errors import CallError, TrackkitError, about, counted
+from trackkit.errors import CallError, TrackkitError, about, counted, in_callers_terms
 from trackkit.geometry.boxes import intersection
 from trackkit.io.files import check_file, is_file, naming
 from trackkit.io.frame_order import image_files
@@ -28,57 +28,69 @@ from trackkit.tracking.online import follow
 from trackkit.types import Box, Estimate, Floats, Image
 
 PLOT_SUFFIX = ".manifold.png"
-_VIDEO_FRAMES = 600
-_UNLIKE = 0.55  # Of a model's usual likeness.
+_MAX_VIDEO_FRAMES = 600
+_MIN_LIKENESS = 0.55  # A match below this share of the model's usual likeness gets a warning.
 
 log = logging.getLogger(__name__)
 
 
-def picture(path: Path) -> Image:
+def read_picture(path: Path) -> Image:
+    """Read an image file as (height, width, 3) uint8, or raise if it cannot be decoded."""
     check_file(path)
     if (image := read_image(path)) is None:
         raise TrackkitError(f"{path}: not an image that can be decoded.")
     return as_picture(image)
 
 
-def _heads_among(paths: Iterable[Path]) -> list[Path]:
-    """Without the plot that training may have left beside them."""
-    return [own for own in image_files(paths) if not own.name.endswith(PLOT_SUFFIX)]
+def _head_images(paths: Iterable[Path]) -> list[Path]:
+    """Select the images among some paths, without any plot that training left beside them."""
+    return [path for path in image_files(paths) if not path.name.endswith(PLOT_SUFFIX)]
 
 
 def learn(images: Path, poses: Path | None, box: Box | None, **options: Any) -> PoseModel:
+    """Train a pose model from files.
+
+    Args:
+        images: A folder or glob of images of one head, or a video of it.
+        poses: A table of file, pan and tilt, and optionally a crop x, y, w, h, for a folder.
+        box: The head in a video's first frame. By default a face is looked for.
+        **options: Further arguments of `train_pose`.
+    """
     if poses:
-        files, labels, boxes = _labelled(images, poses)
+        files, labels, boxes = _read_pose_table(images, poses)
         with about(poses):
-            return train_pose(_checked(files, boxes), labels, boxes=boxes, **options)
-    # A folder of heads is no sequence: every picture counts, whatever its name.
+            return train_pose(_read_checking_crops(files, boxes), labels, boxes=boxes, **options)
+    # A folder of heads is not a sequence of frames, so every picture counts, whatever its name.
     source = None if images.is_dir() else open_source(images, 30)
     if source is None or isinstance(source, ImageSequence):
         if box:
             raise CallError("--box is for a video. Give images' crops in --poses.")
         with naming(images, "read"):
-            files = _heads_among(source.files if source else images.iterdir())
+            files = _head_images(source.files if source else images.iterdir())
         if not files:
             raise TrackkitError(f"{images}: no images there (PNG, JPEG, TIFF, BMP, WebP or PNM).")
         with about(images):
-            return train_pose(map(picture, files), **options)
-    found: list[Box | None] = []
+            return train_pose(map(read_picture, files), **options)
+    video_boxes: list[Box | None] = []
     with about(images):
-        return train_pose(_heads_in(source, box, found), boxes=found, **options)
+        return train_pose(_head_frames(source, box, video_boxes), boxes=video_boxes, **options)
 
 
-def _labelled(folder: Path, path: Path) -> tuple[list[Path], Floats, list[Box | None]]:
-    """The rows whose files are in the folder, or below it."""
+def _read_pose_table(folder: Path, path: Path) -> tuple[list[Path], Floats, list[Box | None]]:
+    """Read a table of poses, and return its files, their (N, 2) pans and tilts, and their crops.
+
+    If any of the files are in `folder` or below it, only their rows are kept.
+    """
     if not folder.is_dir():
         raise TrackkitError(f"{folder}: with --poses, name the folder that holds the images.")
     table = read_table(path, ("file", "pan", "tilt"))
     if not table.header:
         raise TrackkitError(f"{path}: it needs the columns file,pan,tilt.")
     files = [path.parent / from_cell(cell).replace("\\", "/") for cell in table.text("file")]
-    # A table that was moved away from its images still names them.
+    # The table may have been moved away from its images, so they are looked for in `folder` too.
     files = [
-        own if is_file(own) or not is_file(folder / own.name) else folder / own.name
-        for own in files
+        file if is_file(file) or not is_file(folder / file.name) else folder / file.name
+        for file in files
     ]
     labels, root = table.numbers("pan", "tilt"), folder.resolve()
     crops = (
@@ -86,29 +98,32 @@ def _labelled(folder: Path, path: Path) -> tuple[list[Path], Floats, list[Box | 
         if table.has("x", "y", "w", "h")
         else np.full((len(files), 4), np.nan)
     )
-    within = [n for n, own in enumerate(files) if own.parent.resolve().is_relative_to(root)]
-    rows = within or list(range(len(files)))
-    for n in rows:
-        if not is_file(files[n]):
+    rows_in_folder = [
+        row for row, file in enumerate(files) if file.parent.resolve().is_relative_to(root)
+    ]
+    rows = rows_in_folder or list(range(len(files)))
+    for row in rows:
+        if not is_file(files[row]):
             raise TrackkitError(
-                f"{path}, line {table.lines[n]}: no such file: {files[n]}. Paths count from the "
-                "table's folder."
+                f"{path}, line {table.lines[row]}: no such file: {files[row]}. Paths count from "
+                "the table's folder."
             )
-        if not (np.abs(labels[n]) <= 1e6).all():
-            raise TrackkitError(f"{path}, line {table.lines[n]}: it needs a pan and a tilt.")
-    there = {own.resolve() for own in _heads_among(folder.iterdir())}
-    if unlabelled := len(there - {files[n].resolve() for n in rows}):
+        if not (np.abs(labels[row]) <= 1e6).all():
+            raise TrackkitError(f"{path}, line {table.lines[row]}: it needs a pan and a tilt.")
+    folder_images = {file.resolve() for file in _head_images(folder.iterdir())}
+    if unlabelled := len(folder_images - {files[row].resolve() for row in rows}):
         log.info("%s: left out, with no row in %s: %s.", folder, path, counted(unlabelled, "image"))
-    boxes = [None if np.isnan(crops[n]).all() else Box(*crops[n]) for n in rows]
-    return [files[n] for n in rows], labels[rows], boxes
+    boxes = [None if np.isnan(crops[row]).all() else Box(*crops[row]) for row in rows]
+    return [files[row] for row in rows], labels[rows], boxes
 
 
-def _checked(files: list[Path], boxes: list[Box | None]) -> Iterator[Image]:
+def _read_checking_crops(files: list[Path], boxes: list[Box | None]) -> Iterator[Image]:
+    """Yield each file's picture, after checking that its crop lies within it."""
     for path, box in zip(files, boxes, strict=True):
-        image = picture(path)
-        whole = np.array([0.0, 0, *image.shape[1::-1]])
+        image = read_picture(path)
+        image_box = np.array([0.0, 0, *image.shape[1::-1]])
         if box and not (
-            min(box.w, box.h) >= 4 and intersection(np.array(box), whole) > box.w * box.h / 4
+            min(box.w, box.h) >= 4 and intersection(np.array(box), image_box) > box.w * box.h / 4
         ):
             raise TrackkitError(
                 f"the crop {box} is not within {path}. It is x,y,w,h, from the top-left corner."
@@ -116,51 +131,60 @@ def _checked(files: list[Path], boxes: list[Box | None]) -> Iterator[Image]:
         yield image
 
 
-def _heads_in(source: Source, box: Box | None, found: list[Box | None]) -> Iterator[Image]:
-    """Frames spread over a video. Each one's box is added to `found` before it is yielded."""
-    stride, finder = (source.length or 0) // _VIDEO_FRAMES + 1, FaceFinder()
+def _head_frames(source: Source, box: Box | None, boxes: list[Box | None]) -> Iterator[Image]:
+    """Yield frames spread over a video, and track the head through them.
+
+    The head's box is appended to `boxes` before each frame is yielded. It is None where the whole
+    frame is taken as the head.
+    """
+    stride, finder = (source.length or 0) // _MAX_VIDEO_FRAMES + 1, FaceFinder()
     if not box and not any(
         finder.find(frame.image) for frame in islice(source.frames(0, 60), 0, None, 5)
     ):
         log.info(
-            "%s: no face found at its start, so each whole frame is the head. --box chooses one.",
+            "%s: no face found at its start, so each whole frame is the head.%s",
             source.name,
+            in_callers_terms(" --box chooses one.", ""),
         )
         for frame in islice(source.frames(0, None), 0, None, stride):
-            found.append(None)
+            boxes.append(None)
             yield frame.image
         return
     config = load_config("default", {"find_face": True})
     inputs = TrackingInputs(config, check_arguments(config, {"box": box}))
-    with closing(follow(source, inputs, keep_images=True)) as results:
-        for frame, rows, _ in islice(results, 0, None, stride):
-            if rows and isinstance(rows[0], Estimate) and rows[0].status != "lost":
-                found.append(rows[0].box)
+    with closing(follow(source, inputs, keep_images=True)) as steps:
+        for frame, estimates, _ in islice(steps, 0, None, stride):
+            if estimates and isinstance(estimates[0], Estimate) and estimates[0].status != "lost":
+                boxes.append(estimates[0].box)
                 yield frame.image
 
 
-def _pose_in(path: Path, model: PoseModel, method: str) -> Pose:
-    found = estimate_pose(picture(path), model, method=method)
-    if found.likeness < _UNLIKE * model.usual_likeness:
+def _estimate_file(path: Path, model: PoseModel, method: str) -> Pose:
+    """Estimate the pose in one file, and warn if the picture is unlike the model's head."""
+    pose = estimate_pose(read_picture(path), model, method=method)
+    if pose.likeness < _MIN_LIKENESS * model.usual_likeness:
         log.warning("%s: it looks little like the model's head, so do not trust its pose.", path)
-    return found
+    return pose
 
 
 def write_poses(paths: Sequence[Path], model: PoseModel, output: Path, method: str) -> int:
+    """Write a table of the poses in some images or folders, and return the number of images."""
     files = [
-        own for path in paths for own in (_heads_among(path.iterdir()) if path.is_dir() else [path])
+        file
+        for path in paths
+        for file in (_head_images(path.iterdir()) if path.is_dir() else [path])
     ]
     if not files:
         raise TrackkitError(f"{paths[0]}: no images there.")
-    poses = (_pose_in(path, model, method) for path in files)
+    poses = (_estimate_file(path, model, method) for path in files)
     rows = (
         [
             as_cell(str(path)),
-            *format_numbers((own.pan, own.tilt), 2),
-            *format_numbers(own.coordinates, 4),
+            *format_numbers((pose.pan, pose.tilt), 2),
+            *format_numbers(pose.coordinates, 4),
         ]
-        for path, own in zip(files, poses, strict=True)
+        for path, pose in zip(files, poses, strict=True)
     )
     dims = model.embedding.coordinates.shape[1]
-    write_table(output, ["file", "pan", "tilt", *(f"m{n + 1}" for n in range(dims))], rows)
+    write_table(output, ["file", "pan", "tilt", *(f"m{dim + 1}" for dim in range(dims))], rows)
     return len(files)

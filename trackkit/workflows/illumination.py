@@ -26,10 +26,23 @@ log = logging.getLogger(__name__)
 def train_illum(
     source: Input, boxes: ArrayLike, *, config: ConfigSource = "pafimocs"
 ) -> dict[str, Any]:
-    """A config for `track`, with the motion, light and support of a labelled stretch.
+    """Learn the parameters of PF-MT or PaFiMoCS from frames with known boxes.
 
-    boxes: (frames, 4), from frame 0; NaN where a frame has no label.
-    config: the PF-MT or PaFiMoCS config to start from.
+    It measures the target's motion, the pixel noise, and how the illumination coefficients change.
+    For PaFiMoCS it also measures how their support changes.
+
+    Args:
+        source: A video, a folder or glob of images, or an iterable of arrays, as for `track`.
+        boxes: The target's (frames, 4) boxes from frame 0 on, as x, y, w and h in pixels. A row is
+            NaN where a frame has no label. At least three frames need one.
+        config: The PF-MT or PaFiMoCS config to start from: a built-in config's name, a YAML file,
+            or a mapping.
+
+    Returns:
+        The whole config with the learned values, as a dict to pass to `track` as `config`.
+
+    Raises:
+        TrackkitError: If the config is for another tracker, or the boxes are too few or unusable.
     """
     rows = np.asarray(boxes, float)
     if rows.shape[1:] != (4,):
@@ -41,14 +54,20 @@ def train_illum(
 def train_illum_files(
     video: str, boxes: Path, output: Path, config: str, start: int, end: int | None
 ) -> tuple[training.Stretch, Path]:
-    """Write the config to `output`. Returns what was measured, and the plot's path beside it."""
+    """Learn a config from the boxes of frames `start` up to `end`, and write it to `output`.
+
+    Returns:
+        What was measured in those frames, and the path of the sparsity plot beside `output`.
+    """
     plot = output.with_name(f"{output.stem}.sparsity.png")
     source, rows = open_source(video, load_config(config).fps), read_boxes(boxes)
     for path in (output, plot):
         check_not_input(path, boxes, locate(config), *source.files)
-    chosen = (rows.frames >= start) & (rows.frames < (np.inf if end is None else end))
+    in_range = (rows.frames >= start) & (rows.frames < (np.inf if end is None else end))
     with about(boxes):
-        learned, stretch = _train(source, BoxRows(rows.frames[chosen], rows.boxes[chosen]), config)
+        learned, stretch = _train(
+            source, BoxRows(rows.frames[in_range], rows.boxes[in_range]), config
+        )
     span = f"frames {stretch.frames[0]}-{stretch.frames[-1]}"
     write_text(output, describe(learned, f"Learned by train-illum from {span}."))
 
@@ -63,13 +82,14 @@ def _train(source: Source, rows: BoxRows, config: ConfigSource) -> tuple[Config,
     settings = load_config(config)
     if not isinstance(settings, PfmtSettings | PafimocsSettings):
         raise CallError("train-illum needs a pfmt or pafimocs config to start from.")
-    stretch = training.measure(_labelled(source, rows), settings)
+    stretch = training.measure(_labelled_frames(source, rows), settings)
     return load_config(config, training.learn(stretch, settings)), stretch
 
 
-def _labelled(source: Source, rows: BoxRows) -> Iterator[tuple[Frame, Box]]:
-    valid = np.isfinite(rows.boxes).all(axis=1) & (rows.boxes[:, 2:] > 0).all(axis=1)
-    boxes = dict(zip(rows.frames[valid].tolist(), rows.boxes[valid].tolist(), strict=True))
+def _labelled_frames(source: Source, rows: BoxRows) -> Iterator[tuple[Frame, Box]]:
+    """Yield each undamaged frame that has a valid box, with that box."""
+    is_valid = np.isfinite(rows.boxes).all(axis=1) & (rows.boxes[:, 2:] > 0).all(axis=1)
+    boxes = dict(zip(rows.frames[is_valid].tolist(), rows.boxes[is_valid].tolist(), strict=True))
     if not boxes:
         raise TrackkitError("no frame of the stretch has a box.")
     for frame in source.frames(min(boxes), max(boxes) + 1):

@@ -12,7 +12,8 @@ from trackkit.errors import TrackkitError
 from trackkit.io.sources import open_source
 from trackkit.render.pages import embedded
 
-_FRAMES, _SIDE = 400, 1280
+_MAX_FRAMES = 400
+_MAX_SIDE = 1280  # In pixels. Larger frames are shrunk.
 
 
 def track_command(name: str, windows: bool) -> str:
@@ -32,26 +33,39 @@ def track_command(name: str, windows: bool) -> str:
 
 
 def pick_data(
-    given: str, start: int, end: int | None, every: int | None
+    video: str, start: int, end: int | None, every: int | None
 ) -> tuple[str, dict[str, Any]]:
-    """The input's stem, and its frames as pictures, so that a browser cannot be a frame off."""
-    source = open_source(given, 30)
-    every = every or max(-(-(min(end or 10**18, source.length or 0) - start) // _FRAMES), 1)
+    """Gather the data of the `pick` page.
+
+    The page holds the frames as JPEG pictures, since a browser that seeks in a video can be a frame
+    off.
+
+    Args:
+        video: The input, as the user named it.
+        start: The first frame to show.
+        end: The frame before which to stop, or None for the end of the video.
+        every: The step between the frames shown. By default, up to 400 frames span the range.
+
+    Returns:
+        The input's stem, and the data that the page's script reads.
+    """
+    source = open_source(video, 30)
+    every = every or max(-(-(min(end or 10**18, source.length or 0) - start) // _MAX_FRAMES), 1)
     frames, size = [], (0, 0)
-    for frame in islice(source.frames(start, end), 0, every * _FRAMES, every):
+    for frame in islice(source.frames(start, end), 0, every * _MAX_FRAMES, every):
         size = frame.image.shape[1], frame.image.shape[0]
-        zoom = min(_SIDE / max(size), 1)
-        small = cv2.resize(frame.image, None, fx=zoom, fy=zoom, interpolation=cv2.INTER_AREA)
+        scale = min(_MAX_SIDE / max(size), 1)
+        small = cv2.resize(frame.image, None, fx=scale, fy=scale, interpolation=cv2.INTER_AREA)
         jpeg = cv2.imencode(".jpg", small, [cv2.IMWRITE_JPEG_QUALITY, 75])[1].tobytes()
         frames.append([frame.index, embedded("image/jpeg", jpeg)])
     if not frames:
         raise TrackkitError(f"{source.name}: it has no frame from {start} on that can be decoded.")
-    plain = re.sub(r"[^A-Za-z0-9_]+", "_", source.stem)  # A browser would rename anything else.
-    saved = {kind: f"{plain}.{kind}.csv" for kind in ("keyframes", "points")}
+    safe_stem = re.sub(r"[^A-Za-z0-9_]+", "_", source.stem)  # A browser would rename anything else.
+    download_names = {kind: f"{safe_stem}.{kind}.csv" for kind in ("keyframes", "points")}
     return source.stem, {
         "name": source.name,
-        "command": track_command(given, windows=os.name == "nt"),
-        "saved": saved,
+        "command": track_command(video, windows=os.name == "nt"),
+        "saved": download_names,
         "size": size,
         "frames": frames,
     }

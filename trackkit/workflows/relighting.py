@@ -1,4 +1,4 @@
-"""A reflectance field as a picture, or as a video under a light that circles."""
+"""Rendering a reflectance field as a picture, or as a video under a moving light."""
 
 from contextlib import closing
 from pathlib import Path
@@ -10,7 +10,7 @@ from trackkit.appearance.reflectance import ReflectanceField
 from trackkit.errors import about
 from trackkit.io.encoder import VideoWriter
 from trackkit.io.files import check_file, replacing
-from trackkit.io.lights import linear
+from trackkit.io.lights import read_linear_image
 from trackkit.types import Floats, Image
 
 _FRAMES, _FPS = 96, 24
@@ -23,32 +23,44 @@ def write_relit(
     environment: Path | None,
     gamma: float,
 ) -> None:
-    """In a video the light circles the camera's axis, or the environment turns."""
-    sky = None
+    """Render a reflectance field under new lighting, and write the result.
+
+    Args:
+        path: A PNG or JPEG file, or an MP4 in which the light circles the camera's axis or the
+            environment turns.
+        field: The object's reflectance field.
+        light: The x, y and z of the direction towards the light.
+        environment: A latitude-longitude map to use in place of `light`.
+        gamma: The gamma of the map and of the output.
+    """
+    environment_map = None
     if environment:
         check_file(environment)
-        sky = cv2.resize(
-            linear(environment, gamma), (2 * _FRAMES, _FRAMES), interpolation=cv2.INTER_AREA
+        environment_map = cv2.resize(
+            read_linear_image(environment, gamma),
+            (2 * _FRAMES, _FRAMES),
+            interpolation=cv2.INTER_AREA,
         )
 
-    def weights(frame: int) -> Floats:
-        if sky is not None:
+    def light_weights(frame: int) -> Floats:
+        if environment_map is not None:
+            # The small offset keeps a map that has turned its dark side from being refused.
             with about(environment):
-                return field.weights_under(np.roll(sky, 2 * frame, axis=1) + 1e-9 * bool(frame))
-        turned = complex(*light[:2]) * np.exp(2j * np.pi * frame / _FRAMES)
-        return field.weights_towards((turned.real, turned.imag, light[2]))
+                return field.weights_under(
+                    np.roll(environment_map, 2 * frame, axis=1) + 1e-9 * bool(frame)
+                )
+        rotated = complex(*light[:2]) * np.exp(2j * np.pi * frame / _FRAMES)
+        return field.weights_towards((rotated.real, rotated.imag, light[2]))
 
-    def picture(frame: int) -> Image:
-        return np.rint(255 * field.render(weights(frame)).clip(0, 1) ** (1 / gamma)).astype(
-            np.uint8
-        )
+    def render(frame: int) -> Image:
+        radiance = field.render(light_weights(frame)).clip(0, 1)
+        return np.rint(255 * radiance ** (1 / gamma)).astype(np.uint8)
 
     with replacing(path) as draft:
         if path.suffix.lower() != ".mp4":
-            draft.write_bytes(cv2.imencode(path.suffix, picture(0))[1].tobytes())
+            draft.write_bytes(cv2.imencode(path.suffix, render(0))[1].tobytes())
             return
-        with closing(
-            VideoWriter(draft, field.values.shape[1], field.values.shape[0], _FPS)
-        ) as video:
+        height, width = field.values.shape[:2]
+        with closing(VideoWriter(draft, width, height, _FPS)) as video:
             for frame in range(_FRAMES):
-                video.write(picture(frame), frame / _FPS)
+                video.write(render(frame), frame / _FPS)

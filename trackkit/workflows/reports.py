@@ -20,32 +20,38 @@ from trackkit.runs.record import read_record
 from trackkit.trackers.registry import tracker_class
 from trackkit.types import Floats, Indices
 
-_VIDEO_BUDGET = 150 * 2**20
-_POINTS, _TRACKS, _STRETCHES = 1200, 60, 200
-_DOUBTFUL_BELOW = 0.5
+_VIDEO_BUDGET_BYTES = 150 * 2**20
+_MAX_TRACKS = 60  # For each run.
+_MAX_POINTS, _MAX_STRETCHES = 1200, 200  # For each track.
+_DOUBTFUL_BELOW = 0.5  # A tracked row with less confidence is shown as doubtful.
+_FAILED = 3  # A failed run's `trouble`. That of any other run is at most 2.
 
 
 def report_data(folder: Path, page: Path) -> dict[str, Any]:
-    """Every run in a folder, the worst first. Videos are embedded in that order, as room allows."""
+    """Gather the data of the report on every run in a folder, with the worst run first.
+
+    Videos are embedded in that order while they fit the budget. The others are linked, by paths
+    relative to `page`.
+    """
     with naming(folder, "read"):
         records = sorted(
-            (own for own in folder.iterdir() if own.name.endswith(".run.yaml")), key=natural_key
+            (path for path in folder.iterdir() if path.name.endswith(".run.yaml")), key=natural_key
         )
     if not records:
         raise TrackkitError(
             f"{folder}: no runs there. Name the folder that `trackkit track -o` wrote."
         )
-    runs = [_run(Outputs(folder, own.name.removesuffix(".run.yaml"))) for own in records]
+    runs = [_run_data(Outputs(folder, path.name.removesuffix(".run.yaml"))) for path in records]
     runs += [
-        {"name": name, "error": error, "trouble": 3, "tracks": []}
+        {"name": name, "error": error, "trouble": _FAILED, "tracks": []}
         for name, error in _failures(folder)
     ]
     runs.sort(key=lambda run: -run["trouble"])
-    room = _VIDEO_BUDGET
+    bytes_left = _VIDEO_BUDGET_BYTES
     for run in runs:
         if (video := run.pop("video", None)) and video.is_file():
-            fits = video.stat().st_size <= room
-            room -= video.stat().st_size * fits
+            fits = video.stat().st_size <= bytes_left
+            bytes_left -= video.stat().st_size * fits
             run["video"] = (
                 embedded("video/mp4", video.read_bytes())
                 if fits
@@ -55,6 +61,7 @@ def report_data(folder: Path, page: Path) -> dict[str, Any]:
 
 
 def _failures(folder: Path) -> list[tuple[str, str]]:
+    """List the input and error of each failed run in the folder's `summary.csv`, if it has one."""
     try:
         table = read_table(folder / "summary.csv", ("input", "outcome", "error"))
         return [
@@ -66,16 +73,17 @@ def _failures(folder: Path) -> list[tuple[str, str]]:
         return []
 
 
-def _run(outputs: Outputs) -> dict[str, Any]:
+def _run_data(outputs: Outputs) -> dict[str, Any]:
+    """Gather one run's data. Its `trouble`, by which runs are sorted, is higher for a worse run."""
     try:
         record = read_record(outputs.record)
         spec = tracker_class(load_config(outputs.record).tracker).tables[0]
         path = outputs.table(spec.suffix)
         table = read_table(path, ("frame", "time", "track", "status", "x", "y", "sd_x", "sd_y"))
-        tracks = _tracks(table)
+        tracks = _tracks_data(table)
     except TrackkitError as error:
-        return {"name": outputs.stem, "error": str(error), "trouble": 3, "tracks": []}
-    trouble = sum(own["troubled"] for own in tracks) / max(len(table.rows), 1)
+        return {"name": outputs.stem, "error": str(error), "trouble": _FAILED, "tracks": []}
+    trouble = sum(track["troubled"] for track in tracks) / max(len(table.rows), 1)
     return {
         "name": outputs.stem,
         "finished": record.finished,
@@ -84,47 +92,51 @@ def _run(outputs: Outputs) -> dict[str, Any]:
         "unit": spec.unit,
         "origin": record.origin
         if record.origin is not None
-        else min((own["time"][0] for own in tracks), default=0),
+        else min((track["time"][0] for track in tracks), default=0),
         "speed": record.video_speed,
         "video": outputs.video,
         "count": len(tracks),
-        "tracks": sorted(tracks, key=lambda own: -own["rows"])[:_TRACKS],
+        "tracks": sorted(tracks, key=lambda track: -track["rows"])[:_MAX_TRACKS],
     }
 
 
-def _tracks(table: Table) -> list[dict[str, Any]]:
-    rows, values = defaultdict(list), table.numbers("frame", "time", "x", "y", "sd_x", "sd_y")
-    for n, name in enumerate(table.text("landmark" if table.has("landmark") else "track")):
-        rows[from_cell(name)].append(n)
+def _tracks_data(table: Table) -> list[dict[str, Any]]:
+    """Split a run's table into tracks or landmarks, and gather the data of each."""
+    rows_by_name = defaultdict(list)
+    values = table.numbers("frame", "time", "x", "y", "sd_x", "sd_y")
+    for index, name in enumerate(table.text("landmark" if table.has("landmark") else "track")):
+        rows_by_name[from_cell(name)].append(index)
     if table.has("w", "h"):
         values[:, 2:4] += table.numbers("w", "h") / 2
-    states = np.array(table.text("status"), object)
+    statuses = np.array(table.text("status"), object)
     if table.has("confidence"):
-        states[(states == "tracked") & (table.numbers("confidence")[:, 0] < _DOUBTFUL_BELOW)] = (
-            "doubtful"
-        )
-    return [_track(name, np.nan_to_num(values[own]), states[own]) for name, own in rows.items()]
+        is_doubtful = table.numbers("confidence")[:, 0] < _DOUBTFUL_BELOW
+        statuses[(statuses == "tracked") & is_doubtful] = "doubtful"
+    return [
+        _track_data(name, np.nan_to_num(values[indices]), statuses[indices])
+        for name, indices in rows_by_name.items()
+    ]
 
 
-def _track(name: str, values: Floats, states: Any) -> dict[str, Any]:
-    stretches, at = [], 0
-    for state, run in groupby(states):
-        first, at = at, at + len(list(run))
-        if state != "tracked":
-            stretches.append(
-                [
-                    state,
-                    int(values[first, 0]),
-                    int(values[at - 1, 0]),
-                    values[first, 1],
-                    values[at - 1, 1],
-                ]
-            )
-    shown: Indices = np.unique(np.linspace(0, len(values) - 1, _POINTS).astype(int))
+def _track_data(name: str, values: Floats, statuses: Any) -> dict[str, Any]:
+    """Gather one track's plotted series, and the stretches in which it was not tracked.
+
+    Args:
+        name: The track's id, or the landmark's name.
+        values: (rows, 6) frame, time, x, y, sd_x and sd_y. For a box, x and y are its centre.
+        statuses: Each row's status, which may also be `doubtful`.
+    """
+    stretches, stop = [], 0
+    for status, group in groupby(statuses):
+        first, stop = stop, stop + len(list(group))
+        if status != "tracked":
+            frames, times = values[[first, stop - 1], :2].T
+            stretches.append([status, *map(int, frames), *times])
+    shown: Indices = np.unique(np.linspace(0, len(values) - 1, _MAX_POINTS).astype(int))
     # Speed is taken over about a third of a second, with the two ends' errors as independent.
-    reach = max(round(0.17 * len(values) / max(float(np.ptp(values[:, 1])), 1e-3)), 1)
-    before = values[np.maximum(shown - reach, 0)]
-    after = values[np.minimum(shown + reach, len(values) - 1)]
+    half_window = max(round(0.17 * len(values) / max(float(np.ptp(values[:, 1])), 1e-3)), 1)
+    before = values[np.maximum(shown - half_window, 0)]
+    after = values[np.minimum(shown + half_window, len(values) - 1)]
     spans = np.maximum(after[:, 1] - before[:, 1], 1e-3)
     speed = np.linalg.norm(after[:, 2:4] - before[:, 2:4], axis=1) / spans
     sd_speed = np.sqrt((before[:, 4:] ** 2 + after[:, 4:] ** 2).mean(axis=1)) / spans
@@ -133,11 +145,11 @@ def _track(name: str, values: Floats, states: Any) -> dict[str, Any]:
         (*values[shown, 1:].T, speed, sd_speed),
         strict=True,
     )
-    longest = sorted(stretches, key=lambda own: own[1] - own[2])[:_STRETCHES]
-    head = {
+    longest = sorted(stretches, key=lambda stretch: stretch[1] - stretch[2])[:_MAX_STRETCHES]
+    summary = {
         "name": name,
         "rows": len(values),
-        "troubled": int(np.sum(states != "tracked")),
-        "stretches": sorted(longest, key=lambda own: own[1]),
+        "troubled": int(np.sum(statuses != "tracked")),
+        "stretches": sorted(longest, key=lambda stretch: stretch[1]),
     }
-    return head | {key: own.round(3).tolist() for key, own in series}
+    return summary | {key: column.round(3).tolist() for key, column in series}

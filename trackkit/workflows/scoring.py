@@ -26,56 +26,78 @@ def score_files(
     end: int | None = None,
     radius: float = 1.0,
 ) -> dict[str, float]:
-    """The scores over the truth's frames from `start` up to `end`, of whatever kind it is."""
+    """Score a result file with the metrics that suit the truth: objects, landmarks or one box.
+
+    Args:
+        result: The tracker's output.
+        truth: The ground truth.
+        track: The id of the one track to score, if there are several.
+        start: The first frame to score.
+        end: The frame before which to stop, or None for the end of the truth.
+        radius: The distance within which ground positions match, in metres.
+
+    Returns:
+        The scores of `score_tracks`, `score_landmarks` or `score_boxes`.
+    """
     if track is None and holds_objects(truth):
         return _score_objects(result, truth, start, np.inf if end is None else end, radius)
     if holds_landmarks(truth):
         labels = read_shapes(truth)
         numbers = labels.frame_numbers[:, None, None]
-        outside = (numbers < start) | (numbers >= (np.inf if end is None else end))
-        labels = replace(labels, points=np.where(outside, np.nan, labels.points))
+        out_of_range = (numbers < start) | (numbers >= (np.inf if end is None else end))
+        labels = replace(labels, points=np.where(out_of_range, np.nan, labels.points))
         return score_landmarks(read_shapes(result, None if track is None else str(track)), labels)
-    found, true = read_boxes(result, track), read_boxes(truth, track)
-    chosen = (true.frames >= start) & (true.frames < (np.inf if end is None else end))
-    frames = true.frames[chosen & np.isfinite(true.boxes[:, 0])]
+    result_boxes, true_boxes = read_boxes(result, track), read_boxes(truth, track)
+    in_range = (true_boxes.frames >= start) & (true_boxes.frames < (np.inf if end is None else end))
+    frames = true_boxes.frames[in_range & np.isfinite(true_boxes.boxes[:, 0])]
     if not len(frames):
         raise TrackkitError(f"{truth}: it has no box in the frames to be scored.")
-    scores = score_boxes(found.at(frames), true.at(frames))
+    scores = score_boxes(result_boxes.at(frames), true_boxes.at(frames))
     if scores["missing"]:
         log.warning(
             "%s: no box in %d of the truth's %d frames, which count as misses. To score a part, "
             "use --start and --end.",
             *(result, scores["missing"], scores["frames"]),
         )
-    if end is None and (beyond := np.sum(found.frames > true.frames[-1])):
-        log.warning("%s: it ends early, so %d frames of %s are not scored.", truth, beyond, result)
+    if end is None and (unscored := np.sum(result_boxes.frames > true_boxes.frames[-1])):
+        log.warning(
+            "%s: it ends early, so %d frames of %s are not scored.", truth, unscored, result
+        )
     return scores
 
 
 def _score_objects(
     result: Path, truth: Path, start: int, end: float, radius: float
 ) -> dict[str, float]:
-    found, true = read_objects(result), read_objects(truth, truth=True)
-    if found.boxes is not None and true.boxes is not None:
-        given, wanted = _rows(result, found, found.boxes), _rows(truth, true, true.boxes)
-    elif found.places is not None and true.places is not None:
-        given, wanted = _rows(result, found, found.places), _rows(truth, true, true.places)
+    """Score many objects by their boxes if both files have them, and else by ground positions."""
+    result_objects, true_objects = read_objects(result), read_objects(truth, truth=True)
+    if result_objects.boxes is not None and true_objects.boxes is not None:
+        result_rows = _rows(result, result_objects, result_objects.boxes)
+        true_rows = _rows(truth, true_objects, true_objects.boxes)
+    elif result_objects.places is not None and true_objects.places is not None:
+        result_rows = _rows(result, result_objects, result_objects.places)
+        true_rows = _rows(truth, true_objects, true_objects.places)
     else:
         kinds = "boxes", "places on the ground"
-        has, lacks = kinds if found.boxes is not None else kinds[::-1]
+        result_kind, true_kind = kinds if result_objects.boxes is not None else kinds[::-1]
         raise TrackkitError(
-            f"{result}: it has {has}, and {truth} has {lacks}. Score like with like."
+            f"{result}: it has {result_kind}, and {truth} has {true_kind}. Score like with like."
         )
     # Truth that labels every nth frame says nothing of the frames between.
-    labelled = np.unique(true.frames)
-    stride = max(int(np.gcd.reduce(np.diff(labelled))), 1)
-    given, wanted = (rows[(rows[:, 0] >= start) & (rows[:, 0] < end)] for rows in (given, wanted))
-    if not len(wanted):
+    labelled_frames = np.unique(true_objects.frames)
+    stride = max(int(np.gcd.reduce(np.diff(labelled_frames))), 1)
+    result_rows, true_rows = (
+        rows[(rows[:, 0] >= start) & (rows[:, 0] < end)] for rows in (result_rows, true_rows)
+    )
+    if not len(true_rows):
         raise TrackkitError(f"{truth}: it has no object in the frames to be scored.")
-    return score_tracks(given[(given[:, 0] - labelled[0]) % stride == 0], wanted, radius)
+    return score_tracks(
+        result_rows[(result_rows[:, 0] - labelled_frames[0]) % stride == 0], true_rows, radius
+    )
 
 
 def _rows(path: Path, objects: Objects, values: Floats) -> Floats:
+    """Build rows of frame, numeric id and `values`, and refuse an id that repeats in a frame."""
     rows = np.column_stack([objects.frames, np.unique_inverse(objects.ids).inverse_indices, values])
     pairs, counts = np.unique(rows[:, :2], axis=0, return_counts=True)
     if (counts > 1).any():

@@ -1,4 +1,4 @@
-"""Landmark files in, and previews out, for the commands on shapes."""
+"""Reading landmark files and writing previews, for the commands on shapes."""
 
 import logging
 from collections.abc import Iterator, Sequence
@@ -22,47 +22,49 @@ PREVIEW_SECONDS = 20
 log = logging.getLogger(__name__)
 
 
-def read_with(path: Path, individual: str | None, fps: float | None) -> ShapeSequence:
-    """A recording, at the frame rate given if there is one."""
+def read_sequence(path: Path, individual: str | None, fps: float | None) -> ShapeSequence:
+    """Read one individual's landmarks. A given `fps` replaces the file's frame rate."""
     sequence = read_shapes(path, individual)
     return replace(sequence, fps=fps) if fps else sequence
 
 
-def arrays_to_keep(
-    path: Path, individual: str | None, fps: float | None, scores: bool
+def arrays_to_compress(
+    path: Path, individual: str | None, fps: float | None, keep_scores: bool
 ) -> dict[str, Array]:
-    """An `.npz`'s arrays just as they are, or those of any other landmark file.
+    """Read the arrays that `compress` stores. Those of an `.npz` are taken as they are.
 
-    scores: whether to keep a pose estimator's, which take several times the room of its points.
+    A pose estimator's scores take several times the room of its points, so in other formats they
+    are left out unless `keep_scores` is set.
     """
     if path.suffix.lower() == ".npz" and individual is None:
         return read_npz(path) | ({"fps": np.array(fps)} if fps else {})
-    sequence = read_with(path, individual, fps)
-    if sequence.confidence is not None and not scores and path.suffix.lower() != ".npz":
+    sequence = read_sequence(path, individual, fps)
+    if sequence.confidence is not None and not keep_scores and path.suffix.lower() != ".npz":
         log.warning("%s: its confidence scores are left out. --keep-scores keeps them.", path)
         sequence = replace(sequence, confidence=None)
     return to_arrays(sequence)
 
 
-def gather(
+def read_sequences(
     paths: Sequence[Path], individual: str | None, fps: float | None
 ) -> Iterator[ShapeSequence]:
-    """The files named, and every recording below the folders named.
+    """Yield the recordings in the named files, and all those in or below the named folders.
 
-    In a folder, tables and arrays of other things (notes, models) are passed over with a message.
+    In a folder, tables and arrays of other things, such as notes and models, are skipped with a
+    message.
     """
     for path in paths:
         if not path.is_dir():
-            yield read_with(path, individual, fps)
+            yield read_sequence(path, individual, fps)
             continue
         count = 0
-        for found in find_shapes(path):
+        for file in find_shapes(path):
             try:
-                yield read_with(found, individual, fps)
+                yield read_sequence(file, individual, fps)
                 count += 1
             except NotLandmarks:
-                log.info("%s: passed over, as it holds no landmarks.", found)
-                forget_input(found)
+                log.info("%s: passed over, as it holds no landmarks.", file)
+                forget_input(file)
         if not count:
             raise TrackkitError(
                 f"{path}: no landmark files in this folder. trackkit reads AMC, BVH, C3D, TRC, "
@@ -71,7 +73,7 @@ def gather(
 
 
 def write_preview(path: Path, sequence: ShapeSequence) -> None:
-    """A stick-figure video of the first seconds, at no more than 60 frames a second."""
+    """Write a stick-figure video of the first 20 seconds, at no more than about 60 fps."""
     from trackkit.io.encoder import VideoWriter
     from trackkit.render.figures import SIDE, stick_figures
 

@@ -1,11 +1,11 @@
-"""2D landmarks from several views into 3D."""
+"""Triangulating 2D landmarks from several views into 3D."""
 
 import logging
 from collections.abc import Sequence
 
 import numpy as np
 
-from trackkit.errors import TrackkitError
+from trackkit.errors import TrackkitError, option
 from trackkit.geometry import stereo
 from trackkit.geometry.cameras import DOUBTFUL_PIXELS, Camera, check_views
 from trackkit.shapes.model import NOMINAL_FPS, match
@@ -15,49 +15,76 @@ log = logging.getLogger(__name__)
 
 
 def triangulate(views: Sequence[ShapeSequence], cameras: Sequence[Camera]) -> ShapeSequence:
-    """The first view's landmarks and frames, in metres, with an sd. Confidences weigh the views."""
+    """Triangulate landmarks that two or more calibrated cameras see.
+
+    The other views are interpolated at the times of the first, using their frame rates and the
+    cameras' `start_time`. Landmarks are matched by name, or by order if they have no names.
+
+    Args:
+        views: Each camera's (frames, landmarks, 2) points, in pixels. If a view has `confidence`,
+            its points are weighted by the square of that.
+        cameras: A full calibration for each view, in the same order. A homography is not enough.
+
+    Returns:
+        The first view's frames and landmarks, with (frames, landmarks, 3) `points` in metres and
+        their standard deviations in `sd`. A point is NaN unless two cameras see it in front of
+        them.
+
+    Raises:
+        TrackkitError: If the views and cameras do not correspond, or no point can be triangulated.
+    """
     check_views(len(views), cameras)
     stereo.check_stereo(cameras)
-    lead, pixels, weights = views[0], [], []
-    count, size, _ = lead.points.shape
-    times = cameras[0].start_time + lead.frame_numbers / (lead.fps or NOMINAL_FPS)
+    reference, pixels, weights = views[0], [], []
+    frame_count, landmark_count, _ = reference.points.shape
+    times = cameras[0].start_time + reference.frame_numbers / (reference.fps or NOMINAL_FPS)
     for view, camera in zip(views, cameras, strict=True):
         if view.points.shape[2] != 2:
             raise TrackkitError(f"{view.source}: its points are 3D. Give each view's pixels.")
-        if camera.start_time != cameras[0].start_time and not lead.fps:
+        if camera.start_time != cameras[0].start_time and not reference.fps:
             raise TrackkitError(
-                f"{lead.source}: the cameras start at different times, so give its rate with --fps."
+                f"{reference.source}: the cameras start at different times, so give its rate with "
+                f"{option('fps', python='ShapeSequence.fps')}."
             )
-        own = view.landmarks(match(view, lead.names, size, lead.source)).gapless()
-        rate = (own.fps or lead.fps) if lead.fps else None
-        rows = (times - camera.start_time) * (rate or NOMINAL_FPS) - own.frame_numbers[0]
-        pixels.append(_at(own.points, rows).reshape(-1, 2))
-        scores = np.ones(own.points.shape[:2]) if own.confidence is None else own.confidence
-        weights.append(np.nan_to_num(_at(scores, rows), nan=1.0).clip(0, 1).ravel() ** 2)
-    points, sd, noise = stereo.intersect(cameras, np.stack(pixels), np.stack(weights))
-    if np.isnan(noise):
-        raise TrackkitError(
-            f"{lead.source}: no point of it is seen by two cameras and lies before both. Check "
-            "the calibrations' order."
+        matched = view.landmarks(
+            match(view, reference.names, landmark_count, reference.source)
+        ).gapless()
+        rate = (matched.fps or reference.fps) if reference.fps else None
+        rows = (times - camera.start_time) * (rate or NOMINAL_FPS) - matched.frame_numbers[0]
+        pixels.append(_interpolate(matched.points, rows).reshape(-1, 2))
+        scores = (
+            np.ones(matched.points.shape[:2]) if matched.confidence is None else matched.confidence
         )
-    if noise > DOUBTFUL_PIXELS:
+        weights.append(np.nan_to_num(_interpolate(scores, rows), nan=1.0).clip(0, 1).ravel() ** 2)
+    points, sd, noise_sd = stereo.intersect(cameras, np.stack(pixels), np.stack(weights))
+    if np.isnan(noise_sd):
+        raise TrackkitError(
+            f"{reference.source}: no point of it is seen by two cameras and lies before both. "
+            "Check the calibrations' order."
+        )
+    if noise_sd > DOUBTFUL_PIXELS:
         log.warning(
-            "The views disagree by %.0f pixels. Check the calibrations and their order.", noise
+            "The views disagree by %.0f pixels. Check the calibrations and their order.", noise_sd
         )
     else:
-        log.info("The views agree to %.1f pixels.", noise)
-    shape = (count, size, 3)
+        log.info("The views agree to %.1f pixels.", noise_sd)
+    shape = (frame_count, landmark_count, 3)
     return ShapeSequence(
-        points.reshape(shape), lead.names, lead.fps, "m", sd=sd.reshape(shape), frames=lead.frames
+        points.reshape(shape),
+        reference.names,
+        reference.fps,
+        "m",
+        sd=sd.reshape(shape),
+        frames=reference.frames,
     )
 
 
-def _at(values: Floats, rows: Floats) -> Floats:
-    """Between rows, a straight line; outside them, NaN."""
+def _interpolate(values: Floats, rows: Floats) -> Floats:
+    """Interpolate `values` linearly at fractional row numbers, with NaN outside their range."""
     rows = np.round(rows, 3)
-    inside = (rows >= 0) & (rows <= len(values) - 1)
-    rows = np.where(inside, rows, 0)
+    is_inside = (rows >= 0) & (rows <= len(values) - 1)
+    rows = np.where(is_inside, rows, 0)
     before, after = values[np.floor(rows).astype(int)], values[np.ceil(rows).astype(int)]
     result = (before.T + (rows % 1) * (after - before).T).T
-    result[~inside] = np.nan
+    result[~is_inside] = np.nan
     return result

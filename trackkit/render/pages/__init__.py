@@ -1,11 +1,11 @@
-"""Self-contained pages. Users' text reaches one only as JSON, and is shown only as text."""
+"""Self-contained HTML pages. A user's text reaches one only as JSON, and is shown only as text."""
 
 import base64
 import json
 from importlib.resources import files
 from typing import Any
 
-_SKELETON = """<!doctype html>
+_TEMPLATE = """<!doctype html>
 <html lang="en"><meta charset="utf-8"><title>trackkit {name}</title>
 <meta name="viewport" content="width=device-width, initial-scale=1">
 <style>{style}</style>
@@ -17,16 +17,23 @@ _SKELETON = """<!doctype html>
 
 
 def page(name: str, data: Any) -> str:
-    def part(file: str) -> str:
+    """Build the page `pick` or `report` as one HTML text, with `data` as JSON for its script."""
+
+    def read_asset(file: str) -> str:
         return files(__package__).joinpath(file).read_text(encoding="utf-8")
 
-    safe = json.dumps(data, separators=(",", ":")).replace("<", "\\u003c")
-    script = part("shared.js") + part(f"{name}.js")
-    return _SKELETON.format(
-        name=name, style=part("style.css"), body=part(f"{name}.html"), data=safe, script=script
+    # Escaping `<` keeps a `</script>` in the data from ending its element.
+    escaped = json.dumps(data, separators=(",", ":")).replace("<", "\\u003c")
+    script = read_asset("shared.js") + read_asset(f"{name}.js")
+    return _TEMPLATE.format(
+        name=name,
+        style=read_asset("style.css"),
+        body=read_asset(f"{name}.html"),
+        data=escaped,
+        script=script,
     )
 
 
-def embedded(kind: str, data: bytes) -> str:
-    """A file as a URL that holds it."""
-    return f"data:{kind};base64,{base64.b64encode(data).decode()}"
+def embedded(media_type: str, data: bytes) -> str:
+    """Encode a file's bytes as a `data:` URL."""
+    return f"data:{media_type};base64,{base64.b64encode(data).decode()}"
