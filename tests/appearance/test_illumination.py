@@ -11,10 +11,12 @@ PATCH = TEMPLATE.relit(LIGHT) + RNG.normal(0, 3, 192)
 STEP = np.array([0.02, 0.01, 0.01, 0.005, 0.005])
 
 
-def numerical_mode(patch, noise_sd, hidden):
+def numerical_mode(patch, noise_sd, occlusion_probability):
     def cost(steps):
         errors = patch - TEMPLATE.relit(steps * STEP)
-        density = (1 - hidden) * norm.pdf(errors, scale=noise_sd) + hidden / 255
+        density = (1 - occlusion_probability) * norm.pdf(
+            errors, scale=noise_sd
+        ) + occlusion_probability / 255
         return 0.5 * steps @ steps - np.log(density).sum()
 
     return minimize(cost, np.zeros(5)).x * STEP

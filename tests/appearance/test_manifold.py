@@ -1,4 +1,4 @@
-"""Against scikit-learn."""
+"""The embeddings, checked against scikit-learn's."""
 
 import numpy as np
 import pytest

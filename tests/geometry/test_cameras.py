@@ -10,44 +10,44 @@ from trackkit.geometry import fusion, stereo
 from trackkit.simulate.crowds import intrinsics, looking, pose_towards
 
 SIZE = (400, 300)
-PLACES = st.tuples(st.floats(5, 12), st.floats(-12, 12), st.floats(2, 9))
+POSITIONS = st.tuples(st.floats(5, 12), st.floats(-12, 12), st.floats(2, 9))
 POINTS = np.random.default_rng(0).uniform((-2, -2, 0), (2, 2, 2), (40, 3))
-THREE = [looking(place) for place in ((0, -9, 3), (9, 0, 4), (-7, 7, 2))]
+CAMERAS = [looking(position) for position in ((0, -9, 3), (9, 0, 4), (-7, 7, 2))]
 
 
 def ground_only(camera):
     return Camera.from_homography(-3 * camera.homography, image_size=SIZE)
 
 
-@given(PLACES, st.sampled_from([4, 5, 8, 12]))
-def test_a_lens_projects_as_opencv_does_and_inverts(place, count):
-    bends = np.array([-0.3, 0.1, 0.004, -0.002, -0.02, 0.05, 0.01, 0, 0.002, 0, -0.001, 0.001])[
-        :count
-    ]
-    camera = Camera.pinhole(intrinsics(SIZE), *pose_towards(place, (0, 0, 1)), bends)
-    expected = cv2.projectPoints(POINTS, *pose_towards(place, (0, 0, 1)), intrinsics(SIZE), bends)[
-        0
-    ]
+@given(POSITIONS, st.sampled_from([4, 5, 8, 12]))
+def test_a_lens_projects_as_opencv_does_and_inverts(position, count):
+    distortion = np.array(
+        [-0.3, 0.1, 0.004, -0.002, -0.02, 0.05, 0.01, 0, 0.002, 0, -0.001, 0.001]
+    )[:count]
+    camera = Camera.pinhole(intrinsics(SIZE), *pose_towards(position, (0, 0, 1)), distortion)
+    expected = cv2.projectPoints(
+        POINTS, *pose_towards(position, (0, 0, 1)), intrinsics(SIZE), distortion
+    )[0]
     assert camera.project(POINTS) == pytest.approx(expected[:, 0])
     assert camera.to_ground(camera.project(POINTS[:, :2])) == pytest.approx(POINTS[:, :2], abs=1e-5)
-    assert camera.centre == pytest.approx(place)
+    assert camera.centre == pytest.approx(position)
 
 
-def test_nothing_behind_or_above_the_horizon_or_folded_back_has_a_place():
+def test_nothing_behind_or_above_the_horizon_or_folded_back_is_mapped():
     camera = Camera.pinhole(intrinsics(SIZE), *pose_towards((0, -9, 2), (0, 0, 2)), [-0.3, 0, 0, 0])
     assert np.isnan(camera.project(np.array([(0, -12, 0.0), (16, 0, 2)]))).all()
     assert np.isnan(camera.to_ground(np.array([(200, 149.9), (10, 20)]))).all()
 
 
-@given(PLACES)
-def test_a_homography_alone_gives_back_an_ordinary_camera(place):
-    assumed = ground_only(looking(place)).with_assumed_vertical()
-    assert assumed.project(POINTS) == pytest.approx(looking(place).project(POINTS), abs=1e-4)
+@given(POSITIONS)
+def test_a_homography_alone_gives_back_an_ordinary_camera(position):
+    assumed = ground_only(looking(position)).with_assumed_vertical()
+    assert assumed.project(POINTS) == pytest.approx(looking(position).project(POINTS), abs=1e-4)
 
 
-@given(PLACES)
-def test_heights_from_a_vanishing_point_are_the_cross_ratio_s(place):
-    true = looking(place)
+@given(POSITIONS)
+def test_heights_from_a_vanishing_point_are_the_cross_ratio_s(position):
+    true = looking(position)
     vanishing = true.projection[:, 2] / true.projection[2, 2]
     known_foot, known_head, foot, head = true.project(
         np.array([(1, 1, 0), (1, 1, 2), (-1, 0.3, 0), (-1, 0.3, 1.6)])
@@ -59,11 +59,13 @@ def test_heights_from_a_vanishing_point_are_the_cross_ratio_s(place):
     expected = (
         2 * length(head - foot) * length(v - moved) / (length(v - head) * length(moved - foot))
     )
-    assert fusion.heights(camera, foot[None], head[None], 1.0).mean[0, 0] == pytest.approx(expected)
+    assert fusion.estimate_heights(camera, foot[None], head[None], 1.0).mean[0, 0] == pytest.approx(
+        expected
+    )
 
 
 def test_calibration_finds_the_camera_far_from_the_origin():
-    pixels, origin = THREE[0].project(POINTS[:, :2]), np.array([5e5, 5e6])
+    pixels, origin = CAMERAS[0].project(POINTS[:, :2]), np.array([5e5, 5e6])
     found = trackkit.calibrate(
         pixels + np.random.default_rng(0).normal(0, 0.5, pixels.shape), POINTS[:, :2] + origin
     )
@@ -72,7 +74,7 @@ def test_calibration_finds_the_camera_far_from_the_origin():
 
 
 @pytest.mark.parametrize(
-    ("places", "cause"),
+    ("positions", "cause"),
     [
         ([(0, 0), (1, 0), (0, 1)], "needs 4"),
         ([(0, 0), (1, 1), (2, 2), (3, 3), (-1, -1)], "degenerate"),
@@ -80,23 +82,23 @@ def test_calibration_finds_the_camera_far_from_the_origin():
         ([(0, 0), (1, 0), (0, 1), (0, 1)], "degenerate"),
     ],
 )
-def test_degenerate_points_are_refused(places, cause):
+def test_degenerate_points_are_refused(positions, cause):
     with pytest.raises(TrackkitError, match=cause):
-        trackkit.calibrate(THREE[0].project(np.array(places, float)), places)
+        trackkit.calibrate(CAMERAS[0].project(np.array(positions, float)), positions)
 
 
 def test_the_fundamental_matrix_is_opencv_s():
-    here, there = (camera.project(POINTS) for camera in THREE[:2])
-    ours = stereo.fundamental(*THREE[:2])
-    theirs = cv2.findFundamentalMat(here, there, cv2.FM_8POINT)[0]
+    first_pixels, second_pixels = (camera.project(POINTS) for camera in CAMERAS[:2])
+    ours = stereo.fundamental_matrix(*CAMERAS[:2])
+    theirs = cv2.findFundamentalMat(first_pixels, second_pixels, cv2.FM_8POINT)[0]
     assert ours / ours[2, 2] == pytest.approx(theirs, abs=1e-4)
-    assert stereo.epipolar_distance(*THREE[:2], here, there).max() < 1e-6
+    assert stereo.epipolar_distance(*CAMERAS[:2], first_pixels, second_pixels).max() < 1e-6
 
 
 def test_triangulation_is_honest_and_outvotes_a_wrong_view():
     rng = np.random.default_rng(0)
     points = rng.uniform((-2, -2, 0), (2, 2, 2), (100, 20, 3))
-    cameras = [*THREE, looking((-8, -5, 3))]
+    cameras = [*CAMERAS, looking((-8, -5, 3))]
     pixels = [rng.normal(camera.project(points), 1) for camera in cameras]
     pixels[0][:, 0] += 60
     for view in pixels[1:]:
@@ -110,21 +112,23 @@ def test_triangulation_is_honest_and_outvotes_a_wrong_view():
 
 def test_fusion_is_honest_and_beats_each_view():
     rng = np.random.default_rng(0)
-    places = rng.uniform(-2, 2, (2000, 2))
+    positions = rng.uniform(-2, 2, (2000, 2))
     boxes = np.empty((2000, 3, 4))
-    for n, camera in enumerate(THREE):
-        foot, head = (camera.project(np.c_[places, np.full(2000, z)]) for z in (0, 1.8))
+    for n, camera in enumerate(CAMERAS):
+        foot, head = (camera.project(np.c_[positions, np.full(2000, z)]) for z in (0, 1.8))
         boxes[:, n] = np.c_[
             (foot + head)[:, 0] / 2 - 15, head[:, 1], np.full(2000, 30), (foot - head)[:, 1]
         ]
     boxes[..., :2] += rng.normal(0, 1.5, (2000, 3, 2))
-    fused = trackkit.fuse(boxes, THREE)
-    errors = fused.position - places
+    fused = trackkit.fuse(boxes, CAMERAS)
+    errors = fused.position - positions
     assert fused.noise_sd == pytest.approx(1.5, rel=0.1)
     assert np.mean(
         np.vecdot(errors, np.linalg.solve(fused.covariance, errors[..., None])[..., 0])
     ) == pytest.approx(2, rel=0.15)
     assert np.median(fused.height) == pytest.approx(1.8, abs=0.01)
     for n in range(3):
-        alone = trackkit.fuse(boxes[:, n : n + 1], THREE[n : n + 1]).position - places
-        assert errors.std() < 0.7 * alone.std()
+        single_view_errors = (
+            trackkit.fuse(boxes[:, n : n + 1], CAMERAS[n : n + 1]).position - positions
+        )
+        assert errors.std() < 0.7 * single_view_errors.std()

@@ -1,4 +1,4 @@
-"""Against Monte Carlo."""
+"""The projected densities and moments, checked against Monte Carlo samples."""
 
 import numpy as np
 import pytest
@@ -10,7 +10,7 @@ MATRIX = np.array([[2.0, 0.3, 1], [-0.4, 1.5, 20], [0.01, 0.1, 0]])
 COVARIANCE = np.array([[4.0, 1], [1, 3]])
 
 
-def drawn(mean, count=400_000, seed=0):
+def projected_samples(mean, count=400_000, seed=0):
     points = np.random.default_rng(seed).multivariate_normal(mean, COVARIANCE, count)
     lifted = projective.homogeneous(points) @ MATRIX.T
     return lifted[:, :2] / lifted[:, 2:]
@@ -25,9 +25,10 @@ def assert_density(density, samples):
 @pytest.mark.parametrize("row", [0.5, 3, 40])
 @pytest.mark.parametrize("axis", [0, 1])
 def test_the_ratio_density_holds_even_at_the_horizon(row, axis):
-    belief = Gaussian(np.array([5.0, row]), COVARIANCE)
+    gaussian = Gaussian(np.array([5.0, row]), COVARIANCE)
     assert_density(
-        lambda z: projective.ratio_density(z, MATRIX, belief, axis), drawn(belief.mean)[:, axis]
+        lambda z: projective.ratio_density(z, MATRIX, gaussian, axis),
+        projected_samples(gaussian.mean)[:, axis],
     )
 
 
@@ -41,26 +42,33 @@ def test_the_ratio_density_of_depth_before_a_level_camera():
 
 
 def test_unscented_moments_are_nearer_than_linearised_ones():
-    belief = Gaussian(np.array([5.0, 12]), COVARIANCE)
-    assert projective.horizon_distance(MATRIX, belief) == pytest.approx(1.25 / np.sqrt(0.0324))
-    samples = drawn(belief.mean)
-    first = projective.linearised(MATRIX, belief)
-    second = projective.unscented(lambda points: projective.mapped(MATRIX, points), belief)
+    gaussian = Gaussian(np.array([5.0, 12]), COVARIANCE)
+    assert projective.horizon_distance(MATRIX, gaussian) == pytest.approx(1.25 / np.sqrt(0.0324))
+    samples = projected_samples(gaussian.mean)
+    first = projective.linearised(MATRIX, gaussian)
+    second = projective.unscented(
+        lambda points: projective.apply_projective(MATRIX, points), gaussian
+    )
     assert first.covariance == pytest.approx(np.cov(samples.T), rel=0.25, abs=0.3)
     for name, true in (("mean", samples.mean(axis=0)), ("covariance", np.cov(samples.T))):
-        errors = [np.abs(getattr(own, name) - true).max() for own in (first, second)]
+        errors = [np.abs(getattr(moments, name) - true).max() for moments in (first, second)]
         assert errors[1] < 0.6 * errors[0]
 
 
 def test_a_mixture_keeps_its_weights():
     weights = np.array([0.25, 0.75])
-    parts = Gaussian(np.array([[5.0, 30], [-20, 45]]), np.stack([COVARIANCE] * 2))
-    samples = np.vstack([drawn(parts.mean[0], 100_000), drawn(parts.mean[1], 300_000, 1)])
+    components = Gaussian(np.array([[5.0, 30], [-20, 45]]), np.stack([COVARIANCE] * 2))
+    samples = np.vstack(
+        [
+            projected_samples(components.mean[0], 100_000),
+            projected_samples(components.mean[1], 300_000, 1),
+        ]
+    )
     assert_density(
-        lambda z: projective.mixture_density(z, MATRIX, weights, parts, 1), samples[:, 1]
+        lambda z: projective.mixture_density(z, MATRIX, weights, components, 1), samples[:, 1]
     )
-    whole = projective.mixture_moments(
-        weights, projective.unscented(lambda p: projective.mapped(MATRIX, p), parts)
+    mixture = projective.mixture_moments(
+        weights, projective.unscented(lambda p: projective.apply_projective(MATRIX, p), components)
     )
-    assert whole.mean == pytest.approx(samples.mean(axis=0), abs=0.01)
-    assert whole.covariance == pytest.approx(np.cov(samples.T), rel=0.02)
+    assert mixture.mean == pytest.approx(samples.mean(axis=0), abs=0.01)
+    assert mixture.covariance == pytest.approx(np.cov(samples.T), rel=0.02)

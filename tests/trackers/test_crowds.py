@@ -31,13 +31,13 @@ def on_ground(pictures, cameras=CAMERAS, **changes):
     return found, trackkit.score_tracks([[e.frame, e.track, e.x, e.y] for e in found], TRUTH, 0.5)
 
 
-def squares(places, light=None, shift=None):
-    """places: (frames, targets, 2) corners of 16-pixel squares, NaN while away."""
+def squares(positions, light=None, shift=None):
+    """Film 16-pixel squares whose corners are at (frames, targets, 2) positions, or NaN if away."""
     rng = np.random.default_rng(0)
     wide, pictures = texture(300, 150, rng) // 3 + 100, []
-    for t, own in enumerate(places):
+    for t, corners in enumerate(positions):
         picture = np.roll(wide, 0 if shift is None else shift[t], axis=1)[:, :200].astype(float)
-        for (x, y), colour in zip(own, ((0, 0, 220), (200, 30, 0)), strict=False):
+        for (x, y), colour in zip(corners, ((0, 0, 220), (200, 30, 0)), strict=False):
             if np.isfinite(x):
                 picture[int(y) : int(y) + 16, int(x) : int(x) + 16] = colour
         picture *= 1 if light is None else light[t]
@@ -50,7 +50,7 @@ def blobs(pictures, **changes):
 
 
 @pytest.mark.parametrize("changes", [{}, {"filter": "particle"}, {"association": "likeliest"}])
-def test_two_views_give_each_person_one_id_a_place_and_a_height(changes):
+def test_two_views_give_each_person_one_id_a_position_and_a_height(changes):
     found, scores = on_ground(views(), **changes)
     assert min(scores["mota"], scores["idf1"]) > 0.95
     person = [np.linalg.norm(PATHS[e.frame] - (e.x, e.y), axis=1).argmin() for e in found]
@@ -59,11 +59,11 @@ def test_two_views_give_each_person_one_id_a_place_and_a_height(changes):
     assert np.median(np.abs([e.height for e in found] - HEIGHTS[person])) < 0.08
 
 
-def test_the_thesis_s_method_works_and_the_default_beats_it():
+def test_fusing_feet_works_and_the_default_beats_it():
     assert 0.5 < on_ground(views(), method="feet")[1]["mota"] < on_ground(views())[1]["mota"]
 
 
-def test_homographies_give_places_and_no_height():
+def test_homographies_give_positions_and_no_height():
     found, scores = on_ground(views(), [Camera.from_homography(c.homography) for c in CAMERAS])
     assert scores["mota"] > 0.9
     assert np.isnan([e.height for e in found]).all()
@@ -97,38 +97,38 @@ def test_an_area_limits_the_rows():
 
 
 def test_views_that_never_overlap_and_show_nobody(caplog):
-    apart = [CAMERAS[0], looking((0, -30, 3), (0, -40, 0))]
+    disjoint = [CAMERAS[0], looking((0, -30, 3), (0, -40, 0))]
     empty = [
         list(film_crowd(c, np.full((8, 1, 2), np.nan), HEIGHTS, np.random.default_rng(0)))
-        for c in apart
+        for c in disjoint
     ]
-    assert not on_ground(empty, apart)[0]
+    assert not on_ground(empty, disjoint)[0]
     assert "do not overlap" in caplog.text
 
 
 @pytest.mark.parametrize("kind", ["kalman", "particle"])
 def test_blobs_keep_their_ids_through_a_crossing(kind):
     steps = np.arange(55)[:, None] * (3, 0)
-    places = np.stack([steps + np.array([5, 60]), np.array([175, 64]) - steps], axis=1)
-    true = [[t, n, *places[t, n], 16, 16] for t, n in np.ndindex(55, 2)]
+    positions = np.stack([steps + np.array([5, 60]), np.array([175, 64]) - steps], axis=1)
+    true = [[t, n, *positions[t, n], 16, 16] for t, n in np.ndindex(55, 2)]
     scores = trackkit.score_tracks(
-        [[e.frame, e.track, *e.box] for e in blobs(squares(places), filter=kind)], true
+        [[e.frame, e.track, *e.box] for e in blobs(squares(positions), filter=kind)], true
     )
     assert scores["idf1"] > 0.9
 
 
 def test_one_who_stands_still_stays_while_the_light_fades():
-    places = np.minimum(np.arange(300), 30)[:, None, None] * (3.0, 1) + 10
-    places[:130] = np.nan
-    places[130:] = np.minimum(np.arange(170), 30)[:, None, None] * (3.0, 1) + 10
-    found = blobs(squares(places, light=np.linspace(1.1, 0.6, 300)))
+    positions = np.minimum(np.arange(300), 30)[:, None, None] * (3.0, 1) + 10
+    positions[:130] = np.nan
+    positions[130:] = np.minimum(np.arange(170), 30)[:, None, None] * (3.0, 1) + 10
+    found = blobs(squares(positions, light=np.linspace(1.1, 0.6, 300)))
     assert {e.track for e in found} == {0}
     assert (found[0].frame, found[-1].frame, found[-1].status) == (130, 299, "tracked")
 
 
 def test_the_hole_that_someone_leaves_is_absorbed():
-    places = np.maximum(np.arange(60) - 5, 0)[:, None, None] * (3.0, 0) + 10
-    found = blobs(iter(squares(places)))  # An iterator cannot be read ahead for a background.
+    positions = np.maximum(np.arange(60) - 5, 0)[:, None, None] * (3.0, 0) + 10
+    found = blobs(iter(squares(positions)))  # An iterator cannot be read ahead for a background.
     assert [round(e.box.centre[0] / 10) for e in found if e.frame == 59] == [18]
 
 

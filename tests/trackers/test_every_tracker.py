@@ -21,7 +21,7 @@ each_config = pytest.mark.parametrize("config", list(filter(needs_only_a_box, bu
 PICTURES, BOXES = scene(40, sweeping_light(40))
 
 
-def assert_sound(estimates):
+def assert_valid(estimates):
     for e in estimates:
         assert np.isfinite([*e.box, e.sd_x, e.sd_y, *e.extras.values()]).all()
         assert min(e.box.w, e.box.h, e.sd_x, e.sd_y) > 0
@@ -40,7 +40,7 @@ def test_it_follows_a_target_as_the_light_changes(config):
 def test_a_blank_frame_is_not_tracked(config, level):
     pictures = PICTURES[:4] + [np.full_like(PICTURES[0], level)] * 5 + [PICTURES[4]] * 3
     estimates = list(trackkit.track(pictures, BOXES[0], config=config))
-    assert_sound(estimates)
+    assert_valid(estimates)
     assert "tracked" not in {e.status for e in estimates[4:9]}
 
 
@@ -48,21 +48,21 @@ def test_a_blank_frame_is_not_tracked(config, level):
 @pytest.mark.parametrize(
     "box", [(100, 70, 4, 4), (5, 5, 1, 1), (0, 0, 240, 160), (-20, -20, 30, 30), (0, 80, 240, 2)]
 )
-def test_odd_boxes_give_sound_rows(config, box):
-    assert_sound(trackkit.track(PICTURES[:8], box, config=config))
+def test_odd_boxes_give_valid_rows(config, box):
+    assert_valid(trackkit.track(PICTURES[:8], box, config=config))
 
 
 @each_config
-def test_a_black_start_or_one_particle_gives_sound_rows(config):
-    assert_sound(trackkit.track([0 * PICTURES[0]] * 3 + PICTURES[:3], BOXES[0], config=config))
+def test_a_black_start_or_one_particle_gives_valid_rows(config):
+    assert_valid(trackkit.track([0 * PICTURES[0]] * 3 + PICTURES[:3], BOXES[0], config=config))
     changes = {"particles": 1} if hasattr(load_config(config), "particles") else {}
-    assert_sound(trackkit.track(PICTURES[:4], BOXES[0], config=config, changes=changes))
+    assert_valid(trackkit.track(PICTURES[:4], BOXES[0], config=config, changes=changes))
 
 
 @each_config
-def test_a_target_that_leaves_gives_sound_rows(config):
+def test_a_target_that_leaves_gives_valid_rows(config):
     pictures, boxes = scene(30, boxes=np.array([(170 + 4 * n, 60, 36, 44) for n in range(30)]))
-    assert_sound(trackkit.track(pictures, boxes[0], config=config))
+    assert_valid(trackkit.track(pictures, boxes[0], config=config))
 
 
 @each_config

@@ -42,10 +42,10 @@ def test_a_still_is_placed_within_half_the_gap_between_training_poses(method):
 @pytest.mark.parametrize(
     ("changes", "most"), [({}, 5), ({"sampler": "bootstrap"}, 12), ({"method": "thesis"}, 12)]
 )
-def test_it_follows_the_box_and_the_pose(changes, most):
+def test_it_follows_the_box_and_the_pose(changes, max_error):
     found = tracked(pictures(), model(), **changes)
     assert trackkit.score_boxes([e.box for e in found], BOXES)["mean_overlap"] > 0.7
-    assert np.abs([(e.extras["pan"], e.extras["tilt"]) for e in found] - TURNS).mean() < most
+    assert np.abs([(e.extras["pan"], e.extras["tilt"]) for e in found] - TURNS).mean() < max_error
 
 
 def test_without_labels_the_manifold_follows_the_turn():
@@ -56,6 +56,6 @@ def test_without_labels_the_manifold_follows_the_turn():
 
 
 def test_a_blank_is_not_tracked_and_the_head_is_found_after():
-    found = tracked([own * (not 10 <= n < 35) for n, own in enumerate(pictures())], model())
+    found = tracked([picture * (not 10 <= n < 35) for n, picture in enumerate(pictures())], model())
     assert "tracked" not in {e.status for e in found[10:35]}
     assert trackkit.score_boxes([e.box for e in found[45:]], BOXES[45:])["mean_overlap"] > 0.7

@@ -1,1 +1,1 @@
-"""How a target looks."""
+"""Appearance models, which score how well a part of a picture matches a target."""

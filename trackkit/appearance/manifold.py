@@ -8,18 +8,28 @@ import numpy as np
 from scipy import linalg
 from scipy.sparse import csgraph
 
+from trackkit.errors import option
 from trackkit.types import Floats, Indices
 
 METHODS = ("isomap", "pca", "mds", "lle")
-MOST_DIMS = 8
-_LEVEL = (0.005, 0.025)  # A dimension must remove half the residual variance, within these.
+MAX_DIMS = 8
+# A further dimension is kept if it removes half of the residual variance, with that amount clipped
+# to this range.
+_MIN_IMPROVEMENT_RANGE = (0.005, 0.025)
 
 log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True, eq=False)
 class Embedding:
-    """samples: (N, D), and their (N, dims) coordinates."""
+    """A map between samples and a manifold of few dimensions.
+
+    Attributes:
+        method: `isomap`, `pca`, `mds` or `lle`.
+        neighbours: The number of neighbours of each sample.
+        samples: (N, D) the training samples.
+        coordinates: (N, dims) their coordinates on the manifold.
+    """
 
     method: str
     neighbours: int
@@ -27,24 +37,24 @@ class Embedding:
     coordinates: Floats
 
     def map_in(self, samples: Floats) -> Floats:
-        """The coordinates of new (M, D) samples."""
-        apart = distances(samples, self.samples)
-        near = _nearest(apart, self.neighbours)
+        """Return the (M, dims) coordinates of new (M, D) samples."""
+        pair_distances = distances(samples, self.samples)
+        nearest = _nearest(pair_distances, self.neighbours)
         if self.method == "lle":
-            return _blend(samples, self.samples[near], self.coordinates[near])
+            return _reconstruct(samples, self.samples[nearest], self.coordinates[nearest])
         if self.method == "isomap":
-            apart = np.array(
+            pair_distances = np.array(
                 [
-                    (row[own, None] + self._apart[own]).min(axis=0)
-                    for row, own in zip(apart, near, strict=True)
+                    (row[indices, None] + self._sample_distances[indices]).min(axis=0)
+                    for row, indices in zip(pair_distances, nearest, strict=True)
                 ]
             )
-        # Triangulation (de Silva and Tenenbaum 2003), which for PCA is projection.
-        products = (np.square(self._apart).mean(axis=0) - apart**2) / 2
+        # This is the triangulation of de Silva and Tenenbaum (2003). For PCA it is a projection.
+        products = (np.square(self._sample_distances).mean(axis=0) - pair_distances**2) / 2
         return products @ np.linalg.pinv(self.coordinates).T
 
     def map_out(self, coordinates: Floats) -> Floats:
-        """The sample that would have these (M, dims) coordinates."""
+        """Reconstruct the (M, D) samples that would have these (M, dims) coordinates."""
         if self.method in ("pca", "mds"):
             return (
                 self.samples.mean(axis=0)
@@ -53,111 +63,141 @@ class Embedding:
         return self.interpolate(coordinates, self.samples)
 
     def interpolate(self, coordinates: Floats, values: Floats) -> Floats:
-        """Any (N, n) values of the samples, at other coordinates."""
-        near = _nearest(distances(coordinates, self.coordinates), self.neighbours)
-        return _blend(coordinates, self.coordinates[near], values[near], ridge=0.05)
+        """Interpolate (N, n) `values`, one row for each sample, at (M, dims) coordinates."""
+        nearest = _nearest(distances(coordinates, self.coordinates), self.neighbours)
+        return _reconstruct(coordinates, self.coordinates[nearest], values[nearest], ridge=0.05)
 
     @cached_property
-    def _apart(self) -> Floats:
-        straight = distances(self.samples, self.samples)
-        return geodesics(straight, self.neighbours)[0] if self.method == "isomap" else straight
+    def _sample_distances(self) -> Floats:
+        euclidean = distances(self.samples, self.samples)
+        return geodesics(euclidean, self.neighbours)[0] if self.method == "isomap" else euclidean
 
 
 def embed(
     samples: Floats, method: str, neighbours: int, dims: int | None = None
 ) -> tuple[Embedding, Floats]:
-    """The embedding, and its residual variance in 1, 2, ... dimensions.
+    """Embed samples in a few dimensions.
 
-    With no `dims`, they end where that levels off.
+    Args:
+        samples: (N, D) vectors.
+        method: One of `METHODS`.
+        neighbours: The number of neighbours of each sample.
+        dims: The number of dimensions, or None to stop where the residual variance levels off.
+
+    Returns:
+        The embedding, and its residual variance in 1, 2, ... dimensions.
     """
     neighbours = min(neighbours, len(samples) - 1)
-    most = min(max(MOST_DIMS, dims or 0), len(samples) - 2)
-    apart = straight = distances(samples, samples)
+    max_dims = min(max(MAX_DIMS, dims or 0), len(samples) - 2)
+    pair_distances = euclidean = distances(samples, samples)
     if method in ("isomap", "lle"):
-        apart, parts = geodesics(straight, neighbours)
-        if parts > 1:
+        pair_distances, components = geodesics(euclidean, neighbours)
+        if components > 1:
             log.warning(
                 "The neighbour graph is disconnected, in %d parts, which are joined where they "
-                "are nearest. Add images between them, or raise --neighbours.",
-                parts,
+                "are nearest. Add images between them, or raise %s.",
+                components,
+                option("neighbours"),
             )
     if method == "pca":
-        left, strengths, _ = np.linalg.svd(samples - samples.mean(axis=0), full_matrices=False)
-        coordinates = (left * strengths)[:, :most]
+        left, singular_values, _ = np.linalg.svd(
+            samples - samples.mean(axis=0), full_matrices=False
+        )
+        coordinates = (left * singular_values)[:, :max_dims]
     else:
         coordinates = (
-            _lle(samples, straight, neighbours, most) if method == "lle" else _mds(apart, most)
+            _lle(samples, euclidean, neighbours, max_dims)
+            if method == "lle"
+            else _mds(pair_distances, max_dims)
         )
     largest = np.take_along_axis(coordinates, np.abs(coordinates).argmax(axis=0)[None], axis=0)
     coordinates = coordinates * np.where(largest < 0, -1, 1)
     residuals = np.array(
-        [residual_variance(apart, coordinates[:, : n + 1]) for n in range(coordinates.shape[1])]
+        [
+            residual_variance(pair_distances, coordinates[:, : n + 1])
+            for n in range(coordinates.shape[1])
+        ]
     )
-    needed = -np.diff(residuals) > np.clip(residuals[:-1] / 2, *_LEVEL)
-    dims = dims or 1 + int(np.argmin(np.r_[needed, False]))
+    is_needed = -np.diff(residuals) > np.clip(residuals[:-1] / 2, *_MIN_IMPROVEMENT_RANGE)
+    dims = dims or 1 + int(np.argmin(np.r_[is_needed, False]))
     return Embedding(method, neighbours, samples, coordinates[:, :dims]), residuals
 
 
-def residual_variance(apart: Floats, coordinates: Floats) -> float:
-    """1 - R² between the distances that were to be kept and those of the coordinates."""
-    pairs = np.triu_indices(len(apart), 1)
-    wanted, found = (
-        own[pairs] - own[pairs].mean() for own in (apart, distances(coordinates, coordinates))
+def residual_variance(pair_distances: Floats, coordinates: Floats) -> float:
+    """Return 1 - R² between the (N, N) distances to preserve and those of the coordinates."""
+    pairs = np.triu_indices(len(pair_distances), 1)
+    original, embedded = (
+        matrix[pairs] - matrix[pairs].mean()
+        for matrix in (pair_distances, distances(coordinates, coordinates))
     )
-    return float(1 - (wanted @ found) ** 2 / max((wanted @ wanted) * (found @ found), 1e-300))
+    return float(
+        1 - (original @ embedded) ** 2 / max((original @ original) * (embedded @ embedded), 1e-300)
+    )
 
 
 def distances(first: Floats, second: Floats) -> Floats:
+    """Return the (N, M) Euclidean distances between (N, D) and (M, D) points."""
     squares = np.vecdot(first, first)[:, None] + np.vecdot(second, second) - 2 * first @ second.T
     return np.sqrt(np.maximum(squares, 0))
 
 
-def geodesics(straight: Floats, neighbours: int) -> tuple[Floats, int]:
-    """Shortest paths through the neighbour graph, and the number of parts that it had to join."""
-    lengths, linked = straight + 1e-12, np.zeros(straight.shape, bool)  # A length of 0 is no edge.
-    np.put_along_axis(linked, _neighbours(straight, neighbours), True, axis=1)
-    parts, labels = csgraph.connected_components(linked, directed=False)
-    if parts > 1:
-        linked |= (csgraph.minimum_spanning_tree(lengths).toarray() > 0) & (
+def geodesics(euclidean: Floats, neighbours: int) -> tuple[Floats, int]:
+    """Compute shortest paths through the neighbour graph of (N, N) Euclidean distances.
+
+    Returns:
+        The (N, N) path lengths, and the graph's number of connected components. If there are
+        several, they are first joined where they are nearest.
+    """
+    # The offset keeps duplicates connected, since SciPy reads a length of 0 as no edge.
+    lengths, is_edge = euclidean + 1e-12, np.zeros(euclidean.shape, bool)
+    np.put_along_axis(is_edge, _neighbours(euclidean, neighbours), True, axis=1)
+    components, labels = csgraph.connected_components(is_edge, directed=False)
+    if components > 1:
+        is_edge |= (csgraph.minimum_spanning_tree(lengths).toarray() > 0) & (
             labels[:, None] != labels
         )
-    return csgraph.dijkstra(lengths * linked, directed=False), parts
+    return csgraph.dijkstra(lengths * is_edge, directed=False), components
 
 
-def _nearest(apart: Floats, count: int) -> Indices:
-    return np.argsort(apart, axis=1, kind="stable")[:, :count]
+def _nearest(pair_distances: Floats, count: int) -> Indices:
+    return np.argsort(pair_distances, axis=1, kind="stable")[:, :count]
 
 
-def _neighbours(straight: Floats, count: int) -> Indices:
-    """Of each sample, without itself."""
-    return _nearest(straight + np.diag(np.full(len(straight), np.inf)), count)
+def _neighbours(euclidean: Floats, count: int) -> Indices:
+    """Return the indices of each sample's nearest neighbours, leaving out the sample itself."""
+    return _nearest(euclidean + np.diag(np.full(len(euclidean), np.inf)), count)
 
 
-def _mds(apart: Floats, dims: int) -> Floats:
-    squares = apart**2
+def _mds(pair_distances: Floats, dims: int) -> Floats:
+    squares = pair_distances**2
     products = (squares.mean(axis=0) + squares.mean(axis=1)[:, None] - squares.mean() - squares) / 2
-    values, vectors = linalg.eigh(products, subset_by_index=(len(apart) - dims, len(apart) - 1))
+    values, vectors = linalg.eigh(
+        products, subset_by_index=(len(pair_distances) - dims, len(pair_distances) - 1)
+    )
     return (vectors * np.sqrt(np.maximum(values, 0)))[:, ::-1]
 
 
-def _lle(samples: Floats, straight: Floats, neighbours: int, dims: int) -> Floats:
-    near = _neighbours(straight, neighbours)
-    misses = np.eye(len(samples))
-    for n, own in enumerate(near):
-        misses[n, own] -= _weights(samples[n, None], samples[None, own], 1e-3)[0]
-    return linalg.eigh(misses.T @ misses, subset_by_index=(1, dims))[1]
+def _lle(samples: Floats, euclidean: Floats, neighbours: int, dims: int) -> Floats:
+    nearest = _neighbours(euclidean, neighbours)
+    residual_matrix = np.eye(len(samples))
+    for n, indices in enumerate(nearest):
+        residual_matrix[n, indices] -= _reconstruction_weights(
+            samples[n, None], samples[None, indices], 1e-3
+        )[0]
+    return linalg.eigh(residual_matrix.T @ residual_matrix, subset_by_index=(1, dims))[1]
 
 
-def _weights(points: Floats, near: Floats, ridge: float) -> Floats:
-    """(M, k), summing to one, that best rebuild each point from its (M, k, D) neighbours."""
-    offsets = near - points[:, None]
+def _reconstruction_weights(points: Floats, nearest: Floats, ridge: float) -> Floats:
+    """Find (M, k) weights, summing to one, that best rebuild points from (M, k, D) neighbours."""
+    offsets = nearest - points[:, None]
     gram = offsets @ offsets.mT
     gram += (ridge * np.trace(gram, axis1=1, axis2=2) + 1e-12)[:, None, None] * np.eye(
-        near.shape[1]
+        nearest.shape[1]
     )
-    weights = np.linalg.solve(gram, np.ones(near.shape[1]))
+    weights = np.linalg.solve(gram, np.ones(nearest.shape[1]))
     return weights / weights.sum(axis=1, keepdims=True)
 
 
-def _blend(points: Floats, near: Floats, values: Floats, ridge: float = 1e-3) -> Floats:
-    return (_weights(points, near, ridge)[:, None] @ values)[:, 0]
+def _reconstruct(points: Floats, nearest: Floats, values: Floats, ridge: float = 1e-3) -> Floats:
+    """Combine the neighbours' `values` with the weights that rebuild each point from them."""
+    return (_reconstruction_weights(points, nearest, ridge)[:, None] @ values)[:, 0]

@@ -1,4 +1,4 @@
-"""Learning a head's poses, and reading the pose off a still."""
+"""Learning a head's poses from pictures, and estimating the pose in a still."""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
@@ -9,20 +9,26 @@ from numpy.typing import ArrayLike
 from trackkit import blas
 from trackkit.appearance import heads, manifold
 from trackkit.appearance.heads import PoseModel
-from trackkit.errors import CallError, TrackkitError, check_method
+from trackkit.errors import CallError, TrackkitError, check_method, option
 from trackkit.filters.particles import normalise
 from trackkit.types import Box, Floats, Image
 
-LEAST_IMAGES, MOST_IMAGES = 8, 3000
-_STIFFNESS = np.full(5, 0.5)
-_FEATURELESS = 0.05  # A likeness.
+MIN_IMAGES, MAX_IMAGES = 8, 3000
+_STIFFNESS = np.full(5, 0.5)  # It holds a fit near its start. See `PoseModel.fit`.
+_MIN_SIMILARITY = 0.05  # A picture that matches no better than this is blank, and has no pose.
 
 
 @dataclass(frozen=True, eq=False)
 class Pose:
-    """pan and tilt are NaN under a model that was given none, and for a blank picture.
+    """The result of `estimate_pose`.
 
-    likeness: to its best picture, up to 1.
+    Attributes:
+        pan: The head's turn to the side, in the degrees of the training poses. It is NaN if the
+            model was trained without poses, or the picture is blank.
+        tilt: Its turn up or down, likewise.
+        coordinates: (dims,) its position on the model's manifold.
+        box: The head's fitted box, in pixels.
+        likeness: Its similarity to the best-matching training picture, from -1 to 1.
     """
 
     pan: float
@@ -41,70 +47,97 @@ def train_pose(
     neighbours: int = 8,
     dims: int | None = None,
 ) -> PoseModel:
-    """Learn one head from 8-bit pictures of any sizes. One with no box is all head.
+    """Learn a model of one head from pictures of it in many poses.
 
-    poses: (N, 2) pan and tilt. dims: by default, where the residual variance levels off.
+    Args:
+        images: From 8 to 3,000 uint8 pictures of any sizes, grey or in blue-green-red order.
+        poses: (N, 2) each picture's pan and tilt, in degrees. Without them the model gives only
+            coordinates on its manifold.
+        boxes: The head's x, y, w and h in each picture, in pixels. A picture with no box is taken
+            to be all head.
+        method: The embedding: `isomap`, `pca`, `mds` or `lle`.
+        neighbours: The number of neighbours of each picture in the embedding, 2 or more.
+        dims: The manifold's dimensions, from 1 to 20. By default, the number at which the residual
+            variance levels off.
+
+    Returns:
+        A model for `estimate_pose`, `save_pose_model` and the `head_pose` tracker.
+
+    Raises:
+        TrackkitError: If there are too few different pictures or too many, or `poses` does not
+            match them.
     """
     check_method(method, manifold.METHODS)
     if neighbours < 2 or not 1 <= (dims or 1) <= 20:
-        raise CallError("--neighbours must be 2 or more, and --dims from 1 to 20.")
-    pictures, aspects, cropped = [], [], False
-    for n, image in enumerate(map(_coloured, images)):
-        if n == MOST_IMAGES:
+        raise CallError(
+            f"{option('neighbours')} must be 2 or more, and {option('dims')} from 1 to 20."
+        )
+    pictures, aspects, is_cropped = [], [], False
+    for n, image in enumerate(map(_as_colour_image, images)):
+        if n == MAX_IMAGES:
             raise TrackkitError(
-                f"it has more than the limit of {MOST_IMAGES:,} images. Keep every few."
+                f"it has more than the limit of {MAX_IMAGES:,} images. Keep every few."
             )
-        whole = Box(0, 0, image.shape[1], image.shape[0])
-        box = Box(*boxes[n]) if boxes is not None and boxes[n] is not None else whole  # type: ignore[misc]
+        whole_image = Box(0, 0, image.shape[1], image.shape[0])
+        box = Box(*boxes[n]) if boxes is not None and boxes[n] is not None else whole_image  # type: ignore[misc]
         pictures.append(heads.crop(image, box))
         aspects.append(box.w / box.h)
-        cropped |= box != whole
-    if (count := len({picture.tobytes() for picture in pictures})) < LEAST_IMAGES:
+        is_cropped |= box != whole_image
+    if (count := len({picture.tobytes() for picture in pictures})) < MIN_IMAGES:
         raise TrackkitError(
-            f"too few images: a manifold needs {LEAST_IMAGES} that differ, and it has {count}."
+            f"too few images: a manifold needs {MIN_IMAGES} that differ, and it has {count}."
         )
     labels = None if poses is None else np.array(poses, float)
     if labels is not None and (labels.shape != (len(pictures), 2) or not np.isfinite(labels).all()):
         raise TrackkitError(f"it needs a pan and a tilt for each of its {len(pictures)} images.")
-    kept = np.array(pictures)
+    crops = np.array(pictures)
     with blas.limiter()():
-        embedding, residuals = manifold.embed(heads.pixels(kept), method, neighbours, dims)
-    return PoseModel(kept, embedding, labels, residuals, float(np.median(aspects)), cropped)
+        embedding, residuals = manifold.embed(heads.pixels(crops), method, neighbours, dims)
+    return PoseModel(crops, embedding, labels, residuals, float(np.median(aspects)), is_cropped)
 
 
 def estimate_pose(
     image: Image, model: PoseModel, box: Box | None = None, *, method: str = "default"
 ) -> Pose:
-    """With no box the picture is the head, or is searched if the model was trained on crops.
+    """Estimate the pose of the head in one picture.
 
-    method: `default` matches gradients; `manifold` reads the pose off the manifold of pixels.
+    Args:
+        image: A uint8 picture, grey or in blue-green-red order.
+        model: A model from `train_pose` or `load_pose_model`.
+        box: The head's rough x, y, w and h, in pixels. With no box, the whole picture is taken as
+            the head, and is also searched if the model was trained with boxes.
+        method: `default` matches oriented gradients. `manifold` interpolates the pose on the
+            manifold of pixels.
+
+    Returns:
+        The pose, with the fitted box and the quality of the match.
     """
     check_method(method, ("default", "manifold"))
-    image = _coloured(image)
-    given = Box(*box) if box is not None else Box(0, 0, image.shape[1], image.shape[0])
-    picture = heads.crop(image, given)
+    image = _as_colour_image(image)
+    given_box = Box(*box) if box is not None else Box(0, 0, image.shape[1], image.shape[0])
+    picture = heads.crop(image, given_box)
     starts = [
-        heads.placing(given),
+        heads.box_to_placement(given_box),
         *(model.find(image)[:3] if box is None and model.cropped else ()),
     ]
-    place, likeness = max(
-        (model.fit(image, own[None], own, _STIFFNESS) for own in starts),
+    placement, similarity = max(
+        (model.fit(image, start[None], start, _STIFFNESS) for start in starts),
         key=lambda fit: fit[1].max(),
     )
-    found = Box.around(*place[:2], *np.exp(place[2:4]))
-    if np.abs(np.subtract(found, given)).max() > 0.25 * given.w:
-        picture = heads.crop(image, found)
+    fitted_box = Box.around(*placement[:2], *np.exp(placement[2:4]))
+    if np.abs(np.subtract(fitted_box, given_box)).max() > 0.25 * given_box.w:
+        picture = heads.crop(image, fitted_box)
     coordinates = model.embedding.map_in(heads.pixels(picture[None]))
-    if model.poses is None or likeness.max() < _FEATURELESS:
+    if model.poses is None or similarity.max() < _MIN_SIMILARITY:
         pan, tilt = np.nan, np.nan
     elif method == "manifold":
         pan, tilt = model.embedding.interpolate(coordinates, model.poses)[0]
     else:
-        pan, tilt = np.exp(normalise(model.log_likelihood(likeness))) @ model.poses
-    return Pose(float(pan), float(tilt), coordinates[0], found, float(likeness.max()))
+        pan, tilt = np.exp(normalise(model.log_likelihood(similarity))) @ model.poses
+    return Pose(float(pan), float(tilt), coordinates[0], fitted_box, float(similarity.max()))
 
 
-def _coloured(image: Image) -> Image:
+def _as_colour_image(image: Image) -> Image:
     image = np.asarray(image)
     if (
         image.dtype != np.uint8

@@ -1,4 +1,4 @@
-"""Cameras, and what can be measured through them.
+"""Camera models, and the positions and heights that can be measured through them.
 
-The world is in metres, with the ground at z = 0.
+World coordinates are in metres, with the ground at z = 0.
 """

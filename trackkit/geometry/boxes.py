@@ -1,4 +1,4 @@
-"""Upright boxes, as (..., 4) arrays of x, y, w, h."""
+"""Geometry of upright boxes, which are (..., 4) arrays of x, y, w and h."""
 
 import numpy as np
 
@@ -6,23 +6,27 @@ from trackkit.types import Floats
 
 
 def centres(boxes: Floats) -> Floats:
+    """Return the (..., 2) centres of boxes."""
     return boxes[..., :2] + boxes[..., 2:] / 2
 
 
 def intersection(first: Floats, second: Floats) -> Floats:
-    near = np.maximum(first[..., :2], second[..., :2])
-    far = np.minimum(first[..., :2] + first[..., 2:], second[..., :2] + second[..., 2:])
-    return np.clip(far - near, 0, None).prod(axis=-1)
+    """Return the area that each pair of boxes has in common. The arguments broadcast."""
+    top_left = np.maximum(first[..., :2], second[..., :2])
+    bottom_right = np.minimum(first[..., :2] + first[..., 2:], second[..., :2] + second[..., 2:])
+    return np.clip(bottom_right - top_left, 0, None).prod(axis=-1)
 
 
 def overlap(first: Floats, second: Floats) -> Floats:
-    """Intersection over union; 0 where either is missing or empty."""
-    shared = intersection(first, second)
-    union = first[..., 2:].prod(axis=-1) + second[..., 2:].prod(axis=-1) - shared
-    return np.minimum(np.divide(shared, union, out=np.zeros_like(shared), where=union > 0), 1)
+    """Return each pair's intersection over union, which is 0 if either box is NaN or empty."""
+    common_area = intersection(first, second)
+    union = first[..., 2:].prod(axis=-1) + second[..., 2:].prod(axis=-1) - common_area
+    return np.minimum(
+        np.divide(common_area, union, out=np.zeros_like(common_area), where=union > 0), 1
+    )
 
 
-def around(boxes: Floats) -> Floats:
-    """The one box around (N, 4) boxes."""
-    near = boxes[:, :2].min(axis=0)
-    return np.r_[near, (boxes[:, :2] + boxes[:, 2:]).max(axis=0) - near]
+def bounding_box(boxes: Floats) -> Floats:
+    """Return the smallest box that contains all of (N, 4) boxes."""
+    top_left = boxes[:, :2].min(axis=0)
+    return np.r_[top_left, (boxes[:, :2] + boxes[:, 2:]).max(axis=0) - top_left]

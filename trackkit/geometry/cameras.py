@@ -1,4 +1,8 @@
-"""A fixed camera (Sankaranarayanan 2009, §2.1). Points are (..., 2) pixels or (..., 3) metres."""
+"""The model of a fixed camera (Sankaranarayanan 2009, §2.1).
+
+Points in the picture are (..., 2) pixels, and points in the world are (..., 3) metres. Ideal pixels
+are those that the camera would give without lens distortion.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -11,21 +15,34 @@ from scipy.spatial.transform import Rotation
 
 from trackkit.errors import CallError, TrackkitError, counted, option
 from trackkit.geometry.lenses import COEFFICIENTS, Lens
-from trackkit.geometry.projective import homogeneous, mapped
+from trackkit.geometry.projective import apply_projective, homogeneous
 from trackkit.types import Floats
 
 MAX_VIEWS = 32
 DOUBTFUL_PIXELS = 15
-"""Views that disagree by more are more likely miscalibrated than noisy."""
-_GROUND = [0, 1, 3]
+"""Views that disagree by more pixels than this are more likely miscalibrated than noisy."""
+_GROUND_COLUMNS = [0, 1, 3]  # These columns of a projection matrix map the plane z = 0.
 
 
 @dataclass(frozen=True, eq=False)
 class Camera:
-    """projection: (3, 4), from the world to ideal pixels, with depth positive in front.
+    """A fixed, calibrated camera, which maps between the world and its picture.
 
-    Its third column is NaN if only the ground is calibrated. image_size: (width, height).
-    start_time: of its first frame, on the common clock. metric: whether the ground is in metres.
+    Get one from `read_camera`, `calibrate`, `Camera.pinhole` or `Camera.from_homography`. The world
+    is in metres, with the ground at z = 0. Ideal pixels are pixels with the lens distortion
+    removed.
+
+    Attributes:
+        projection: The (3, 4) matrix from the world to ideal pixels, signed so that depth is
+            positive in front of the camera. Its third column is NaN if only the ground is
+            calibrated.
+        lens: The lens distortion, or None if there is none. It has the (3, 3) intrinsic `matrix`,
+            12 `coefficients` in OpenCV's order, and `reverse`, which is True if they map distorted
+            points to ideal ones, as in Tsai's model.
+        image_size: The picture's width and height in pixels, if known.
+        start_time: The time of its first frame on the cameras' common clock, in seconds.
+        metric: Whether positions on the ground are in metres. If not, it measures only heights.
+        source: What messages call the camera.
     """
 
     projection: Floats
@@ -36,7 +53,7 @@ class Camera:
     source: str = "the camera"
 
     def __post_init__(self) -> None:
-        ground = self.projection[:, _GROUND]
+        ground = self.projection[:, _GROUND_COLUMNS]
         if not np.isfinite(ground).all() or _is_singular(ground):
             raise TrackkitError("it is degenerate: the ground would be seen edge-on, as a line.")
 
@@ -49,21 +66,42 @@ class Camera:
         distortion: ArrayLike = (),
         **rest: Any,
     ) -> "Camera":
-        """In OpenCV's conventions."""
-        intrinsics, given = np.asarray(matrix, float), np.ravel(distortion).astype(float)
-        if given[COEFFICIENTS:].any():
+        """Make a fully calibrated camera from parameters in OpenCV's conventions.
+
+        Args:
+            matrix: The (3, 3) intrinsic matrix, in pixels.
+            rvec: (3,) the rotation from the world to the camera, as a Rodrigues vector in radians.
+            tvec: (3,) the translation from the world to the camera, in metres.
+            distortion: Up to 12 distortion coefficients, in OpenCV's order.
+            **rest: Further fields of `Camera`, such as `image_size`.
+
+        Raises:
+            TrackkitError: If the coefficients describe a tilted sensor.
+        """
+        intrinsics = np.asarray(matrix, float)
+        given_coefficients = np.ravel(distortion).astype(float)
+        if given_coefficients[COEFFICIENTS:].any():
             raise TrackkitError("a tilted sensor is not supported. Calibrate without one.")
-        coefficients = np.r_[given, np.zeros(COEFFICIENTS)][:COEFFICIENTS]
+        coefficients = np.r_[given_coefficients, np.zeros(COEFFICIENTS)][:COEFFICIENTS]
         pose = np.column_stack([Rotation.from_rotvec(np.ravel(rvec)).as_matrix(), np.ravel(tvec)])
         return cls(
-            intrinsics @ pose, Lens(intrinsics, coefficients) if given.any() else None, **rest
+            intrinsics @ pose,
+            Lens(intrinsics, coefficients) if given_coefficients.any() else None,
+            **rest,
         )
 
     @classmethod
     def from_homography(cls, matrix: ArrayLike, **rest: Any) -> "Camera":
-        """From pixels to the ground.
+        """Make a camera that maps only the ground.
 
-        The ground is the side of the horizon at the picture's foot.
+        The ground is taken to be on the same side of the horizon as the bottom of the picture.
+
+        Args:
+            matrix: The (3, 3) homography from pixels to the ground. Its scale and sign are free.
+            **rest: Further fields of `Camera`, such as `image_size`.
+
+        Raises:
+            TrackkitError: If the homography cannot be inverted.
         """
         homography = np.asarray(matrix, float)
         if not np.isfinite(homography).all() or _is_singular(homography):
@@ -76,39 +114,58 @@ class Camera:
 
     @property
     def knows_vertical(self) -> bool:
+        """Whether it can project points above the ground, and so measure heights."""
         return bool(np.isfinite(self.projection).all())
 
     @cached_property
     def homography(self) -> Floats:
-        """From ideal pixels to the ground.
+        """The (3, 3) homography from ideal pixels to the ground.
 
-        Its last row is the horizon, and is positive below it.
+        Its last row is the horizon line, signed to be positive below the horizon.
         """
-        return np.linalg.inv(self.projection[:, _GROUND])
+        return np.linalg.inv(self.projection[:, _GROUND_COLUMNS])
 
     @property
     def centre(self) -> Floats:
+        """The camera's (3,) position in the world, in metres. It needs `knows_vertical`."""
         return -np.linalg.solve(self.projection[:, :3], self.projection[:, 3])
 
     def ideal(self, pixels: Floats) -> Floats:
+        """Remove the lens distortion from (..., 2) pixels, and return (..., 2) ideal pixels."""
         return self.lens.undistort(pixels) if self.lens else pixels
 
     def project(self, points: Floats) -> Floats:
-        """Points in space, or (..., 2) on the ground. NaN for those behind the camera."""
-        ideal = mapped(
-            self.projection[:, _GROUND] if points.shape[-1] == 2 else self.projection, points
+        """Project points of the world into the picture.
+
+        Args:
+            points: (..., 3) positions in space, or (..., 2) positions on the ground, in metres.
+
+        Returns:
+            (..., 2) pixels, with NaN for points behind the camera.
+        """
+        ideal = apply_projective(
+            self.projection[:, _GROUND_COLUMNS] if points.shape[-1] == 2 else self.projection,
+            points,
         )
         return self.lens.distort(ideal) if self.lens else ideal
 
     def to_ground(self, pixels: Floats) -> Floats:
-        """NaN at and above the horizon."""
-        return mapped(self.homography, self.ideal(pixels))
+        """Find the points on the ground that (..., 2) pixels show.
+
+        Returns:
+            (..., 2) positions in metres, with NaN for pixels at or above the horizon.
+        """
+        return apply_projective(self.homography, self.ideal(pixels))
 
     def shows(self, pixels: Floats) -> Any:
+        """Return a boolean for each of (..., 2) pixels: whether it lies inside the picture.
+
+        Without an `image_size`, only the top and left edges are tested.
+        """
         return ((pixels >= 0) & (pixels <= (self.image_size or np.inf))).all(axis=-1)
 
     def resized(self, size: tuple[int, int]) -> "Camera":
-        """The same camera, with its picture stretched to another size."""
+        """Return the camera with its picture stretched to `size`, a width and height in pixels."""
         zoom = np.diag([*np.divide(size, self.image_size or size), 1])
         lens = self.lens and replace(self.lens, matrix=zoom @ self.lens.matrix)
         return replace(self, projection=zoom @ self.projection, lens=lens, image_size=size)
@@ -116,31 +173,53 @@ class Camera:
     def with_reference(
         self, vanishing: Floats, foot: Floats, head: Floats, height: float
     ) -> "Camera":
-        """With its vertical set by the (3,) vertical vanishing point and one thing of known height.
+        """Return a copy whose vertical is calibrated from one upright object of known height.
 
-        Heights through the result are those of the cross ratio of eq. 4.6.
+        Heights measured through the result are those of the cross ratio in Sankaranarayanan 2009,
+        eq. 4.6.
+
+        Args:
+            vanishing: (3,) the vertical vanishing point, in homogeneous ideal pixels.
+            foot: (2,) the pixel at which the object stands on the ground.
+            head: (2,) the pixel of its top.
+            height: Its height, in metres.
+
+        Raises:
+            TrackkitError: If the foot is above the horizon, or coincides with the head.
         """
-        base = self.projection[:, _GROUND] @ homogeneous(self.to_ground(foot))
+        base = self.projection[:, _GROUND_COLUMNS] @ homogeneous(self.to_ground(foot))
         top = homogeneous(self.ideal(head))
-        along = np.cross(vanishing, top)
-        rise = -np.cross(base, top) @ along / max(float(along @ along), 1e-300) / height
-        if not abs(rise) > 0 or not np.isfinite(rise):
+        direction = np.cross(vanishing, top)
+        scale = (
+            -np.cross(base, top) @ direction / max(float(direction @ direction), 1e-300) / height
+        )
+        if not abs(scale) > 0 or not np.isfinite(scale):
             raise TrackkitError(
                 "its reference must stand below the horizon, with its head apart from its foot."
             )
-        return self._with_vertical(rise * vanishing)
+        return self._with_vertical(scale * vanishing)
 
     def with_assumed_vertical(self) -> "Camera":
-        """As if its pixels were square and its axis met the middle of the picture."""
+        """Return a copy whose vertical is estimated from the ground's homography alone.
+
+        This assumes square pixels, and a principal point in the middle of the picture. It needs an
+        `image_size`.
+        """
         assert self.image_size
         width, height = self.image_size
         shift = np.array([[1, 0, -width / 2], [0, 1, -height / 2], [0, 0, 1]])
         x, y = (shift @ self.projection[:, :2]).T
-        # The ground's axes are at right angles, and equally long.
-        flat = np.array([2 * x[:2] @ y[:2], x[:2] @ x[:2] - y[:2] @ y[:2]])
-        deep = np.array([2 * x[2] * y[2], x[2] ** 2 - y[2] ** 2])
-        square = -(flat @ deep) / max(float(deep @ deep), 1e-300)
-        focal = np.sqrt(square) if (0.2 * width) ** 2 < square < (20 * width) ** 2 else 1.2 * width
+        # The ground's axes are perpendicular and equally long, which fixes the focal length.
+        planar_terms = np.array([2 * x[:2] @ y[:2], x[:2] @ x[:2] - y[:2] @ y[:2]])
+        depth_terms = np.array([2 * x[2] * y[2], x[2] ** 2 - y[2] ** 2])
+        focal_squared = -(planar_terms @ depth_terms) / max(
+            float(depth_terms @ depth_terms), 1e-300
+        )
+        focal = (
+            np.sqrt(focal_squared)
+            if (0.2 * width) ** 2 < focal_squared < (20 * width) ** 2
+            else 1.2 * width
+        )
         zoom = np.array([focal, focal, 1])
         normal = np.cross(x / zoom, y / zoom)
         vertical = np.linalg.solve(shift, zoom * normal / np.sqrt(np.linalg.norm(normal)))
@@ -154,6 +233,7 @@ class Camera:
 
 
 def check_views(count: int, cameras: Sequence[Camera]) -> None:
+    """Raise `CallError` unless each of `count` views has a camera, and they are not too many."""
     if count != len(cameras) or count > MAX_VIEWS:
         raise CallError(
             f"{counted(count, 'view')} and {counted(len(cameras), 'calibration')}. Give one "
@@ -163,6 +243,6 @@ def check_views(count: int, cameras: Sequence[Camera]) -> None:
 
 
 def _is_singular(matrix: Floats) -> bool:
-    """Whatever the units of its rows and columns, and however far off the origin is."""
+    """Tell whether a (3, 3) matrix is singular, whatever its units and however far its origin."""
     terms = [matrix[0, n] * matrix[1, (n + 1) % 3] * matrix[2, (n + 2) % 3] for n in range(3)]
     return bool(abs(np.linalg.det(matrix)) <= 1e-13 * np.abs(terms).sum())

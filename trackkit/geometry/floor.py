@@ -1,4 +1,4 @@
-"""The ground that cameras see, as a grid, and how a standing figure looks from each."""
+"""A grid over the ground that cameras see, and the projection of a standing figure into each."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -10,13 +10,20 @@ from trackkit.geometry.cameras import Camera
 from trackkit.types import Floats, Mask
 
 _MAX_NODES = 160_000
-_SMALLEST = 0.028  # Of the picture's height. A figure smaller than this is too far off to track.
-_DEPTH = 0.3  # A body's depth over its width.
+# As a share of the picture's height. A smaller figure is too far away to track.
+_MIN_FIGURE_SIZE = 0.028
+_DEPTH_RATIO = 0.3  # A body's depth over its width.
 
 
 @dataclass(frozen=True)
 class Floor:
-    """Node (i, j) is at `origin + cell * (i, j)`."""
+    """A square grid on the ground, whose node (i, j) is at `origin + cell * (i, j)`.
+
+    Attributes:
+        origin: (2,) the position of node (0, 0), in metres.
+        cell: The distance between neighbouring nodes, in metres.
+        shape: The number of nodes along x and along y.
+    """
 
     origin: Floats
     cell: float
@@ -24,6 +31,7 @@ class Floor:
 
     @classmethod
     def over(cls, low: Floats, high: Floats, cell: float) -> "Floor":
+        """Make a grid from the corner `low` to `high`. A large one gets cells wider than `cell`."""
         cell = max(
             cell, float(np.sqrt(np.prod(high - low) / _MAX_NODES)), float(np.max(high - low)) / 5000
         )
@@ -32,58 +40,79 @@ class Floor:
 
     @classmethod
     def seen_by(cls, cameras: Sequence[Camera], height: float, width: float) -> "Floor":
-        """Around all the places at which some camera shows such a figure."""
-        places = []
+        """Make a grid around all the ground on which some camera can see a figure.
+
+        Args:
+            cameras: Cameras that know their vertical and their `image_size`.
+            height: The figure's height, in metres.
+            width: Its width, in metres.
+        """
+        positions = []
         for camera in cameras:
             assert camera.image_size
             lattice = np.stack(np.meshgrid(np.linspace(0, 1, 60), np.linspace(0, 1, 200)), axis=-1)
-            own = camera.to_ground(lattice.reshape(-1, 2) * camera.image_size)
-            places.append(own[in_view(camera, own, height, width)])
-            if not len(places[-1]):
+            ground_points = camera.to_ground(lattice.reshape(-1, 2) * camera.image_size)
+            positions.append(ground_points[in_view(camera, ground_points, height, width)])
+            if not len(positions[-1]):
                 raise TrackkitError(
                     f"{camera.source}: it shows no ground on which a figure {height:g} m tall "
                     "is large enough to track. Check its units."
                 )
-        seen = np.concatenate(places)
-        return cls.over(seen.min(axis=0) - height, seen.max(axis=0) + height, width / 3)
+        visible = np.concatenate(positions)
+        return cls.over(visible.min(axis=0) - height, visible.max(axis=0) + height, width / 3)
 
     def nodes(self) -> Floats:
+        """Return the (columns, rows, 2) positions of the nodes, in metres."""
         return self.origin + self.cell * np.moveaxis(np.indices(self.shape), 0, -1)
 
-    def at(self, values: Mask, places: Floats) -> Mask:
-        """A (columns, rows) mask at the node nearest to each place; False off the grid."""
-        index = np.rint((places - self.origin) / self.cell)
-        on = np.asarray(((index >= 0) & (index < self.shape)).all(axis=-1))
-        i, j = np.moveaxis(np.where(on[..., None], index, 0).astype(int), -1, 0)
-        return on & values[i, j]
+    def lookup(self, values: Mask, positions: Floats) -> Mask:
+        """Read a (columns, rows) mask at the node nearest each position, or False off the grid."""
+        index = np.rint((positions - self.origin) / self.cell)
+        is_on_grid = np.asarray(((index >= 0) & (index < self.shape)).all(axis=-1))
+        i, j = np.moveaxis(np.where(is_on_grid[..., None], index, 0).astype(int), -1, 0)
+        return is_on_grid & values[i, j]
 
 
-def figures(camera: Camera, places: Floats, heights: Floats | float, width: float) -> Floats:
-    """(..., 6) in pixels: the foot, the head, and half the body's width and depth."""
-    points = np.zeros((*places.shape[:-1], 5, 3))
-    points[..., :2] = places[..., None, :]
+def project_figures(
+    camera: Camera, positions: Floats, heights: Floats | float, width: float
+) -> Floats:
+    """Project upright figures into a camera's picture.
+
+    Args:
+        camera: A camera that knows its vertical.
+        positions: (..., 2) where they stand, in metres.
+        heights: One height for all, or (...) one for each, in metres.
+        width: Their width, in metres.
+
+    Returns:
+        (..., 6) outlines in pixels: the foot's x and y, the head's, and half the body's width and
+        depth.
+    """
+    points = np.zeros((*positions.shape[:-1], 5, 3))
+    points[..., :2] = positions[..., None, :]
     points[..., 2] = np.multiply.outer(heights, (0, 1, 0.5, 0.5, 0.5))
     points[..., 3, 0] += 0.01
     points[..., 4, 1] += 0.01
+    # The last two points are 1 cm from the waist, so 50 times their offset is half a metre's.
     pixels = camera.project(points)
-    across, along = pixels[..., 3, :] - pixels[..., 2, :], pixels[..., 4, :] - pixels[..., 2, :]
-    halves = np.hypot(across, along) * (50 * width, 50 * width * _DEPTH)
-    return np.concatenate([pixels[..., 0, :], pixels[..., 1, :], halves], axis=-1)
+    x_step, y_step = pixels[..., 3, :] - pixels[..., 2, :], pixels[..., 4, :] - pixels[..., 2, :]
+    half_sizes = np.hypot(x_step, y_step) * (50 * width, 50 * width * _DEPTH_RATIO)
+    return np.concatenate([pixels[..., 0, :], pixels[..., 1, :], half_sizes], axis=-1)
 
 
-def boxes_of(outlines: Floats) -> Floats:
-    """(..., 4) boxes around what `figures` gives."""
-    foot, head, halves = outlines[..., :2], outlines[..., 2:4], outlines[..., 4:]
-    sizes = np.abs(head - foot) * (0.5, 1) + 2 * halves
+def figure_boxes(outlines: Floats) -> Floats:
+    """Return the (..., 4) boxes around the outlines that `project_figures` gives."""
+    foot, head, half_sizes = outlines[..., :2], outlines[..., 2:4], outlines[..., 4:]
+    sizes = np.abs(head - foot) * (0.5, 1) + 2 * half_sizes
     return np.concatenate([(foot + head - sizes) / 2, sizes], axis=-1)
 
 
-def in_view(camera: Camera, places: Floats, height: float, width: float) -> Mask:
-    """Whether a figure's waist is in the picture, and the figure is large enough."""
+def in_view(camera: Camera, positions: Floats, height: float, width: float) -> Mask:
+    """Tell at which (..., 2) positions a figure is large enough, with its waist in the picture."""
     assert camera.image_size
-    outlines = figures(camera, places, height, width)
-    large = (
-        np.maximum(boxes_of(outlines)[..., 3], 2 * outlines[..., 4])
-        >= _SMALLEST * camera.image_size[1]
+    outlines = project_figures(camera, positions, height, width)
+    is_large = (
+        np.maximum(figure_boxes(outlines)[..., 3], 2 * outlines[..., 4])
+        >= _MIN_FIGURE_SIZE * camera.image_size[1]
     )
-    return large & camera.shows((outlines[..., :2] + outlines[..., 2:4]) / 2)
+    return is_large & camera.shows((outlines[..., :2] + outlines[..., 2:4]) / 2)

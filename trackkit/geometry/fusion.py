@@ -1,4 +1,4 @@
-"""Places and heights from several views (Sankaranarayanan 2009, ch. 4)."""
+"""Fusing positions and heights from several views (Sankaranarayanan 2009, ch. 4)."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -6,22 +6,29 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import ArrayLike
 
-from trackkit.errors import CallError
+from trackkit.errors import CallError, option
 from trackkit.filters.kalman import Gaussian
 from trackkit.geometry import projective
 from trackkit.geometry.cameras import Camera
 from trackkit.types import Floats
 
-_USUAL_NOISE = 3.0
-_LEAST_PAIRS = 20
+_DEFAULT_NOISE_SD = 3.0  # In pixels.
+_MIN_SHARED_FIGURES = 20  # Measuring the noise takes this many figures that two views see.
 
 
 @dataclass(frozen=True, eq=False)
 class Fused:
-    """position: (N, 2). covariance: (N, 2, 2). height, sd_height: (N,). NaN where none is known.
+    """The result of `fuse` for N figures. A value that no view gives is NaN.
 
-    noise_sd: the pixel noise, as given or as measured. dropped: boxes too near the horizon to use.
-    disagreement: between the views, in pixels; NaN if too few figures are in two.
+    Attributes:
+        position: (N, 2) x and y on the ground, in metres.
+        covariance: (N, 2, 2) the covariance of each position, in square metres.
+        height: (N,) heights, in metres.
+        sd_height: (N,) their standard deviations, in metres.
+        noise_sd: The sd of the pixel noise that was used, whether given or measured.
+        dropped: The number of boxes that were too near the horizon to use.
+        disagreement: The pixel noise that would explain the differences between the views, as an sd
+            in pixels. It is NaN if fewer than 20 figures are in two views.
     """
 
     position: Floats
@@ -34,29 +41,40 @@ class Fused:
 
 
 def on_ground(camera: Camera, feet: Floats, noise_sd: Floats | float) -> Gaussian:
-    """Where (N, 2) noisy pixels are on the ground; NaN for those too near the horizon."""
+    """Project noisy pixels onto the ground, by the unscented transform.
+
+    Args:
+        camera: The view's camera.
+        feet: (N, 2) pixels.
+        noise_sd: The sd of their noise in pixels, for all or (N,) for each.
+
+    Returns:
+        (N, 2) positions in metres and their covariances, with NaN for those too near the horizon.
+    """
     noise = np.broadcast_to(np.square(noise_sd), len(feet))[:, None, None] * np.eye(2)
-    clear = projective.horizon_distance(camera.homography, Gaussian(camera.ideal(feet), noise))
-    feet = np.where((clear >= projective.CLEAR_OF_HORIZON)[:, None], feet, np.nan)
+    horizon_distances = projective.horizon_distance(
+        camera.homography, Gaussian(camera.ideal(feet), noise)
+    )
+    feet = np.where((horizon_distances >= projective.MIN_HORIZON_DISTANCE)[:, None], feet, np.nan)
     return projective.unscented(camera.to_ground, Gaussian(feet, noise))
 
 
 def minimum_variance(views: Gaussian) -> Gaussian:
-    """Eq. 4.1, over the first axis. A view that is NaN is left out."""
-    known = np.isfinite(views.mean.sum(axis=-1) + views.covariance.sum(axis=(-2, -1)))
-    identity, nothing = np.eye(views.mean.shape[-1]), ~known.any(axis=0)[..., None, None]
-    precisions = np.linalg.inv(np.where(known[..., None, None], views.covariance, identity))
-    precisions *= known[..., None, None]
+    """Fuse Gaussians over their first axis by inverse variance (eq. 4.1), skipping NaN views."""
+    is_known = np.isfinite(views.mean.sum(axis=-1) + views.covariance.sum(axis=(-2, -1)))
+    identity, has_no_view = np.eye(views.mean.shape[-1]), ~is_known.any(axis=0)[..., None, None]
+    precisions = np.linalg.inv(np.where(is_known[..., None, None], views.covariance, identity))
+    precisions *= is_known[..., None, None]
     covariance = np.where(
-        nothing, np.nan, np.linalg.inv(precisions.sum(axis=0) + nothing * identity)
+        has_no_view, np.nan, np.linalg.inv(precisions.sum(axis=0) + has_no_view * identity)
     )
-    pull = (precisions @ np.nan_to_num(views.mean)[..., None]).sum(axis=0)
-    return Gaussian((covariance @ pull)[..., 0], covariance)
+    information = (precisions @ np.nan_to_num(views.mean)[..., None]).sum(axis=0)
+    return Gaussian((covariance @ information)[..., 0], covariance)
 
 
-def height_at(camera: Camera, places: Floats, heads: Floats) -> Floats:
-    """How far above (..., 2) places on the ground is the point nearest to each head's pixel."""
-    base = projective.homogeneous(places) @ camera.projection[:, [0, 1, 3]].T
+def height_at(camera: Camera, positions: Floats, heads: Floats) -> Floats:
+    """Return the height above each (..., 2) ground position that best fits its head's pixel."""
+    base = projective.homogeneous(positions) @ camera.projection[:, [0, 1, 3]].T
     up, heads = camera.projection[:, 2], camera.ideal(heads)
     slope = up[:2] - heads * up[2]
     offset = heads * base[..., 2:] - base[..., :2]
@@ -64,90 +82,125 @@ def height_at(camera: Camera, places: Floats, heads: Floats) -> Floats:
 
 
 def feet_and_heads(camera: Camera, boxes: Floats) -> tuple[Floats, Floats]:
-    """Of upright figures in (N, 4) boxes.
+    """Return the (N, 2) pixels of the feet, and of the heads, of upright figures in (N, 4) boxes.
 
-    Off the picture's axis they lean, from corner to corner.
+    Away from the optical axis a figure leans in the picture, towards opposite corners of its box.
     """
     feet = boxes[:, :2] + boxes[:, 2:] * (0.5, 1)
     lean = np.zeros(len(boxes))
     if camera.knows_vertical:
-        places = camera.to_ground(feet)
-        rise = camera.project(np.column_stack([places, np.full(len(places), 0.1)])) - feet
+        positions = camera.to_ground(feet)
+        rise = camera.project(np.column_stack([positions, np.full(len(positions), 0.1)])) - feet
         lean = np.nan_to_num(rise[:, 0] / np.maximum(-rise[:, 1], 1e-9)) * boxes[:, 3]
-    half = np.clip(lean, -boxes[:, 2] / 2, boxes[:, 2] / 2) / 2
-    return feet - half[:, None] * (1, 0), feet + np.column_stack([half, -boxes[:, 3]])
+    half_lean = np.clip(lean, -boxes[:, 2] / 2, boxes[:, 2] / 2) / 2
+    return feet - half_lean[:, None] * (1, 0), feet + np.column_stack([half_lean, -boxes[:, 3]])
 
 
-def heights(camera: Camera, feet: Floats, heads: Floats, noise_sd: Floats | float) -> Gaussian:
-    """(N, 1) heights by one view, with noise on both foot and head (§4.2.1)."""
+def estimate_heights(
+    camera: Camera, feet: Floats, heads: Floats, noise_sd: Floats | float
+) -> Gaussian:
+    """Estimate (N, 1) heights from one view, with pixel noise on both foot and head (§4.2.1)."""
 
-    def measure(ends: Floats) -> Floats:
-        return height_at(camera, camera.to_ground(ends[..., :2]), ends[..., 2:])[..., None]
+    def measure(endpoints: Floats) -> Floats:
+        return height_at(camera, camera.to_ground(endpoints[..., :2]), endpoints[..., 2:])[
+            ..., None
+        ]
 
-    ends = np.hstack([feet, heads])
-    noise = np.broadcast_to(np.square(noise_sd), len(ends))[:, None, None] * np.eye(4)
+    endpoints = np.hstack([feet, heads])
+    noise = np.broadcast_to(np.square(noise_sd), len(endpoints))[:, None, None] * np.eye(4)
     return Gaussian(
-        measure(ends), projective.unscented(measure, Gaussian(ends, noise)).covariance + 1e-12
+        measure(endpoints),
+        projective.unscented(measure, Gaussian(endpoints, noise)).covariance + 1e-12,
     )
 
 
 def fuse(boxes: ArrayLike, cameras: Sequence[Camera], noise_sd: float | None = None) -> Fused:
-    """The minimum-variance place and height of each of N upright figures.
+    """Estimate the position and height of upright figures from their boxes in several views.
 
-    boxes: (N, cameras, 4), NaN where a camera does not see one.
-    noise_sd: of a foot, in pixels. By default it is measured from how far the views disagree.
+    The views are combined with minimum variance (Sankaranarayanan 2009, ch. 4).
+
+    Args:
+        boxes: (N, cameras, 4) x, y, w and h in pixels, with NaN where a camera does not see a
+            figure.
+        cameras: The camera of each view. Heights come from those that know their vertical.
+        noise_sd: The sd of the error in a foot's position, in pixels. By default it is measured
+            from how far the views disagree, or is 3 if too few figures are in two views.
+
+    Returns:
+        Each figure's position and height, with their uncertainties.
     """
     given = np.asarray(boxes, float)
     if given.ndim != 3 or given.shape[1:] != (len(cameras), 4):
         raise CallError(f"Boxes must have the shape (figures, {len(cameras)} cameras, 4).")
-    check_noise(sd := _USUAL_NOISE if noise_sd is None else noise_sd)
-    ends = [feet_and_heads(camera, given[:, n]) for n, camera in enumerate(cameras)]
-    views = _stacked([on_ground(c, feet, sd) for c, (feet, _) in zip(cameras, ends, strict=True)])
-    clear = np.isfinite(views.mean[..., 0])
+    _check_noise_sd(sd := _DEFAULT_NOISE_SD if noise_sd is None else noise_sd)
+    endpoints = [feet_and_heads(camera, given[:, n]) for n, camera in enumerate(cameras)]
+    views = _stack(
+        [on_ground(camera, feet, sd) for camera, (feet, _) in zip(cameras, endpoints, strict=True)]
+    )
+    is_below_horizon = np.isfinite(views.mean[..., 0])
     views.mean[[not camera.metric for camera in cameras]] = np.nan
-    place = minimum_variance(views)
-    disagreement = sd * _disagreement(views, place)
+    position = minimum_variance(views)
+    disagreement = sd * _disagreement(views, position)
     if noise_sd is None and np.isfinite(disagreement):
         return replace(fuse(given, cameras, max(disagreement, 0.1)), disagreement=disagreement)
-    tall = _stacked([heights(camera, *own, sd) for camera, own in zip(cameras, ends, strict=True)])
-    tall.mean[~clear] = np.nan
-    height, variance = minimum_variance(tall)
-    dropped = int((np.isfinite(given).all(axis=2).T & ~clear).sum())
-    return Fused(*place, height[:, 0], np.sqrt(variance[:, 0, 0]), sd, dropped, disagreement)
+    view_heights = _stack(
+        [
+            estimate_heights(camera, *view_endpoints, sd)
+            for camera, view_endpoints in zip(cameras, endpoints, strict=True)
+        ]
+    )
+    view_heights.mean[~is_below_horizon] = np.nan
+    height, variance = minimum_variance(view_heights)
+    dropped = int((np.isfinite(given).all(axis=2).T & ~is_below_horizon).sum())
+    return Fused(*position, height[:, 0], np.sqrt(variance[:, 0, 0]), sd, dropped, disagreement)
 
 
 def _disagreement(views: Gaussian, fused: Gaussian) -> float:
-    """How far the views are from what they fuse to, in their own sds. NaN if too few overlap."""
-    used = np.isfinite(views.mean[..., 0])
-    if (used.sum(axis=0) > 1).sum() < _LEAST_PAIRS:
+    """Return the RMS residual of the views about their fusion, in sds. NaN if few overlap."""
+    is_used = np.isfinite(views.mean[..., 0])
+    if (is_used.sum(axis=0) > 1).sum() < _MIN_SHARED_FIGURES:
         return np.nan
-    misses = (views.mean - fused.mean)[used]
-    squares = np.vecdot(misses, np.linalg.solve(views.covariance[used], misses[..., None])[..., 0])
+    residuals = (views.mean - fused.mean)[is_used]
+    squares = np.vecdot(
+        residuals, np.linalg.solve(views.covariance[is_used], residuals[..., None])[..., 0]
+    )
     if squares.max() <= 1e-12:
         return 0.0
-    freedom = 2 * (used.sum() - used.any(axis=0).sum())
-    typical = np.minimum(squares, 20 * np.median(squares[squares > 1e-12]))
-    return float(np.sqrt(typical.sum() / freedom))
+    degrees_of_freedom = 2 * (is_used.sum() - is_used.any(axis=0).sum())
+    clipped = np.minimum(squares, 20 * np.median(squares[squares > 1e-12]))
+    return float(np.sqrt(clipped.sum() / degrees_of_freedom))
 
 
 def variance_map(
-    cameras: Sequence[Camera], places: ArrayLike, noise_sd: float = _USUAL_NOISE
+    cameras: Sequence[Camera], places: ArrayLike, noise_sd: float = _DEFAULT_NOISE_SD
 ) -> Floats:
-    """(cameras + 1, N, 2, 2) covariances at (N, 2) places: by each view, then by all (§4.1.3)."""
-    check_noise(noise_sd)
+    """Predict how precisely the cameras locate a foot at points on the ground.
+
+    This is the variance map of Sankaranarayanan 2009, §4.1.3.
+
+    Args:
+        cameras: The camera of each view.
+        places: (N, 2) positions on the ground, in metres.
+        noise_sd: The sd of the error in a foot's position, in pixels.
+
+    Returns:
+        (cameras + 1, N, 2, 2) covariances in square metres: for each view alone, and then for all
+        views fused. They are NaN where a position is out of view, or too near the horizon.
+    """
+    _check_noise_sd(noise_sd)
     views = []
     for camera in cameras:
         feet = camera.project(np.asarray(places, float))
         views.append(
             on_ground(camera, np.where(camera.shows(feet)[:, None], feet, np.nan), noise_sd)
         )
-    return _stacked([*views, minimum_variance(_stacked(views))]).covariance
+    return _stack([*views, minimum_variance(_stack(views))]).covariance
 
 
-def check_noise(noise_sd: float) -> None:
+def _check_noise_sd(noise_sd: float) -> None:
     if not 1e-6 <= noise_sd <= 1e6:
-        raise CallError("--noise-sd must be a positive number of pixels.")
+        raise CallError(f"{option('noise-sd')} must be a positive number of pixels.")
 
 
-def _stacked(beliefs: Sequence[Gaussian]) -> Gaussian:
-    return Gaussian(*map(np.stack, zip(*beliefs, strict=True)))
+def _stack(gaussians: Sequence[Gaussian]) -> Gaussian:
+    return Gaussian(*map(np.stack, zip(*gaussians, strict=True)))

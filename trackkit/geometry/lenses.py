@@ -1,4 +1,4 @@
-"""Lens distortion: between the pixels of a picture and those of an ideal pinhole."""
+"""Lens distortion, which maps between a picture's pixels and those of an ideal pinhole camera."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -12,9 +12,13 @@ COEFFICIENTS = 12
 
 @dataclass(frozen=True, eq=False)
 class Lens:
-    """matrix: (3, 3) intrinsics. coefficients: (12,), in OpenCV's order.
+    """A polynomial model of lens distortion.
 
-    OpenCV's polynomial takes ideal points to distorted ones, and Tsai's the `reverse` way.
+    Attributes:
+        matrix: The (3, 3) intrinsic matrix.
+        coefficients: (12,) radial, tangential and thin-prism coefficients, in OpenCV's order.
+        reverse: Whether the polynomial takes distorted points to ideal ones, as Tsai's does.
+            OpenCV's takes ideal points to distorted ones.
     """
 
     matrix: Floats
@@ -22,47 +26,58 @@ class Lens:
     reverse: bool = False
 
     def distort(self, ideal: Floats) -> Floats:
-        return self._through(ideal, self.reverse)
+        """Map (..., 2) ideal pixels to the picture's, with NaN beyond the model's range."""
+        return self._transform(ideal, self.reverse)
 
     def undistort(self, pixels: Floats) -> Floats:
-        return self._through(pixels, not self.reverse)
+        """Map the picture's (..., 2) pixels to ideal ones, with NaN beyond the model's range."""
+        return self._transform(pixels, not self.reverse)
 
-    def _through(self, pixels: Floats, backwards: bool) -> Floats:
-        """NaN beyond the radius at which the polynomial folds back into the picture."""
+    def _transform(self, pixels: Floats, is_inverse: bool) -> Floats:
+        """Apply the polynomial to pixels, or invert it by fixed-point iteration.
+
+        The result is NaN beyond the radius at which the polynomial folds back into the picture.
+        """
         scale, centre = self.matrix[:2, :2], self.matrix[:2, 2]
-        given = (pixels - centre) @ np.linalg.inv(scale).T
-        radii, bent = self._profile
-        radius = np.maximum(np.linalg.norm(given, axis=-1, keepdims=True), 1e-12)
-        if not backwards:
-            return self._bend(np.where(radius <= radii[-1], given, np.nan)) @ scale.T + centre
+        normalised = (pixels - centre) @ np.linalg.inv(scale).T
+        radii, distorted_radii = self._radial_profile
+        radius = np.maximum(np.linalg.norm(normalised, axis=-1, keepdims=True), 1e-12)
+        if not is_inverse:
+            return (
+                self._polynomial(np.where(radius <= radii[-1], normalised, np.nan)) @ scale.T
+                + centre
+            )
 
         def radial_inverse(points: Floats) -> Floats:
-            size = np.maximum(np.linalg.norm(points, axis=-1, keepdims=True), 1e-12)
-            return points * np.interp(size, bent, radii, right=np.nan) / size
+            length = np.maximum(np.linalg.norm(points, axis=-1, keepdims=True), 1e-12)
+            return points * np.interp(length, distorted_radii, radii, right=np.nan) / length
 
-        found = first = radial_inverse(given)
+        solution = initial = radial_inverse(normalised)
         for _ in range(6 if self.coefficients[[2, 3, 8, 9, 10, 11]].any() else 1):
-            found = found + first - radial_inverse(self._bend(found))
-        return found @ scale.T + centre
+            solution = solution + initial - radial_inverse(self._polynomial(solution))
+        return solution @ scale.T + centre
 
-    def _gain(self, square: Floats) -> Floats:
+    def _radial_gain(self, radius_squared: Floats) -> Floats:
         k1, k2, _, _, k3, k4, k5, k6 = self.coefficients[:8]
-        above = 1 + square * (k1 + square * (k2 + square * k3))
-        return above / (1 + square * (k4 + square * (k5 + square * k6)))
+        numerator = 1 + radius_squared * (k1 + radius_squared * (k2 + radius_squared * k3))
+        return numerator / (1 + radius_squared * (k4 + radius_squared * (k5 + radius_squared * k6)))
 
-    def _bend(self, points: Floats) -> Floats:
+    def _polynomial(self, points: Floats) -> Floats:
+        """Apply the whole distortion polynomial to (..., 2) normalised coordinates."""
         x, y = points[..., 0], points[..., 1]
         (p1, p2), (s1, s2, s3, s4) = self.coefficients[2:4], self.coefficients[8:]
-        square = x * x + y * y
-        gain = self._gain(square) + 2 * (p1 * y + p2 * x)
-        across, down = p2 + s1 + s2 * square, p1 + s3 + s4 * square
-        return np.stack([x * gain + square * across, y * gain + square * down], axis=-1)
+        radius_squared = x * x + y * y
+        gain = self._radial_gain(radius_squared) + 2 * (p1 * y + p2 * x)
+        x_term, y_term = p2 + s1 + s2 * radius_squared, p1 + s3 + s4 * radius_squared
+        return np.stack(
+            [x * gain + radius_squared * x_term, y * gain + radius_squared * y_term], axis=-1
+        )
 
     @cached_property
-    def _profile(self) -> tuple[Floats, Floats]:
-        """Radii and what they bend to, for as long as that rises."""
+    def _radial_profile(self) -> tuple[Floats, Floats]:
+        """A table of radii and their distorted values, as far as the latter keep rising."""
         radii = np.tan(np.linspace(0, 1.5, 3000))
         with np.errstate(all="ignore"):
-            bent = radii * self._gain(radii**2)
-        end = int(np.argmin(np.r_[np.diff(bent) > 0, False])) + 1
-        return radii[:end], bent[:end]
+            distorted_radii = radii * self._radial_gain(radii**2)
+        end = int(np.argmin(np.r_[np.diff(distorted_radii) > 0, False])) + 1
+        return radii[:end], distorted_radii[:end]

@@ -1,4 +1,7 @@
-"""Gaussians through a projective map (Sankaranarayanan 2009, ch. 3). All take batches."""
+"""Propagating Gaussians through a projective map (Sankaranarayanan 2009, ch. 3).
+
+The functions that return moments accept batches of Gaussians.
+"""
 
 from collections.abc import Callable
 
@@ -8,83 +11,121 @@ from scipy.special import erf
 from trackkit.filters.kalman import Gaussian
 from trackkit.types import Floats
 
-CLEAR_OF_HORIZON = 6.0
-"""The least `horizon_distance` at which the moments mean something."""
+MIN_HORIZON_DISTANCE = 6.0
+"""The least `horizon_distance` at which a projected Gaussian has useful moments."""
 
 
 def homogeneous(points: Floats) -> Floats:
+    """Append a coordinate of 1 to (..., n) points."""
     return np.concatenate([points, np.ones((*points.shape[:-1], 1))], axis=-1)
 
 
-def mapped(matrix: Floats, points: Floats) -> Floats:
-    """Eq. 3.4, with NaN where the denominator is not positive."""
+def apply_projective(matrix: Floats, points: Floats) -> Floats:
+    """Map (..., n) points by an (m + 1, n + 1) projective matrix (eq. 3.4).
+
+    Returns:
+        (..., m) points, with NaN where the denominator is not positive.
+    """
     result = points @ matrix[:, :-1].T + matrix[:, -1]
     return result[..., :-1] / np.where(result[..., -1:] > 0, result[..., -1:], np.nan)
 
 
-def horizon_distance(matrix: Floats, belief: Gaussian) -> Floats:
-    """How many sds the mean lies on the near side of the line at infinity (eq. 3.11)."""
-    row = matrix[-1]
-    spread = np.sqrt(row[:-1] @ belief.covariance @ row[:-1])
-    return (homogeneous(belief.mean) @ row) / np.maximum(spread, 1e-150)
+def horizon_distance(matrix: Floats, gaussian: Gaussian) -> Floats:
+    """Return how many sds the mean lies on the near side of the line at infinity (eq. 3.11)."""
+    horizon = matrix[-1]
+    sd = np.sqrt(horizon[:-1] @ gaussian.covariance @ horizon[:-1])
+    return (homogeneous(gaussian.mean) @ horizon) / np.maximum(sd, 1e-150)
 
 
-def ratio_density(values: Floats, matrix: Floats, belief: Gaussian, axis: int) -> Floats:
-    """The exact density of one coordinate of a mapped Gaussian (eq. 3.9; Hinkley 1969)."""
+def ratio_density(values: Floats, matrix: Floats, gaussian: Gaussian, axis: int) -> Floats:
+    """Evaluate the exact density of one coordinate of a projected Gaussian (eq. 3.9; Hinkley 1969).
+
+    Args:
+        values: The values of that coordinate at which to evaluate it, in any shape.
+        matrix: The projective map.
+        gaussian: A single Gaussian, before the map.
+        axis: The index of the coordinate, after the map.
+    """
     rows = matrix[[axis, -1]]
-    mean = rows @ homogeneous(belief.mean)
-    covariance = rows[:, :-1] @ belief.covariance @ rows[:, :-1].T
+    mean = rows @ homogeneous(gaussian.mean)
+    covariance = rows[:, :-1] @ gaussian.covariance @ rows[:, :-1].T
     # The ratio is z along the line through (z, 1), and the integral along it has a closed form.
     lines = homogeneous(values[..., None])
-    if covariance[1, 1] == 0:  # An affine map.
+    if covariance[1, 1] == 0:  # The map is affine, so the result is Gaussian.
         ratio = Gaussian(mean[:1] / mean[1], covariance[:1, :1] / mean[1] ** 2)
         return np.exp(ratio.log_density(values[..., None]))
     if np.linalg.det(covariance) <= 1e-12 * covariance[0, 0] * covariance[1, 1]:
-        # The two move as one, as in any map of a line: z = slope + rest / denominator.
+        # The numerator and the denominator are perfectly correlated, as in any map of a line.
+        # Then z = slope + intercept / denominator.
         slope = covariance[0, 1] / covariance[1, 1]
-        rest, gaps = mean[0] - slope * mean[1], np.where(values == slope, 1e-100, values - slope)
-        below = Gaussian(mean[1:], covariance[1:, 1:])
-        return np.exp(below.log_density((rest / gaps)[..., None])) * abs(rest) / gaps**2
+        intercept = mean[0] - slope * mean[1]
+        gaps = np.where(values == slope, 1e-100, values - slope)
+        denominator = Gaussian(mean[1:], covariance[1:, 1:])
+        return (
+            np.exp(denominator.log_density((intercept / gaps)[..., None]))
+            * abs(intercept)
+            / gaps**2
+        )
     precision = np.linalg.inv(covariance)
-    square = np.vecdot(lines @ precision, lines)
-    along, whole = lines @ precision @ mean / np.sqrt(square), mean @ precision @ mean
-    peak = np.sqrt(np.pi / 2) * along * erf(along / np.sqrt(2)) * np.exp((along**2 - whole) / 2)
-    return (peak + np.exp(-whole / 2)) / (np.pi * square * np.sqrt(np.linalg.det(covariance)))
+    line_norm = np.vecdot(lines @ precision, lines)
+    projected_mean = lines @ precision @ mean / np.sqrt(line_norm)
+    mean_norm = mean @ precision @ mean
+    peak = (
+        np.sqrt(np.pi / 2)
+        * projected_mean
+        * erf(projected_mean / np.sqrt(2))
+        * np.exp((projected_mean**2 - mean_norm) / 2)
+    )
+    return (peak + np.exp(-mean_norm / 2)) / (
+        np.pi * line_norm * np.sqrt(np.linalg.det(covariance))
+    )
 
 
-def linearised(matrix: Floats, belief: Gaussian) -> Gaussian:
-    """Eq. 3.23 and 3.24."""
-    mean, depth = mapped(matrix, belief.mean), homogeneous(belief.mean) @ matrix[-1]
-    slope = (matrix[:-1, :-1] - mean[..., None] * matrix[-1, :-1]) / depth[..., None, None]
-    return Gaussian(mean, slope @ belief.covariance @ slope.mT)
+def linearised(matrix: Floats, gaussian: Gaussian) -> Gaussian:
+    """Approximate a projected Gaussian by linearising the map at its mean (eq. 3.23 and 3.24)."""
+    mean, depth = apply_projective(matrix, gaussian.mean), homogeneous(gaussian.mean) @ matrix[-1]
+    jacobian = (matrix[:-1, :-1] - mean[..., None] * matrix[-1, :-1]) / depth[..., None, None]
+    return Gaussian(mean, jacobian @ gaussian.covariance @ jacobian.mT)
 
 
-def unscented(function: Callable[[Floats], Floats], belief: Gaussian) -> Gaussian:
-    """Eq. 3.25 to 3.28, through any function of (..., n) points."""
-    size = belief.mean.shape[-1]
+def unscented(function: Callable[[Floats], Floats], gaussian: Gaussian) -> Gaussian:
+    """Approximate a Gaussian's image under `function` by the unscented transform.
+
+    This is eq. 3.25 to 3.28. `function` may be any map from (..., n) points to (..., m) points.
+    """
+    size = gaussian.mean.shape[-1]
     kappa = max(3 - size, 0)
-    spokes = np.linalg.cholesky((size + kappa) * belief.covariance).mT
-    offsets = np.concatenate([0 * spokes[..., :1, :], spokes, -spokes], axis=-2)
+    root = np.linalg.cholesky((size + kappa) * gaussian.covariance).mT
+    offsets = np.concatenate([0 * root[..., :1, :], root, -root], axis=-2)
     weights = np.r_[kappa, np.full(2 * size, 0.5)] / (size + kappa)
-    points = function(belief.mean[..., None, :] + offsets)
-    mean = weights @ points
-    centred = points - mean[..., None, :]
+    sigma_points = function(gaussian.mean[..., None, :] + offsets)
+    mean = weights @ sigma_points
+    centred = sigma_points - mean[..., None, :]
     return Gaussian(mean, (centred.mT * weights) @ centred)
 
 
 def mixture_density(
-    values: Floats, matrix: Floats, weights: Floats, parts: Gaussian, axis: int
+    values: Floats, matrix: Floats, weights: Floats, components: Gaussian, axis: int
 ) -> Floats:
-    """A mixture maps to a mixture of ratios, with the same weights (lemma 3.5.1)."""
+    """Evaluate `ratio_density` for a mixture of K Gaussians with (K,) `weights`.
+
+    A mixture maps to a mixture of ratios with the same weights (lemma 3.5.1).
+    """
     densities = [
-        ratio_density(values, matrix, Gaussian(*part), axis) for part in zip(*parts, strict=True)
+        ratio_density(values, matrix, Gaussian(*component), axis)
+        for component in zip(*components, strict=True)
     ]
     return np.tensordot(weights, densities, 1)
 
 
-def mixture_moments(weights: Floats, parts: Gaussian) -> Gaussian:
-    """Of (..., K) weights on (..., K, n) parts, such as those that `unscented` has mapped."""
-    mean = (weights[..., None] * parts.mean).sum(axis=-2)
-    apart = parts.mean - mean[..., None, :]
-    spread = parts.covariance + apart[..., None] * apart[..., None, :]
-    return Gaussian(mean, (weights[..., None, None] * spread).sum(axis=-3))
+def mixture_moments(weights: Floats, components: Gaussian) -> Gaussian:
+    """Return the mean and covariance of a Gaussian mixture.
+
+    Args:
+        weights: (..., K) weights that sum to one.
+        components: Gaussians with (..., K, n) means, such as those that `unscented` returns.
+    """
+    mean = (weights[..., None] * components.mean).sum(axis=-2)
+    offsets = components.mean - mean[..., None, :]
+    second_moments = components.covariance + offsets[..., None] * offsets[..., None, :]
+    return Gaussian(mean, (weights[..., None, None] * second_moments).sum(axis=-3))

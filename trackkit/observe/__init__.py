@@ -1,1 +1,1 @@
-"""Measurements from frames."""
+"""Measurements taken from pictures and sound: features, flow, foreground and bearings."""

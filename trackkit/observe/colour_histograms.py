@@ -1,4 +1,4 @@
-"""The colours of the upper and lower half of each of several boxes."""
+"""Colour histograms of the upper and lower half of boxes, for telling targets apart."""
 
 import cv2
 import numpy as np
@@ -6,41 +6,59 @@ import numpy as np
 from trackkit.compiled import kernel
 from trackkit.types import Floats, Image
 
-_LIGHTS = np.searchsorted([22, 40, 65, 100, 145, 200], np.arange(256))
-_TINTS = np.searchsorted([-15, -5, 4, 14], np.arange(256) - 128)
-BINS = 2 * 7 * 5 * 5
+_LUMA_BINS = np.searchsorted([22, 40, 65, 100, 145, 200], np.arange(256))
+_CHROMA_BINS = np.searchsorted([-15, -5, 4, 14], np.arange(256) - 128)
+BINS = 2 * 7 * 5 * 5  # Two halves of a box, each with 7 bins of luma and 5 by 5 of chroma.
 
 
 def describe(image: Image, mask: Image | None, boxes: Floats) -> tuple[Floats, Floats]:
-    """(N, BINS) histograms that sum to one, and (N,) the share of each box that they are of.
+    """Compute a colour histogram of the middle of each box.
 
-    Where boxes overlap, the pixels are those of the lower, which is the nearer.
+    Where boxes overlap, the pixels go to the one that reaches lower, which is the nearer.
+
+    Args:
+        image: The picture.
+        mask: Its foreground, or None to count every pixel.
+        boxes: (N, 4) x, y, w and h, in pixels.
+
+    Returns:
+        (N, BINS) histograms that sum to one unless they are empty, and (N,) the share of each box's
+        middle that was counted.
     """
-    counts, shares = np.zeros((len(boxes), BINS)), np.zeros(len(boxes))
+    counts, visibility = np.zeros((len(boxes), BINS)), np.zeros(len(boxes))
     if len(boxes):
-        free = np.ones(image.shape[:2], np.uint8) if mask is None else mask.copy()
+        unclaimed = np.ones(image.shape[:2], np.uint8) if mask is None else mask.copy()
         boxes = np.clip(np.nan_to_num(boxes), -1e6, 1e6)
         order = np.argsort(-boxes[:, 1] - boxes[:, 3], kind="stable")
-        _count(cv2.cvtColor(image, cv2.COLOR_BGR2YCrCb), free, boxes, order, counts, shares)
-    return counts / np.maximum(counts.sum(axis=1, keepdims=True), 1), shares
+        _count_colours(
+            cv2.cvtColor(image, cv2.COLOR_BGR2YCrCb), unclaimed, boxes, order, counts, visibility
+        )
+    return counts / np.maximum(counts.sum(axis=1, keepdims=True), 1), visibility
 
 
 @kernel
-def _count(
-    image: Image, free: Image, boxes: Floats, order: Image, counts: Floats, shares: Floats
+def _count_colours(
+    image: Image, unclaimed: Image, boxes: Floats, order: Image, counts: Floats, visibility: Floats
 ) -> None:
-    height, width = free.shape
+    """Fill `counts` and `visibility` box by box, clearing each box from `unclaimed` in turn."""
+    height, width = unclaimed.shape
     for n in order:
         x, y, w, h = boxes[n]
         left, right = max(round(x + 0.2 * w), 0), min(round(x + 0.8 * w), width)
         for row in range(max(round(y + 0.12 * h), 0), min(round(y + 0.92 * h), height)):
-            half = BINS // 2 * (row > y + 0.52 * h)
+            half_offset = BINS // 2 * (row > y + 0.52 * h)
             for column in range(left, right):
-                if free[row, column]:
-                    light = image[row, column, 0]
+                if unclaimed[row, column]:
+                    luma = image[row, column, 0]
                     red = image[row, column, 1]
                     blue = image[row, column, 2]
-                    counts[n, half + 25 * _LIGHTS[light] + 5 * _TINTS[red] + _TINTS[blue]] += 1
-        shares[n] = min(counts[n].sum() / max(0.48 * w * h, 1.0), 1.0)
+                    counts[
+                        n,
+                        half_offset
+                        + 25 * _LUMA_BINS[luma]
+                        + 5 * _CHROMA_BINS[red]
+                        + _CHROMA_BINS[blue],
+                    ] += 1
+        visibility[n] = min(counts[n].sum() / max(0.48 * w * h, 1.0), 1.0)
         rows = slice(max(round(y), 0), max(round(y + h), 0))
-        free[rows, max(round(x + 0.1 * w), 0) : max(round(x + 0.9 * w), 0)] = 0
+        unclaimed[rows, max(round(x + 0.1 * w), 0) : max(round(x + 0.9 * w), 0)] = 0

@@ -1,4 +1,4 @@
-"""How points move between two pictures, from dense optical flow (Kroeger et al. 2016)."""
+"""Measuring the motion of points by dense optical flow (DIS, Kroeger et al. 2016)."""
 
 import cv2
 import numpy as np
@@ -6,45 +6,66 @@ import numpy as np
 from trackkit.observe.patches import cut, grey
 from trackkit.types import Floats, Image
 
-_SIDE = 300  # The points' extent is resampled to this many pixels, so cost does not follow size.
-_MARGIN = 0.3  # Around the points, in extents: how far they may move in a frame.
-_RADIUS = 0.015  # Of the cluster around each point, in extents.
-_CONSISTENT = 1.0  # Resampled pixels by which flow there and back may miss its start.
-_CHANGED = 45  # Grey levels: more than this between a place and where it went is an occlusion.
+# The points' extent is resampled to this many pixels, so that the cost is the same at any size.
+_WORKING_EXTENT = 300
+_MARGIN = 0.3  # How far the points may move in a frame, in extents.
+_CLUSTER_RADIUS = 0.015  # The radius of the cluster of samples around each point, in extents.
+_MAX_ROUND_TRIP_ERROR = 1.0  # For forward and then backward flow, in resampled pixels.
+_MAX_GREY_CHANGE = 45  # A larger change in grey level along the flow is taken as an occlusion.
 _CLUSTER = np.stack(np.meshgrid(*[np.linspace(-1, 1, 5)] * 2), axis=-1).reshape(-1, 2)
 
 
 class PointFlow:
+    """Measures each point's displacement from the flow in a small cluster of samples around it."""
+
     def __init__(self) -> None:
         self._dense = cv2.DISOpticalFlow.create(cv2.DISOPTICAL_FLOW_PRESET_MEDIUM)
 
     def measure(
         self, before: Image, after: Image, points: Floats, extent: float
     ) -> tuple[Floats, Floats]:
-        """Each point's (K, 2) move, and the (K,) share of its cluster whose flow can be believed.
+        """Measure how points move from one picture to the next.
 
-        The move is the median over that share, where Das 2010, Algorithm 7 takes the mean.
+        A displacement is the median over the reliable samples of its cluster, where Das 2010,
+        Algorithm 7 takes the mean.
+
+        Args:
+            before: The earlier picture.
+            after: The later picture.
+            points: (K, 2) pixels in the earlier picture.
+            extent: The size of the body that they are on, in pixels.
+
+        Returns:
+            The (K, 2) displacements in pixels, and the (K,) share of each cluster that is reliable.
         """
-        frame = np.array(before.shape[1::-1])
-        near = np.clip(points, 0, frame)
-        low, high = near.min(axis=0) - _MARGIN * extent, near.max(axis=0) + _MARGIN * extent
-        shape = np.clip((high - low) * _SIDE / extent, 64, 3 * _SIDE).astype(int)
+        frame_size = np.array(before.shape[1::-1])
+        clipped = np.clip(points, 0, frame_size)
+        low, high = clipped.min(axis=0) - _MARGIN * extent, clipped.max(axis=0) + _MARGIN * extent
+        shape = np.clip((high - low) * _WORKING_EXTENT / extent, 64, 3 * _WORKING_EXTENT).astype(
+            int
+        )
         zoom = shape / (high - low)
         first, second = (
             grey(cut(image, (low + high) / 2, high - low, *shape)) for image in (before, after)
         )
-        starts = ((near - low) * zoom - 0.5)[:, None] + _CLUSTER * _RADIUS * _SIDE
-        moves = _at(self._dense.calc(first, second, None), starts)  # type: ignore[call-overload]
-        returns = _at(self._dense.calc(second, first, None), starts + moves)  # type: ignore[call-overload]
-        good = np.linalg.norm(moves + returns, axis=2) < _CONSISTENT
-        good &= np.abs(_at(second, starts + moves).astype(int) - _at(first, starts)) < _CHANGED
-        good &= (near == points).all(axis=1, keepdims=True) & (second.std() > 1)
-        used = good | (good.sum(axis=1, keepdims=True) < 4)
-        return np.nanmedian(np.where(used[..., None], moves, np.nan), axis=1) / zoom, good.mean(
-            axis=1
+        starts = ((clipped - low) * zoom - 0.5)[
+            :, None
+        ] + _CLUSTER * _CLUSTER_RADIUS * _WORKING_EXTENT
+        forward = _interpolate(self._dense.calc(first, second, None), starts)  # type: ignore[call-overload]
+        backward = _interpolate(self._dense.calc(second, first, None), starts + forward)  # type: ignore[call-overload]
+        is_reliable = np.linalg.norm(forward + backward, axis=2) < _MAX_ROUND_TRIP_ERROR
+        is_reliable &= (
+            np.abs(_interpolate(second, starts + forward).astype(int) - _interpolate(first, starts))
+            < _MAX_GREY_CHANGE
         )
+        is_reliable &= (clipped == points).all(axis=1, keepdims=True) & (second.std() > 1)
+        is_used = is_reliable | (is_reliable.sum(axis=1, keepdims=True) < 4)
+        return np.nanmedian(
+            np.where(is_used[..., None], forward, np.nan), axis=1
+        ) / zoom, is_reliable.mean(axis=1)
 
 
-def _at(field: Image, places: Floats) -> Image:
-    x, y = np.moveaxis(places.astype(np.float32), -1, 0)
+def _interpolate(field: Image, positions: Floats) -> Image:
+    """Sample a field bilinearly at (K, samples, 2) positions."""
+    x, y = np.moveaxis(positions.astype(np.float32), -1, 0)
     return cv2.remap(field, x.copy(), y.copy(), cv2.INTER_LINEAR, borderMode=cv2.BORDER_REPLICATE)

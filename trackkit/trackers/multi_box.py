@@ -36,6 +36,7 @@ class MultiBoxTracker(Tracker):
 
     @classmethod
     def check(cls, settings: Any, inputs: InputValues) -> None:
+        """Refuse a call with no box and no `find_face`, and keyframes of unknown tracks."""
         if "boxes" not in inputs and not settings.find_face:
             raise CallError(
                 f"No box to track. Give one with {_box_option()}, or use "
@@ -47,10 +48,12 @@ class MultiBoxTracker(Tracker):
 
     @classmethod
     def overlay(cls, settings: Any, inputs: InputValues) -> Overlay:
+        """Make the box tracker's `overlay_type`."""
         return cls.box_tracker.overlay_type(settings.overlay)
 
     @classmethod
     def start(cls, frame: Frame, setup: Setup) -> Self:
+        """Start from the given boxes, or else from the most prominent face."""
         boxes = setup.inputs.get("boxes") or [_find_face(frame, setup.footage.name)]
         check_boxes_inside(boxes, frame, setup.footage.name)
         return cls(frame, boxes, setup)
@@ -68,11 +71,13 @@ class MultiBoxTracker(Tracker):
         return self.box_tracker(frame.image, box, setup.settings, rng, **others)
 
     def check_marks(self, frame: Frame, marks: Marks) -> None:
+        """Refuse boxes of unknown tracks, and boxes outside the frame."""
         check_targets(marks, range(len(self.trackers)))
         for values in marks.values():
             check_boxes_inside(as_boxes(values), frame, self._setup.footage.name)
 
     def update(self, frame: Frame) -> None:
+        """Update each box's tracker, or repeat the last boxes if the frame is damaged."""
         if frame.damaged:
             self._latest = [_coast(estimate) for estimate in self._latest]
         else:
@@ -85,6 +90,7 @@ class MultiBoxTracker(Tracker):
             self._latest[track] = self.trackers[track].first(Box(*values))
 
     def estimates(self, frame: Frame) -> list[Estimate]:
+        """Return the latest estimate of each box."""
         return [
             Estimate(frame.index, frame.time, track, **vars(estimate))
             for track, estimate in enumerate(self._latest)
@@ -97,6 +103,7 @@ class MultiBoxTracker(Tracker):
         return super().save(prefix) | {f"{prefix}beliefs": np.array(text)}
 
     def restore(self, arrays: Mapping[str, Array], prefix: str = "") -> None:
+        """Restore the trackers and their latest estimates."""
         require_keys(arrays, f"{prefix}beliefs")
         super().restore(arrays, prefix)
         latest = json.loads(str(arrays[f"{prefix}beliefs"]))

@@ -1,6 +1,6 @@
-"""Tracking by sound, alone and with a picture (Sankaranarayanan 2009, ch. 5).
+"""Tracking by sound, alone and together with video (Sankaranarayanan 2009, ch. 5).
 
-Within this package, angles are in radians.
+Within this package, angles are in radians unless a docstring says otherwise.
 """
 
 from dataclasses import replace

@@ -1,4 +1,4 @@
-"""Targets from bearings alone, a batch at a time."""
+"""Tracking sources from their bearings alone (Sankaranarayanan 2009, §5.1)."""
 
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -7,17 +7,32 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from trackkit.errors import CallError, check_method
-from trackkit.trackers.audio.acoustic import AcousticSettings, AcousticTracker, Batch, wrapped
+from trackkit.trackers.audio.acoustic import (
+    AcousticSettings,
+    AcousticTracker,
+    BearingBatch,
+    wrap_angle,
+)
 from trackkit.trackers.audio.series import BearingSeries
 
-_STEP = 0.25  # Seconds to a batch.
-_NEWCOMER_SPAN = 1.0
-_PATIENCE = 1.5
+_BATCH_SECONDS = 0.25
+_NEW_SOURCE_SECONDS = 1.0  # A new source is looked for in this span of bearings.
+_MAX_SILENT_SECONDS = 1.5
 _MAX_TARGETS = 20
 
 
 class SoundEstimate(NamedTuple):
-    """Angles in degrees; `speed_over_range` in 1/s."""
+    """One source of sound at one time. Angles are counter-clockwise from +x, seen from above.
+
+    Attributes:
+        time: The time on the bearings' clock, in seconds.
+        track: The source's id, from 0.
+        status: `tracked`, or `occluded` while no bearing fits it.
+        bearing: Its direction from the array, in degrees from -180 to 180.
+        sd_bearing: The standard deviation of the bearing, in degrees.
+        speed_over_range: Its speed divided by its distance from the array, in 1/s.
+        heading: The direction in which it moves, in degrees. Bearings alone hardly fix it.
+    """
 
     time: float
     track: int
@@ -31,9 +46,18 @@ class SoundEstimate(NamedTuple):
 def track_bearings(
     bearings: ArrayLike, *, motion: str = "default", seed: int = 0
 ) -> Iterator[SoundEstimate]:
-    """Follow every source in rows of seconds and degrees, with clutter and misses.
+    """Follow every source of sound in a table of bearings, through clutter and missed detections.
 
-    motion: `default`, or `thesis` for targets that hold their speed and heading.
+    Args:
+        bearings: (N, 2) rows of a time in seconds and a bearing in degrees, in any order. Further
+            columns are ignored, so the result of `find_bearings` will do.
+        motion: `default`, or `thesis` for targets that hold their speed and heading, as in
+            Sankaranarayanan 2009, Table 5.3.
+        seed: The seed of all random numbers.
+
+    Returns:
+        An iterator with an estimate of each source every 0.25 s, or at the bearings' interval if
+        that is longer. A source ends after 1.5 s without a bearing.
     """
     check_method(motion, ("default", "thesis"))
     rows = np.asarray(bearings, float)
@@ -46,31 +70,45 @@ def track_bearings(
     )
 
 
-def _follow(heard: BearingSeries, settings: AcousticSettings, seed: int) -> Iterator[SoundEstimate]:
-    rng, targets, born = np.random.default_rng(seed), dict[int, AcousticTracker](), 0
-    step, time = max(_STEP, heard.interval), heard.times[0] if len(heard.times) else 0.0
-    while len(heard.times) and time <= heard.times[-1]:
-        times, angles = heard.between(time - step / 2, time + step / 2)
+def _follow(
+    series: BearingSeries, settings: AcousticSettings, seed: int
+) -> Iterator[SoundEstimate]:
+    rng, targets, next_id = np.random.default_rng(seed), dict[int, AcousticTracker](), 0
+    step, time = max(_BATCH_SECONDS, series.interval), series.times[0] if len(series.times) else 0.0
+    while len(series.times) and time <= series.times[-1]:
+        times, angles = series.between(time - step / 2, time + step / 2)
         for target in targets.values():
-            target.step(Batch(step, times - time, angles, np.ones(len(times)), heard.sd))
-        targets = {n: own for n, own in targets.items() if own.unheard < _PATIENCE}
-        span = max(_NEWCOMER_SPAN, 6 * heard.interval)
+            target.step(BearingBatch(step, times - time, angles, np.ones(len(times)), series.sd))
+        targets = {
+            track: target
+            for track, target in targets.items()
+            if target.silent_seconds < _MAX_SILENT_SECONDS
+        }
+        span = max(_NEW_SOURCE_SECONDS, 6 * series.interval)
         while (
             len(targets) < _MAX_TARGETS
-            and (new := heard.newcomer(time, span, [t.state for t in targets.values()])) is not None
+            and (
+                new_state := series.find_new_source(
+                    time, span, [target.state for target in targets.values()]
+                )
+            )
+            is not None
         ):
-            targets[born], born = AcousticTracker(new, heard.sd, 0.08, settings, rng), born + 1
-        for n, target in targets.items():
-            bearing, _, heading = np.degrees(wrapped(state := target.state)).tolist()
-            status = "occluded" if target.unheard else "tracked"
+            targets[next_id], next_id = (
+                AcousticTracker(new_state, series.sd, 0.08, settings, rng),
+                next_id + 1,
+            )
+        for track, target in targets.items():
+            bearing, _, heading = np.degrees(wrap_angle(state := target.state)).tolist()
+            status = "occluded" if target.silent_seconds else "tracked"
             yield SoundEstimate(
                 float(time),
-                n,
+                track,
                 status,
                 bearing,
                 float(np.degrees(target.sd)),
                 float(np.exp(state[1])),
                 heading,
             )
-        later = heard.times[min(np.searchsorted(heard.times, time), len(heard.times) - 1)]
-        time = time + step if targets else max(time + step, later)
+        next_time = series.times[min(np.searchsorted(series.times, time), len(series.times) - 1)]
+        time = time + step if targets else max(time + step, next_time)

@@ -1,8 +1,8 @@
-"""An array apart from the camera. What is unknown is the target's place in the room.
+"""The coupling for an array away from the camera, where the target's position is unknown.
 
-A place is the bearing, the log of the range, the height over the array, and the log of the
-target's true size. Any sound along a box's ray could be its own, so there is a Kalman filter for
-each depth, and the one that goes on fitting a sound wins.
+A state is the bearing, the log of the range, the height above the array, and the log of the
+target's true size, with lengths in metres. Any sound along a box's ray could be the target's, so
+there is a Kalman filter for each depth, and the one that goes on fitting a sound wins.
 """
 
 import numpy as np
@@ -11,144 +11,186 @@ from trackkit.filters import kalman
 from trackkit.filters.kalman import Gaussian
 from trackkit.geometry.cameras import Camera
 from trackkit.observe.beamforming import SPEED_OF_SOUND
-from trackkit.trackers.audio.acoustic import CLUTTER, AcousticTracker, wrapped
-from trackkit.trackers.audio.coupling import Link
+from trackkit.trackers.audio.acoustic import CLUTTER_DENSITY, AcousticTracker, wrap_angle
+from trackkit.trackers.audio.coupling import Coupling
 from trackkit.trackers.audio.series import BearingSeries
 from trackkit.types import Box, Floats
 
-_SIZES = np.geomspace(0.05, 12, 70)  # Metres.
-_RANGE_SD = 0.5  # Of the log range at first, about the camera's own distance from the array.
-_NEAREST = 0.3  # Of that distance. Rays near the array fit any sound, so less counts against.
-_WALK = np.array([0.3, 0.2, 0.1, 0.05])  # The sd of a second's change; the height's is in sizes.
-_BOX_SD = np.array([0.2, 0.2, 0.15])  # Of the centre, in sizes, and of the log size.
-_ALIKE_FOR = 0.4  # Seconds over which sizes, and bearings, err alike.
-_MEMORY, _SETTLING = 6.0, 0.6  # Seconds.
-_LEEWAY = np.array([0.0, 0.12, 0.4, 0.25])  # How far a place may be from the settled one.
-_GATE = 3.0
-_SYLLABLE = 0.15  # Seconds on either side of a frame in which a sound counts as there.
+# The target's true size under each filter, in metres.
+_CANDIDATE_SIZES = np.geomspace(0.05, 12, 70)
+_RANGE_SD = 0.5  # The prior sd of the log range, about the camera's distance from the array.
+# A range below this share of that distance is penalised, since rays that pass near the array fit
+# any sound.
+_MIN_RANGE_RATIO = 0.3
+# The sd of a second's change in the state. The height's is in target sizes.
+_RANDOM_WALK_SD = np.array([0.3, 0.2, 0.1, 0.05])
+_BOX_SD = np.array([0.2, 0.2, 0.15])  # The error of a box's centre, in sizes, and of its log size.
+_ERROR_CORRELATION_SECONDS = 0.4  # Errors in sizes and in bearings persist for this long.
+_MEMORY_SECONDS, _SMOOTHING_SECONDS = 6.0, 0.6
+# The sd of a consistent box's state about the smoothed one.
+_STATE_TOLERANCE = np.array([0.0, 0.12, 0.4, 0.25])
+_GATE = 3.0  # In sds.
+# Seconds on either side of a frame in which a sound counts, about a syllable.
+_BEARING_WINDOW = 0.15
 
 
-class RemoteArray(Link):
-    """`settled` trails the best place, so that a box which slips away does not take it along."""
+class RemoteArray(Coupling):
+    """A bank of extended Kalman filters over the target's position in the room.
+
+    Attributes:
+        states: (filters, 4) their means.
+        covariances: (filters, 4, 4) their covariances.
+        scores: (filters,) their log weights.
+        smoothed_state: A state that trails the best one, so that a box which slips off the target
+            does not take it along.
+    """
 
     state_fields = {
-        **Link.state_fields,
-        "places": "places",
+        **Coupling.state_fields,
+        "places": "states",
         "covariances": "covariances",
         "scores": "scores",
-        "settled": "settled",
+        "settled": "smoothed_state",
     }
-    apart = True
+    is_remote = True
 
-    def __init__(self, camera: Camera, heard: BearingSeries, array: Floats) -> None:
-        super().__init__(camera, heard)
+    def __init__(self, camera: Camera, series: BearingSeries, array: Floats) -> None:
+        super().__init__(camera, series)
         self.array, self._baseline = array, np.linalg.norm(camera.centre - array)
-        self.places: Floats = np.zeros((0, 4))
+        self.states: Floats = np.zeros((0, 4))
         self.covariances: Floats = np.zeros((0, 4, 4))
-        self.scores, self.settled = np.zeros(0), np.zeros(4)
+        self.scores, self.smoothed_state = np.zeros(0), np.zeros(4)
 
-    def _along(self, box: Box) -> Floats:
-        """(sizes, 4) places on a box's ray."""
-        depths = _SIZES * self.focal / np.sqrt(box.w * box.h)
+    def _states_on_ray(self, box: Box) -> Floats:
+        """Return the (filters, 4) states on a box's ray, one for each candidate size."""
+        depths = _CANDIDATE_SIZES * self.focal / np.sqrt(box.w * box.h)
         x, y, z = (self.camera.centre - self.array + np.outer(depths, self.ray(box))).T
-        return np.column_stack([np.arctan2(y, x), np.log(np.hypot(x, y) + 1e-3), z, np.log(_SIZES)])
-
-    def bearings_of(self, box: Box) -> Floats:
-        return self._along(box)[:, 0]
-
-    def _points(self, places: Floats) -> Floats:
-        flat = np.exp(places[..., 1] + 1j * places[..., 0])
-        return self.array + np.stack([flat.real, flat.imag, places[..., 2]], axis=-1)
-
-    def _seen(self, places: Floats) -> Floats:
-        """(..., 3) the centre in ideal pixels, and the log of the size in pixels."""
-        rays = (self._points(places) - self.camera.centre) @ np.linalg.inv(self._to_ray).T
-        depths = np.maximum(rays[..., 2:], 0.01)
-        return np.concatenate(
-            [rays[..., :2] / depths, places[..., 3:] + np.log(self.focal / depths)], axis=-1
+        return np.column_stack(
+            [np.arctan2(y, x), np.log(np.hypot(x, y) + 1e-3), z, np.log(_CANDIDATE_SIZES)]
         )
 
-    def _slopes(self, places: Floats) -> Floats:
-        step = 1e-5
-        moved = self._seen(places[..., None, :] + step * np.eye(4))
-        return (moved - self._seen(places)[..., None, :]).mT / step
+    def possible_bearings(self, box: Box) -> Floats:
+        """Return a bearing for each depth along the box's ray."""
+        return self._states_on_ray(box)[:, 0]
 
-    def _measured(self, box: Box) -> tuple[Floats, Floats]:
-        """A box as `_seen` has it, and the variances of that."""
+    def _world_points(self, states: Floats) -> Floats:
+        horizontal = np.exp(states[..., 1] + 1j * states[..., 0])
+        return self.array + np.stack([horizontal.real, horizontal.imag, states[..., 2]], axis=-1)
+
+    def _project(self, states: Floats) -> Floats:
+        """Project states to (..., 3) measurements: the centre in ideal pixels, and the log size."""
+        rays = (self._world_points(states) - self.camera.centre) @ np.linalg.inv(self._to_ray).T
+        depths = np.maximum(rays[..., 2:], 0.01)
+        return np.concatenate(
+            [rays[..., :2] / depths, states[..., 3:] + np.log(self.focal / depths)], axis=-1
+        )
+
+    def _jacobians(self, states: Floats) -> Floats:
+        """Differentiate `_project` numerically, giving (..., 3, 4) matrices."""
+        step = 1e-5
+        moved = self._project(states[..., None, :] + step * np.eye(4))
+        return (moved - self._project(states)[..., None, :]).mT / step
+
+    def _measurement(self, box: Box) -> tuple[Floats, Floats]:
+        """Convert a box into a measurement like those of `_project`, with its variances."""
         size = np.sqrt(box.w * box.h)
         centre = np.nan_to_num(self.camera.ideal(np.array(box.centre)))
         return np.r_[centre, np.log(size)], np.square(_BOX_SD * (size, size, 1))
 
-    def see(self, box: Box, time: float, elapsed: float, ears: AcousticTracker | None) -> None:
-        if not len(self.places):
+    def update(
+        self, box: Box, time: float, elapsed: float, acoustic: AcousticTracker | None
+    ) -> None:
+        """Update every filter with the box and the nearby bearings, and report the best one."""
+        if not len(self.states):
             self._start(box)
-        steps = np.square(_WALK * _units(self.places)) * elapsed
-        belief = Gaussian(self.places, self.covariances + steps[..., None] * np.eye(4))
-        measured, variances = self._measured(box)
-        repeats = max(_ALIKE_FOR / elapsed, 1)
-        noise = np.diag(variances * (1, 1, repeats))
-        belief = kalman.update_extended(belief, measured, self._seen, self._slopes, noise)
-        self.places, self.covariances = self._hear(belief, time, elapsed, ears)
-        self.places[:, 1] = self.places[:, 1].clip(-5, 10)
-        self.places[:, 3] = self.places[:, 3].clip(-5, 5)
+        steps = np.square(_RANDOM_WALK_SD * _state_units(self.states)) * elapsed
+        gaussians = Gaussian(self.states, self.covariances + steps[..., None] * np.eye(4))
+        measured, variances = self._measurement(box)
+        correlated_frames = max(_ERROR_CORRELATION_SECONDS / elapsed, 1)
+        noise = np.diag(variances * (1, 1, correlated_frames))
+        gaussians = kalman.update_extended(
+            gaussians, measured, self._project, self._jacobians, noise
+        )
+        self.states, self.covariances = self._update_with_bearings(
+            gaussians, time, elapsed, acoustic
+        )
+        self.states[:, 1] = self.states[:, 1].clip(-5, 10)
+        self.states[:, 3] = self.states[:, 3].clip(-5, 5)
 
-        best = self.places[self.scores.argmax()]
-        rate = min(elapsed / _SETTLING, 1) if ears else 1
-        self.settled = self.settled + rate * (best - self.settled)
-        self.bearing, self.delay = float(wrapped(best[0])), float(np.exp(best[1]) / SPEED_OF_SOUND)
+        best = self.states[self.scores.argmax()]
+        rate = min(elapsed / _SMOOTHING_SECONDS, 1) if acoustic else 1
+        self.smoothed_state = self.smoothed_state + rate * (best - self.smoothed_state)
+        self.bearing = float(wrap_angle(best[0]))
+        self.delay = float(np.exp(best[1]) / SPEED_OF_SOUND)
         weights = np.exp(self.scores)
-        squares = wrapped(self.places[:, 0] - best[0]) ** 2 + self.covariances[:, 0, 0]
-        self.doubt = float(np.sqrt(weights @ squares / weights.sum()))
+        squares = wrap_angle(self.states[:, 0] - best[0]) ** 2 + self.covariances[:, 0, 0]
+        self.bearing_sd = float(np.sqrt(weights @ squares / weights.sum()))
 
     def _start(self, box: Box) -> None:
-        self.places = self._along(box)
-        self.covariances = np.square(0.05 * _units(self.places))[..., None] * np.eye(4)
-        self.scores = -0.5 * np.square((self.places[:, 1] - np.log(self._baseline)) / _RANGE_SD)
+        self.states = self._states_on_ray(box)
+        self.covariances = np.square(0.05 * _state_units(self.states))[..., None] * np.eye(4)
+        self.scores = -0.5 * np.square((self.states[:, 1] - np.log(self._baseline)) / _RANGE_SD)
 
-    def _hear(
-        self, belief: Gaussian, time: float, elapsed: float, ears: AcousticTracker | None
+    def _update_with_bearings(
+        self, gaussians: Gaussian, time: float, elapsed: float, acoustic: AcousticTracker | None
     ) -> Gaussian:
-        """Each filter takes the bearings near its own, and is scored by how many there are."""
-        heard, own = self.heard, belief.mean[:, :1]
-        reach, now = max(_SYLLABLE, 1.5 * heard.interval), time + self.delay
-        angles = heard.between(now - reach, now + reach)[1]
-        if ears:
-            angles = angles[np.abs(wrapped(angles - ears.state[0])) < 3 * heard.sd]
+        """Update each filter with the bearings near its prediction, and score it by them."""
+        series, predicted = self.series, gaussians.mean[:, :1]
+        window, arrival = max(_BEARING_WINDOW, 1.5 * series.interval), time + self.delay
+        angles = series.between(arrival - window, arrival + window)[1]
+        if acoustic:
+            angles = angles[np.abs(wrap_angle(angles - acoustic.state[0])) < 3 * series.sd]
         if not len(angles):
-            return belief
-        misses = wrapped(angles - own)
-        variances = belief.covariance[:, :1, 0] + heard.sd**2
-        densities = np.exp(-0.5 * misses**2 / variances) / np.sqrt(2 * np.pi * variances)
-        miss = np.vecdot(densities, misses) / (densities.sum(axis=1) + 1e-300)
-        # By whether it is heard and not by how much, or the one who talks most would win.
-        few = max(0.5 * reach / heard.interval, 1)
-        odds = np.minimum(densities.sum(axis=1) / few, densities.max(axis=1)) / CLUTTER + 1e-9
-        repeats = max(_ALIKE_FOR / elapsed, 1)
-        if not ears:
-            self.scores = self.scores * np.exp(-elapsed / _MEMORY)
-            self.scores += 2 * np.log(0.3 + 0.7 * odds) / repeats
-            cramped = np.maximum(np.log(_NEAREST * self._baseline) - belief.mean[:, 1], 0)
-            self.scores -= 20 * elapsed * cramped**2
+            return gaussians
+        residuals = wrap_angle(angles - predicted)
+        variances = gaussians.covariance[:, :1, 0] + series.sd**2
+        densities = np.exp(-0.5 * residuals**2 / variances) / np.sqrt(2 * np.pi * variances)
+        residual = np.vecdot(densities, residuals) / (densities.sum(axis=1) + 1e-300)
+        # The odds saturate after a few bearings, or whoever talks most would win.
+        expected_count = max(0.5 * window / series.interval, 1)
+        odds = (
+            np.minimum(densities.sum(axis=1) / expected_count, densities.max(axis=1))
+            / CLUTTER_DENSITY
+            + 1e-9
+        )
+        correlated_frames = max(_ERROR_CORRELATION_SECONDS / elapsed, 1)
+        if not acoustic:
+            self.scores = self.scores * np.exp(-elapsed / _MEMORY_SECONDS)
+            self.scores += 2 * np.log(0.3 + 0.7 * odds) / correlated_frames
+            range_shortfall = np.maximum(
+                np.log(_MIN_RANGE_RATIO * self._baseline) - gaussians.mean[:, 1], 0
+            )
+            self.scores -= 20 * elapsed * range_shortfall**2
             self.scores -= self.scores.max()
-        noise = heard.sd**2 * repeats * (1 + 0.4 / odds)
-        return kalman.update(belief, own + miss[:, None], np.eye(1, 4), noise[:, None, None])
+        noise = series.sd**2 * correlated_frames * (1 + 0.4 / odds)
+        return kalman.update(
+            gaussians, predicted + residual[:, None], np.eye(1, 4), noise[:, None, None]
+        )
 
-    def agrees(self, box: Box, sure: bool, ears: AcousticTracker, unseen: float) -> bool:
-        place = np.r_[ears.state[0], self.settled[1:]]
-        sds = _LEEWAY * _units(place[None])[0] * min(np.sqrt(1 + unseen), 1.5)
-        sds[0] = np.hypot(ears.sd, self.heard.sd)
-        (measured, variances), slopes = self._measured(box), self._slopes(place) * sds
-        miss = measured - self._seen(place)
-        return bool(miss @ np.linalg.solve(slopes @ slopes.T + np.diag(variances), miss) < _GATE**2)
+    def is_consistent(
+        self, box: Box, is_confident: bool, acoustic: AcousticTracker, unseen_seconds: float
+    ) -> bool:
+        """Gate the box against the sound's bearing, at the smoothed range, height and size."""
+        state = np.r_[acoustic.state[0], self.smoothed_state[1:]]
+        sds = (
+            _STATE_TOLERANCE * _state_units(state[None])[0] * min(np.sqrt(1 + unseen_seconds), 1.5)
+        )
+        sds[0] = np.hypot(acoustic.sd, self.series.sd)
+        (measured, variances), jacobian = self._measurement(box), self._jacobians(state) * sds
+        residual = measured - self._project(state)
+        return bool(
+            residual @ np.linalg.solve(jacobian @ jacobian.T + np.diag(variances), residual)
+            < _GATE**2
+        )
 
-    def boxes(self, bearings: Floats, size: Floats) -> Floats:
-        """At the settled range and height."""
-        places = np.column_stack([bearings, np.tile(self.settled[1:], (len(bearings), 1))])
-        growth = np.exp(self._seen(places)[:, 2:]) / np.sqrt(size.prod())
-        return np.hstack([self.camera.project(self._points(places)), size * growth])
+    def predict_boxes(self, bearings: Floats, size: Floats) -> Floats:
+        """Project the target at the smoothed range and height."""
+        states = np.column_stack([bearings, np.tile(self.smoothed_state[1:], (len(bearings), 1))])
+        growth = np.exp(self._project(states)[:, 2:]) / np.sqrt(size.prod())
+        return np.hstack([self.camera.project(self._world_points(states)), size * growth])
 
 
-def _units(places: Floats) -> Floats:
-    units = np.ones_like(places)
-    units[:, 2] = np.exp(places[:, 3])
+def _state_units(states: Floats) -> Floats:
+    units = np.ones_like(states)
+    units[:, 2] = np.exp(states[:, 3])
     return units

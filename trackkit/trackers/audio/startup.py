@@ -20,8 +20,10 @@ from trackkit.trackers.calibrations import fit_to_video
 from trackkit.trackers.protocol import InputValues, Setup
 from trackkit.types import Floats, Frame
 
-_ROOM_SD = 3.0  # Degrees. Echoes bend a run of bearings alike, which their scatter does not show.
-_COLOCATED_WITHIN = 0.15  # Metres. An array this near counts as at the camera.
+# The least sd of a bearing in a room, in degrees. Echoes bias successive bearings alike, which
+# their scatter does not show.
+_ROOM_SD = 3.0
+_COLOCATED_WITHIN = 0.15  # In metres. An array this near counts as at the camera.
 
 log = logging.getLogger(__name__)
 
@@ -59,7 +61,7 @@ def check_inputs(inputs: InputValues) -> None:
         raise CallError("audio_video takes one calibration. Run each camera on its own.")
 
 
-def stands_apart(camera: Camera, array: Floats) -> bool:
+def is_array_remote(camera: Camera, array: Floats) -> bool:
     """Tell whether the array, whose centre is given in metres, is away from the camera."""
     return bool(np.linalg.norm(camera.centre - array) > _COLOCATED_WITHIN)
 
@@ -92,27 +94,35 @@ def place_sensors(frame: Frame, setup: Setup) -> tuple[Camera, Floats]:
 def load_bearings(frame: Frame, setup: Setup, camera: Camera, array: Floats) -> BearingSeries:
     """Read or measure the run's bearings, and warn if they do not cover the video."""
     inputs, source = setup.inputs, setup.footage
-    rows = _bearings(inputs, source, max(len(inputs.get("boxes", ())), 2))
-    heard = BearingSeries(
-        rows, setup.settings.bearing_sd, _ROOM_SD if stands_apart(camera, array) else 0.5
+    rows = _read_or_measure_bearings(inputs, source, max(len(inputs.get("boxes", ())), 2))
+    series = BearingSeries(
+        rows, setup.settings.bearing_sd, _ROOM_SD if is_array_remote(camera, array) else 0.5
     )
     first = camera.start_time + frame.time
     last = camera.start_time + min(setup.end or np.inf, source.length or frame.index) / source.fps
-    if not len(heard.times) or heard.times[-1] < first or (source.length and heard.times[0] > last):
+    if (
+        not len(series.times)
+        or series.times[-1] < first
+        or (source.length and series.times[0] > last)
+    ):
         log.warning(
             "%s: no bearing falls within it, so it is tracked by the picture alone.", source.name
         )
-    elif heard.times[-1] < last - 1:
+    elif series.times[-1] < last - 1:
         log.warning(
             "%s: the sound ends at %.1f s, before the video does. The rest is by the picture "
             "alone.",
             source.name,
-            heard.times[-1],
+            series.times[-1],
         )
-    return heard
+    return series
 
 
-def _bearings(inputs: InputValues, source: Source, sources: int) -> Floats:
+def _read_or_measure_bearings(inputs: InputValues, source: Source, sources: int) -> Floats:
+    """Return rows of seconds and degrees: those given, or else up to `sources` in each window.
+
+    They are measured in the given recording, or else in the video's sound.
+    """
     if "bearings" in inputs:
         return inputs["bearings"]
     audio, remedy = inputs.get("audio"), f"Give {AUDIO.term} or {BEARINGS.term}."
@@ -124,11 +134,11 @@ def _bearings(inputs: InputValues, source: Source, sources: int) -> Floats:
         source.warn(f"{option('fps')} does not change the times of its own sound. {remedy}")
     durations = [(part.length or 0) / part.fps for part in parts[:-1]]
     files = [audio] if audio else [part.files[0] for part in parts]
-    listening = Listening(sources=min(sources, 6), window=0.1)
+    beamformer_settings = Listening(sources=min(sources, 6), window=0.1)
     found = (
         bearing._replace(time=bearing.time + start)
         for path, start in zip(files, accumulate(durations, initial=0.0), strict=False)
-        for bearing in bearings_in(path, inputs["array"], listening)
+        for bearing in bearings_in(path, inputs["array"], beamformer_settings)
     )
     rows: Any = np.fromiter(found, np.dtype((float, 3)))
     # A window's weak peaks are side lobes, and the quietest windows hold only the room's own noise.

@@ -1,4 +1,7 @@
-"""One target that is seen and heard: two filters that share its bearing (§5.3 and §5.6.3)."""
+"""One target that is followed by a visual and an acoustic filter, which share its bearing.
+
+The method is that of Sankaranarayanan 2009, §5.3 and §5.6.3.
+"""
 
 from dataclasses import replace
 from typing import Literal
@@ -11,11 +14,11 @@ from trackkit.state import Stateful
 from trackkit.trackers.audio.acoustic import (
     AcousticSettings,
     AcousticTracker,
-    Batch,
-    still,
-    wrapped,
+    BearingBatch,
+    stationary_state,
+    wrap_angle,
 )
-from trackkit.trackers.audio.coupling import Link
+from trackkit.trackers.audio.coupling import Coupling
 from trackkit.trackers.audio.interference import InterferenceMap
 from trackkit.trackers.base import BoxEstimate, BoxTracker
 from trackkit.trackers.box.adaptive import AdaptiveSettings, AdaptiveTracker
@@ -24,21 +27,29 @@ from trackkit.trackers.box.hybrid.tracker import HybridTracker
 from trackkit.types import Box, Floats, Frame, Status
 
 COLUMNS = ("bearing", "speed_over_range", "heading", "delay")
-_REACH = 0.1  # Seconds. Bearings this far on either side of a frame count for it.
-_SILENT_AFTER = 0.5
-_DISPUTE = 0.3  # Seconds for which sound must contradict the picture before it overrules it.
-_SIGHT_SD = 5.0  # In a bearing's sds: a box errs alike from frame to frame.
+_BEARING_WINDOW = 0.1  # In seconds. Bearings this far on either side of a frame count for it.
+_SILENT_AFTER = 0.5  # Seconds without a bearing after which the target is not audible.
+_OVERRULE_AFTER = 0.3  # Seconds for which sound must contradict the picture before it overrules it.
+# In sds of a bearing. It is large since a box's errors persist from frame to frame.
+_VISUAL_SD = 5.0
 _TRUSTED_AFTER = 1.0  # Seconds of agreement, before which the sound may be someone else's.
-_STEADY_AFTER = 1.0
-_ROOM_INTERVAL = 0.08  # In a room, bearings closer in time than this hardly add to each other.
+_START_TRACKED_SECONDS = 1.0
+# In seconds. In a room, bearings closer in time than this share their errors.
+_ROOM_INTERVAL = 0.08
 
 
 class AudioVideoSettings(AcousticSettings):
+    """The config keys of `audio_video`."""
+
     video: Literal["default", "adaptive"] = Field(
-        "default", description="The picture's tracker; adaptive is the thesis's W/S/F model."
+        "default",
+        description="The visual tracker; adaptive is the W/S/F model of Sankaranarayanan 2009.",
     )
     field_of_view: float = Field(
-        60.0, ge=1, le=170, description="Horizontal, in degrees, where there is no calibration."
+        60.0,
+        ge=1,
+        le=170,
+        description="The camera's horizontal field of view in degrees, if it has no calibration.",
     )
     max_delay: float = Field(
         1.5, ge=0, le=30, description="The longest that sound takes to arrive, in seconds."
@@ -51,17 +62,34 @@ class AudioVideoSettings(AcousticSettings):
 
 
 class AudibleTarget(Stateful):
+    """One target, which either video or sound can carry while the other fails.
+
+    Attributes:
+        visual: The tracker of its box.
+        acoustic: The tracker of its bearing.
+        coupling: The learned relation between the two.
+        interference: The directions of other sources.
+        estimate: The result for the latest frame.
+        unseen_seconds: The time since a visual box was last accepted.
+        conflict_seconds: How long a trusted sound has been contradicting the box.
+        agreement_seconds: The total time for which the sound and the box have agreed.
+        tracked_seconds: How long the visual tracker has reported `tracked` without a break.
+        last_row: The latest estimate's x, y, w, h, sd_x and sd_y.
+        first_picture: The start frame, from which a resumed run rebuilds the visual tracker.
+        first_box: The target's box in that frame.
+    """
+
     state_fields = {
-        "eyes": "eyes",
-        "ears": "ears",
-        "link": "link",
-        "rivals": "rivals",
+        "eyes": "visual",
+        "ears": "acoustic",
+        "link": "coupling",
+        "rivals": "interference",
         "time": "time",
-        "unseen": "unseen",
-        "disputed": "disputed",
-        "agreed": "agreed",
-        "steady": "steady",
-        "last": "last",
+        "unseen": "unseen_seconds",
+        "disputed": "conflict_seconds",
+        "agreed": "agreement_seconds",
+        "steady": "tracked_seconds",
+        "last": "last_row",
         "first_picture": "first_picture",
         "first_box": "first_box",
     }
@@ -71,125 +99,187 @@ class AudibleTarget(Stateful):
         frame: Frame,
         time: float,
         box: Box,
-        link: Link,
+        coupling: Coupling,
         settings: AudioVideoSettings,
         rng: Generator,
     ) -> None:
-        """time: the frame's, on the sound's clock."""
-        self.settings, self.link, self.heard, self.time = settings, link, link.heard, time
-        self.eyes: BoxTracker = (
+        """Start from a box in `frame`, whose `time` is in seconds on the sound's clock."""
+        self.settings = settings
+        self.coupling = coupling
+        self.series = coupling.series
+        self.time = time
+        self.visual: BoxTracker = (
             HybridTracker(frame.image, box, settings.default, rng)
             if settings.video == "default"
             else AdaptiveTracker(frame.image, box, settings.adaptive, rng)
         )
         self.first_picture, self.first_box = frame.image.copy(), np.array(box, float)
-        link.see(box, time, 0.1, None)
-        self.ears = AcousticTracker(still(link.bearing), link.doubt + 0.01, 0.2, settings, rng)
-        self.rivals = InterferenceMap(self.heard.sd)
-        self.unseen = self.disputed = self.agreed = 0.0
-        self.steady = _STEADY_AFTER
-        self.last = np.array([*box, 1.0, 1.0])  # The box and sds of the last row.
-        self.belief = replace(self.eyes.first(box), extras=self._extras())
+        coupling.update(box, time, 0.1, None)
+        self.acoustic = AcousticTracker(
+            stationary_state(coupling.bearing), coupling.bearing_sd + 0.01, 0.2, settings, rng
+        )
+        self.interference = InterferenceMap(self.series.sd)
+        self.unseen_seconds = self.conflict_seconds = self.agreement_seconds = 0.0
+        self.tracked_seconds = _START_TRACKED_SECONDS
+        self.last_row = np.array([*box, 1.0, 1.0])
+        self.estimate = replace(self.visual.first(box), extras=self._extras())
 
     @property
-    def gone(self) -> bool:
-        return min(self.unseen, self.ears.unheard) > self.settings.lost_after
+    def is_lost(self) -> bool:
+        """Whether it has been both unseen and silent for longer than `lost_after`."""
+        return min(self.unseen_seconds, self.acoustic.silent_seconds) > self.settings.lost_after
 
     @property
-    def _audible(self) -> bool:
-        return self.ears.unheard < _SILENT_AFTER
+    def _is_audible(self) -> bool:
+        return self.acoustic.silent_seconds < _SILENT_AFTER
 
     @property
-    def _trusted(self) -> bool:
+    def _is_sound_trusted(self) -> bool:
         """Whether the sound that is followed is known to be this target's.
 
-        With the array apart, anyone's sound fits a box at some depth, until they have moved.
+        With a remote array, anyone's sound fits a box at some depth, until they have moved.
         """
-        recent = self._audible or (self.unseen > 0 and self.ears.unheard < self.settings.lost_after)
-        return recent and (self.agreed > _TRUSTED_AFTER or not self.link.apart)
+        is_recent = self._is_audible or (
+            self.unseen_seconds > 0 and self.acoustic.silent_seconds < self.settings.lost_after
+        )
+        return is_recent and (
+            self.agreement_seconds > _TRUSTED_AFTER or not self.coupling.is_remote
+        )
 
     def update(self, frame: Frame, time: float) -> None:
+        """Update both trackers with a frame, whose `time` is on the sound's clock."""
         elapsed, self.time = max(time - self.time, 1e-4), time
-        sight = None if frame.damaged else self.eyes.update(frame.image)
-        seen = sight is not None and self._believes(sight, elapsed)
-        sure = seen and not self.disputed
-        sure &= self.link.apart or not self._audible or self.steady > 0
-        if sight and sure:
-            self.link.see(sight.box, time, elapsed, self.ears if self._trusted else None)
-        self._listen(time, elapsed, sure)
-        if seen and self._trusted and not self.disputed:
-            self.eyes.confine()
-        self.unseen = 0.0 if seen else self.unseen + elapsed
-        belief = sight if sight and seen else self._by_ear(sight, frame, elapsed)
-        self.last = np.array([*belief.box, belief.sd_x, belief.sd_y])
-        self.belief = replace(belief, extras=self._extras())
-
-    def _listen(self, time: float, elapsed: float, in_sight: bool) -> None:
-        link, heard = self.link, self.heard
-        reach, arrival = max(_REACH, heard.interval, elapsed), time + link.delay
-        times, angles = heard.between(arrival - 2 * reach, arrival + 2 * reach)
-        placed = link.apart or not self.ears.unheard
-        taken = self.rivals.claim(angles, self.ears.state[0], elapsed, placed) & self._trusted
-        times, angles = times[~taken], angles[~taken]
-        offsets = times - arrival
-        weights = np.exp(-0.5 * np.square(offsets / reach)) * elapsed / (2.4 * reach)
-        if link.apart:
-            weights *= min(heard.interval / _ROOM_INTERVAL, 1)
-        sight_sd = np.hypot(link.doubt, heard.sd * (_SIGHT_SD if self._audible else 0.5))
-        seen = (link.bearing, sight_sd) if in_sight else None
-        self.ears.step(Batch(elapsed, offsets, angles, weights, heard.sd, seen))
-        miss = abs(wrapped(link.bearing - self.ears.state[0]))
-        limit = 3 * (heard.sd if link.apart else min(sight_sd, 2 * heard.sd))
-        if in_sight and miss > limit and not (link.apart and self._trusted):
-            self.ears.restart(still(link.bearing), link.doubt + 0.01, 0.3)
-            self.agreed = 0.0
-
-    def _believes(self, sight: BoxEstimate, elapsed: float) -> bool:
-        """The picture is taken unless it is blind, or a trusted sound disagrees."""
-        sure, audible = sight.status == "tracked", self._audible
-        agrees = self.link.agrees(sight.box, sure, self.ears, self.unseen)
-        self.steady = self.steady + elapsed if sure else 0.0
-        self.agreed += elapsed * (
-            agrees and audible and sure and self.link.doubt < 2 * self.heard.sd
+        visual_estimate = None if frame.damaged else self.visual.update(frame.image)
+        is_seen = visual_estimate is not None and self._accept_visual(visual_estimate, elapsed)
+        is_reliable = is_seen and not self.conflict_seconds
+        is_reliable &= self.coupling.is_remote or not self._is_audible or self.tracked_seconds > 0
+        if visual_estimate and is_reliable:
+            self.coupling.update(
+                visual_estimate.box,
+                time,
+                elapsed,
+                self.acoustic if self._is_sound_trusted else None,
+            )
+        self._update_acoustic(time, elapsed, is_reliable)
+        if is_seen and self._is_sound_trusted and not self.conflict_seconds:
+            self.visual.confine()
+        self.unseen_seconds = 0.0 if is_seen else self.unseen_seconds + elapsed
+        estimate = (
+            visual_estimate
+            if visual_estimate and is_seen
+            else self._estimate_from_sound(visual_estimate, frame, elapsed)
         )
-        self.disputed = self.disputed + elapsed if self._trusted and not agrees else 0.0
-        if self.disputed and (self.unseen or not sure):
-            return False
-        # A tracker that is in doubt but still has something in sight is right if the sound agrees.
-        return self.disputed < _DISPUTE and (sure or (audible and self.eyes.has_something))
+        self.last_row = np.array([*estimate.box, estimate.sd_x, estimate.sd_y])
+        self.estimate = replace(estimate, extras=self._extras())
 
-    def _by_ear(self, sight: BoxEstimate | None, frame: Frame, elapsed: float) -> BoxEstimate:
-        state, link, audible = self.ears.state, self.link, self._audible
-        # A target that was silent when it went out of sight is the picture's alone to find.
-        if sight and not (audible or self.disputed) and self.ears.unheard > self.unseen:
-            return sight
+    def _update_acoustic(self, time: float, elapsed: float, has_visual_bearing: bool) -> None:
+        """Step the acoustic filter, and restart it at the box's bearing if it has strayed."""
+        coupling, series = self.coupling, self.series
+        window, arrival = max(_BEARING_WINDOW, series.interval, elapsed), time + coupling.delay
+        times, angles = series.between(arrival - 2 * window, arrival + 2 * window)
+        is_certain = coupling.is_remote or not self.acoustic.silent_seconds
+        is_interference = (
+            self.interference.update(angles, self.acoustic.state[0], elapsed, is_certain)
+            & self._is_sound_trusted
+        )
+        times, angles = times[~is_interference], angles[~is_interference]
+        offsets = times - arrival
+        weights = np.exp(-0.5 * np.square(offsets / window)) * elapsed / (2.4 * window)
+        if coupling.is_remote:
+            weights *= min(series.interval / _ROOM_INTERVAL, 1)
+        visual_sd = np.hypot(
+            coupling.bearing_sd, series.sd * (_VISUAL_SD if self._is_audible else 0.5)
+        )
+        visual_bearing = (coupling.bearing, visual_sd) if has_visual_bearing else None
+        self.acoustic.step(
+            BearingBatch(elapsed, offsets, angles, weights, series.sd, visual_bearing)
+        )
+        residual = abs(wrap_angle(coupling.bearing - self.acoustic.state[0]))
+        limit = 3 * (series.sd if coupling.is_remote else min(visual_sd, 2 * series.sd))
+        if (
+            has_visual_bearing
+            and residual > limit
+            and not (coupling.is_remote and self._is_sound_trusted)
+        ):
+            self.acoustic.restart(
+                stationary_state(coupling.bearing), coupling.bearing_sd + 0.01, 0.3
+            )
+            self.agreement_seconds = 0.0
+
+    def _accept_visual(self, visual_estimate: BoxEstimate, elapsed: float) -> bool:
+        """Accept the visual box, unless its tracker has lost it or a trusted sound disagrees.
+
+        It also advances the timers of tracking, agreement and conflict.
+        """
+        is_confident, is_audible = visual_estimate.status == "tracked", self._is_audible
+        is_consistent = self.coupling.is_consistent(
+            visual_estimate.box, is_confident, self.acoustic, self.unseen_seconds
+        )
+        self.tracked_seconds = self.tracked_seconds + elapsed if is_confident else 0.0
+        self.agreement_seconds += elapsed * (
+            is_consistent
+            and is_audible
+            and is_confident
+            and self.coupling.bearing_sd < 2 * self.series.sd
+        )
+        self.conflict_seconds = (
+            self.conflict_seconds + elapsed if self._is_sound_trusted and not is_consistent else 0.0
+        )
+        if self.conflict_seconds and (self.unseen_seconds or not is_confident):
+            return False
+        # An unsure visual tracker that still follows something is accepted if the sound agrees.
+        return self.conflict_seconds < _OVERRULE_AFTER and (
+            is_confident or (is_audible and self.visual.has_something)
+        )
+
+    def _estimate_from_sound(
+        self, visual_estimate: BoxEstimate | None, frame: Frame, elapsed: float
+    ) -> BoxEstimate:
+        """Estimate a hidden target's box from its bearing, and steer the visual tracker there."""
+        state, coupling, is_audible = self.acoustic.state, self.coupling, self._is_audible
+        # Only the visual tracker can find a target that was already silent when it was hidden.
+        if (
+            visual_estimate
+            and not (is_audible or self.conflict_seconds)
+            and self.acoustic.silent_seconds > self.unseen_seconds
+        ):
+            return visual_estimate
         growth = np.exp(np.exp(state[1]) * np.cos(state[2] - state[0]) * elapsed)
-        link.delay = min(link.delay * growth, self.settings.max_delay)  # Eq. 5.26.
-        spread = np.hypot(self.ears.sd, self.heard.sd / 3)
+        # The delay grows with the range (eq. 5.26).
+        coupling.delay = min(coupling.delay * growth, self.settings.max_delay)
+        angle_sd = np.hypot(self.acoustic.sd, self.series.sd / 3)
         bounds = np.array(frame.image.shape[1::-1])
-        here, before, after = link.boxes(state[0] + np.array([0, -spread, spread]), self.last[2:4])
-        centre, size = here[:2], here[2:] * min(bounds.max() / here[2:].max(), 1)
-        drift = size * 0.8 * np.sqrt(self.unseen)  # Sound says nothing of height or range.
-        sds: Floats = np.hypot(np.abs(after - before)[:2] / 2, drift * (link.apart, 1))
-        if not np.isfinite([centre, sds]).all() or self.ears.unheard > self.settings.lost_after:
-            size = self.last[2:4]
-            centre, sds = self.last[:2] + size / 2, np.hypot(self.last[4:], 0.25 * size)
+        predicted, low, high = coupling.predict_boxes(
+            state[0] + np.array([0, -angle_sd, angle_sd]), self.last_row[2:4]
+        )
+        centre, size = predicted[:2], predicted[2:] * min(bounds.max() / predicted[2:].max(), 1)
+        # Sound says nothing of height or range, so their errors grow as a random walk's.
+        drift = size * 0.8 * np.sqrt(self.unseen_seconds)
+        sds: Floats = np.hypot(np.abs(high - low)[:2] / 2, drift * (coupling.is_remote, 1))
+        if (
+            not np.isfinite([centre, sds]).all()
+            or self.acoustic.silent_seconds > self.settings.lost_after
+        ):
+            size = self.last_row[2:4]
+            centre, sds = self.last_row[:2] + size / 2, np.hypot(self.last_row[4:], 0.25 * size)
         centre = np.clip(centre, -bounds, 2 * bounds)
-        if audible or self.disputed:
-            self.eyes.steer(np.clip(centre, 0, bounds), size)
-        status: Status = "lost" if self.gone else "occluded"
+        if is_audible or self.conflict_seconds:
+            self.visual.steer(np.clip(centre, 0, bounds), size)
+        status: Status = "lost" if self.is_lost else "occluded"
         sd_x, sd_y = np.minimum(sds, bounds).tolist()
-        # The chance of an overlap, were the errors as stated.
-        confidence = float(np.prod(1 - np.exp(-0.8 * size / sds))) * (1 if audible else 0.5)
-        cloud = link.boxes(self.ears.filter.particles.states[::4, 0], size)[:, :2]
-        particles = cloud[np.isfinite(cloud[:, 0])] if audible else None
+        # The confidence is the probability of overlapping the target, given these sds.
+        confidence = float(np.prod(1 - np.exp(-0.8 * size / sds))) * (1 if is_audible else 0.5)
+        centres = coupling.predict_boxes(self.acoustic.filter.particles.states[::4, 0], size)[:, :2]
+        particles = centres[np.isfinite(centres[:, 0])] if is_audible else None
         return BoxEstimate(
             status, confidence, Box.around(*centre, *size), sd_x, sd_y, {}, particles
         )
 
     def _extras(self) -> dict[str, float]:
-        state = self.ears.state
-        bearing = self.link.bearing if self.steady and not self.unseen else state[0]
-        angles = np.degrees(wrapped(np.array([bearing, state[2]]))).tolist()
-        values = angles[0], float(np.exp(state[1])), angles[1], self.link.delay
+        state = self.acoustic.state
+        bearing = (
+            self.coupling.bearing if self.tracked_seconds and not self.unseen_seconds else state[0]
+        )
+        angles = np.degrees(wrap_angle(np.array([bearing, state[2]]))).tolist()
+        values = angles[0], float(np.exp(state[1])), angles[1], self.coupling.delay
         return dict(zip(COLUMNS, values, strict=True))

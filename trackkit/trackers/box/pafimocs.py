@@ -29,38 +29,55 @@ from trackkit.trackers.box.rigid import (
 )
 from trackkit.types import Box, Floats, Image, Mask
 
-_TOLERANCE = 1e-3  # Far below the noise in the light that it finds.
+_TOLERANCE = 1e-3  # The solver's tolerance is far below the noise in the light that it finds.
 
 
 class SparseLightSettings(Settings):
+    """The config keys of the sparse illumination model."""
+
     order: Order = 20
-    step_sd: Step = Field(0.03, description="Step in gain a frame, on the support.")
-    pull: float = Field(1.0, ge=0, le=1e6, description="Weight of the step's prior (beta).")
+    step_sd: Step = Field(0.03, description="The sd of a frame's step in gain, on the support.")
+    pull: float = Field(
+        1.0,
+        ge=0,
+        le=1e6,
+        description="Weight of the prior that holds the light near its last value (beta).",
+    )
     sparsity: float = Field(
         3.0, ge=0, le=1e6, description="l1 weight off the support (gamma), in sds of the noise."
     )
 
 
 class SupportSettings(Settings):
-    slow: bool = Field(False, description="Do not sample the support: Algorithm 3, and not 2.")
-    add: float = Field(0.06, gt=0, lt=1, description="Probability that a coefficient joins.")
-    remove: float = Field(0.09, gt=0, lt=1, description="Probability that a coefficient leaves.")
+    """The config keys of the support, which is the set of coefficients that are not zero."""
+
+    slow: bool = Field(
+        False, description="Do not sample the support (Sarkar et al. 2013, Algorithm 3)."
+    )
+    add: float = Field(
+        0.06, gt=0, lt=1, description="Probability that a coefficient joins the support."
+    )
+    remove: float = Field(0.09, gt=0, lt=1, description="Probability that a coefficient leaves it.")
     energy: float = Field(
-        0.99, gt=0, le=1, description="Share of the light's energy that it holds."
+        0.99, gt=0, le=1, description="Share of the light's energy that the support holds."
     )
 
 
 class PafimocsSettings(FilterSettings):
+    """The config keys of `pafimocs`."""
+
     sampler: Annotated[Literal["mt", "bootstrap", "auxiliary", "sis"], SAMPLER] = "mt"
     resample_below: ResampleBelow = 1.0
-    solver: SolverName = Field("fast", description="cvxpy is the slow reference.")
+    solver: SolverName = Field(
+        "fast", description="The modified-CS solver; cvxpy is the slow reference."
+    )
     template_side: TemplateSide = 32
     noise_sd: NoiseSd = 15.0
     outlier: float | None = Field(
         2.0,
         gt=0,
-        description="l1 weight of the outliers: the residual, in sds of the noise, from which a "
-        "pixel is one. null leaves the term out.",
+        description="l1 weight of the outlier term: the residual, in sds of the noise, beyond "
+        "which a pixel is an outlier. null leaves the term out.",
     )
     motion: MotionSettings = MotionSettings()
     illumination: SparseLightSettings = SparseLightSettings()
@@ -68,6 +85,8 @@ class PafimocsSettings(FilterSettings):
 
 
 class PafimocsModel(Model[View]):
+    """Rigid motion and a sparse illumination with a changing support, seen through a template."""
+
     def __init__(
         self, motion: RigidMotion, template: LitTemplate, settings: PafimocsSettings
     ) -> None:
@@ -77,14 +96,16 @@ class PafimocsModel(Model[View]):
         self.split = Split(tracked=tuple(range(3, 3 + 2 * template.size)))
 
     def parts(self, states: Floats) -> tuple[Floats, Mask]:
-        """The lights and their supports."""
+        """Split states into their illumination coefficients and their boolean supports."""
         lights, supports = np.split(states[..., 3:], 2, axis=-1)
         return lights, supports > 0.5
 
     def predict(self, previous: Floats) -> Floats:
+        """Return the previous states, since a random walk has no drift."""
         return previous
 
     def sample_transition(self, previous: Floats, rng: Generator) -> Floats:
+        """Draw the motion, the support, and a step of the illumination on that support."""
         lights, supports = self.parts(previous)
         supports = flip_support(
             supports, self.settings.support.add, self.settings.support.remove, rng
@@ -93,7 +114,7 @@ class PafimocsModel(Model[View]):
         return np.hstack([self.motion.step(previous, rng), lights, supports])
 
     def penalties(self, supports: Mask, previous_lights: Floats) -> Penalties:
-        """The terms of eq. 16 and §III-F, multiplied through by the noise's variance."""
+        """Build the terms of eq. 16 and §III-F, multiplied through by the noise's variance."""
         light, noise_sd = self.settings.illumination, self.settings.noise_sd
         return Penalties(
             ridge=light.pull * (noise_sd / light.step_sd) ** 2 * supports,
@@ -103,6 +124,7 @@ class PafimocsModel(Model[View]):
         )
 
     def mode(self, states: Floats, previous: Floats, observation: View, free: Columns) -> Floats:
+        """Solve modified-CS for each particle's illumination, and re-estimate its support."""
         supports = self.parts(previous if self.settings.support.slow else states)[1]
         changes = observation.patches(states) - self.template.template
         lights = self.solver.solve(changes, self.penalties(supports, self.parts(previous)[0]))
@@ -110,29 +132,33 @@ class PafimocsModel(Model[View]):
         return replaced(states, free, np.hstack([lights, supports]))
 
     def log_transition(self, states: Floats, previous: Floats, free: Columns) -> Floats:
-        """Eq. 13 without its constant, which would make the weights depend on the light's units."""
-        (lights, supports), (lights_before, supports_before) = map(self.parts, (states, previous))
-        steps = (lights - lights_before) * supports / self.settings.illumination.step_sd
+        """Evaluate eq. 13 without its constant, which would tie weights to the light's units."""
+        (lights, supports), (previous_lights, previous_supports) = map(
+            self.parts, (states, previous)
+        )
+        steps = (lights - previous_lights) * supports / self.settings.illumination.step_sd
         log_density = -0.5 * np.vecdot(steps, steps)
         if (support := self.settings.support).slow:
             log_density += log_flip_probability(
-                supports, supports_before, support.add, support.remove
+                supports, previous_supports, support.add, support.remove
             )
         return log_density
 
     def log_likelihood(self, states: Floats, observation: View) -> Floats:
-        """Eq. 23, with the outliers at their own mode and charged at their l1 weight."""
-        errors = self.errors(states, observation)
-        inlying = np.minimum(errors, self.settings.outlier or np.inf)
-        return -np.vecdot(inlying, errors - inlying / 2)
+        """Evaluate eq. 23, with the outliers set to their mode and charged at their l1 weight."""
+        residuals = self.residual_sizes(states, observation)
+        inlying = np.minimum(residuals, self.settings.outlier or np.inf)
+        return -np.vecdot(inlying, residuals - inlying / 2)
 
-    def errors(self, states: Floats, view: View) -> Floats:
-        """(N, pixels) sizes of the residuals, in sds of the noise."""
+    def residual_sizes(self, states: Floats, view: View) -> Floats:
+        """Return the (N, pixels) absolute residuals, in sds of the noise."""
         relit = self.template.relit(self.parts(states)[0])
         return np.abs(view.patches(states) - relit) / self.settings.noise_sd
 
 
 class PafimocsTracker(BoxTracker):
+    """Follows a rigid template through sparse changes of illumination, by PaFiMoCS."""
+
     settings_type = PafimocsSettings
     state_fields = {"filter": "filter"}
     columns = ("support",)
@@ -145,13 +171,17 @@ class PafimocsTracker(BoxTracker):
         self.filter = ParticleFilter(self.model, start, settings, rng)
 
     def update(self, image: Image) -> BoxEstimate:
+        """Run one step of the filter. The target is `occluded` if most pixels are outliers."""
         model = self.model
         view = View(image, model.motion)
         posterior = self.filter.step(view)
         mean = posterior.mean()
         light, support = model.parts(mean)
         extras = {"support": float(support.sum())}
-        belief = model.motion.belief(posterior, view, model.template.relit(light), extras)
-        if np.mean(model.errors(mean[None], view) > (model.settings.outlier or np.inf)) > 0.5:
-            return replace(belief, status="occluded")
-        return belief
+        estimate = model.motion.estimate(posterior, view, model.template.relit(light), extras)
+        if (
+            np.mean(model.residual_sizes(mean[None], view) > (model.settings.outlier or np.inf))
+            > 0.5
+        ):
+            return replace(estimate, status="occluded")
+        return estimate

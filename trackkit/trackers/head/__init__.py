@@ -1,7 +1,8 @@
-"""Condensation over a head's placement and pose.
+"""Head tracking by Condensation over the head's placement and pose.
 
-A state is the placement, and then the pose's coordinates. With labelled pictures those are pan and
-tilt, and otherwise the manifold's. Either way a particle is compared with the nearest picture.
+A state is the placement, and then the pose's coordinates. Those are pan and tilt if the training
+pictures were labelled, and otherwise the manifold's. Either way, a particle is compared with the
+nearest training picture.
 """
 
 from dataclasses import replace

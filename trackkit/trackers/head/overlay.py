@@ -8,9 +8,10 @@ from trackkit.types import Box, Estimate, Image
 
 
 class PoseOverlay(BoxOverlay):
-    """Adds a line that points where the head faces. A positive pan is left, and a tilt up."""
+    """An overlay that shows where the head faces. Positive pan is left, and positive tilt is up."""
 
     def draw_extras(self, canvas: Image, estimate: Estimate, colour: Colour, unit: float) -> None:
+        """Draw the line of gaze and a label, if the pose is known."""
         box, extras = estimate.box, estimate.extras
         if not np.isfinite(extras["pan"]):
             return

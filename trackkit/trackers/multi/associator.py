@@ -44,14 +44,14 @@ class Associator:
 
     def same_target_odds(self, tracks: Array, index: int) -> Floats:
         """Return the (T,) odds that each track follows the same target as the one at `index`."""
-        size, other = self._motion.measured, tracks[index : index + 1]
+        size, other = self._motion.measurement_size, tracks[index : index + 1]
         found = Gaussian(other["mean"][:, :size], other["covariance"][:, :size, :size])
         colour_odds = self._colour_odds(tracks, other["colours"], other["colour_weight"])
         return (self._motion_odds(tracks, states_of(tracks), found) * colour_odds)[:, 0]
 
     def _motion_odds(self, tracks: Array, states: Gaussian, measured: Gaussian) -> Floats:
         """Return (T, M) likelihood ratios against clutter. A size can only lower a ratio."""
-        size = self._motion.measured
+        size = self._motion.measurement_size
         sizes = self._motion.sizes(states.mean)[:, None]
         residuals = measured.mean - states.mean[:, None, :size]
         covariance = states.covariance[:, None, :size, :size] + measured.covariance

@@ -1,4 +1,4 @@
-"""Everything that moves before one fixed camera, or a detector's boxes, followed in the picture."""
+"""The `blobs` tracker, which follows all that moves in one fixed view, or a detector's boxes."""
 
 from typing import Any, Self
 
@@ -6,7 +6,7 @@ import numpy as np
 
 from trackkit.filters.kalman import Gaussian
 from trackkit.geometry.boxes import centres
-from trackkit.observe.blobs import regrouped
+from trackkit.observe.blobs import regroup
 from trackkit.render.overlay import BoxOverlay, Overlay
 from trackkit.trackers.multi.detections import check_camera_numbers
 from trackkit.trackers.multi.manager import TrackManager
@@ -17,8 +17,9 @@ from trackkit.trackers.multi.views import View, WarmUp
 from trackkit.trackers.protocol import InputValues, Setup, Tracker
 from trackkit.types import Box, Estimate, Floats, Frame
 
-_NOISE = np.array([0.04, 0.04, 0.15, 0.08])  # Of the centre, in sizes; of the log width and height.
-_SHARED_ERROR = 0.03  # In sizes. Successive boxes err alike, so averaging never removes it.
+# The error of a box's centre, in sizes, and of its log width and log height.
+_MEASUREMENT_SD = np.array([0.04, 0.04, 0.15, 0.08])
+_SHARED_ERROR = 0.03  # In sizes. Successive boxes share this error, so averaging never removes it.
 
 
 class BlobsTracker(Tracker):
@@ -29,14 +30,17 @@ class BlobsTracker(Tracker):
 
     @classmethod
     def check(cls, settings: Any, inputs: InputValues) -> None:
+        """Refuse detections from any camera but the first."""
         check_camera_numbers(inputs, 1)
 
     @classmethod
     def overlay(cls, settings: Any, inputs: InputValues) -> Overlay:
+        """Make a box overlay that suits many targets."""
         return BoxOverlay(settings.overlay, crowded=True)
 
     @classmethod
     def start(cls, frame: Frame, setup: Setup) -> Self:
+        """Learn the background, and take in the first frame."""
         tracker = cls(frame, setup)
         tracker.update(frame)
         return tracker
@@ -44,55 +48,61 @@ class BlobsTracker(Tracker):
     def __init__(self, first: Frame, setup: Setup) -> None:
         settings, fps = setup.settings, setup.footage.fps
         warm_up = WarmUp.sample(setup.footage, first, settings, setup.inputs.get("detections"))
-        self.view = View(warm_up, settings, fixed=False)
+        self.view = View(warm_up, settings, is_calibrated=False)
         motion = Motion(settings.agility, (0.15, 0.1), None)
         self.tracks = TrackManager(motion, settings, fps, 1, np.random.default_rng(setup.seed))
         self.lag, self.time = self.tracks.lag, first.time - 1 / fps
 
     def explain_no_target(self) -> str:
+        """Give the view's explanation."""
         return self.view.explain_no_target()
 
     def update(self, frame: Frame) -> None:
+        """Update the tracks with the frame's detections, or else with its regrouped blobs."""
         elapsed, self.time = max(frame.time - self.time, 1e-4), frame.time
         self.tracks.predict(elapsed, frame.index)
         self.view.update(frame, elapsed)
         boxes, quality = self.view.boxes()
-        shared = np.zeros(len(boxes), bool)
+        is_split = np.zeros(len(boxes), bool)
         if self.view.detections is None:
-            boxes, shared = regrouped(boxes, _boxes(self.tracks.expected(0.5).mean))
-            quality = np.where(shared, 0.5, 1.0)
-        sds = np.tile(_NOISE, (len(boxes), 1)) * (1 + 3 * (1 - quality[:, None]))
+            boxes, is_split = regroup(boxes, _boxes(self.tracks.expected(0.5).mean))
+            quality = np.where(is_split, 0.5, 1.0)
+        sds = np.tile(_MEASUREMENT_SD, (len(boxes), 1)) * (1 + 3 * (1 - quality[:, None]))
         sds[:, :2] *= boxes[:, 2:].max(axis=1, keepdims=True)
-        sds[shared, 2:] = 1
+        sds[is_split, 2:] = 1
         measured = Gaussian(
             np.hstack([centres(boxes), np.log(boxes[:, 2:])]), sds[..., None] ** 2 * np.eye(4)
         )
-        colours, shown = self.view.colours(boxes)
-        self.tracks.update([Scan(measured, quality, colours[:, None], (shown * ~shared)[:, None])])
-        places = self.tracks.table["mean"][:, :2]
-        self.tracks.mark_outside(np.abs(places / self.view.size - 0.5).max(axis=1) > 0.5)
+        colours, visibility = self.view.colours(boxes)
+        self.tracks.update(
+            [Scan(measured, quality, colours[:, None], (visibility * ~is_split)[:, None])]
+        )
+        positions = self.tracks.table["mean"][:, :2]
+        self.tracks.mark_outside(np.abs(positions / self.view.size - 0.5).max(axis=1) > 0.5)
 
     def estimates(self, frame: Frame) -> list[Estimate]:
+        """Return the smoothed boxes of the confirmed tracks."""
         row = self.tracks.row(frame.index)
         boxes = _boxes(row.states)
-        floors = _SHARED_ERROR * boxes[:, 2:].max(axis=1, keepdims=True)
-        sds = np.sqrt(np.diagonal(row.covariances, axis1=1, axis2=2).clip(0) + floors**2)
+        min_sds = _SHARED_ERROR * boxes[:, 2:].max(axis=1, keepdims=True)
+        sds = np.sqrt(np.diagonal(row.covariances, axis1=1, axis2=2).clip(0) + min_sds**2)
         return [
             Estimate(
                 frame.index,
                 frame.time,
-                int(own),
-                "tracked" if seen else "occluded",
-                float(sure),
+                int(track),
+                "tracked" if is_seen else "occluded",
+                float(confidence),
                 Box(*box.tolist()),
                 *sd.tolist(),
             )
-            for own, seen, sure, box, sd in zip(
-                row.ids, row.seen, row.confidence, boxes, sds, strict=True
+            for track, is_seen, confidence, box, sd in zip(
+                row.ids, row.is_seen, row.confidence, boxes, sds, strict=True
             )
         ]
 
 
 def _boxes(states: Floats) -> Floats:
+    """Convert states, which begin with a centre and a log width and height, into (N, 4) boxes."""
     sizes = np.exp(states[:, 2:4])
     return np.hstack([states[:, :2] - sizes / 2, sizes])

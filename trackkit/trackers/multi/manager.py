@@ -50,7 +50,7 @@ class TrackManager(Stateful):
         self._deleter = deleter or Deleter(self.lag, steps_per_second)
         self._particles = TrackParticles(settings, rng) if settings.filter == "particle" else None
         particle_count = settings.particles if self._particles else 0
-        self.table = empty_table(motion.measured, views, particle_count, self.lag)
+        self.table = empty_table(motion.measurement_size, views, particle_count, self.lag)
 
     def restore(self, arrays: Mapping[str, Array], prefix: str = "") -> None:
         """Take on a saved state. The table's fields are matched by position, and not by name."""
@@ -81,7 +81,7 @@ class TrackManager(Stateful):
         Args:
             within: The largest sd of a position, as a share of the target's size.
         """
-        (mean, covariance), size = self.state, self.motion.measured
+        (mean, covariance), size = self.state, self.motion.measurement_size
         variances = np.trace(covariance[:, :2, :2], axis1=1, axis2=2)
         is_known = variances < (within * self.motion.sizes(mean)) ** 2
         chosen = is_known & (self.table["id"] >= 0) & (self.table["has_left"] == 0)
@@ -154,7 +154,7 @@ class TrackManager(Stateful):
     def _start(self, scan: Scan, chosen: Indices) -> None:
         if not len(chosen):
             return
-        new, size = np.zeros(len(chosen), self.table.dtype), self.motion.measured
+        new, size = np.zeros(len(chosen), self.table.dtype), self.motion.measurement_size
         new["id"], new["first_step"], new["last_step"], new["hits"] = -1, self.step, self.step, 1
         new["mean"][:, :size] = scan.measured.mean[chosen]
         new["covariance"][:, :size, :size] = scan.measured.covariance[chosen]

@@ -1,4 +1,4 @@
-"""`filter: particle`: each of a crowd's targets as a cloud of particles."""
+"""The particle filter that each target has under `filter: particle`."""
 
 from typing import NamedTuple
 
@@ -9,31 +9,34 @@ from trackkit.filters.engine import FilterSettings, ParticleFilter
 from trackkit.filters.kalman import Gaussian
 from trackkit.filters.model import GaussianModel
 from trackkit.filters.particles import Particles
-from trackkit.trackers.multi.motion import MOVING
+from trackkit.trackers.multi.motion import KINEMATIC_COLUMNS
 from trackkit.types import Array, Floats
 
-_BLOCK = np.ix_(MOVING, MOVING)
-_FEWEST = 10  # Effective particles that still have moments.
+_BLOCK = np.ix_(KINEMATIC_COLUMNS, KINEMATIC_COLUMNS)
+# With fewer effective particles, their mean and covariance are unreliable.
+_MIN_EFFECTIVE_SIZE = 10
 
 
 class MixtureLikelihood(NamedTuple):
-    """One scan's word on one target: its likelihood is `missed + weights @ N(places; state)`."""
+    """One scan's likelihood for one target: `miss_probability + weights @ N(positions; state)`."""
 
-    missed: float
+    miss_probability: float
     weights: Floats
-    places: Gaussian
+    positions: Gaussian
 
     @classmethod
     def of(cls, prior: Gaussian, measured: Gaussian, weights: Floats) -> "MixtureLikelihood":
-        """From a target's belief before the scan, and its (M,) share of each measurement."""
-        near = weights > 1e-3
-        places = Gaussian(measured.mean[near, :2], measured.covariance[near, :2, :2])
-        ahead = Gaussian(places.mean, places.covariance + prior.covariance[:2, :2])
-        shares = weights[near] / np.exp(ahead.log_density(prior.mean[:2])).clip(1e-100)
-        return cls(max(1 - weights.sum(), 0), shares, places)
+        """Build it from a target's state before the scan, and its (M,) association weights."""
+        is_near = weights > 1e-3
+        positions = Gaussian(measured.mean[is_near, :2], measured.covariance[is_near, :2, :2])
+        predictive = Gaussian(positions.mean, positions.covariance + prior.covariance[:2, :2])
+        mixture_weights = weights[is_near] / np.exp(predictive.log_density(prior.mean[:2])).clip(
+            1e-100
+        )
+        return cls(max(1 - weights.sum(), 0), mixture_weights, positions)
 
 
-class _Mover(GaussianModel[list[MixtureLikelihood]]):
+class _ConstantVelocityModel(GaussianModel[list[MixtureLikelihood]]):
     transition: Floats
 
     def predict(self, previous: Floats) -> Floats:
@@ -41,40 +44,43 @@ class _Mover(GaussianModel[list[MixtureLikelihood]]):
 
     def log_likelihood(self, states: Floats, observation: list[MixtureLikelihood]) -> Floats:
         total = np.zeros(len(states))
-        for missed, weights, places in observation:
-            densities = np.exp(places.log_density(states[:, None, :2]))
-            total += np.log(missed + densities @ weights + 1e-300)
+        for miss_probability, weights, positions in observation:
+            densities = np.exp(positions.log_density(states[:, None, :2]))
+            total += np.log(miss_probability + densities @ weights + 1e-300)
         return total
 
 
 class TrackParticles:
-    """Steps each target's particles on the one engine.
+    """Steps the particles of every track, in turn, through one shared `ParticleFilter`.
 
-    A cloud is (N, 5): states, then log weights.
+    A track stores its particles as (N, 5) rows of x, y, the two velocities and a log weight.
     """
 
     def __init__(self, settings: FilterSettings, rng: Generator) -> None:
-        self._model = _Mover(np.eye(4))
+        self._model = _ConstantVelocityModel(np.eye(4))
         self._engine = ParticleFilter(self._model, np.zeros(4), settings, rng)
 
     def draw(self, track: Array) -> Floats:
-        """A cloud with a track's mean and covariance."""
+        """Draw (N, 5) equally weighted particles from a track's mean and covariance."""
         count, rng = len(self._engine.particles), self._engine.rng
         root = np.linalg.cholesky(track["covariance"][_BLOCK])
-        states = track["mean"][MOVING] + rng.standard_normal((count, 4)) @ root.T
+        states = track["mean"][KINEMATIC_COLUMNS] + rng.standard_normal((count, 4)) @ root.T
         return np.column_stack([states, np.zeros(count)])
 
     def step(
-        self, track: Array, transition: Floats, noise: Floats, claims: list[MixtureLikelihood]
+        self, track: Array, transition: Floats, noise: Floats, likelihoods: list[MixtureLikelihood]
     ) -> None:
-        """The particles' moments replace the Kalman ones, unless too few are left to have any."""
-        cloud = track["particles"]
+        """Update a track's particles in place, and replace its Kalman moments by theirs.
+
+        If too few effective particles are left, they are redrawn from the Kalman moments instead.
+        """
+        stored = track["particles"]
         self._model.transition, self._model.covariance = transition[_BLOCK], noise[_BLOCK]
-        self._engine.particles = Particles(cloud[:, :4].copy(), cloud[:, 4].copy())
-        particles = self._engine.step(claims)
-        if particles.effective_size < _FEWEST:
-            cloud[:] = self.draw(track)
+        self._engine.particles = Particles(stored[:, :4].copy(), stored[:, 4].copy())
+        particles = self._engine.step(likelihoods)
+        if particles.effective_size < _MIN_EFFECTIVE_SIZE:
+            stored[:] = self.draw(track)
             return
-        cloud[:, :4], cloud[:, 4] = particles.states, particles.log_weights
-        track["mean"][MOVING] = particles.mean()
+        stored[:, :4], stored[:, 4] = particles.states, particles.log_weights
+        track["mean"][KINEMATIC_COLUMNS] = particles.mean()
         track["covariance"][_BLOCK] = particles.covariance()

@@ -9,8 +9,10 @@ from trackkit.observe.foreground import ForegroundSettings
 
 
 class CrowdSettings(FilterSettings):
+    """The config keys that `blobs` and `multicam` share."""
+
     filter: Literal["kalman", "particle"] = Field(
-        "kalman", description="The filter of each target's place and velocity."
+        "kalman", description="The filter of each target's position and velocity."
     )
     particles: ParticleCount = 300
     association: Literal["jpda", "likeliest"] = Field(
@@ -35,35 +37,39 @@ class CrowdSettings(FilterSettings):
         3.0,
         ge=0,
         le=60,
-        description="Seconds by which rows trail the video, up to 300 frames. A target may be "
+        description="Seconds by which results trail the video, up to 300 frames. A target may be "
         "hidden for as long.",
     )
     foreground: ForegroundSettings = ForegroundSettings()
 
 
 class BlobsSettings(CrowdSettings):
+    """The config keys of `blobs`."""
+
     least_area: float = Field(
         4e-4, ge=0, le=1, description="The smallest blob, as a share of the picture."
     )
 
 
 class MulticamSettings(BlobsSettings):
+    """The config keys of `multicam`."""
+
     method: Literal["occupancy", "feet"] = Field(
         "occupancy",
-        description="Explain the foreground with figures, or fuse blobs' feet as in the thesis.",
+        description="Explain the foreground with figures, or fuse blobs' feet as in "
+        "Sankaranarayanan 2009.",
     )
     rate: float = Field(
         9.0,
         gt=0,
-        description="About how many frames a second occupancy looks at; the rest are interpolated.",
+        description="Roughly how many frames a second occupancy uses; the rest are interpolated.",
     )
     height: float = Field(1.7, ge=0.01, le=100, description="A target's usual height, in metres.")
-    width: float = Field(0.64, ge=0.01, le=100, description="Its width, in metres.")
+    width: float = Field(0.64, ge=0.01, le=100, description="A target's usual width, in metres.")
     area: Annotated[tuple[float, ...], Field(max_length=2000)] = Field(
         (),
         description="Where to report targets: [x0, y0, x1, y1] in metres, or a polygon's x and "
-        "y in turn. "
-        "By default, where two views overlap, and two widths around.",
+        "y in turn. By default, where two views overlap, with a margin of two target widths.",
     )
 
     @field_validator("area")

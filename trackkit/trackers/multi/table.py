@@ -26,11 +26,11 @@ class Scan(NamedTuple):
     visibility: Floats
 
 
-def empty_table(measured: int, views: int, particles: int, lag: int) -> Array:
+def empty_table(measurement_size: int, views: int, particles: int, lag: int) -> Array:
     """Make a table with no tracks. Checkpoints rely on the order of its fields.
 
     Args:
-        measured: The length of a measurement. A state has a velocity of two more values.
+        measurement_size: The length of a measurement. A state has a velocity of two more values.
         views: The number of cameras.
         particles: The number for each track, or 0 under the Kalman filter.
         lag: The number of past steps to keep.
@@ -43,14 +43,14 @@ def empty_table(measured: int, views: int, particles: int, lag: int) -> Array:
         "has_left",
     )
     shapes = {
-        "mean": (measured + 2,),
-        "covariance": (measured + 2, measured + 2),
+        "mean": (measurement_size + 2,),
+        "covariance": (measurement_size + 2, measurement_size + 2),
         "total_quality": (),
         "confidence": (),
         "colours": (views, BINS),
         "colour_weight": (views,),
         "particles": (particles, 5),
-        **history.fields(lag + 1, measured),
+        **history.fields(lag + 1, measurement_size),
     }
     floats = [(name, "<f8", shape) for name, shape in shapes.items()]
     return np.zeros(0, [*((name, "<i8") for name in counts), *floats])

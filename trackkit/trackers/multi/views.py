@@ -11,7 +11,7 @@ import numpy as np
 from trackkit.errors import TrackkitError, option
 from trackkit.io.frame_source import Source
 from trackkit.observe import blobs, colour_histograms
-from trackkit.observe.foreground import Background, shrunk, working_size
+from trackkit.observe.foreground import Background, shrink, working_size
 from trackkit.state import Stateful
 from trackkit.trackers.multi.detections import Detections
 from trackkit.trackers.multi.settings import BlobsSettings
@@ -69,7 +69,7 @@ class WarmUp:
         size, pictures = None, []
         for image in (frame.image for frame in frames):
             size = image.shape[1], image.shape[0]
-            pictures.append(shrunk(image, working_size(image, settings.foreground.pixels)))
+            pictures.append(shrink(image, working_size(image, settings.foreground.pixels)))
         if size is None:
             raise TrackkitError(
                 f"{footage.name}: it has no frame to start from. Check that it plays, and its "
@@ -90,8 +90,8 @@ class View(Stateful):
         mask: Its foreground, or None if that is unknown or not needed.
     """
 
-    def __init__(self, warm_up: WarmUp, settings: BlobsSettings, fixed: bool) -> None:
-        """Learn the background. A `fixed` camera is calibrated, so it may not settle elsewhere."""
+    def __init__(self, warm_up: WarmUp, settings: BlobsSettings, is_calibrated: bool) -> None:
+        """Learn the background. A calibrated camera that moves may not settle elsewhere."""
         self.name, self.size, self.settings = warm_up.name, warm_up.size, settings
         self.detections, self.picture = warm_up.detections, warm_up.pictures[0]
         self.working_size = self.picture.shape[1], self.picture.shape[0]
@@ -100,7 +100,7 @@ class View(Stateful):
         self._frame: Frame | None = None
         self._has_warned, self._explained_total, self._busy_steps = False, 0.0, 0
         if self.detections is None:
-            self.background = Background(warm_up.pictures, settings.foreground, fixed)
+            self.background = Background(warm_up.pictures, settings.foreground, is_calibrated)
             self.state_fields = {"background": "background"}
 
     def update(self, frame: Frame | None, elapsed: float) -> None:
@@ -108,15 +108,15 @@ class View(Stateful):
         self.mask, self._frame = None, frame
         if frame is None or (frame.damaged and self.detections is None):
             return
-        self.picture = shrunk(frame.image, self.working_size)
+        self.picture = shrink(frame.image, self.working_size)
         if self.detections is not None:
             return
         self.mask = self.background.foreground(self.picture, elapsed)
-        if self.background.moved and not self._has_warned:
+        if self.background.has_moved and not self._has_warned:
             self._has_warned = True
             effect = (
                 "is left out until it is back where it was"
-                if self.background.fixed
+                if self.background.is_calibrated
                 else "shows nothing until it has been still for a second"
             )
             message = "%s: the camera moves at frame %d, and must be fixed. It %s."
@@ -143,7 +143,7 @@ class View(Stateful):
             rows = self._frame.detections
             if rows is None:
                 rows = self.detections.get(self._frame.index, np.zeros((0, 5)))
-            rows = rows[np.argsort(-rows[:, 4], kind="stable")[: blobs.MOST]]
+            rows = rows[np.argsort(-rows[:, 4], kind="stable")[: blobs.MAX_BLOBS]]
             return rows[:, :4], rows[:, 4]
         if self.mask is None:
             return np.zeros((0, 4)), np.zeros(0)

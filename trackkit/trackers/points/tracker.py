@@ -24,27 +24,33 @@ from trackkit.trackers.points.outputs import LANDMARK_TABLE, LandmarkOverlay
 from trackkit.trackers.protocol import InputValues, Setup, Tracker
 from trackkit.types import Floats, Frame, LandmarkEstimate, Marks, ShapeSequence, Status
 
-_HIDDEN_BELOW = 0.2  # Share of a point's cluster whose flow can be believed.
-_SLIPPED_BELIEF, _COVERED_BELIEF = 0.02, 0.15
-# A point that was put back on the body is a guess, until its jump (in extents) has faded.
-_GUESSED_ABOVE, _SETTLING = 0.03, 0.85
-_DRIFT = 1.0  # Flow's error in a frame, as a share of the point's move against the others.
-_START_SD = 0.01  # In extents: a landmark is a joint or a tip, and not one exact pixel.
-_LEAST_EXTENT = 48  # Pixels.
+_MIN_RELIABILITY = 0.2  # A point whose flow is less reliable than this is `occluded`.
+_SLIPPED_FACTOR, _COVERED_FACTOR = 0.02, 0.15  # These multiply a point's reliability.
+# A point that was put back on the body is `occluded` until its jump, in extents, has decayed.
+_MAX_RECENT_JUMP, _JUMP_DECAY = 0.03, 0.85
+# The flow's error in a frame, as a share of the point's motion relative to the others.
+_DRIFT = 1.0
+_START_SD = 0.01  # In extents. A landmark is a joint or a tip, and not one exact pixel.
+_MIN_EXTENT = 48  # In pixels.
 
 
 class LandmarkSettings(ResamplingSettings):
+    """The config keys of `landmarks`."""
+
     method: Literal["default", "gordon", "eis"] = Field(
-        "default", description="The filter under a shape model; gordon is the thesis's."
+        "default", description="The filter under a shape model; gordon is that of Das 2010."
     )
     particles: int | None = Field(
-        None, ge=1, le=10_000, description="For gordon and eis; null is 1000 and 50."
+        None,
+        ge=1,
+        le=10_000,
+        description="Number of particles; null is 1000 for gordon and 50 for eis.",
     )
     flow_sd: float = Field(
         0.003,
         ge=1e-4,
         le=1,
-        description="Flow's error, in centroid sizes, as a shape model sees it.",
+        description="The sd of the flow's error that a shape model assumes, in centroid sizes.",
     )
     colour: bool = Field(True, description="Put a point back when it leaves the body's colours.")
     lost_beyond: float = Field(
@@ -60,7 +66,16 @@ def as_shape_model(given: object) -> ShapeModel:
 
 
 class LandmarkTracker(Tracker):
-    """The extent is the longer side of the box around the start points."""
+    """Follows K named points on one body.
+
+    Attributes:
+        extent: The longer side of the box around the start points, in pixels.
+        points: (K, 2) the current positions, in pixels.
+        variance: (K,) the variance of each point's coordinates, in square pixels.
+        reliability: (K,) how far each point's latest flow can be trusted, from 0 to 1.
+        recent_jump: (K,) a decaying sum of the jumps that put each point back on the body, in
+            extents.
+    """
 
     settings_type = LandmarkSettings
     tables = (LANDMARK_TABLE,)
@@ -68,14 +83,15 @@ class LandmarkTracker(Tracker):
         "image": "image",
         "points": "points",
         "variance": "variance",
-        "belief": "belief",
-        "guessed": "guessed",
+        "belief": "reliability",
+        "guessed": "recent_jump",
         "comotion": "comotion",
         "body": "body",
     }
 
     @classmethod
     def check(cls, settings: Any, inputs: InputValues) -> None:
+        """Refuse a particle method without a shape model, and keyframes of unknown points."""
         if "model" not in inputs and settings.method != "default":
             raise CallError(
                 f"method: {settings.method} needs a shape model. Give one with {option('model')}."
@@ -84,10 +100,12 @@ class LandmarkTracker(Tracker):
 
     @classmethod
     def overlay(cls, settings: Any, inputs: InputValues) -> Overlay:
+        """Make an overlay of dots and trails."""
         return LandmarkOverlay(settings.overlay)
 
     @classmethod
     def start(cls, frame: Frame, setup: Setup) -> Self:
+        """Start from the given points, which must lie inside the frame."""
         inputs, footage = setup.inputs, setup.footage
         check_points_inside(inputs["points"], frame, footage.name)
         points, rng = replace(inputs["points"], fps=footage.fps), np.random.default_rng(setup.seed)
@@ -106,12 +124,12 @@ class LandmarkTracker(Tracker):
         self._name = name
         self.settings, self.names, self.image = settings, start.labels, frame.image
         self.points: Floats = start.points[0].astype(float)
-        self.extent = max(float(np.ptp(self.points, axis=0).max()), _LEAST_EXTENT)
+        self.extent = max(float(np.ptp(self.points, axis=0).max()), _MIN_EXTENT)
         self.variance: Floats = np.full(
             len(self.points), PIXEL_SD**2 + (_START_SD * self.extent) ** 2
         )
-        self.belief: Floats = np.ones(len(self.points))
-        self.guessed: Floats = np.zeros(len(self.points))
+        self.reliability: Floats = np.ones(len(self.points))
+        self.recent_jump: Floats = np.zeros(len(self.points))
         self.flow, self.comotion = PointFlow(), CoMotion(self.points / self.extent)
         self.body = BodyColours(frame.image, self.points, self.extent)
         self.shape = _ShapeFilter(start, model, settings, rng) if model else None
@@ -119,68 +137,80 @@ class LandmarkTracker(Tracker):
             self.state_fields = {**self.state_fields, "shape": "shape"}
 
     def update(self, frame: Frame) -> None:
-        moves, self.belief = np.zeros_like(self.points), np.zeros(len(self.points))
-        slipped = np.zeros(len(self.points), bool)
+        """Move the points by flow, put back those that left the body, and filter their shape."""
+        displacements, self.reliability = np.zeros_like(self.points), np.zeros(len(self.points))
+        has_slipped = np.zeros(len(self.points), bool)
         if not frame.damaged:
-            moves, self.belief = self.flow.measure(
+            displacements, self.reliability = self.flow.measure(
                 self.image, frame.image, self.points, self.extent
             )
             self.image = frame.image.copy()
             if self.settings.colour:
-                slipped, covered = self.body.judge(frame.image, self.points + moves)
-                self.belief[slipped] *= _SLIPPED_BELIEF
-                self.belief[covered] *= _COVERED_BELIEF
+                has_slipped, is_covered = self.body.check_points(
+                    frame.image, self.points + displacements
+                )
+                self.reliability[has_slipped] *= _SLIPPED_FACTOR
+                self.reliability[is_covered] *= _COVERED_FACTOR
 
-        moves, doubt = self.comotion.step(moves / self.extent, self.belief)
-        drift = _DRIFT**2 * np.square(moves - np.median(moves, axis=0)).sum(axis=1)
-        self.variance = self.variance + (doubt + drift) * self.extent**2
-        self.points = self.points + moves * self.extent
-        self.guessed = self.guessed * _SETTLING
-        for index in np.flatnonzero(slipped).tolist():
-            place = self.body.nearest(frame.image, self.points[index], index)
-            jump = np.square(place - self.points[index]).mean()
+        displacements, step_variance = self.comotion.step(
+            displacements / self.extent, self.reliability
+        )
+        drift = _DRIFT**2 * np.square(displacements - np.median(displacements, axis=0)).sum(axis=1)
+        self.variance = self.variance + (step_variance + drift) * self.extent**2
+        self.points = self.points + displacements * self.extent
+        self.recent_jump = self.recent_jump * _JUMP_DECAY
+        for index in np.flatnonzero(has_slipped).tolist():
+            position = self.body.relocate(frame.image, self.points[index], index)
+            jump = np.square(position - self.points[index]).mean()
             self.variance[index] += jump
-            self.guessed[index] += np.sqrt(jump) / self.extent
-            self.points[index] = place
+            self.recent_jump[index] += np.sqrt(jump) / self.extent
+            self.points[index] = position
         if self.shape:
-            self.points = self.shape.step(self.points, self.belief)
+            self.points = self.shape.step(self.points, self.reliability)
 
     def check_marks(self, frame: Frame, marks: Marks) -> None:
+        """Refuse points with unknown names, and points outside the frame."""
         check_targets(marks, self.names)
         check_points_inside(as_points(marks), frame, self._name)
 
     def correct(self, frame: Frame, marks: Marks) -> None:
-        own = [self.names.index(name) for name in marks]
+        """Move the marked points, and reset their uncertainty."""
+        indices = [self.names.index(name) for name in marks]
         self.points = self.points.copy()
-        self.points[own] = list(marks.values())
-        self.variance[own] = PIXEL_SD**2 + (_START_SD * self.extent) ** 2
-        self.belief[own], self.guessed[own] = 1, 0
+        self.points[indices] = list(marks.values())
+        self.variance[indices] = PIXEL_SD**2 + (_START_SD * self.extent) ** 2
+        self.reliability[indices], self.recent_jump[indices] = 1, 0
 
     def estimates(self, frame: Frame) -> list[LandmarkEstimate]:
+        """Return one estimate, which holds all the points."""
         sd = np.sqrt(self.variance)
-        statuses = tuple(map(self._status, sd, self.belief, self.guessed))
+        statuses = tuple(map(self._status, sd, self.reliability, self.recent_jump))
         return [
             LandmarkEstimate(
                 frame.index, frame.time, 0, self.names, statuses, self.points, np.c_[sd, sd]
             )
         ]
 
-    def _status(self, sd: float, belief: float, guessed: float) -> Status:
+    def _status(self, sd: float, reliability: float, recent_jump: float) -> Status:
         if sd > self.settings.lost_beyond * self.extent:
             return "lost"
-        return "occluded" if belief < _HIDDEN_BELOW or guessed > _GUESSED_ABOVE else "tracked"
+        return (
+            "occluded"
+            if reliability < _MIN_RELIABILITY or recent_jump > _MAX_RECENT_JUMP
+            else "tracked"
+        )
 
 
 class _ShapeFilter(Stateful):
-    """A trained model's filter, in pixels. Points that the model lacks pass through."""
+    """A trained shape model's filter, in pixels. Points that the model lacks pass through."""
 
     state_fields = {"filter": "filter"}
 
     def __init__(
         self, start: ShapeSequence, model: ShapeModel, settings: LandmarkSettings, rng: Generator
     ) -> None:
-        self.body, self.noise_sd = conform(start, model), settings.flow_sd
-        first, fps = self.body.points[0], self.body.fps
+        self.conformed, self.noise_sd = conform(start, model), settings.flow_sd
+        first, fps = self.conformed.points[0], self.conformed.fps
         self.filter: CausalFilter | ShapeParticles
         if settings.method == "default":
             self.filter = CausalFilter(model.prior, fps, first)
@@ -191,15 +221,18 @@ class _ShapeFilter(Stateful):
                 clutter, first, settings.method, settings.particles, rng, settings
             )
 
-    def step(self, points: Floats, belief: Floats) -> Floats:
-        body = self.body
-        seen = (points[body.columns] - body.origin) / body.scale
+    def step(self, points: Floats, reliability: Floats) -> Floats:
+        """Filter one frame's (K, 2) points, given the (K,) reliability of each."""
+        conformed = self.conformed
+        measured = (points[conformed.columns] - conformed.origin) / conformed.scale
         if isinstance(self.filter, CausalFilter):
             self.filter.step(
-                Measurements.of(seen[None], belief[None, body.columns], self.noise_sd)[0]
+                Measurements.of(
+                    measured[None], reliability[None, conformed.columns], self.noise_sd
+                )[0]
             )
         else:
-            self.filter.step(seen)
+            self.filter.step(measured)
         result = points.copy()
-        result[body.columns] = self.filter.latest * body.scale + body.origin
+        result[conformed.columns] = self.filter.latest * conformed.scale + conformed.origin
         return result
