@@ -40,7 +40,7 @@ def test_a_still_is_placed_within_half_the_gap_between_training_poses(method):
 
 
 @pytest.mark.parametrize(
-    ("changes", "most"), [({}, 5), ({"sampler": "bootstrap"}, 12), ({"method": "thesis"}, 12)]
+    ("changes", "max_error"), [({}, 5), ({"sampler": "bootstrap"}, 12), ({"method": "thesis"}, 12)]
 )
 def test_it_follows_the_box_and_the_pose(changes, max_error):
     found = tracked(pictures(), model(), **changes)
