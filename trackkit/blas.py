@@ -1,7 +1,7 @@
-"""Keeping BLAS on one thread while we work.
+"""A limit of one thread on BLAS while trackkit works.
 
-Our matrices are small. More threads only spin, on cores that decoding has a use for, and could
-make a result depend on the number of cores.
+The matrices here are small. More threads would only spin on cores that video decoding needs, and
+could make a result depend on the number of cores.
 """
 
 from collections.abc import Callable
@@ -13,8 +13,9 @@ from threadpoolctl import ThreadpoolController
 
 
 def limiter() -> Callable[[], AbstractContextManager[Any]]:
-    """Makes `with` blocks that limit the libraries loaded so far, and then put things back.
+    """Return a factory of `with` blocks, inside which BLAS runs on one thread.
 
+    A block limits the libraries that were loaded when this was called, and restores them on exit.
     Finding the libraries takes a millisecond, and entering a block a few microseconds.
     """
     return partial(ThreadpoolController().select(user_api="blas").limit, limits=1)

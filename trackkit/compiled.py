@@ -1,4 +1,4 @@
-"""The ways in which hot kernels are compiled."""
+"""Decorators that compile hot loops with numba."""
 
 from collections.abc import Callable
 from typing import Any, TypeVar
@@ -9,25 +9,25 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 
 def kernel(function: Function) -> Function:
-    """Compile on first use, release the GIL, and keep the machine code between runs.
+    """Compile a function on first use, release the GIL, and cache the machine code between runs.
 
-    Sums may be reordered, which lets loops vectorise; NaN and infinity keep their meaning.
-    It must call no other kernel, only `kernel_part`s.
+    Sums may be reordered, which lets loops vectorise. NaN and infinity keep their meaning. The
+    function must call no other kernel, only `kernel_part`s.
     """
     return _compile(function, fastmath={"reassoc", "contract", "arcp", "nsz"})
 
 
 def kernel_part(function: Function) -> Function:
-    """A helper that is pasted into the kernels that call it.
+    """Mark a helper to be inlined into the kernels that call it.
 
-    One compiled on its own is optimised once more inside its caller's cached code, which reorders
-    its sums: the run that compiled it would then differ from every later run.
+    A helper that is compiled separately is optimised again inside its caller's cached code, which
+    reorders its sums. The run that compiled it would then differ from every later run.
     """
     return numba.njit(inline="always")(function)
 
 
 def exact_kernel(function: Function) -> Function:
-    """Like `kernel`, with every operation rounded as written: the same bits on any CPU."""
+    """Compile like `kernel`, but round each operation as written, for the same bits on any CPU."""
     return _compile(function, fastmath=False)
 
 

@@ -22,15 +22,15 @@ def walk(frames=300, seed=0):
     return walker(np.zeros(frames), np.random.default_rng(seed))
 
 
-def back(points, **options):
+def round_trip(points, **options):
     result = trackkit.decompress(trackkit.compress(ShapeSequence(points), **options)).points
     assert (result.shape, result.dtype) == (points.shape, points.dtype)
     return result
 
 
 def assert_within(points, bound):
-    """In exact arithmetic, so that the check has no rounding of its own."""
-    result, finite = back(points, max_error=bound), np.isfinite(points)
+    """Check the bound in exact arithmetic, so that the check itself does not round."""
+    result, finite = round_trip(points, max_error=bound), np.isfinite(points)
     assert result[~finite].tobytes() == points[~finite].tobytes()
     for found, true in zip(result[finite].tolist(), points[finite].tolist(), strict=True):
         assert abs(Fraction(found) - Fraction(true)) <= Fraction(bound)
@@ -63,19 +63,19 @@ def test_the_bound_holds_for_any_numbers(points, bound):
 @settings(max_examples=200)
 @given(st.one_of(arrays.arrays(DTYPES, SHAPES), motions().map(lambda motion: motion[0])))
 def test_lossless_gives_the_same_bits(points):
-    assert back(points, lossless=True).tobytes() == points.tobytes()
+    assert round_trip(points, lossless=True).tobytes() == points.tobytes()
 
 
 @settings(max_examples=100)
 @given(st.one_of(arrays.arrays(DTYPES, SHAPES), motions().map(lambda motion: motion[0])))
 def test_any_numbers_take_a_chosen_bound_and_the_thesis_codec(points):
     for options in [{}, {"bits": 5}][: 1 + (points.shape[1] > 2)]:
-        assert (np.isfinite(back(points, **options)) == np.isfinite(points)).all()
+        assert (np.isfinite(round_trip(points, **options)) == np.isfinite(points)).all()
 
 
 def test_many_landmarks_and_blocks():
     points = np.hstack([walk(1100, seed).points for seed in range(4)]).astype(np.float32)
-    assert np.abs(back(points, max_error=1e-3) - points).max() <= 1e-3
+    assert np.abs(round_trip(points, max_error=1e-3) - points).max() <= 1e-3
 
 
 def test_white_noise_costs_little_more_than_its_entropy():

@@ -11,28 +11,28 @@ NUMBERS = st.integers(-(2**53), 2**53) | st.integers(-20, 20)
 
 
 @given(st.lists(st.tuples(NUMBERS, st.integers(0, 9))), st.booleans())
-def test_numbers_come_back_in_order_of_context(pairs, learning):
+def test_numbers_come_back_in_order_of_context(pairs, adaptive):
     numbers, contexts = np.array(pairs, np.int64).reshape(-1, 2).T
-    data = symbols.encode(numbers, contexts, learning=learning)
-    found, starts = symbols.decode(Fields(data), 10, len(pairs), learning=learning)
+    data = symbols.encode(numbers, contexts, adaptive=adaptive)
+    found, starts = symbols.decode(Fields(data), 10, len(pairs), adaptive=adaptive)
     for context in range(10):
         assert list(found[starts[context] : starts[context + 1]]) == list(
             numbers[contexts == context]
         )
 
 
-@pytest.mark.parametrize("learning", [False, True])
-def test_the_coder_is_the_one_that_the_specification_gives(learning):
-    """Decoded here with whole numbers alone, so that the format does not rest on a library."""
+@pytest.mark.parametrize("adaptive", [False, True])
+def test_the_coder_is_the_one_that_the_specification_gives(adaptive):
+    """Decode with integers alone, to show that the format does not depend on a library."""
     numbers = np.random.default_rng(0).integers(-9, 10, 500)
-    source = Fields(symbols.encode(numbers, np.zeros(500, int), learning=learning))
+    source = Fields(symbols.encode(numbers, np.zeros(500, int), adaptive=adaptive))
     assert (source.number(), source.number()) == (1, 500)
-    counts = bell = symbols.frequencies()[(source.number() - 48) % 1200].astype(int)
-    words, seen, renewal = np.frombuffer(source.sized(), "<u4").tolist(), 0 * bell, 0
+    counts = initial_counts = symbols.frequencies()[(source.number() - 48) % 1200].astype(int)
+    words, seen, renewal = np.frombuffer(source.sized(), "<u4").tolist(), 0 * initial_counts, 0
     state = words.pop() << 32 | words.pop()
     for done, number in enumerate(numbers):
-        if learning and done == renewal:
-            counts = 1 + (32 * (bell - 1) + (2**24 - 431) * seen) // (32 + done)
+        if adaptive and done == renewal:
+            counts = 1 + (32 * (initial_counts - 1) + (2**24 - 431) * seen) // (32 + done)
             counts[0] += 2**24 - counts.sum()
             renewal += max(16, done // 2)
         slot, starts = state % 2**24, np.r_[0, counts.cumsum()]
@@ -65,9 +65,9 @@ def test_a_frame_is_carried_as_training_carries_its_basis(dims):
     rng = np.random.default_rng(0)
     start = space.preshape(rng.normal(size=(7, dims)))
     end = space.align(space.preshape(start + rng.normal(0, 0.003, start.shape)), start)
-    frame, fixed = np.eye(start.size), frames.fixed_rows(dims, True)
-    frames.carry(frame, start.ravel(), dims, fixed)
+    frame, fixed = np.eye(start.size), frames.fixed_row_count(dims, True)
+    frames.transport(frame, start.ravel(), dims, fixed)
     expected = space.transport(frame[fixed:].T, start, end)
-    frames.carry(frame, end.ravel(), dims, fixed)
+    frames.transport(frame, end.ravel(), dims, fixed)
     assert frame @ frame.T == pytest.approx(np.eye(start.size), abs=1e-12)
     assert pytest.approx(expected, abs=1e-5) == frame[fixed:].T

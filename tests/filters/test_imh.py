@@ -12,7 +12,7 @@ from trackkit.errors import CallError
 from trackkit.experiments.imh import Growth
 from trackkit.filters.engine import FilterSettings, ParticleFilter
 from trackkit.filters.imh import ancestors
-from trackkit.filters.pipeline import Times
+from trackkit.filters.pipeline import StageTimes
 
 TIMES = st.floats(-1, 1.5).map(lambda power: 10**power)
 
@@ -62,13 +62,13 @@ def test_the_blocks_run_on_the_executor_that_is_given():
 
 
 def simulated(times, particles, units):
-    """Each particle goes to the first free unit of each stage."""
-    free = [np.zeros(count) for count in (*units, 1)]
+    """Simulate a pipeline in which each particle goes to the first free unit of each stage."""
+    free_at = [np.zeros(count) for count in (*units, 1)]
     for _ in range(particles):
-        done = 0
-        for own, time in zip(free, times, strict=True):
-            own[own.argmin()] = done = max(own.min(), done) + time
-    return done
+        finished_at = 0
+        for stage, time in zip(free_at, times, strict=True):
+            stage[stage.argmin()] = finished_at = max(stage.min(), finished_at) + time
+    return finished_at
 
 
 def test_the_thesis_s_pipeline():
@@ -78,7 +78,7 @@ def test_the_thesis_s_pipeline():
 
 @given(TIMES, TIMES, st.integers(2, 40))
 def test_a_plan_is_brute_force_s_and_a_simulation_bears_it_out(proposal, weight, cap):
-    times = Times(proposal, weight, 0.5)
+    times = StageTimes(proposal, weight, 0.5)
     plan = trackkit.plan_pipeline(proposal, weight, 0.5, 600, cap)
     every = [
         times.plan(600, p, w).time for p, w in product(range(1, cap), repeat=2) if p + w <= cap
@@ -90,5 +90,5 @@ def test_a_plan_is_brute_force_s_and_a_simulation_bears_it_out(proposal, weight,
 
 @pytest.mark.parametrize("time", [0, -1, float("nan")])
 def test_a_time_must_be_positive(time):
-    with pytest.raises(CallError, match="--weight must be a positive"):
+    with pytest.raises(CallError, match="`weight` must be a positive"):
         trackkit.plan_pipeline(1, time, 1, 10)

@@ -10,7 +10,7 @@ from trackkit.filters.model import GaussianModel, Split
 from trackkit.filters.samplers import SAMPLERS
 
 TRANSITION = np.array([[0.9, 0.2, 0], [0, 0.8, 0.1], [0.1, 0, 0.5]])
-STEP = np.array([[1, 0.3, 0.05], [0.3, 0.5, 0.02], [0.05, 0.02, 0.02]])
+PROCESS_NOISE = np.array([[1, 0.3, 0.05], [0.3, 0.5, 0.02], [0.05, 0.02, 0.02]])
 SENSOR = np.array([[1, 0.5, 0], [0, 1, 1.0]])
 NOISE = np.diag([1.0, 0.8])
 
@@ -25,22 +25,24 @@ class Linear(GaussianModel):
         return -0.5 * ((observation - states @ SENSOR.T) ** 2 / NOISE.diagonal()).sum(axis=1)
 
     def propose(self, previous, observation, rng):
-        """Deliberately off-centre and too wide, so that only right weights can mend it."""
-        offsets = rng.multivariate_normal([0.5, 0, 0], 1.5 * STEP, len(previous))
-        log_ratio = multivariate_normal(cov=STEP).logpdf(offsets)
-        log_ratio -= multivariate_normal([0.5, 0, 0], 1.5 * STEP).logpdf(offsets)
+        """Propose off-centre and too widely, so that only correct weights give the posterior."""
+        offsets = rng.multivariate_normal([0.5, 0, 0], 1.5 * PROCESS_NOISE, len(previous))
+        log_ratio = multivariate_normal(cov=PROCESS_NOISE).logpdf(offsets)
+        log_ratio -= multivariate_normal([0.5, 0, 0], 1.5 * PROCESS_NOISE).logpdf(offsets)
         return self.predict(previous) + offsets, log_ratio
 
 
 def run(steps, **settings):
     rng = np.random.default_rng(1)
-    model, state = Linear(STEP), np.zeros((1, 3))
+    model, state = Linear(PROCESS_NOISE), np.zeros((1, 3))
     engine = ParticleFilter(model, state[0], FilterSettings(**settings), np.random.default_rng(2))
     exact = kalman.Gaussian(np.zeros(3), np.zeros((3, 3)))
     for _ in range(steps):
         state = model.sample_transition(state, rng)
         observation = rng.multivariate_normal(SENSOR @ state[0], NOISE)
-        exact = kalman.update(kalman.predict(exact, TRANSITION, STEP), observation, SENSOR, NOISE)
+        exact = kalman.update(
+            kalman.predict(exact, TRANSITION, PROCESS_NOISE), observation, SENSOR, NOISE
+        )
         yield engine.step(observation), exact
 
 

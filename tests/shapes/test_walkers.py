@@ -43,9 +43,11 @@ def test_causal_output_does_not_depend_on_later_frames(model):
 
 
 def test_other_units_rate_axes_and_order(model):
-    order, turn = RNG.permutation(13).tolist(), np.array([[0, 0, 1], [1, 0, 0], [0, 1, 0]])
-    other = replace(NOISY, points=NOISY.points[::2] @ turn * 1000 + 1e5, fps=30).landmarks(order)
-    clean = (filter_shapes(other, model).points - 1e5) / 1000 @ turn.T
+    order, rotation = RNG.permutation(13).tolist(), np.array([[0, 0, 1], [1, 0, 0], [0, 1, 0]])
+    other = replace(NOISY, points=NOISY.points[::2] @ rotation * 1000 + 1e5, fps=30).landmarks(
+        order
+    )
+    clean = (filter_shapes(other, model).points - 1e5) / 1000 @ rotation.T
     assert rms(clean, TRUE.points[::2, order]) < 0.02
 
 
@@ -85,7 +87,7 @@ def test_any_hole_is_filled_with_a_wider_sd(model, hole, causal):
 
 @pytest.mark.parametrize("method", ["nssa", "ssa", "asm", "ns-asm"])
 def test_eis_beats_gordon_with_few_particles(method):
-    """On motion of the kind that the model assumes, as in Das 2010, §3.7.2."""
+    """Compare them on motion of the kind that the model assumes, as in Das 2010, §3.7.2."""
     rng = np.random.default_rng(0)
     pentagon = np.exp(2j * np.pi * np.arange(5) / 5).view(float).reshape(5, 2)
     clips = [pentagon + np.cumsum(rng.normal(0, 0.03, (40, 5, 2)), axis=0) for _ in range(9)]

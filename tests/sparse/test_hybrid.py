@@ -27,8 +27,8 @@ def test_the_batch_agrees_with_the_table_as_it_is_written():
     measured = RNG.normal(SIGNALS @ MATRIX.T, 0.01)
     ours = trackkit.recover(MATRIX, measured, method="hybrid", dense=20, sparsity=5)
     same = [
-        np.allclose(own, one_by_one(MATRIX, row, 20, 5), atol=1e-6)
-        for own, row in zip(ours, measured, strict=True)
+        np.allclose(signal, one_by_one(MATRIX, row, 20, 5), atol=1e-6)
+        for signal, row in zip(ours, measured, strict=True)
     ]
     assert np.mean(same) >= 0.9  # Either may stop at another local best.
 

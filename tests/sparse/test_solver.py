@@ -27,7 +27,9 @@ def test_it_agrees_on_nearly_parallel_columns_with_most_rows_outlying():
     penalties = Penalties(1e3 * support, np.zeros((4, 12)), 500.0 * ~support, 30.0)
     reference = Solver(matrix, "cvxpy").solve(targets, penalties)
     assert np.mean(np.abs(targets - reference @ matrix.T) > 30) > 0.6
-    exact, rough = (Solver(matrix, "fast", own).solve(targets, penalties) for own in (1e-10, 1e-3))
+    exact, rough = (
+        Solver(matrix, "fast", tolerance).solve(targets, penalties) for tolerance in (1e-10, 1e-3)
+    )
     np.testing.assert_allclose(exact, reference, atol=1e-6)
 
     def cost(x):

@@ -1,4 +1,4 @@
-"""A block of values, (frames, landmarks, axes) of a little-endian type, to bytes and back."""
+"""Encoding and decoding one block: (frames, landmarks, axes) values of a little-endian type."""
 
 import zlib
 from collections.abc import Iterable
@@ -12,84 +12,110 @@ from trackkit.codec.grids import Grid
 from trackkit.codec.priming import Priming
 from trackkit.types import Array, Floats
 
-# The forms before these are the grids' under the predictor. From _HOPS on they come again.
-_SHAPE, _BYTES, _CHANGES, _DELTA = range(3, 7)
+# A block begins with its form. Forms 0 to 2 are the grids' forms under the predictor, and the three
+# from `_DELTA` on are the same under delta coding.
+_SHAPE, _BYTES, _WORD_DIFFERENCES, _DELTA = range(3, 7)
 
 
-class Coded(NamedTuple):
+class EncodedBlock(NamedTuple):
+    """A block's bytes, and the array that they decode to."""
+
     data: bytes
     decoded: Array
 
 
 @np.errstate(all="ignore")
-def within(block: Array, bound: float, priming: Priming | None = None) -> Coded:
-    """No value off by more than `bound`, and all that is not finite kept. 0 keeps every bit."""
-    primer = priming.covariance if priming else None
-    if block.dtype.kind == "f":  # The margin covers a check made in the block's own precision.
+def encode_bounded(block: Array, bound: float, priming: Priming | None = None) -> EncodedBlock:
+    """Encode a block in the shortest form that changes no value by more than `bound`.
+
+    Values that are not finite are kept exactly. A bound of 0 keeps every bit.
+    """
+    prior_covariance = priming.covariance if priming else None
+    if block.dtype.kind == "f":  # The margin covers a check made in the block's precision.
         limit = min(bound, 1e300) * (1 - float(np.finfo(block.dtype).eps))
     else:
         limit = float(np.floor(min(bound, 2.0**50)))
-    own = grids.exact(block)
+    native_grid = grids.native(block)
     if limit > 0:
-        grid = max(grids.bounded(block, limit), own, key=lambda grid: grid.step)
-        options = [_predicted(block, grid, limit, primer)]
-        if len(options[0].data) < block.nbytes / 5:
-            return options[0]
+        grid = max(grids.bounded(block, limit), native_grid, key=lambda grid: grid.step)
+        candidates = [_encode_on_grid(block, grid, limit, prior_covariance)]
+        if len(candidates[0].data) < block.nbytes / 5:
+            return candidates[0]
     else:
-        options = []
-    if limit < 4 * own.step:
-        options.append(_predicted(block, own, None, primer))
-    options.append(Coded(fields.numbers(_BYTES) + fields.packed(block.tobytes()), block))
+        candidates = []
+    if limit < 4 * native_grid.step:
+        candidates.append(_encode_on_grid(block, native_grid, None, prior_covariance))
+    candidates.append(EncodedBlock(fields.numbers(_BYTES) + fields.packed(block.tobytes()), block))
     if block.size < 2**14:
-        changes = np.diff(patches.words(block), axis=0, prepend=patches.words(block).dtype.type(0))
-        options.append(
-            Coded(fields.numbers(_CHANGES) + patches.pack_planes(changes.ravel()), block)
+        differences = np.diff(
+            patches.words(block), axis=0, prepend=patches.words(block).dtype.type(0)
         )
-    return min(options, key=lambda option: len(option.data))
+        candidates.append(
+            EncodedBlock(
+                fields.numbers(_WORD_DIFFERENCES) + patches.pack_planes(differences.ravel()), block
+            )
+        )
+    return min(candidates, key=lambda candidate: len(candidate.data))
 
 
 def checksum(parts: Iterable[Array]) -> bytes:
-    """Of decoded values, so that a decoder that computes otherwise is caught."""
+    """Return the CRC-32 of decoded arrays, which catches a decoder that computes differently."""
     return fields.array(zlib.crc32(b"".join(part.tobytes() for part in parts)), "<u4")
 
 
-def _predicted(block: Array, grid: Grid, limit: float | None, primer: Floats | None) -> Coded:
-    steps = grid.steps(patches.widened(block))
-    present = np.asarray((np.abs(steps) <= predictor.REACH).any(axis=2))
-    ways = {0: predictor.encode(steps, present, primer), _DELTA: delta.encode(steps, present)}
-    way = min(ways, key=lambda way: len(ways[way][0]))
-    data, steps = ways[way]
-    decoded = patches.narrowed(grid.values(steps), present, block.dtype)
+def _encode_on_grid(
+    block: Array, grid: Grid, limit: float | None, prior_covariance: Floats | None
+) -> EncodedBlock:
+    """Encode a block in a grid's steps, by the shorter of prediction and delta coding.
+
+    Values that then err by more than `limit` are patched. With no limit, all that differ are.
+    """
+    steps = grid.steps(patches.to_doubles(block))
+    present = np.asarray((np.abs(steps) <= predictor.MAX_STEPS).any(axis=2))
+    encodings = {
+        0: predictor.encode(steps, present, prior_covariance),
+        _DELTA: delta.encode(steps, present),
+    }
+    base_form = min(encodings, key=lambda base_form: len(encodings[base_form][0]))
+    data, steps = encodings[base_form]
+    decoded = patches.from_doubles(grid.values(steps), present, block.dtype)
     head = (
-        fields.numbers(way + grid.form)
+        fields.numbers(base_form + grid.form)
         + patches.encode_presence(present)
         + fields.array(grid.unit, "<f8")
     )
-    return Coded(head + data + patches.encode(block, decoded, limit), decoded)
+    return EncodedBlock(head + data + patches.encode(block, decoded, limit), decoded)
 
 
 @np.errstate(all="ignore")
-def as_shapes(block: Array, bits: int, method: str, priming: Priming | None = None) -> Coded:
-    """By the thesis's codec, which promises no bound."""
-    points = patches.widened(block)
+def encode_shapes(
+    block: Array, bits: int, method: str, priming: Priming | None = None
+) -> EncodedBlock:
+    """Encode a block with the thesis's shape codec, which guarantees no bound on the error."""
+    points = patches.to_doubles(block)
     present = np.asarray(~np.isnan(points).all(axis=2))
     data, points = dpcm.encode(points, bits, method, priming)
-    decoded = patches.narrowed(points, present, block.dtype)
+    decoded = patches.from_doubles(points, present, block.dtype)
     head = fields.numbers(_SHAPE) + patches.encode_presence(present)
-    return Coded(head + data + patches.encode(block, decoded, np.inf), decoded)
+    return EncodedBlock(head + data + patches.encode(block, decoded, np.inf), decoded)
 
 
 @np.errstate(all="ignore")
 def decode(
     source: Fields, shape: tuple[int, int, int], dtype: np.dtype, priming: Priming | None = None
 ) -> Array:
+    """Read one block of this shape and type, in any form.
+
+    Raises:
+        Malformed: If the bytes are not such a block.
+    """
     frames, landmarks, axes = shape
     form, count = source.number(_DELTA + grids.FRACTIONS), frames * landmarks * axes
     if form == _BYTES:
         return source.unpacked(count * dtype.itemsize).array(dtype, *shape)
-    if form == _CHANGES:
-        changes = patches.unpack_planes(source, count, dtype.itemsize).reshape(shape)
-        return np.cumsum(changes, axis=0, dtype=changes.dtype).view(dtype)
+    if form == _WORD_DIFFERENCES:
+        differences = patches.unpack_planes(source, count, dtype.itemsize).reshape(shape)
+        return np.cumsum(differences, axis=0, dtype=differences.dtype).view(dtype)
     present = patches.decode_presence(source, frames, landmarks)
     if form == _SHAPE:
         values = dpcm.decode(source, shape, priming)
@@ -101,6 +127,6 @@ def decode(
         values = grid.values(
             predictor.decode(source, present, axes, priming.covariance if priming else None)
         )
-    decoded = patches.narrowed(values, present, dtype)
+    decoded = patches.from_doubles(values, present, dtype)
     patches.apply(source, decoded)
     return decoded

@@ -1,7 +1,8 @@
-"""For points that rest and then hop, as a pose estimator's do between the cells of its heat maps.
+"""Delta coding, for points that rest and then jump.
 
-A regression only blurs such moves. Here each is coded as it is, under tables that learn which sizes
-occur, and with its sign taken against the last move's, since a point often hops back.
+A pose estimator's points do so between the cells of its heat maps, and a regression only blurs such
+moves. Here each move is coded as it is, under adaptive tables that learn which sizes occur. Its
+sign is taken relative to the last move's, since a point often jumps back.
 """
 
 import math
@@ -10,7 +11,7 @@ import numpy as np
 
 from trackkit.codec import symbols
 from trackkit.codec.fields import Fields, Malformed
-from trackkit.codec.predictor import REACH
+from trackkit.codec.predictor import MAX_STEPS
 from trackkit.compiled import exact_kernel
 from trackkit.types import Floats, Indices, Mask
 
@@ -18,57 +19,68 @@ _CONTEXTS = 64
 
 
 def encode(values: Floats, present: Mask) -> tuple[bytes, Floats]:
-    """As `predictor.encode`, but the values that come back are whole."""
+    """Encode as `predictor.encode` does, except that the decoded values are whole numbers."""
     total, decoded = int(present.sum()) * values.shape[2], np.array(values, order="C")
-    numbers, contexts = np.empty(total, np.int64), np.empty(total, np.int64)
-    _run(decoded, present, numbers, contexts, np.zeros(1, np.int64), True)
-    return symbols.encode(numbers, contexts, learning=True), decoded
+    residuals, contexts = np.empty(total, np.int64), np.empty(total, np.int64)
+    _code_loop(decoded, present, residuals, contexts, np.zeros(1, np.int64), True)
+    return symbols.encode(residuals, contexts, adaptive=True), decoded
 
 
 def decode(source: Fields, present: Mask, axes: int) -> Floats:
-    numbers, starts = symbols.decode(source, _CONTEXTS, int(present.sum()) * axes, learning=True)
+    """Decode (frames, landmarks, axes) values in steps. Only the `present` points are set."""
+    residuals, starts = symbols.decode(source, _CONTEXTS, int(present.sum()) * axes, adaptive=True)
     cursors, decoded = starts[:-1].copy(), np.empty((*present.shape, axes))
-    _run(decoded, present, numbers, starts[1:], cursors, False)
+    _code_loop(decoded, present, residuals, starts[1:], cursors, False)
     if (cursors != starts[1:]).any():
         raise Malformed("its symbols do not fit their contexts")
     return decoded
 
 
 @exact_kernel
-def _run(
+def _code_loop(
     values: Floats,
     present: Mask,
-    numbers: Indices,
+    residuals: Indices,
     contexts: Indices,
     cursors: Indices,
-    encoding: bool,
+    is_encoding: bool,
 ) -> None:
-    """The arguments are those of the predictor's loop."""
+    """Encode or decode `values` in place. The arguments are as for `predictor._code_loop`."""
     frames, count, axes = values.shape
-    places, signs, sizes = np.zeros((count, axes)), np.ones((count, axes)), np.ones(count)
+    positions, signs, typical_moves = (
+        np.zeros((count, axes)),
+        np.ones((count, axes)),
+        np.ones(count),
+    )
     for t in range(frames):
-        found = expected = 1.0  # How this frame's moves compare with those expected.
+        # Their ratio says how this frame's moves compare with those expected.
+        observed_sum = expected_sum = 1.0
         for j in range(count):
             if not present[t, j]:
                 continue
-            seen = t > 0 and present[t - 1, j]
+            was_present = t > 0 and present[t - 1, j]
             for a in range(axes):
-                size = sizes[j] * (0.5 + 0.5 * found / expected)
-                context = min(math.frexp(size + 0.125)[1] + 3, _CONTEXTS - 1) if seen else 0
-                if encoding:
-                    wanted = values[t, j, a]
-                    move = float(np.rint(wanted)) - places[j, a] if abs(wanted) <= REACH else 0.0
-                    numbers[cursors[0]], contexts[cursors[0]] = move * signs[j, a], context
+                scale = typical_moves[j] * (0.5 + 0.5 * observed_sum / expected_sum)
+                context = min(math.frexp(scale + 0.125)[1] + 3, _CONTEXTS - 1) if was_present else 0
+                if is_encoding:
+                    original = values[t, j, a]
+                    move = (
+                        float(np.rint(original)) - positions[j, a]
+                        if abs(original) <= MAX_STEPS
+                        else 0.0
+                    )
+                    residuals[cursors[0]], contexts[cursors[0]] = move * signs[j, a], context
                     cursors[0] += 1
                 else:
                     cursors[context] += 1
                     if cursors[context] > contexts[context]:
                         return
-                    move = float(numbers[cursors[context] - 1]) * signs[j, a]
-                values[t, j, a] = places[j, a] = places[j, a] + move
+                    move = float(residuals[cursors[context] - 1]) * signs[j, a]
+                values[t, j, a] = positions[j, a] = positions[j, a] + move
                 if move:
                     signs[j, a] = np.sign(move)
-                if seen:
-                    miss = min(abs(move), 4 * size + 4)
-                    found, expected = 0.7 * found + miss + 0.1, 0.7 * expected + sizes[j] + 0.1
-                    sizes[j] += 0.15 * (miss - sizes[j])
+                if was_present:
+                    magnitude = min(abs(move), 4 * scale + 4)
+                    observed_sum = 0.7 * observed_sum + magnitude + 0.1
+                    expected_sum = 0.7 * expected_sum + typical_moves[j] + 0.1
+                    typical_moves[j] += 0.15 * (magnitude - typical_moves[j])

@@ -1,4 +1,4 @@
-"""Numbers, arrays and packed bytes, one after another in a block."""
+"""The fields that a block or header is made of: numbers, texts, arrays and compressed bytes."""
 
 import lzma
 import math
@@ -9,15 +9,18 @@ import numpy as np
 from numpy.typing import ArrayLike, DTypeLike, NDArray
 
 _STORED, _DEFLATE, _LZMA = range(3)
-_FILTERS = [{"id": lzma.FILTER_LZMA2, "preset": 1, "dict_size": 2**20}]
+_LZMA_FILTERS = [{"id": lzma.FILTER_LZMA2, "preset": 1, "dict_size": 2**20}]
 
 
 class Malformed(Exception):
-    """Bytes that no encoder of this format wrote."""
+    """The error for bytes that no encoder of this format wrote."""
 
 
 def numbers(*values: int) -> bytes:
-    """Seven bits to a byte, lowest first; the top bit says that more follow."""
+    """Encode unsigned integers as varints.
+
+    Each byte holds seven bits, lowest first, and its top bit says that more follow.
+    """
     data = bytearray()
     for value in values:
         while value > 127:
@@ -28,85 +31,96 @@ def numbers(*values: int) -> bytes:
 
 
 def sized(data: bytes) -> bytes:
+    """Prefix bytes with their length."""
     return numbers(len(data)) + data
 
 
 def text(value: str) -> bytes:
+    """Encode a string as UTF-8, prefixed with its length."""
     return sized(value.encode(errors="surrogatepass"))
 
 
 def array(values: ArrayLike, dtype: DTypeLike) -> bytes:
+    """Encode an array's values in a type, without its shape."""
     return np.asarray(values, dtype).tobytes()
 
 
 def packed(data: bytes) -> bytes:
-    """As it is, deflated or under LZMA2: whichever is shortest."""
+    """Store bytes as they are, deflated or under LZMA2, whichever is shortest."""
     forms = (
         data,
         zlib.compress(data, wbits=-15),
-        lzma.compress(data, lzma.FORMAT_RAW, -1, None, _FILTERS),
+        lzma.compress(data, lzma.FORMAT_RAW, -1, None, _LZMA_FILTERS),
     )
     form = min((_STORED, _DEFLATE, _LZMA), key=lambda n: len(forms[n]))
     return numbers(form) + sized(forms[form])
 
 
 class Fields:
-    """Reads what the functions above wrote, and never past the end."""
+    """A reader of what this module's functions wrote. On bad bytes it raises `Malformed`."""
 
     def __init__(self, data: bytes) -> None:
-        self._data, self._at = data, 0
+        self._data, self._position = data, 0
 
     @property
     def left(self) -> int:
-        return len(self._data) - self._at
+        """The number of bytes that have not been read."""
+        return len(self._data) - self._position
 
     def take(self, count: int) -> bytes:
+        """Read exactly `count` bytes."""
         if count > self.left:
             raise Malformed("a field runs past its end")
-        self._at += count
-        return self._data[self._at - count : self._at]
+        self._position += count
+        return self._data[self._position - count : self._position]
 
-    def number(self, most: int = 2**62) -> int:
+    def number(self, limit: int = 2**62) -> int:
+        """Read a varint, which must not exceed `limit`."""
         value = 0
         for shift in range(0, 63, 7):
             byte = self.take(1)[0]
             value |= (byte & 127) << shift
-            if byte < 128 and value <= most:
+            if byte < 128 and value <= limit:
                 return value
             if byte < 128:
                 break
         raise Malformed("a number is out of range")
 
     def sized(self) -> bytes:
+        """Read bytes that are prefixed with their length."""
         return self.take(self.number())
 
     def text(self) -> str:
+        """Read a string that is prefixed with its length."""
         try:
             return self.sized().decode(errors="surrogatepass")
         except UnicodeDecodeError as error:
             raise Malformed("a text is not UTF-8") from error
 
     def array(self, dtype: DTypeLike, *shape: int) -> NDArray[Any]:
+        """Read an array of a known type and shape, as a read-only view."""
         size = math.prod(shape) * np.dtype(dtype).itemsize
         return np.frombuffer(self.take(size), dtype).reshape(shape)
 
     def positive(self) -> float:
+        """Read a double, which must be positive and finite."""
         value = float(self.array("<f8"))
         if not 0 < value < math.inf:
             raise Malformed("a step is not a positive number")
         return value
 
-    def unpacked(self, most: int) -> "Fields":
+    def unpacked(self, limit: int) -> "Fields":
+        """Decompress a `packed` field of at most `limit` bytes, and return a reader of it."""
         form, data = self.number(_LZMA), self.sized()
         try:
             if form == _DEFLATE:
-                data = zlib.decompressobj(-15).decompress(data, most + 1)
+                data = zlib.decompressobj(-15).decompress(data, limit + 1)
             elif form == _LZMA:
-                data = lzma.LZMADecompressor(lzma.FORMAT_RAW, None, _FILTERS).decompress(
-                    data, most + 1
+                data = lzma.LZMADecompressor(lzma.FORMAT_RAW, None, _LZMA_FILTERS).decompress(
+                    data, limit + 1
                 )
         except (zlib.error, lzma.LZMAError) as error:
             raise Malformed("packed bytes do not unpack") from error
-        if len(data) > most:
+        if len(data) > limit:
             raise Malformed("packed bytes unpack to too many")
         return Fields(data)

@@ -1,46 +1,56 @@
-"""The steps in which a block's values are counted, and finding steps that they already lie on."""
+"""Quantisation grids: choosing one for an error bound, or finding one that values lie on."""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from trackkit.codec.predictor import REACH
+from trackkit.codec.predictor import MAX_STEPS
 from trackkit.types import Array, Floats
 
 FREE, MULTIPLES, FRACTIONS = range(3)
-_SAMPLE = 4000
+_SAMPLE_SIZE = 4000
 
 
 class Grid(NamedTuple):
-    """A value is `steps * unit` (FREE), `rint(steps) * unit`, or `rint(steps) / unit`."""
+    """The mapping between values and the steps in which they are coded.
+
+    Attributes:
+        form: A value is `steps * unit` under `FREE`, `rint(steps) * unit` under `MULTIPLES`, and
+            `rint(steps) / unit` under `FRACTIONS`.
+        unit: The size of a step, or its reciprocal under `FRACTIONS`.
+    """
 
     form: int
     unit: float
 
     @property
     def step(self) -> float:
+        """The size of one step, in the values' units."""
         return 1 / self.unit if self.form == FRACTIONS else self.unit
 
     def steps(self, values: Floats) -> Floats:
+        """Convert values to steps, which are whole unless the form is `FREE`."""
         steps = values * self.unit if self.form == FRACTIONS else values / self.unit
         return steps if self.form == FREE else np.rint(steps)
 
     def values(self, steps: Floats) -> Floats:
-        steps = steps if self.form == FREE else np.rint(steps) + 0.0  # Never a negative zero.
+        """Convert steps back to values."""
+        # Adding zero turns a negative zero into a positive one.
+        steps = steps if self.form == FREE else np.rint(steps) + 0.0
         return steps / self.unit if self.form == FRACTIONS else steps * self.unit
 
 
-def sizes(block: Array) -> Array:
-    """A sorted sample of the distinct sizes of a block's finite values, without zero."""
-    sample = np.abs(block.ravel()[:: block.size // _SAMPLE + 1])
+def magnitudes(block: Array) -> Array:
+    """Return a sorted sample of the distinct magnitudes of a block's finite, nonzero values."""
+    sample = np.abs(block.ravel()[:: block.size // _SAMPLE_SIZE + 1])
     return np.unique(sample[np.isfinite(sample) & (sample > 0)])
 
 
 def bounded(block: Array, limit: float) -> Grid:
-    """The widest steps that leave room for rounding to the block's type."""
+    """Choose the widest grid that errs by at most `limit`, after rounding to the block's type."""
     if block.dtype.kind != "f":
         return Grid(FREE, (2 * limit + 1) * (1 - 2.0**-30))
-    sample, rounding = sizes(block), 0.0
+    sample, rounding = magnitudes(block), 0.0
     if len(sample):
         large = sample[len(sample) * 49 // 50]
         rounding = float(np.spacing(large)) + 4 * float(np.spacing(float(large)))
@@ -48,32 +58,35 @@ def bounded(block: Array, limit: float) -> Grid:
     return Grid(FREE, max(limit, 2 * limit - rounding))
 
 
-def exact(block: Array) -> Grid:
-    """The steps of the decimals or scaled integers that the values were saved as, if they were.
+def native(block: Array) -> Grid:
+    """Find the grid of the decimals or scaled integers that the values were saved as.
 
-    Or else a power of two, of which half of them are multiples.
+    If there is none, the step is a power of two, of which half the values are multiples.
     """
-    if block.dtype.kind != "f" or not len(sample := sizes(block)):
+    if block.dtype.kind != "f" or not len(sample := magnitudes(block)):
         return Grid(MULTIPLES, 1.0)
-    wide = sample.astype(float)
-    fractions, exponents = np.frexp(wide)
+    doubles = sample.astype(float)
+    fractions, exponents = np.frexp(doubles)
     mantissas = np.ldexp(fractions, 53).astype(np.int64)
     lowest_bits = np.ldexp((mantissas & -mantissas).astype(float), exponents - 53)
-    room = np.ldexp(4 / REACH, exponents[len(sample) * 49 // 50])
+    min_step = np.ldexp(4 / MAX_STEPS, exponents[len(sample) * 49 // 50])
     binary = Grid(
-        MULTIPLES, max(float(np.sort(lowest_bits)[len(sample) // 2]), float(room), 1e-300)
+        MULTIPLES, max(float(np.sort(lowest_bits)[len(sample) // 2]), float(min_step), 1e-300)
     )
     decimal = (Grid(FRACTIONS, float(10**places)) for places in range(13))
-    for grid in (*_scaled_integers(wide), *decimal):
-        errors = np.abs(grid.values(grid.steps(wide)).astype(block.dtype) - sample)
-        slack = 0 if grid.form == FRACTIONS else np.spacing(sample)
-        if grid.step > 4 * binary.step and np.mean(errors <= slack) > 0.9:
+    for grid in (*_scaled_integer_grids(doubles), *decimal):
+        errors = np.abs(grid.values(grid.steps(doubles)).astype(block.dtype) - sample)
+        tolerance = 0 if grid.form == FRACTIONS else np.spacing(sample)
+        if grid.step > 4 * binary.step and np.mean(errors <= tolerance) > 0.9:
             return grid
     return binary
 
 
-def _scaled_integers(sample: Floats) -> list[Grid]:
-    """C3D's integer form is a single-precision scale times 16 bits."""
+def _scaled_integer_grids(sample: Floats) -> list[Grid]:
+    """Return the grid, if any, on which sorted magnitudes are a float32 scale times integers.
+
+    C3D's integer form stores points so, with 16 bits.
+    """
     if len(sample) < 50:
         return []
     gaps = np.sort(np.diff(sample))

@@ -1,4 +1,4 @@
-"""What a predictor leaves out: which points are missing, and the values that it got wrong."""
+"""What a predictor leaves out: which points are missing, and patches for values it got wrong."""
 
 import numpy as np
 
@@ -8,34 +8,42 @@ from trackkit.types import Array, Floats, Mask
 
 _NONE, _REPLACED, _CORRECTED = range(3)
 _QUIET_NAN = {2: 0x7E00, 4: 0x7FC00000, 8: 0x7FF8000000000000}
-_WHOLE = 2**53  # Beyond it a double skips integers.
+_MAX_EXACT_INTEGER = 2**53  # Beyond this, a double skips integers.
 
 
 def words(values: Array) -> Array:
+    """View an array's bits as unsigned integers of the same size."""
     return values.view(f"<u{values.itemsize}")
 
 
-def widened(block: Array) -> Floats:
-    """As doubles, with NaN for all that a double cannot hold or that is not finite."""
-    wide = block.astype(float)
-    return np.where(np.abs(wide) < (np.inf if block.dtype.kind == "f" else _WHOLE), wide, np.nan)
+def to_doubles(block: Array) -> Floats:
+    """Convert to doubles, with NaN for values that are not finite or that a double cannot hold."""
+    doubles = block.astype(float)
+    return np.where(
+        np.abs(doubles) < (np.inf if block.dtype.kind == "f" else _MAX_EXACT_INTEGER),
+        doubles,
+        np.nan,
+    )
 
 
-def narrowed(values: Floats, present: Mask, dtype: np.dtype) -> Array:
-    """Rounded to a type. Missing points are NaN, always the same one, or else 0."""
-    missing = np.isnan(values) | ~present[..., None]
-    values = np.where(missing, 0.0, values)
+def from_doubles(values: Floats, present: Mask, dtype: np.dtype) -> Array:
+    """Round doubles to a type. Missing points become the positive quiet NaN, or 0 in integers."""
+    is_missing = np.isnan(values) | ~present[..., None]
+    values = np.where(is_missing, 0.0, values)
     if dtype.kind != "f":
         limits = np.iinfo(dtype)
-        return np.clip(np.rint(values), max(limits.min, -_WHOLE), min(limits.max, _WHOLE)).astype(
-            dtype
-        )
+        return np.clip(
+            np.rint(values),
+            max(limits.min, -_MAX_EXACT_INTEGER),
+            min(limits.max, _MAX_EXACT_INTEGER),
+        ).astype(dtype)
     result = values.astype(dtype)
-    words(result)[missing] = _QUIET_NAN[dtype.itemsize]
+    words(result)[is_missing] = _QUIET_NAN[dtype.itemsize]
     return result
 
 
 def encode_presence(present: Mask) -> bytes:
+    """Encode a (frames, landmarks) mask by the frames at which each point vanishes or returns."""
     if present.all():
         return fields.numbers(0)
     changes = np.diff(present, axis=0, prepend=True)
@@ -43,6 +51,7 @@ def encode_presence(present: Mask) -> bytes:
 
 
 def decode_presence(source: Fields, frames: int, landmarks: int) -> Mask:
+    """Read the (frames, landmarks) mask that `encode_presence` wrote."""
     if not source.number(1):
         return np.ones((frames, landmarks), bool)
     changes = _unpack_bits(source, frames * landmarks).reshape(landmarks, frames)
@@ -50,41 +59,48 @@ def decode_presence(source: Fields, frames: int, landmarks: int) -> Mask:
 
 
 def encode(block: Array, decoded: Array, limit: float | None) -> bytes:
-    """Mends `decoded` wherever it is over `limit` off, or is not finite, or should not be.
+    """Patch `decoded` in place wherever it is too far from `block`, and encode the patches.
 
-    With no limit it is mended to the same bits, by corrections, which are small.
+    Args:
+        block: The original values.
+        decoded: What the decoder will have before the patches.
+        limit: The largest error to leave. A value that is not finite, on either side, is restored
+            exactly. With None, every bit is restored, by differences of words, which are small.
     """
-    wrong = words(block) != words(decoded)
+    is_wrong = words(block) != words(decoded)
     if limit is not None:
-        errors = np.abs(widened(block) - widened(decoded))
-        wrong &= ~(errors <= limit) | (errors == np.inf)
-    if not wrong.any():
+        errors = np.abs(to_doubles(block) - to_doubles(decoded))
+        is_wrong &= ~(errors <= limit) | (errors == np.inf)
+    if not is_wrong.any():
         return fields.numbers(_NONE)
-    mends = words(block)[wrong]
+    patch_words = words(block)[is_wrong]
     if limit is None:
-        mends = mends - words(decoded)[wrong]
-        mends = (mends << 1) ^ -(mends >> (8 * mends.itemsize - 1))
-    words(decoded)[wrong] = words(block)[wrong]
+        patch_words = patch_words - words(decoded)[is_wrong]
+        # Zigzag coding keeps small differences of either sign small.
+        patch_words = (patch_words << 1) ^ -(patch_words >> (8 * patch_words.itemsize - 1))
+    words(decoded)[is_wrong] = words(block)[is_wrong]
     form = fields.numbers(_CORRECTED if limit is None else _REPLACED)
-    return form + fields.packed(np.packbits(wrong).tobytes()) + pack_planes(mends)
+    return form + fields.packed(np.packbits(is_wrong).tobytes()) + pack_planes(patch_words)
 
 
 def apply(source: Fields, decoded: Array) -> None:
+    """Read the patches that `encode` wrote, and apply them to `decoded` in place."""
     if (form := source.number(_CORRECTED)) == _NONE:
         return
-    wrong = _unpack_bits(source, decoded.size).reshape(decoded.shape)
-    mends = unpack_planes(source, int(wrong.sum()), decoded.itemsize)
+    is_wrong = _unpack_bits(source, decoded.size).reshape(decoded.shape)
+    patch_words = unpack_planes(source, int(is_wrong.sum()), decoded.itemsize)
     if form == _CORRECTED:
-        mends = words(decoded)[wrong] + ((mends >> 1) ^ -(mends & 1))
-    words(decoded)[wrong] = mends
+        patch_words = words(decoded)[is_wrong] + ((patch_words >> 1) ^ -(patch_words & 1))
+    words(decoded)[is_wrong] = patch_words
 
 
 def pack_planes(values: Array) -> bytes:
-    """All the lowest bytes, then all the next, and so on."""
+    """Compress words by byte planes: all the lowest bytes, then all the next, and so on."""
     return fields.packed(values.view(np.uint8).reshape(-1, values.itemsize).T.tobytes())
 
 
 def unpack_planes(source: Fields, count: int, size: int) -> Array:
+    """Read `count` unsigned words of `size` bytes that `pack_planes` wrote."""
     planes = source.unpacked(count * size).array(np.uint8, size, count)
     return planes.T.copy().view(f"<u{size}").ravel()
 

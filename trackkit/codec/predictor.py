@@ -1,13 +1,14 @@
-"""The default codec's closed loop: predict a coordinate, code the rest in whole steps, learn.
+"""The default codec: closed-loop adaptive prediction, with residuals quantised to whole steps.
 
 Encoder and decoder run the same loop over decoded values, so nothing learned is stored. A
 prediction is built in three stages, each a running weighted regression:
 
-1. the coordinate's own past, under one filter for all landmarks, which also smooths the
-   quantisation noise. What it misses is the coordinate's *surprise*;
-2. the surprises of the landmarks already decoded in this frame, which give a *hint*;
-3. for each landmark, its last surprises and hints, and the distance to the landmark that it keeps
-   the steadiest distance from: a bone leaves little to say about the last axis.
+1. Temporal: the coordinate's past, under one filter for all landmarks, which also smooths the
+   quantisation noise. Its error is the coordinate's *innovation*.
+2. Spatial: the innovations of the landmarks that are already decoded in this frame.
+3. For each landmark: its latest innovations and spatial predictions, and the length of its *bone*.
+   That joins it to its *parent*, the earlier landmark whose distance from it varies least. Once the
+   other axes are known, the bone's length nearly fixes the last.
 """
 
 import math
@@ -16,202 +17,255 @@ from typing import Any
 import numpy as np
 
 from trackkit.codec import symbols
-from trackkit.codec.algebra import add_products, dot, factor, fade, solve
+from trackkit.codec.algebra import add_products, decay, dot, factor, solve
 from trackkit.codec.fields import Fields, Malformed
 from trackkit.compiled import exact_kernel
 from trackkit.types import Floats, Indices, Mask
 
-REACH = 2.0**50
-"""The largest size of a coordinate, in steps."""
+MAX_STEPS = 2.0**50
+"""The largest magnitude of a coordinate, in quantisation steps."""
 
-_GROUP = 40  # Landmarks predicted together. The cost of a value grows with it.
+# This many landmarks are predicted together. The cost of a value grows with it.
+_GROUP_SIZE = 40
 _CONTEXTS = 128
-_ORDER = 8
+_ORDER = 8  # The temporal stage's inputs: a velocity, then past accelerations.
+# The number of past innovations, and of spatial predictions, that the third stage takes.
 _LAGS = 4
+# The third stage also has a bone correction for each of up to three axes.
 _FEATURES = 2 * _LAGS + 3
-_PAST = _ORDER + 1
-_REFIT = 4  # Frames between fits.
+_HISTORY = _ORDER + 1
+_REFIT_INTERVAL = 4  # In frames.
 
 
-def encode(values: Floats, present: Mask, primer: Floats | None) -> tuple[bytes, Floats]:
-    """The bytes, and the values that they decode to, each within a half of its own.
+def encode(values: Floats, present: Mask, prior_covariance: Floats | None) -> tuple[bytes, Floats]:
+    """Encode a block of coordinates.
 
-    values: (frames, landmarks, 1 to 3), in steps; NaN where any result will do.
-    present: (frames, landmarks). The other points are skipped.
-    primer: (landmarks, landmarks), the expected covariance of the surprises.
+    Args:
+        values: (frames, landmarks, 1 to 3), in quantisation steps. NaN where any result will do.
+        present: A (frames, landmarks) mask. The other points are skipped.
+        prior_covariance: The (landmarks, landmarks) expected covariance of the innovations, if a
+            model gives one.
+
+    Returns:
+        The bytes, and the values that they decode to, each within half a step of the original.
     """
     total = int(present.sum()) * values.shape[2]
-    numbers, contexts = np.empty(total, np.int64), np.empty(total, np.int64)
-    decoded = _groups(values, present, primer, numbers, contexts, np.zeros(1, np.int64), True)
-    return symbols.encode(numbers, contexts), decoded
+    residuals, contexts = np.empty(total, np.int64), np.empty(total, np.int64)
+    decoded = _code_groups(
+        values, present, prior_covariance, residuals, contexts, np.zeros(1, np.int64), True
+    )
+    return symbols.encode(residuals, contexts), decoded
 
 
-def decode(source: Fields, present: Mask, axes: int, primer: Floats | None) -> Floats:
-    numbers, starts = symbols.decode(source, _CONTEXTS, int(present.sum()) * axes)
+def decode(source: Fields, present: Mask, axes: int, prior_covariance: Floats | None) -> Floats:
+    """Decode (frames, landmarks, axes) values in steps. Only the `present` points are set."""
+    residuals, starts = symbols.decode(source, _CONTEXTS, int(present.sum()) * axes)
     cursors, blank = starts[:-1].copy(), np.empty((*present.shape, axes))
-    decoded = _groups(blank, present, primer, numbers, starts[1:], cursors, False)
+    decoded = _code_groups(blank, present, prior_covariance, residuals, starts[1:], cursors, False)
     if (cursors != starts[1:]).any():
         raise Malformed("its symbols do not fit their contexts")
     return decoded
 
 
-def _groups(values: Floats, present: Mask, primer: Floats | None, *stream: Any) -> Floats:
+def _code_groups(
+    values: Floats, present: Mask, prior_covariance: Floats | None, *stream: Any
+) -> Floats:
+    """Run the loop on each group of landmarks in turn, over one `stream` of residuals."""
     count, decoded = values.shape[1], np.empty(values.shape)
-    groups = -(-count // _GROUP)
+    groups = -(-count // _GROUP_SIZE)
     for n in range(groups):
-        own = slice(count * n // groups, count * (n + 1) // groups)
-        size = own.stop - own.start
-        shared = np.zeros((size, size)) if primer is None else primer[own, own].copy()
-        decoded[:, own] = _run(values[:, own].copy(), present[:, own].copy(), shared, *stream)
+        group = slice(count * n // groups, count * (n + 1) // groups)
+        size = group.stop - group.start
+        innovation_sums = (
+            np.zeros((size, size))
+            if prior_covariance is None
+            else prior_covariance[group, group].copy()
+        )
+        decoded[:, group] = _code_loop(
+            values[:, group].copy(), present[:, group].copy(), innovation_sums, *stream
+        )
     return decoded
 
 
 @exact_kernel
-def _run(
+def _code_loop(
     values: Floats,
     present: Mask,
-    shared: Floats,
-    numbers: Indices,
+    innovation_sums: Floats,
+    residuals: Indices,
     contexts: Indices,
     cursors: Indices,
-    encoding: bool,
+    is_encoding: bool,
 ) -> Floats:
-    """Fills `values` with what they decode to.
+    """Encode or decode one group of landmarks, and fill `values` with what they decode to.
 
-    Encoding, it appends to `numbers` and `contexts` at `cursors[0]`. Decoding, it draws from
-    `numbers` at each context's cursor, and `contexts` holds where each one's numbers end.
+    Args:
+        values: (frames, landmarks, axes), in steps. Its contents are read only when encoding.
+        present: A (frames, landmarks) mask of the points to code.
+        innovation_sums: The (landmarks, landmarks) sums that the spatial stage starts from. They
+            are updated in place.
+        residuals: The quantised residuals. Encoding appends to them at `cursors[0]`. Decoding reads
+            them at each context's cursor.
+        contexts: Encoding appends each residual's context. For decoding, it holds the index at
+            which each context's residuals end.
+        cursors: The positions in `residuals`, which are advanced in place.
+        is_encoding: Whether to encode, and not decode.
     """
     frames, count, axes = values.shape
-    past = np.zeros((count, axes, _PAST))  # Newest first, as are the two halves of `features`.
+    # The newest value comes first, here and in each half of the lags in `features`.
+    history = np.zeros((count, axes, _HISTORY))
     features = np.zeros((count, axes, _FEATURES + 1))
-    bends = np.zeros((axes, _ORDER + 1))
-    time_sums, time_weights = np.zeros((_ORDER + 1, _ORDER + 1)), np.zeros(_ORDER)
-    own_sums = np.zeros((count, _FEATURES + 1, _FEATURES + 1))
-    own_weights = np.zeros((count, _FEATURES))
-    mixing, scratch = np.zeros((count, count)), np.zeros((_FEATURES + 1, _FEATURES + 1))
-    surprises, hints = np.zeros((axes, count)), np.zeros((axes, count))
-    lengths = np.zeros((count, count))
-    slack = np.full((count, count), -1.0)
+    differences = np.zeros((axes, _ORDER + 1))
+    temporal_sums, temporal_weights = np.zeros((_ORDER + 1, _ORDER + 1)), np.zeros(_ORDER)
+    landmark_sums = np.zeros((count, _FEATURES + 1, _FEATURES + 1))
+    landmark_weights = np.zeros((count, _FEATURES))
+    spatial_weights, scratch = np.zeros((count, count)), np.zeros((_FEATURES + 1, _FEATURES + 1))
+    innovations, spatial = np.zeros((axes, count)), np.zeros((axes, count))
+    bone_lengths = np.zeros((count, count))
+    length_deviations = np.full((count, count), -1.0)
     parents = np.full(count, -1)
-    by_axis, by_rank = np.ones((count, axes)), np.ones((count, axes))  # Recent sizes of numbers.
-    ages, lives = np.zeros(count, np.int64), np.zeros(count, np.int64)
-    alone, guess, bone, order = np.zeros(axes), np.zeros(axes), np.zeros(axes), np.arange(axes)
+    # These are running means of the residuals' magnitudes, by axis and by the axis's coding order.
+    axis_scales, rank_scales = np.ones((count, axes)), np.ones((count, axes))
+    # These count each landmark's frames since it last appeared, and its frames in all.
+    run_lengths, seen_counts = np.zeros(count, np.int64), np.zeros(count, np.int64)
+    temporal, prediction = np.zeros(axes), np.zeros(axes)
+    bone, order = np.zeros(axes), np.arange(axes)
 
     for t in range(frames):
-        if t % _REFIT == 0 or t < 16:
-            solve(time_sums, 10.0, time_weights, scratch)
-            fade(time_sums, 0.87)
-            factor(shared, 0.1, 1e-3, mixing)
-            fade(shared, 0.97)
+        if t % _REFIT_INTERVAL == 0 or t < 16:
+            solve(temporal_sums, 10.0, temporal_weights, scratch)
+            decay(temporal_sums, 0.87)
+            factor(innovation_sums, 0.1, 1e-3, spatial_weights)
+            decay(innovation_sums, 0.97)
             for j in range(count):
-                solve(own_sums[j], 0.5, own_weights[j], scratch)
-                fade(own_sums[j], 0.92)
-        surprises[:] = 0
-        hints[:] = 0
-        found = expected = 1.0  # How this frame's numbers compare with those expected.
+                solve(landmark_sums[j], 0.5, landmark_weights[j], scratch)
+                decay(landmark_sums[j], 0.92)
+        innovations[:] = 0
+        spatial[:] = 0
+        # Their ratio says how this frame's residuals compare with those expected.
+        observed_sum = expected_sum = 1.0
         for j in range(count):
             if not present[t, j]:
-                ages[j] = 0
+                run_lengths[j] = 0
                 continue
-            age, parent = ages[j], parents[j]
-            boned = age > 1 and parent >= 0 and present[t, parent]
+            run_length, parent = run_lengths[j], parents[j]
+            has_bone = run_length > 1 and parent >= 0 and present[t, parent]
             for a in range(axes):
-                alone[a] = guess[a] = past[j - 1 if j and not lives[j] else j, a, 0]
-                if age == 1 and j > 0 and ages[j - 1] > 1:
-                    guess[a] += past[j - 1, a, 0] - past[j - 1, a, 1]
-                if age > 1:
-                    _bend(past[j, a], bends[a])
-                    alone[a] += bends[a, 0] + dot(time_weights, bends[a])
-                    features[j, a, _LAGS] = hints[a, j]
-                    guess[a] = (
-                        alone[a] + hints[a, j] + dot(own_weights[j, : 2 * _LAGS], features[j, a])
+                # A landmark that was never seen starts from the one before it.
+                source = j - 1 if j and not seen_counts[j] else j
+                temporal[a] = prediction[a] = history[source, a, 0]
+                if run_length == 1 and j > 0 and run_lengths[j - 1] > 1:
+                    prediction[a] += history[j - 1, a, 0] - history[j - 1, a, 1]
+                if run_length > 1:
+                    _fill_differences(history[j, a], differences[a])
+                    temporal[a] += differences[a, 0] + dot(temporal_weights, differences[a])
+                    features[j, a, _LAGS] = spatial[a, j]
+                    prediction[a] = (
+                        temporal[a]
+                        + spatial[a, j]
+                        + dot(landmark_weights[j, : 2 * _LAGS], features[j, a])
                     )
-                bone[a] = guess[a] - past[parent, a, 0] if boned else 0.0
-            _shortest_first(bone, order)
+                bone[a] = prediction[a] - history[parent, a, 0] if has_bone else 0.0
+            _sort_axes(bone, order)
 
             for rank in range(axes):
                 a = order[rank]
-                pull = _pull(bone, order, rank, lengths[j, parent]) if boned else 0.0
-                mean = guess[a] + own_weights[j, 2 * _LAGS + rank] * pull
-                usual = 0.5 * by_axis[j, a] + 0.5 * by_rank[j, rank]
-                size = usual * (0.6 + 0.4 * found / expected) + 0.04 * abs(mean - alone[a])
-                sane = abs(mean) <= REACH and size <= REACH
-                if not sane:
-                    mean, size = past[j, a, 0], REACH
-                context = age if age < 2 else _context(size)
+                correction = (
+                    _bone_correction(bone, order, rank, bone_lengths[j, parent])
+                    if has_bone
+                    else 0.0
+                )
+                mean = prediction[a] + landmark_weights[j, 2 * _LAGS + rank] * correction
+                typical_scale = 0.5 * axis_scales[j, a] + 0.5 * rank_scales[j, rank]
+                frame_factor = 0.6 + 0.4 * observed_sum / expected_sum
+                scale = typical_scale * frame_factor + 0.04 * abs(mean - temporal[a])
+                is_in_range = abs(mean) <= MAX_STEPS and scale <= MAX_STEPS
+                if not is_in_range:
+                    mean, scale = history[j, a, 0], MAX_STEPS
+                context = run_length if run_length < 2 else _context(scale)
 
-                if encoding:
-                    wanted = values[t, j, a]
-                    number = float(np.rint(wanted - mean)) if abs(wanted) <= REACH else 0.0
-                    numbers[cursors[0]], contexts[cursors[0]] = number, context
+                if is_encoding:
+                    original = values[t, j, a]
+                    residual = (
+                        float(np.rint(original - mean)) if abs(original) <= MAX_STEPS else 0.0
+                    )
+                    residuals[cursors[0]], contexts[cursors[0]] = residual, context
                     cursors[0] += 1
                 elif cursors[context] < contexts[context]:
-                    number = float(numbers[cursors[context]])
+                    residual = float(residuals[cursors[context]])
                     cursors[context] += 1
                 else:
-                    cursors[context] += 1  # Leaves the cursor where no sound block would.
+                    # The cursor passes its end, so that `decode` refuses the block.
+                    cursors[context] += 1
                     return values
-                values[t, j, a] = value = mean + number
+                values[t, j, a] = value = mean + residual
 
-                if age < 2:  # A point that has just appeared is taken to have moved evenly.
-                    speed = value - past[j, a, 0] if age else 0.0
-                    for n in range(_PAST):
-                        past[j, a, n] = value - n * speed
+                # A point that has just appeared is assumed to have had a constant velocity.
+                if run_length < 2:
+                    speed = value - history[j, a, 0] if run_length else 0.0
+                    for n in range(_HISTORY):
+                        history[j, a, n] = value - n * speed
                     features[j, a] = 0
                     continue
-                # The truth more likely lies on the prediction's side of the step.
-                value -= np.sign(number) * 0.45 / (1 + size * (1.6 + 1.3 * size))
-                if boned:
-                    bone[a] = value - past[parent, a, 0]
-                miss, rate = abs(number), 1 / (lives[j] + 1.0)
-                found, expected = 0.8 * found + miss + 0.1, 0.8 * expected + usual + 0.1
-                by_axis[j, a] += max(0.4, rate) * (miss - by_axis[j, a])
-                by_rank[j, rank] += max(0.08, rate) * (miss - by_rank[j, rank])
-                if sane:
-                    surprises[a, j] = value - alone[a]
-                    news = features[j, a, _FEATURES] = surprises[a, j] - hints[a, j]
+                # The original more likely lies on the prediction's side of the quantisation bin.
+                value -= np.sign(residual) * 0.45 / (1 + scale * (1.6 + 1.3 * scale))
+                if has_bone:
+                    bone[a] = value - history[parent, a, 0]
+                magnitude, rate = abs(residual), 1 / (seen_counts[j] + 1.0)
+                observed_sum = 0.8 * observed_sum + magnitude + 0.1
+                expected_sum = 0.8 * expected_sum + typical_scale + 0.1
+                axis_scales[j, a] += max(0.4, rate) * (magnitude - axis_scales[j, a])
+                rank_scales[j, rank] += max(0.08, rate) * (magnitude - rank_scales[j, rank])
+                if is_in_range:
+                    innovations[a, j] = value - temporal[a]
+                    unexplained = features[j, a, _FEATURES] = innovations[a, j] - spatial[a, j]
                     for n in range(j + 1, count):
-                        hints[a, n] += mixing[j, n] * news
+                        spatial[a, n] += spatial_weights[j, n] * unexplained
                     for n in range(3):
-                        features[j, a, 2 * _LAGS + n] = pull if n == rank else 0.0
-                    bends[a, _ORDER] = value - past[j, a, 0] - bends[a, 0]
-                    weight = 1 / (0.3 + size * size + 0.2 * miss * miss)
-                    add_products(own_sums[j], features[j, a], weight)
-                    add_products(time_sums, bends[a], weight)
-                _push(features[j, a, : 2 * _LAGS], surprises[a, j])
-                _push(past[j, a], value)
-            ages[j] += 1
-            lives[j] += 1
-        for row in surprises:
-            add_products(shared, row, 1 / (0.3 + dot(row, row) / count))
-        _learn_bones(past, ages, lengths, slack, parents)
+                        features[j, a, 2 * _LAGS + n] = correction if n == rank else 0.0
+                    differences[a, _ORDER] = value - history[j, a, 0] - differences[a, 0]
+                    weight = 1 / (0.3 + scale * scale + 0.2 * magnitude * magnitude)
+                    add_products(landmark_sums[j], features[j, a], weight)
+                    add_products(temporal_sums, differences[a], weight)
+                _push(features[j, a, : 2 * _LAGS], innovations[a, j])
+                _push(history[j, a], value)
+            run_lengths[j] += 1
+            seen_counts[j] += 1
+        for row in innovations:
+            add_products(innovation_sums, row, 1 / (0.3 + dot(row, row) / count))
+        _learn_bones(history, run_lengths, bone_lengths, length_deviations, parents)
     return values
 
 
 @exact_kernel
-def _context(size: float) -> int:
-    """Two to an octave, after the two of points that have just appeared."""
-    fraction, exponent = math.frexp(size + 0.02)
+def _context(scale: float) -> int:
+    """Choose the context for an expected magnitude of residual, with two to an octave.
+
+    Contexts 0 and 1 are kept for points that have just appeared.
+    """
+    fraction, exponent = math.frexp(scale + 0.02)
     return 2 * exponent + 12 + (fraction > 0.7)
 
 
 @exact_kernel
-def _bend(past: Floats, bends: Floats) -> None:
-    """The last velocity, then the last accelerations."""
-    bends[0] = past[0] - past[1]
+def _fill_differences(history: Floats, differences: Floats) -> None:
+    """Write the latest velocity, and then the latest accelerations, into `differences`."""
+    differences[0] = history[0] - history[1]
     for n in range(1, _ORDER):
-        bends[n] = (past[n - 1] - past[n]) - (past[n] - past[n + 1])
+        differences[n] = (history[n - 1] - history[n]) - (history[n] - history[n + 1])
 
 
 @exact_kernel
 def _push(newest_first: Floats, value: float) -> None:
+    """Insert a value at the front, and drop the oldest."""
     for n in range(len(newest_first) - 1, 0, -1):
         newest_first[n] = newest_first[n - 1]
     newest_first[0] = value
 
 
 @exact_kernel
-def _shortest_first(bone: Floats, order: Indices) -> None:
+def _sort_axes(bone: Floats, order: Indices) -> None:
+    """Sort the axes into `order` by the bone's extent along each, shortest first."""
     for axis in range(len(bone)):
         rank = axis
         while rank > 0 and abs(bone[order[rank - 1]]) > abs(bone[axis]):
@@ -221,36 +275,48 @@ def _shortest_first(bone: Floats, order: Indices) -> None:
 
 
 @exact_kernel
-def _pull(bone: Floats, order: Indices, rank: int, wanted: float) -> float:
-    """This axis's share of the least move that gives a bone its length, along the axes to come."""
-    square, free = 0.0, 1e-9
+def _bone_correction(bone: Floats, order: Indices, rank: int, target_length: float) -> float:
+    """Return this axis's part of the smallest move that gives a bone its `target_length`.
+
+    Only the axes from `rank` on can move, since the earlier ones are already decoded.
+    """
+    squared_length, uncoded_square = 0.0, 1e-9
     for n in range(len(bone)):
-        part = bone[order[n]] * bone[order[n]]
-        square += part
-        free += part if n >= rank else 0.0
-    length = math.sqrt(square)
-    return (wanted - length) * length * bone[order[rank]] / free
+        component = bone[order[n]] * bone[order[n]]
+        squared_length += component
+        uncoded_square += component if n >= rank else 0.0
+    length = math.sqrt(squared_length)
+    return (target_length - length) * length * bone[order[rank]] / uncoded_square
 
 
 @exact_kernel
 def _learn_bones(
-    past: Floats, ages: Indices, lengths: Floats, slack: Floats, parents: Indices
+    history: Floats,
+    run_lengths: Indices,
+    bone_lengths: Floats,
+    length_deviations: Floats,
+    parents: Indices,
 ) -> None:
-    """Each landmark's parent is the earlier one whose distance from it varies least."""
-    count, axes, _ = past.shape
+    """Update the running mean and deviation of each pair's distance, and choose the parents.
+
+    A landmark's parent is the earlier one whose distance from it varies least.
+    """
+    count, axes, _ = history.shape
     for j in range(count):
-        parents[j], least = -1, np.inf
+        parents[j], least_deviation = -1, np.inf
         for i in range(j):
-            if ages[i] == 0 or ages[j] == 0:
+            if run_lengths[i] == 0 or run_lengths[j] == 0:
                 continue
-            square = 0.0
+            squared_length = 0.0
             for a in range(axes):
-                apart = past[j, a, 0] - past[i, a, 0]
-                square += apart * apart
-            length = math.sqrt(square)
-            if slack[j, i] < 0:
-                lengths[j, i], slack[j, i] = length, 1e-3 * length
-            slack[j, i] += 0.03 * (abs(length - lengths[j, i]) + 1e-3 * length - slack[j, i])
-            lengths[j, i] += 0.25 * (length - lengths[j, i])
-            if slack[j, i] < least:
-                parents[j], least = i, slack[j, i]
+                offset = history[j, a, 0] - history[i, a, 0]
+                squared_length += offset * offset
+            length = math.sqrt(squared_length)
+            if length_deviations[j, i] < 0:
+                bone_lengths[j, i], length_deviations[j, i] = length, 1e-3 * length
+            length_deviations[j, i] += 0.03 * (
+                abs(length - bone_lengths[j, i]) + 1e-3 * length - length_deviations[j, i]
+            )
+            bone_lengths[j, i] += 0.25 * (length - bone_lengths[j, i])
+            if length_deviations[j, i] < least_deviation:
+                parents[j], least_deviation = i, length_deviations[j, i]

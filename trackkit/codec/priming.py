@@ -13,11 +13,11 @@ from trackkit.shapes.model import ShapeModel
 from trackkit.types import Floats
 
 MAX_LANDMARKS = 2000
-_STRENGTH = 100.0  # The model counts for about as many samples.
+_PRIOR_SAMPLES = 100.0  # The model counts for about this many samples.
 
 
 def model_hash(model: ShapeModel) -> bytes:
-    """Of what decoding reads, so that saving the model again does not change it."""
+    """Hash the parts of a model that decoding reads, so that saving it again changes nothing."""
     dynamics = model.dynamics
     digest = hashlib.sha256(dynamics.chart.name.encode())
     for part in (
@@ -32,9 +32,13 @@ def model_hash(model: ShapeModel) -> bytes:
 
 @dataclass(frozen=True)
 class Priming:
-    """columns: where each of the model's landmarks is among the recording's.
+    """The prior knowledge that a shape model gives the codecs.
 
-    covariance: of the recording's landmarks' accelerations, 0 for those that the model lacks.
+    Attributes:
+        columns: The index in the recording of each of the model's landmarks.
+        covariance: The scaled (landmarks, landmarks) covariance of the recording's landmarks'
+            accelerations. It is 0 for those that the model lacks.
+        dynamics: The model's dynamics, for the thesis's codec.
     """
 
     columns: list[int]
@@ -43,12 +47,13 @@ class Priming:
 
     @classmethod
     def of(cls, model: ShapeModel, columns: Sequence[int], landmarks: int) -> "Priming":
+        """Build the priming for `landmarks` points, of which the model's are at `columns`."""
         count, dims = model.prior.shape.shape
         block = model.prior.covariance[model.prior.block(2), model.prior.block(2)]
-        own = np.zeros((count, count))
+        summed = np.zeros((count, count))
         for axis in range(dims):
-            own = own + block[axis::dims, axis::dims]
+            summed = summed + block[axis::dims, axis::dims]
         covariance = np.zeros((landmarks, landmarks))
-        if (total := math.fsum(own.diagonal())) > 0:
-            covariance[np.ix_(columns, columns)] = own / total * (_STRENGTH * count)
+        if (total := math.fsum(summed.diagonal())) > 0:
+            covariance[np.ix_(columns, columns)] = summed / total * (_PRIOR_SAMPLES * count)
         return cls(list(columns), covariance, model.dynamics)

@@ -1,1 +1,1 @@
-"""The filtering engine. It knows nothing of images."""
+"""Particle and Kalman filters, and data association. Nothing here depends on images."""

@@ -1,4 +1,4 @@
-"""Which measurement came from which target."""
+"""Data association: deciding which measurement came from which target."""
 
 import numpy as np
 from scipy.optimize import linear_sum_assignment
@@ -6,49 +6,75 @@ from scipy.optimize import linear_sum_assignment
 from trackkit.filters.kalman import Gaussian
 from trackkit.types import Floats
 
-_ROUNDS = 100
+_MAX_ITERATIONS = 100
 
 
 def jpda(odds: Floats) -> Floats:
-    """(targets, measurements) probabilities of each pairing, over all joint assignments.
+    """Compute the marginal probability of each pairing, over all joint assignments.
 
-    odds: of each pairing, against the target being missed and the measurement being clutter.
-    Found by belief propagation (Williams and Lau 2014), whose cost is the matrix's size, where
-    listing the assignments would take factorial time. It is exact where pairings form no loop.
+    It uses belief propagation (Williams and Lau 2014), whose cost is linear in the matrix's size,
+    where listing the assignments would take factorial time. The result is exact if the possible
+    pairings form no loop.
+
+    Args:
+        odds: (targets, measurements) odds of each pairing, against the target being missed and the
+            measurement being clutter.
+
+    Returns:
+        (targets, measurements) probabilities.
     """
-    free = np.ones_like(odds)
-    for _ in range(_ROUNDS):
-        claims = odds / (1 + _others(odds * free, 1))
-        free, before = 1 / (1 + _others(claims, 0)), free
-        if not odds.size or np.abs(free / before - 1).max() < 1e-3:
+    to_targets = np.ones_like(odds)
+    for _ in range(_MAX_ITERATIONS):
+        to_measurements = odds / (1 + _sum_of_others(odds * to_targets, 1))
+        to_targets, previous = 1 / (1 + _sum_of_others(to_measurements, 0)), to_targets
+        if not odds.size or np.abs(to_targets / previous - 1).max() < 1e-3:
             break
-    return odds * free / (1 + (odds * free).sum(axis=1, keepdims=True))
+    return odds * to_targets / (1 + (odds * to_targets).sum(axis=1, keepdims=True))
 
 
 def likeliest(odds: Floats) -> Floats:
-    """As `jpda`, with all the probability on the one likeliest joint assignment."""
-    worth, chosen = np.log(np.maximum(odds, 1)), np.zeros_like(odds)
-    chosen[linear_sum_assignment(worth, maximize=True)] = 1
-    return chosen * (worth > 0)
+    """Find the likeliest joint assignment.
+
+    The argument and the result are as for `jpda`, but each probability is 0 or 1.
+    """
+    log_odds, chosen = np.log(np.maximum(odds, 1)), np.zeros_like(odds)
+    chosen[linear_sum_assignment(log_odds, maximize=True)] = 1
+    return chosen * (log_odds > 0)
 
 
-def weighted_update(belief: Gaussian, measured: Floats, noise: Floats, weights: Floats) -> Gaussian:
-    """The moments of each of T beliefs, once conditioned on whichever measurement is its own.
+def weighted_update(prior: Gaussian, measured: Floats, noise: Floats, weights: Floats) -> Gaussian:
+    """Update T targets with all the measurements, each weighted by its association probability.
 
-    measured: (M, m), the first m entries of a state. noise: (M, m, m). weights: (T, M).
+    Args:
+        prior: The targets' predicted states: (T, D) means and (T, D, D) covariances.
+        measured: (M, m) measurements of the first m entries of a state.
+        noise: Their (M, m, m) covariances.
+        weights: (T, M) association probabilities.
+
+    Returns:
+        For each target, the Gaussian with the moments of its posterior mixture.
     """
     size, (targets, measurements) = measured.shape[1], np.nonzero(weights > 1e-4)
-    shares, cross = weights[targets, measurements], belief.covariance[targets, :size]
-    gain = np.linalg.solve(cross[..., :size] + noise[measurements], cross).mT
-    moves = (gain @ (measured[measurements] - belief.mean[targets, :size])[..., None])[..., 0]
-    move, change = np.zeros_like(belief.mean), np.zeros_like(belief.covariance)
-    np.add.at(move, targets, shares[:, None] * moves)
-    np.add.at(
-        change, targets, shares[:, None, None] * (moves[..., None] * moves[:, None] - gain @ cross)
+    probabilities, cross_covariance = (
+        weights[targets, measurements],
+        prior.covariance[targets, :size],
     )
-    covariance = belief.covariance + change - move[..., None] * move[:, None]
-    return Gaussian(belief.mean + move, (covariance + covariance.mT) / 2)
+    gain = np.linalg.solve(cross_covariance[..., :size] + noise[measurements], cross_covariance).mT
+    corrections = (gain @ (measured[measurements] - prior.mean[targets, :size])[..., None])[..., 0]
+    mean_change, covariance_change = np.zeros_like(prior.mean), np.zeros_like(prior.covariance)
+    np.add.at(mean_change, targets, probabilities[:, None] * corrections)
+    np.add.at(
+        covariance_change,
+        targets,
+        probabilities[:, None, None]
+        * (corrections[..., None] * corrections[:, None] - gain @ cross_covariance),
+    )
+    covariance = (
+        prior.covariance + covariance_change - mean_change[..., None] * mean_change[:, None]
+    )
+    return Gaussian(prior.mean + mean_change, (covariance + covariance.mT) / 2)
 
 
-def _others(values: Floats, axis: int) -> Floats:
+def _sum_of_others(values: Floats, axis: int) -> Floats:
+    """Sum, for each entry, all the other entries along an axis."""
     return np.maximum(values.sum(axis=axis, keepdims=True) - values, 0)

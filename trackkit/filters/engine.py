@@ -1,4 +1,4 @@
-"""The one resample-move-weigh loop that every particle filter here runs."""
+"""The loop that every particle filter here runs: resample, propose and weight."""
 
 from concurrent.futures import Executor
 from functools import partial
@@ -8,7 +8,7 @@ import numpy as np
 from numpy.random import Generator
 from pydantic import Field
 
-from trackkit.filters.imh import ImhSettings, ancestors, threads
+from trackkit.filters.imh import ImhSettings, ancestors, thread_pool
 from trackkit.filters.model import Model, Observation
 from trackkit.filters.particles import Particles, normalise
 from trackkit.filters.resamplers import RESAMPLERS, ResamplerName
@@ -17,7 +17,7 @@ from trackkit.settings import Settings
 from trackkit.state import Stateful
 from trackkit.types import Floats, Indices
 
-# Named, so that a tracker can change a default without declaring the parameter again.
+# These have names so that a tracker can change a default without declaring the field again.
 ParticleCount = Annotated[int, Field(ge=1, le=100_000, description="Number of particles.")]
 ResampleBelow = Annotated[
     float,
@@ -32,22 +32,30 @@ SAMPLER = Field(description="How particles are proposed.")
 
 
 class ResamplingSettings(Settings):
+    """The choice of resampler, and its parameters."""
+
     resampler: Literal[ResamplerName, "imh", "imh_parallel", "imh_chains"] = Field(
         "systematic",
-        description="How ancestors are drawn. imh_parallel proposes and weighs on threads, and "
-        "imh_chains has several chains too.",
+        description="How ancestors are drawn. imh is a Metropolis-Hastings chain. imh_parallel "
+        "also proposes and weights particles on threads, and imh_chains runs several chains too.",
     )
     imh: ImhSettings = ImhSettings()
 
 
 class FilterSettings(ResamplingSettings):
+    """The parameters of a particle filter."""
+
     particles: ParticleCount = 100
     sampler: Annotated[SamplerName, SAMPLER] = "bootstrap"
     resample_below: ResampleBelow = 0.5
 
 
 class ParticleFilter(Stateful, Generic[Observation]):
-    """Runs a model under the sampler and resampler that the settings name."""
+    """A particle filter for one model, with the sampler and resampler that the settings name.
+
+    Attributes:
+        particles: The latest posterior.
+    """
 
     state_fields = {"particles": "particles", "rng": "rng"}
 
@@ -59,9 +67,14 @@ class ParticleFilter(Stateful, Generic[Observation]):
         rng: Generator,
         executor: Executor | None = None,
     ) -> None:
-        """start: one state (D,) that all particles share, or one for each, (N, D).
+        """Start with equally weighted particles.
 
-        executor: runs the parallel forms of IMH, in place of threads.
+        Args:
+            model: The state space model.
+            start: One (D,) state that all particles share, or (N, D) states.
+            settings: The number of particles, the sampler and the resampler.
+            rng: The source of all the filter's randomness.
+            executor: Runs the parallel forms of IMH. By default, a shared thread pool does.
         """
         self.model, self.executor = model, executor
         self.settings = settings
@@ -69,7 +82,7 @@ class ParticleFilter(Stateful, Generic[Observation]):
         self.restart(start)
 
     def restart(self, start: Floats) -> None:
-        """Forget the past, and go on from (D,) or (N, D) states."""
+        """Replace the particles by equally weighted ones at the (D,) or (N, D) states `start`."""
         shape = (self.settings.particles, start.shape[-1])
         self.particles = Particles(np.broadcast_to(start, shape).astype(float, order="C"))
 
@@ -93,33 +106,38 @@ class ParticleFilter(Stateful, Generic[Observation]):
     def _executor(self) -> Executor | None:
         if self.settings.resampler not in ("imh_parallel", "imh_chains"):
             return None
-        return self.executor or threads(self.settings.imh.workers)
+        return self.executor or thread_pool(self.settings.imh.workers)
 
     def _move(
         self, observation: Observation, previous: Floats, rng: Generator
     ) -> tuple[Floats, Floats, Floats]:
+        """Propose new states, and return them with their log importance ratios and likelihoods."""
         states, log_ratio = SAMPLERS[self.settings.sampler].move(
             self.model, previous, observation, rng
         )
         return states, log_ratio, self.model.log_likelihood(states, observation)
 
     def _select(self, observation: Observation) -> tuple[Floats, Floats]:
-        """The states that the step starts from, and the log weights that they carry into it."""
+        """Resample if it is due, and return the states and log weights that a step starts from."""
         particles = self.particles
         policy = SAMPLERS[self.settings.sampler].resamples
-        if policy == "looking_ahead":  # Pitt and Shephard 1999
-            promise = self.model.log_likelihood(self.model.predict(particles.states), observation)
-            chosen = self._resample(normalise(particles.log_weights + promise), len(particles))
-            return particles.states[chosen], -promise[chosen]
-        limit = self.settings.resample_below * len(particles)
-        if policy == "when_degenerate" and particles.effective_size <= limit:
+        # This is the auxiliary particle filter (Pitt and Shephard 1999).
+        if policy == "look_ahead":
+            predictive = self.model.log_likelihood(
+                self.model.predict(particles.states), observation
+            )
+            indices = self._resample(normalise(particles.log_weights + predictive), len(particles))
+            return particles.states[indices], -predictive[indices]
+        threshold = self.settings.resample_below * len(particles)
+        if policy == "when_degenerate" and particles.effective_size <= threshold:
             return particles.states[self._resample(particles.log_weights)], np.zeros(len(particles))
         return particles.states, particles.log_weights
 
     def _resample(self, log_weights: Floats, burn_in: int = 0) -> Indices:
-        """burn_in: the least for a chain.
+        """Draw (N,) ancestor indices from normalised log weights.
 
-        Weights that undo a look ahead explode if it is unsettled.
+        An IMH chain discards at least `burn_in` steps. The auxiliary filter needs a long burn-in,
+        because its correction weights explode if the chain has not converged.
         """
         name, imh = self.settings.resampler, self.settings.imh
         if name == "imh_chains":

@@ -14,49 +14,64 @@ Function = Callable[[Floats], Floats]
 
 
 class Gaussian(NamedTuple):
-    """mean: (..., D). covariance: (..., D, D)."""
+    """A multivariate normal distribution, or a batch of them.
+
+    Attributes:
+        mean: (..., D).
+        covariance: (..., D, D).
+    """
 
     mean: Floats
     covariance: Floats
 
     def log_density(self, points: Floats) -> Floats:
-        """(...,) log density at (..., D) points."""
-        offsets = points - self.mean
-        scaled = np.linalg.solve(self.covariance, offsets[..., None])[..., 0]
+        """Return the (...,) log density at (..., D) points."""
+        residuals = points - self.mean
+        scaled = np.linalg.solve(self.covariance, residuals[..., None])[..., 0]
         log_determinant = np.linalg.slogdet(2 * np.pi * self.covariance)[1]
-        return -0.5 * (np.sum(offsets * scaled, axis=-1) + log_determinant)
+        return -0.5 * (np.sum(residuals * scaled, axis=-1) + log_determinant)
 
 
-def predict(belief: Gaussian, transition: Floats, noise: Floats) -> Gaussian:
-    """Carry a belief through x' = transition x + N(0, noise)."""
-    return predict_extended(belief, _linear(transition), lambda _: transition, noise)
+def predict(state: Gaussian, transition: Floats, noise: Floats) -> Gaussian:
+    """Predict the state after x' = transition x + N(0, noise)."""
+    return predict_extended(state, _linear(transition), lambda _: transition, noise)
 
 
-def update(belief: Gaussian, measured: Floats, sensor: Floats, noise: Floats) -> Gaussian:
-    """Condition a belief on measured = sensor x + N(0, noise)."""
-    return update_extended(belief, measured, _linear(sensor), lambda _: sensor, noise)
+def update(state: Gaussian, measured: Floats, measurement_model: Floats, noise: Floats) -> Gaussian:
+    """Condition a state on measured = measurement_model x + N(0, noise)."""
+    return update_extended(
+        state, measured, _linear(measurement_model), lambda _: measurement_model, noise
+    )
 
 
 def predict_extended(
-    belief: Gaussian, transition: Function, jacobian: Function, noise: Floats
+    state: Gaussian, transition: Function, jacobian: Function, noise: Floats
 ) -> Gaussian:
-    """Carry a belief through x' = transition(x) + N(0, noise), linearised at the mean."""
-    slope = jacobian(belief.mean)
-    return Gaussian(transition(belief.mean), slope @ belief.covariance @ slope.mT + noise)
+    """Predict the state after x' = transition(x) + N(0, noise), linearised at the mean."""
+    linearised = jacobian(state.mean)
+    return Gaussian(transition(state.mean), linearised @ state.covariance @ linearised.mT + noise)
 
 
 def update_extended(
-    belief: Gaussian, measured: Floats, sensor: Function, jacobian: Function, noise: Floats
+    state: Gaussian,
+    measured: Floats,
+    measurement_model: Function,
+    jacobian: Function,
+    noise: Floats,
 ) -> Gaussian:
-    """Condition a belief on measured = sensor(x) + N(0, noise), linearised at the mean."""
-    slope = jacobian(belief.mean)
-    cross = slope @ belief.covariance
-    gain = np.linalg.solve(cross @ slope.mT + noise, cross).mT
-    mean = belief.mean + _linear(gain)(measured - sensor(belief.mean))
+    """Condition a state on measured = measurement_model(x) + N(0, noise).
+
+    The model is linearised at the mean, where `jacobian` gives its (..., m, D) derivative.
+    """
+    linearised = jacobian(state.mean)
+    cross_covariance = linearised @ state.covariance
+    gain = np.linalg.solve(cross_covariance @ linearised.mT + noise, cross_covariance).mT
+    mean = state.mean + _linear(gain)(measured - measurement_model(state.mean))
     # Joseph's form stays symmetric and positive under rounding.
-    kept = np.eye(mean.shape[-1]) - gain @ slope
-    return Gaussian(mean, kept @ belief.covariance @ kept.mT + gain @ noise @ gain.mT)
+    contraction = np.eye(mean.shape[-1]) - gain @ linearised
+    return Gaussian(mean, contraction @ state.covariance @ contraction.mT + gain @ noise @ gain.mT)
 
 
 def _linear(matrix: Floats) -> Function:
+    """Wrap a matrix as the function that multiplies (..., D) vectors by it."""
     return lambda vectors: (matrix @ vectors[..., None])[..., 0]

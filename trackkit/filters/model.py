@@ -1,4 +1,4 @@
-"""What a sampler may ask of a model."""
+"""The interface between a state space model and the samplers."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
@@ -17,10 +17,13 @@ Columns = list[int]
 
 @dataclass(frozen=True)
 class Split:
-    """The residual space of a state (Das 2010, §2.3): columns that the observation pins down.
+    """The residual space of a state: the columns that the observation determines well.
 
-    The other columns are the effective basis, which is drawn from the transition. Of the residual
-    space, `sampled` is broad enough to be worth sampling, and `tracked` is set to its mode.
+    The other columns are the effective basis, which is drawn from the transition (Das 2010, §2.3).
+
+    Attributes:
+        sampled: The residual columns whose posterior is broad enough to be worth sampling.
+        tracked: The residual columns that are set to their posterior's mode.
     """
 
     sampled: tuple[int, ...] = ()
@@ -30,14 +33,14 @@ class Split:
 class Model(ABC, Generic[Observation]):
     """A state space model over batches of states, each array (N, D).
 
-    The two abstract methods are enough for the bootstrap filter. `predict` adds the auxiliary
-    filter, `propose` the guided one, and `log_transition` the four that look for a mode.
-    Log densities may omit a constant that all particles share.
+    The two abstract methods are enough for the bootstrap filter. The auxiliary filter also needs
+    `predict`, and the guided filter `propose`. The four samplers that look for a mode need
+    `log_transition` too. Log densities may omit a constant that all particles share.
     """
 
     split = Split()
     separable = False
-    """Whether parts of the particles may be moved and weighed at once, on several threads."""
+    """Whether blocks of particles may be proposed and weighted at once, on several threads."""
 
     @abstractmethod
     def sample_transition(self, previous: Floats, rng: Generator) -> Floats:
@@ -45,28 +48,29 @@ class Model(ABC, Generic[Observation]):
 
     @abstractmethod
     def log_likelihood(self, states: Floats, observation: Observation) -> Floats:
-        """(N,) log p(observation | state)."""
+        """Return the (N,) values of log p(observation | state)."""
 
     def predict(self, previous: Floats) -> Floats:
-        """Each particle's expected next state."""
+        """Return each particle's expected next state."""
         raise NotImplementedError(f"{type(self).__name__} does not define predict")
 
     def log_transition(self, states: Floats, previous: Floats, free: Columns) -> Floats:
-        """(N,) log density of the `free` columns, given the previous state and the others."""
+        """Return the (N,) log density of the `free` columns, given the others and `previous`."""
         raise NotImplementedError(f"{type(self).__name__} does not define log_transition")
 
     def propose(
         self, previous: Floats, observation: Observation, rng: Generator
     ) -> tuple[Floats, Floats]:
-        """Draw states with the observation's help, and give (N,) log(transition / proposal)."""
+        """Draw states given the observation, and return them with log(transition / proposal)."""
         return self.sample_transition(previous, rng), np.zeros(len(previous))
 
     def mode(
         self, states: Floats, previous: Floats, observation: Observation, free: Columns
     ) -> Floats:
-        """The states with their `free` columns at the conditional posterior's mode (eq. 2.19).
+        """Return the states with their `free` columns at the conditional posterior's mode.
 
-        Found numerically, from the prediction. Override it where there is a closed form.
+        This solves eq. 2.19 numerically, starting from the prediction. Override it where there is a
+        closed form.
         """
         cost = self._cost(states, previous, observation, free)
         return replaced(states, free, newton.minimise(cost, self.predict(previous)[:, free]))
@@ -74,17 +78,22 @@ class Model(ABC, Generic[Observation]):
     def precision(
         self, modes: Floats, previous: Floats, observation: Observation, free: Columns
     ) -> Floats:
-        """(N, F, F) or (F, F) curvature of the negative log posterior at its mode (eq. 2.20)."""
+        """Return the Hessian of the negative log posterior at its mode (eq. 2.20).
+
+        For F `free` columns it is (N, F, F), or (F, F) if all particles share it.
+        """
         cost = self._cost(modes, previous, observation, free)
         return newton.derivatives(cost, modes[:, free])[1]
 
     def _cost(
         self, states: Floats, previous: Floats, observation: Observation, free: Columns
     ) -> Callable[[Floats], Floats]:
+        """Build the negative log posterior, as a function of the (N, F) `free` columns."""
+
         def cost(values: Floats) -> Floats:
             trial = replaced(states, free, values)
-            prior = self.log_transition(trial, previous, free)
-            return -prior - self.log_likelihood(trial, observation)
+            log_prior = self.log_transition(trial, previous, free)
+            return -log_prior - self.log_likelihood(trial, observation)
 
         return cost
 
@@ -93,24 +102,29 @@ class GaussianModel(Model[Observation]):
     """A model whose next state is `predict` plus Gaussian noise: by default, a random walk."""
 
     def __init__(self, covariance: Floats) -> None:
-        """covariance: (D, D), positive definite."""
+        """Take the (D, D) covariance of the process noise, which must be positive definite."""
         self.covariance = covariance
 
     def predict(self, previous: Floats) -> Floats:
+        """Return the previous states, as a random walk predicts."""
         return previous
 
     def sample_transition(self, previous: Floats, rng: Generator) -> Floats:
+        """Draw each particle's next state around its prediction."""
         noise = rng.standard_normal(previous.shape) @ np.linalg.cholesky(self.covariance).T
         return self.predict(previous) + noise
 
     def log_transition(self, states: Floats, previous: Floats, free: Columns) -> Floats:
+        """Return the (N,) Gaussian log density of the `free` columns, given the others."""
         precision = np.linalg.inv(self.covariance)
-        pull = (states - self.predict(previous)) @ precision[:, free]
-        return -0.5 * np.sum(pull @ np.linalg.inv(precision[np.ix_(free, free)]) * pull, axis=1)
+        gradient = (states - self.predict(previous)) @ precision[:, free]
+        return -0.5 * np.sum(
+            gradient @ np.linalg.inv(precision[np.ix_(free, free)]) * gradient, axis=1
+        )
 
 
 def replaced(states: Floats, columns: Columns, values: Floats) -> Floats:
-    """A copy of the states with other values in some columns."""
+    """Return a copy of (N, D) states, with `values` in the given columns."""
     result = states.copy()
     result[:, columns] = values
     return result

@@ -9,16 +9,25 @@ from trackkit.types import Floats
 def normalise(log_weights: Floats) -> Floats:
     """Shift (N,) log weights so that the weights sum to one.
 
-    NaN counts as impossible. If every particle is impossible, none is preferred.
+    NaN counts as a weight of zero. If every weight is zero, they are all made equal.
     """
     log_weights = np.where(np.isnan(log_weights), -np.inf, log_weights)
-    top = log_weights.max()
-    shifted = log_weights - top if np.isfinite(top) else np.where(log_weights == top, 0.0, -np.inf)
+    largest = log_weights.max()
+    shifted = (
+        log_weights - largest
+        if np.isfinite(largest)
+        else np.where(log_weights == largest, 0.0, -np.inf)
+    )
     return shifted - np.log(np.exp(shifted).sum())
 
 
 class Particles(Stateful):
-    """States (N, D) and their normalised log weights (N,); equal weights unless given."""
+    """A weighted sample of a distribution. The weights are equal unless they are given.
+
+    Attributes:
+        states: (N, D).
+        log_weights: (N,), normalised so that the weights sum to one.
+    """
 
     state_fields = {"states": "states", "log_weights": "log_weights"}
 
@@ -31,20 +40,23 @@ class Particles(Stateful):
 
     @property
     def weights(self) -> Floats:
+        """The (N,) weights, which sum to one."""
         return np.exp(self.log_weights)
 
     @property
     def effective_size(self) -> float:
-        """How many equally weighted particles these are worth: from 1 to N."""
+        """The effective sample size, from 1 to N."""
         return float(1 / np.square(self.weights).sum())
 
     def mean(self) -> Floats:
+        """Return the (D,) weighted mean of the states."""
         return self.weights @ self.states
 
     def covariance(self) -> Floats:
+        """Return the (D, D) weighted covariance of the states."""
         centred = self.states - self.mean()
         return (centred.T * self.weights) @ centred
 
     def best(self) -> Floats:
-        """The state of the heaviest particle."""
+        """Return the (D,) state of the particle with the largest weight."""
         return self.states[np.argmax(self.log_weights)]

@@ -1,4 +1,4 @@
-"""Ways to draw N ancestors from N weights.
+"""Resamplers, which draw N ancestors from N weights.
 
 Each takes (N,) weights that sum to one and returns (N,) indices in ascending order. Each is
 unbiased: a particle's expected number of copies is N times its weight.
@@ -17,19 +17,19 @@ ResamplerName = Literal["systematic", "residual", "multinomial"]
 
 
 def stratify(weights: Floats, count: int, rng: Generator) -> Indices:
-    """Draw `count` indices at evenly spaced points of the weights' running sum, of any total."""
-    edges = np.cumsum(weights)
-    points = (rng.random() + np.arange(count)) * (edges[-1] / count)
-    return np.searchsorted(edges[:-1], points, side="right")
+    """Draw `count` indices by systematic sampling. The weights need not sum to one."""
+    cumulative = np.cumsum(weights)
+    positions = (rng.random() + np.arange(count)) * (cumulative[-1] / count)
+    return np.searchsorted(cumulative[:-1], positions, side="right")
 
 
 def systematic(weights: Floats, rng: Generator) -> Indices:
-    """One random offset serves all draws, so a count is never a whole copy off its mean."""
+    """Draw ancestors with one random offset, so that each count is within one of its mean."""
     return stratify(weights, len(weights), rng)
 
 
 def multinomial(weights: Floats, rng: Generator) -> Indices:
-    """Independent draws (Gordon, Salmond and Smith 1993)."""
+    """Draw ancestors independently (Gordon, Salmond and Smith 1993)."""
     return np.repeat(np.arange(len(weights)), rng.multinomial(len(weights), weights))
 
 

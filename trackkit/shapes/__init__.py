@@ -1,1 +1,1 @@
-"""How landmarks move: shape spaces, learned dynamics, and what is done with them."""
+"""Models of landmark motion, and filtering, change detection and synthesis with them."""

@@ -1,8 +1,8 @@
-"""The posterior of a chain of poses in which each is tied to the two before it.
+"""The Gaussian posterior of a second-order Markov chain of poses.
 
 Its precision matrix has five bands of blocks, so eliminating one frame after another solves it in
-time linear in the frames. Stopping at a frame gives the causal estimate, and a pass back gives the
-smoothed one. Poses are flat, (size,).
+time linear in the frames. Stopping at a frame gives the causal estimate, and a backward pass gives
+the smoothed one. Poses are flat, (size,).
 """
 
 import numpy as np
@@ -13,29 +13,41 @@ from trackkit.types import Floats
 
 
 def invert(matrix: Floats) -> Floats:
-    """The inverse of a symmetric positive definite matrix."""
-    root, failed = lapack.dpotrf(matrix, lower=True)
-    if failed:  # Rounding has cost it its definiteness.
+    """Invert a symmetric positive definite matrix."""
+    cholesky, failed = lapack.dpotrf(matrix, lower=True)
+    if failed:  # Rounding has made the matrix indefinite.
         return np.linalg.pinv(matrix, hermitian=True)
-    half = lapack.dtrtri(root, lower=True)[0]
-    return half.T @ half
+    inverse_factor = lapack.dtrtri(cholesky, lower=True)[0]
+    return inverse_factor.T @ inverse_factor
 
 
-class Chain(Stateful):
-    """What is known of the latest two poses, as a precision and an information vector."""
+class PoseChain(Stateful):
+    """An information filter over the latest two poses.
+
+    Attributes:
+        precision: Their (2 * size, 2 * size) inverse covariance, with the older pose first.
+        information: The precision times their mean.
+    """
 
     state_fields = {"precision": "precision", "information": "information"}
 
     def __init__(self, start: Floats, sd: float) -> None:
-        """Two poses of rest at `start`, before the first frame."""
+        """Start with two poses at `start`, before the first frame, each with this `sd`."""
         self.size = len(start)
         self.precision = np.eye(2 * self.size) / sd**2
         self.information = np.tile(start, 2) / sd**2
 
     def advance(self, precision: Floats, information: Floats) -> tuple[Floats, Floats, Floats]:
-        """Add a pose through a factor on the latest three, which is used up, and drop the oldest.
+        """Add a pose, and marginalise out the oldest.
 
-        Returns the dropped pose given the two after it: offset - gain @ those, and its covariance.
+        Args:
+            precision: The (3 * size, 3 * size) precision of a factor on the two latest poses and
+                the new one. It is overwritten.
+            information: The factor's (3 * size,) information vector. It is overwritten too.
+
+        Returns:
+            The offset, gain and covariance of the oldest pose given the two after it. Its
+            conditional mean is offset - gain @ those poses.
         """
         n = self.size
         precision[: 2 * n, : 2 * n] += self.precision
@@ -47,30 +59,36 @@ class Chain(Stateful):
         return offset, gain, covariance
 
     def observe(self, values: Floats, weights: Floats) -> None:
-        """Measure each coordinate of the latest pose with a precision; 0 is not at all."""
+        """Condition on (size,) measured `values` of the latest pose.
+
+        `weights` are their precisions. A coordinate that was not measured has a weight of 0.
+        """
         latest = np.arange(self.size, 2 * self.size)
         self.precision[latest, latest] += weights
         self.information[latest] += weights * values
 
-    def belief(self) -> tuple[Floats, Floats]:
-        """The mean and covariance of the latest two poses."""
+    def posterior(self) -> tuple[Floats, Floats]:
+        """Return the mean and covariance of the latest two poses."""
         covariance = invert(self.precision)
         return covariance @ self.information, covariance
 
 
-def smooth_back(
-    chain: Chain, dropped: list[tuple[Floats, Floats, Floats]]
+def smooth_backwards(
+    chain: PoseChain, conditionals: list[tuple[Floats, Floats, Floats]]
 ) -> tuple[Floats, Floats]:
-    """The (T, size) means and variances of every pose, from what each `advance` returned."""
+    """Return every pose's smoothed (T, size) mean and variance, from each result of `advance`."""
     n = chain.size
-    mean, covariance = chain.belief()
+    mean, covariance = chain.posterior()
     means, variances = [mean[n:], mean[:n]], [covariance.diagonal()[n:], covariance.diagonal()[:n]]
-    for offset, gain, own in dropped[:1:-1]:
+    for offset, gain, conditional_covariance in conditionals[:1:-1]:
         cross = -gain @ covariance
-        own = own - cross @ gain.T
-        own = (own + own.T) / 2  # Rounding that is not symmetric would grow from frame to frame.
+        marginal = conditional_covariance - cross @ gain.T
+        # Asymmetric rounding errors would grow from frame to frame.
+        marginal = (marginal + marginal.T) / 2
         mean = np.concatenate([offset - gain @ mean, mean[:n]])
-        covariance = np.block([[own, cross[:, :n]], [cross[:, :n].T, covariance[:n, :n]]])
+        covariance = np.block([[marginal, cross[:, :n]], [cross[:, :n].T, covariance[:n, :n]]])
         means.append(mean[:n])
-        variances.append(own.diagonal().copy())
-    return np.array(means[len(dropped) - 1 :: -1]), np.array(variances[len(dropped) - 1 :: -1])
+        variances.append(marginal.diagonal().copy())
+    return np.array(means[len(conditionals) - 1 :: -1]), np.array(
+        variances[len(conditionals) - 1 :: -1]
+    )

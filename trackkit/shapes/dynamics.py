@@ -1,7 +1,8 @@
-"""NSSA and its baselines: a first-order autoregression on coefficients of shape (Das 2010, ch. 3).
+"""Nonstationary shape activity (NSSA) and its baselines (Das 2010, ch. 3).
 
-In every method a shape is a pole plus a basis times coefficients. They differ in whether the pole
-is the previous shape or the mean, and whether shapes lie on a sphere or in a flat space.
+Each is a first-order autoregression on coefficients of shape, where a shape is a pole plus a basis
+times the coefficients. They differ in whether the pole is the previous shape or the mean, and in
+whether shapes lie on a sphere or in a flat space.
 """
 
 from collections.abc import Sequence
@@ -15,25 +16,41 @@ from trackkit.types import Floats
 
 
 class Method(NamedTuple):
-    moving: bool
-    curved: bool
-    aligned: bool = True
+    """The choices that distinguish one method from another.
+
+    Attributes:
+        has_moving_pole: Whether the pole is the previous shape, and not the mean.
+        is_curved: Whether shapes lie on the preshape sphere, and not in a flat space.
+        is_basis_aligned: Whether a moving basis is transported from frame to frame, and not
+            computed afresh.
+    """
+
+    has_moving_pole: bool
+    is_curved: bool
+    is_basis_aligned: bool = True
 
 
 METHODS = {
-    "nssa": Method(moving=True, curved=True),
-    "ssa": Method(moving=False, curved=True),
-    "asm": Method(moving=False, curved=False),
-    "ns-asm": Method(moving=True, curved=False),
-    "nssa-unaligned": Method(moving=True, curved=True, aligned=False),
+    "nssa": Method(has_moving_pole=True, is_curved=True),
+    "ssa": Method(has_moving_pole=False, is_curved=True),
+    "asm": Method(has_moving_pole=False, is_curved=False),
+    "ns-asm": Method(has_moving_pole=True, is_curved=False),
+    "nssa-unaligned": Method(has_moving_pole=True, is_curved=True, is_basis_aligned=False),
 }
+# These are the candidate strengths of shrinkage, relative to the coefficients' mean square.
 _RIDGES = (1e-4, 1e-3, 1e-2, 1e-1, 1.0, 10.0, 1e3)
-_CHUNK = 500
+_CHUNK_FRAMES = 500
 
 
 @dataclass(frozen=True)
 class Chart:
-    """A method's coordinates. mean: (landmarks, dims). basis: at the mean."""
+    """The coordinates in which a method describes shapes.
+
+    Attributes:
+        name: The method's name, such as `nssa`.
+        mean: The (landmarks, dims) mean shape.
+        basis: The (landmarks * dims, directions) orthonormal basis at the mean.
+    """
 
     name: str
     mean: Floats
@@ -41,41 +58,50 @@ class Chart:
 
     @classmethod
     def at(cls, name: str, mean: Floats) -> "Chart":
-        if METHODS[name].curved:
+        """Build the chart of the method `name` at a (landmarks, dims) mean shape."""
+        if METHODS[name].is_curved:
             return cls(name, mean, space.tangent_basis(mean))
         return cls(name, mean, space.complement(space.translations(*mean.shape)))
 
     @property
     def method(self) -> Method:
+        """The choices that define this chart's method."""
         return METHODS[self.name]
 
     @property
     def basis_moves(self) -> bool:
-        return self.method.moving and self.method.curved
+        """Whether the basis changes from frame to frame."""
+        return self.method.has_moving_pole and self.method.is_curved
 
-    def carry(self, basis: Floats, start: Floats, end: Floats) -> Floats:
-        """The basis for the step after `end`, from the one for the step after `start`."""
+    def transport_basis(self, basis: Floats, start: Floats, end: Floats) -> Floats:
+        """Return the basis for the step after `end`, given the one for the step after `start`."""
         if not self.basis_moves:
             return basis
         return (
-            space.transport(basis, start, end) if self.method.aligned else space.tangent_basis(end)
+            space.transport(basis, start, end)
+            if self.method.is_basis_aligned
+            else space.tangent_basis(end)
         )
 
     def pole(self, previous: Floats) -> Floats:
-        return previous if self.method.moving else self.mean
+        """Return the shape that the step after `previous` is measured from."""
+        return previous if self.method.has_moving_pole else self.mean
 
     def shape(self, previous: Floats, basis: Floats, coefficients: Floats) -> Floats:
-        """The shape that follows `previous` (eq. 3.11)."""
-        moves = (basis @ coefficients[..., None]).reshape(
+        """Return the shape that follows `previous`, from its coefficients (eq. 3.11)."""
+        displacements = (basis @ coefficients[..., None]).reshape(
             *coefficients.shape[:-1], *self.mean.shape
         )
-        if self.method.curved:
-            return space.from_tangent(moves, self.pole(previous))
-        return space.preshape(self.pole(previous) + moves)
+        if self.method.is_curved:
+            return space.from_tangent(displacements, self.pole(previous))
+        return space.preshape(self.pole(previous) + displacements)
 
     def coefficients(self, shapes: Floats) -> Floats:
-        """(T - 1, directions): those of each preshape after the first (eq. 3.13 and 3.14)."""
-        if not self.method.moving:
+        """Compute the (T - 1, directions) coefficients of each of T preshapes after the first.
+
+        This follows eq. 3.13 and 3.14.
+        """
+        if not self.method.has_moving_pole:
             return space.flat(space.align(shapes[1:], self.mean) - self.mean) @ self.basis
         path = aligned_path(shapes, self.mean)
         steps = space.flat(np.diff(path, axis=0))
@@ -83,12 +109,12 @@ class Chart:
             return steps @ self.basis
         result = np.empty((len(steps), self.basis.shape[1]))
         basis, starts = self.basis.copy(), np.concatenate([self.mean[None], path[:-2]])
-        for first in range(0, len(steps), _CHUNK):
-            part = slice(first, min(first + _CHUNK, len(steps)))
-            if not self.method.aligned:
-                result[part] = (steps[part, None] @ space.tangent_basis(path[part]))[:, 0]
+        for first in range(0, len(steps), _CHUNK_FRAMES):
+            chunk = slice(first, min(first + _CHUNK_FRAMES, len(steps)))
+            if not self.method.is_basis_aligned:
+                result[chunk] = (steps[chunk, None] @ space.tangent_basis(path[chunk]))[:, 0]
                 continue
-            lefts, rights = space.transport_step(starts[part], path[part])
+            lefts, rights = space.transport_step(starts[chunk], path[chunk])
             for t, (left, right) in enumerate(zip(lefts, rights, strict=True), first):
                 basis -= left @ (right.T @ basis)
                 result[t] = steps[t] @ basis
@@ -96,18 +122,26 @@ class Chart:
 
 
 def aligned_path(shapes: Floats, mean: Floats) -> Floats:
-    """The first preshape turned to the mean, and each later one to the one before it."""
-    turns = space.rotation_onto(shapes, np.concatenate([mean[None], shapes[:-1]]))
+    """Rotate the first preshape to fit the mean, and each later one to fit the one before it."""
+    rotations = space.rotation_onto(shapes, np.concatenate([mean[None], shapes[:-1]]))
     stride = 1
-    while stride < len(turns):  # A running product, by doubling.
-        turns[stride:] = turns[stride:] @ turns[:-stride]
+    # Doubling the stride gives the cumulative product in log T passes.
+    while stride < len(rotations):
+        rotations[stride:] = rotations[stride:] @ rotations[:-stride]
         stride *= 2
-    return shapes @ turns
+    return shapes @ rotations
 
 
 @dataclass(frozen=True)
 class Dynamics:
-    """c' = transition c + N(0, noise). `spread` is the stationary covariance of c."""
+    """An autoregression on a chart's n coefficients: c' = transition c + N(0, noise).
+
+    Attributes:
+        chart: The coordinates of the coefficients.
+        transition: The (n, n) transition matrix.
+        noise: The (n, n) covariance of the innovations.
+        spread: The (n, n) stationary covariance of the coefficients.
+    """
 
     chart: Chart
     transition: Floats
@@ -115,48 +149,56 @@ class Dynamics:
     spread: Floats
 
     def innovations(self, coefficients: Floats) -> Floats:
-        """What the model fails to predict of each row after the first."""
+        """Return the (T - 1, n) one-step prediction errors of (T, n) coefficients."""
         return coefficients[1:] - coefficients[:-1] @ self.transition.T
 
-    def slowed(self, steps: float) -> "Dynamics":
-        """The same motion, seen once in every `steps` frames; it need not be a whole number."""
+    def over_steps(self, steps: float) -> "Dynamics":
+        """Return the dynamics over an interval of `steps` frames, which may be fractional."""
         power, noise = np.eye(len(self.noise)), np.zeros_like(self.noise)
-        for share in np.diff(np.r_[np.arange(steps), steps]):
-            noise += share * power @ self.noise @ power.T
-            power = (1 - share) * power + share * self.transition @ power
-        stretch = steps**2 if self.chart.method.moving else 1  # A velocity adds up over the frames.
-        return replace(self, transition=power, noise=noise * stretch, spread=self.spread * stretch)
+        for fraction in np.diff(np.r_[np.arange(steps), steps]):
+            noise += fraction * power @ self.noise @ power.T
+            power = (1 - fraction) * power + fraction * self.transition @ power
+        # With a moving pole the coefficients are a velocity, which adds up over the frames.
+        scale = steps**2 if self.chart.method.has_moving_pole else 1
+        return replace(self, transition=power, noise=noise * scale, spread=self.spread * scale)
 
 
 def fit_dynamics(chart: Chart, runs: Sequence[Floats]) -> Dynamics:
-    """Eq. 3.15 over runs of coefficients, shrunk towards one rate for all directions.
+    """Fit the autoregression to runs of (T, n) coefficients (eq. 3.15).
 
-    Without shrinking, the equations are singular on short clips. Its strength is chosen by fitting
-    each half of the data and predicting the other.
+    The equations are singular on short clips, so the transition is shrunk towards a multiple of the
+    identity. The strength of the shrinkage is chosen by fitting each half of the data and
+    predicting the other.
     """
     before, after = (np.concatenate([run[part] for run in runs]) for part in np.s_[:-1, 1:])
     identity = np.eye(before.shape[1])
-    power = np.square(before).mean() + 1e-30
-    rate = np.clip(np.mean(before * after) / power, -0.999, 0.999)
-    pairs = zip(np.array_split(before, 2), np.array_split(after - rate * before, 2), strict=True)
+    mean_square = np.square(before).mean() + 1e-30
+    autocorrelation = np.clip(np.mean(before * after) / mean_square, -0.999, 0.999)
+    pairs = zip(
+        np.array_split(before, 2), np.array_split(after - autocorrelation * before, 2), strict=True
+    )
     halves = [(x.T @ x, x.T @ y) for x, y in pairs]
 
     def correction(gram: Floats, cross: Floats, ridge: float) -> Floats:
-        return np.linalg.solve(gram + ridge * power * len(before) * identity, cross)
+        return np.linalg.solve(gram + ridge * mean_square * len(before) * identity, cross)
 
     def loss(ridge: float) -> float:
         fits = (correction(*half, ridge / 2) for half in halves[::-1])
         return sum(np.sum(f * (g @ f - 2 * c)) for f, (g, c) in zip(fits, halves, strict=True))
 
     gram, cross = np.sum(halves, axis=0)
-    transition = rate * identity + correction(gram, cross, min(_RIDGES, key=loss)).T
-    if (growth := np.abs(np.linalg.eigvals(transition)).max()) > 1:
-        transition /= growth
-    errors = after - before @ transition.T
+    transition = autocorrelation * identity + correction(gram, cross, min(_RIDGES, key=loss)).T
+    if (spectral_radius := np.abs(np.linalg.eigvals(transition)).max()) > 1:
+        transition /= spectral_radius
+    residuals = after - before @ transition.T
     return Dynamics(
-        chart, transition, _floored(errors.T @ errors / len(errors)), _floored(gram / len(before))
+        chart,
+        transition,
+        _floored(residuals.T @ residuals / len(residuals)),
+        _floored(gram / len(before)),
     )
 
 
 def _floored(covariance: Floats) -> Floats:
+    """Add 2% of the mean variance to the diagonal, so that the covariance is invertible."""
     return covariance + (0.02 * covariance.diagonal().mean() + 1e-16) * np.eye(len(covariance))

@@ -1,4 +1,4 @@
-"""Cleaning a recording: outliers out, gaps filled, and an sd for every coordinate."""
+"""Filtering a recording: removing outliers, filling gaps, and giving each coordinate an sd."""
 
 import logging
 from dataclasses import replace
@@ -9,15 +9,22 @@ from trackkit import blas
 from trackkit.errors import CallError, TrackkitError, check_method
 from trackkit.shapes import cleaning, gaps
 from trackkit.shapes.causal import filter_causally
-from trackkit.shapes.model import Body, ShapeModel, conform, flattened, listed
+from trackkit.shapes.model import (
+    NormalisedSequence,
+    ShapeModel,
+    abbreviated_list,
+    conform,
+    flattened,
+)
 from trackkit.shapes.particles import PARTICLES, ClutterModel, ShapeParticles
 from trackkit.shapes.smoothing import Measurements, noise_level, smooth
 from trackkit.types import Floats, ShapeSequence
 
 METHODS = ("default", *PARTICLES)
 MAX_PARTICLES = 10_000
-_NOISY = 1e-3  # In centroid sizes: a few millimetres on a person.
-_LEAST_PARTICLE_NOISE = 2e-3  # Below this one particle takes all the weight in every frame.
+_NEGLIGIBLE_NOISE_SD = 1e-3  # In centroid sizes: a few millimetres on a person.
+# With less noise than this, one particle takes all the weight in every frame.
+_MIN_PARTICLE_NOISE_SD = 2e-3
 
 log = logging.getLogger(__name__)
 
@@ -32,11 +39,31 @@ def filter_shapes(
     particles: int | None = None,
     seed: int = 0,
 ) -> ShapeSequence:
-    """The recording's best estimate under a model, with `sd` set, in the recording's own units.
+    """Denoise a recording under a shape model, rejecting outliers and filling gaps.
 
-    method: default, or the thesis's particle filters gordon and eis, which are always causal.
-    causal: use no later frame, once the first half second has given the body's size and noise.
-    noise_sd: of a true measurement; by default it is measured from the recording.
+    The recording may differ from the model in units, frame rate, heading and the order of its
+    landmarks. Its confidences, if it has any, weight the points under the default method.
+
+    Args:
+        sequence: The recording. It needs all the model's landmarks, in as many dimensions.
+        model: A model from `train_nssa(...).model` or `load_model`.
+        method: `default` finds the posterior under the model's motion prior. `gordon` and `eis` are
+            the particle filters of Das 2010, which are always causal.
+        causal: Whether to use no later frames, once the first half second has given the body's size
+            and the noise.
+        noise_sd: The standard deviation of a coordinate that is no outlier, in the recording's
+            units. By default it is estimated from the recording.
+        particles: The number of particles, from 1 to 10,000. The default is 1,000 for `gordon` and
+            50 for `eis`.
+        seed: The seed of the particle filters' random numbers.
+
+    Returns:
+        A copy of the sequence with the estimated `points` and their `sd`, both in the recording's
+        units, and with no `confidence`. Landmarks that the model lacks are unchanged, and their
+        `sd` is NaN.
+
+    Raises:
+        TrackkitError: If the recording's landmarks or dimensions do not match the model's.
     """
     check_method(method, METHODS)
     if particles is not None and not 1 <= particles <= MAX_PARTICLES:
@@ -44,50 +71,62 @@ def filter_shapes(
     if noise_sd is not None and not 0 < noise_sd < np.inf:
         raise CallError("The noise's sd must be a positive number.")
     causal = causal or method != "default"
-    body = conform(sequence, model, opening=causal)
-    noise = noise_sd / abs(body.scale[0]) if noise_sd else noise_level(body.opening)
+    body = conform(sequence, model, causal=causal)
+    noise = noise_sd / abs(body.scale[0]) if noise_sd else noise_level(body.reference_points)
     with blas.limiter()():
         if method == "default":
-            sensor = Measurements.of(body.points, body.confidence, noise)
+            measurements = Measurements.of(body.points, body.confidence, noise)
             means, variances = (filter_causally if causal else smooth)(
-                sensor, model.prior, body.fps
+                measurements, model.prior, body.fps
             )
         else:
-            rng, noise = np.random.default_rng(seed), max(noise, _LEAST_PARTICLE_NOISE)
-            first = gaps.filled(gaps.running_median(body.opening, 2), model.prior.shape)[0]
-            state = ShapeParticles(
+            rng, noise = np.random.default_rng(seed), max(noise, _MIN_PARTICLE_NOISE_SD)
+            first = gaps.filled(gaps.running_median(body.reference_points, 2), model.prior.shape)[0]
+            particle_filter = ShapeParticles(
                 ClutterModel(model, body.fps, noise), first, method, particles, rng
             )
-            means, variances = map(np.array, zip(*map(state.step, body.points), strict=True))
+            means, variances = map(
+                np.array, zip(*map(particle_filter.step, body.points), strict=True)
+            )
     points, sd = sequence.points.astype(float), np.full(sequence.points.shape, np.nan)
     rows = sequence.frame_numbers - sequence.frame_numbers[0]
     points[:, body.columns] = means[rows] * body.scale + body.origin
     sd[:, body.columns] = np.sqrt(variances[rows]) * np.abs(body.scale)
-    if others := [name for n, name in enumerate(sequence.labels) if n not in body.columns]:
+    if unmodelled := [name for n, name in enumerate(sequence.labels) if n not in body.columns]:
         log.warning(
-            "%s: not in the model, and left as they are: %s.", sequence.source, listed(others)
+            "%s: not in the model, and left as they are: %s.",
+            sequence.source,
+            abbreviated_list(unmodelled),
         )
     return replace(sequence, points=points, sd=sd, confidence=None)
 
 
-def believable_stretches(sequence: ShapeSequence, model: ShapeModel) -> list[tuple[slice, Floats]]:
-    """The rows of each good stretch, and its points: no gaps, little noise, at the model's rate."""
-    flat = flattened(sequence) if model.prior.shape.shape[1] == 2 else sequence
-    body = conform(flat, model, cleaning.MIN_FRAMES)
-    points, good = cleaning.repaired(_denoised(body, model), model.prior.shape)
+def clean_segments(sequence: ShapeSequence, model: ShapeModel) -> list[tuple[slice, Floats]]:
+    """Cut a recording into denoised segments with no gaps, at the model's frame rate.
+
+    Returns:
+        For each segment, its rows in `sequence.gapless()`, and its points in centroid sizes.
+
+    Raises:
+        TrackkitError: If there is no segment of three frames or more.
+    """
+    projected = flattened(sequence) if model.prior.shape.shape[1] == 2 else sequence
+    body = conform(projected, model, cleaning.MIN_FRAMES)
+    points, is_usable = cleaning.repaired(_denoised(body, model), model.prior.shape)
     rate = model.fps or body.fps
-    parts = [
-        (part, cleaning.resampled(points[part], body.fps, rate))
-        for part in cleaning.stretches(good)
+    segments = [
+        (rows, cleaning.resampled(points[rows], body.fps, rate))
+        for rows in cleaning.usable_runs(is_usable)
     ]
-    if not (parts := [(part, own) for part, own in parts if len(own) >= 3]):
+    if not (segments := [(rows, segment) for rows, segment in segments if len(segment) >= 3]):
         raise TrackkitError(f"{sequence.source}: too few good frames in a row to judge its motion.")
-    return parts
+    return segments
 
 
-def _denoised(body: Body, model: ShapeModel) -> Floats:
+def _denoised(body: NormalisedSequence, model: ShapeModel) -> Floats:
+    """Smooth the points, or only remove their spikes if they are clean and complete."""
     noise = noise_level(body.points)
-    if noise < _NOISY and gaps.present(body.points).all():
+    if noise < _NEGLIGIBLE_NOISE_SD and gaps.present(body.points).all():
         return cleaning.without_spikes(body)
     with blas.limiter()():
         return smooth(Measurements.of(body.points, body.confidence, noise), model.prior, body.fps)[

@@ -1,7 +1,8 @@
-"""What bodies do: a joint Gaussian over all landmarks' places, velocities and accelerations.
+"""The motion prior: a Gaussian over all landmarks' positions, velocities and accelerations.
 
-It is stated in the body's own frame, in centroid sizes and seconds. So it holds at any heading,
-in any units, and at any frame rate. Unlike NSSA, it pulls a pose back towards those it has seen.
+It is stated in the body's frame of reference, in centroid sizes and seconds. So it holds at any
+heading, in any units, and at any frame rate. Unlike NSSA, it pulls a pose back towards those seen
+in training.
 """
 
 from collections.abc import Iterable
@@ -13,12 +14,19 @@ import numpy as np
 from trackkit.shapes import space
 from trackkit.types import Floats
 
-SMOOTHING = 0.012  # Seconds. Derivatives are taken at this resolution, above capture's own jitter.
+# Points are blurred with this sd, in seconds, so that derivatives ignore capture jitter.
+DERIVATIVE_BLUR = 0.012
 
 
 @dataclass(frozen=True)
 class Moments:
-    """Sums over frames of 1, of the features, and of their products. They add across sequences."""
+    """The sufficient statistics of a Gaussian, which add across sequences.
+
+    Attributes:
+        count: The number of frames.
+        first: The sum of the feature vectors.
+        second: The sum of their outer products.
+    """
 
     count: float
     first: Floats
@@ -26,17 +34,25 @@ class Moments:
 
     @classmethod
     def of(cls, features: Floats) -> "Moments":
+        """Compute the moments of a (frames, features) array."""
         return cls(len(features), features.sum(axis=0), features.T @ features)
 
     @classmethod
     def total(cls, parts: Iterable["Moments"]) -> "Moments":
+        """Add up the moments of several sequences."""
         counts, firsts, seconds = zip(*((p.count, p.first, p.second) for p in parts), strict=True)
         return cls(sum(counts), reduce(np.add, firsts), reduce(np.add, seconds))
 
 
 @dataclass(frozen=True)
 class MotionPrior:
-    """shape: the mean, which fixes the body's frame. There are 3 * landmarks * dims features."""
+    """A Gaussian over F = 3 * landmarks * dims features, as `body_features` computes them.
+
+    Attributes:
+        shape: The (landmarks, dims) mean shape, which fixes the body's frame of reference.
+        mean: (F,).
+        covariance: (F, F).
+    """
 
     shape: Floats
     mean: Floats
@@ -44,60 +60,81 @@ class MotionPrior:
 
     @classmethod
     def fit(cls, shape: Floats, moments: Moments) -> "MotionPrior":
+        """Fit the prior to the moments of features that were computed against `shape`."""
         mean = moments.first / moments.count
         return cls(shape, mean, moments.second / moments.count - np.outer(mean, mean))
 
-    def blended(self, other: "MotionPrior", share: float) -> "MotionPrior":
-        """The Gaussian with the moments of a mixture of the two."""
-        apart = other.mean - self.mean
-        covariance = (1 - share) * (self.covariance + share * np.outer(apart, apart))
+    def blended(self, other: "MotionPrior", weight: float) -> "MotionPrior":
+        """Return the Gaussian with the moments of a mixture in which `other` has this `weight`."""
+        difference = other.mean - self.mean
+        covariance = (1 - weight) * (self.covariance + weight * np.outer(difference, difference))
         return MotionPrior(
-            self.shape, self.mean + share * apart, covariance + share * other.covariance
+            self.shape, self.mean + weight * difference, covariance + weight * other.covariance
         )
 
     def block(self, order: int) -> slice:
-        """The features of the places (0), velocities (1) or accelerations (2)."""
+        """Return the features' slice for positions (0), velocities (1) or accelerations (2)."""
         return slice(order * self.shape.size, (order + 1) * self.shape.size)
 
-    def loosened(self, floors: tuple[float, float, float]) -> Floats:
-        """The covariance with room for what training never showed.
+    def regularised_covariance(self, floors: tuple[float, float, float]) -> Floats:
+        """Return the covariance, widened to allow for motion that training never showed.
 
-        Each block gains a share of its own mean variance. Places and velocities are also let off
-        the body's overall shift, turn and size, which a treadmill or a camera changes at will.
+        Positions are also freed from the body's overall translation, rotation and size, and
+        velocities from its translation, because a treadmill or a camera changes those at will.
+
+        Args:
+            floors: For positions, velocities and accelerations, the share of the block's mean
+                variance that is added to its diagonal.
         """
         covariance = self.covariance.copy()
         shifts = space.translations(*self.shape.shape)
         rigid = np.hstack([shifts, space.normal_basis(self.shape)])
         for order, floor in enumerate(floors):
             block = covariance[self.block(order), self.block(order)]
-            level = max(np.trace(block) - np.trace(shifts.T @ block @ shifts), 1e-4 * 10**order)
-            block += floor * level / len(block) * np.eye(len(block))
-            free = rigid if order == 0 else shifts
-            block += (100 if order < 2 else 0.1) * level * free @ free.T
+            total_variance = max(
+                np.trace(block) - np.trace(shifts.T @ block @ shifts), 1e-4 * 10**order
+            )
+            block += floor * total_variance / len(block) * np.eye(len(block))
+            nuisance = rigid if order == 0 else shifts
+            block += (100 if order < 2 else 0.1) * total_variance * nuisance @ nuisance.T
         return covariance
 
 
 def body_features(points: Floats, fps: float, shape: Floats) -> Floats:
-    """(T - 2, features) for all but the ends of (T, landmarks, dims) points in centroid sizes."""
-    points = blurred(points, SMOOTHING * fps)
-    places = space.centred(points[1:-1])
+    """Compute positions, velocities and accelerations in the body's frame of reference.
+
+    Args:
+        points: (T, landmarks, dims), in centroid sizes, with no gaps.
+        fps: Their frame rate.
+        shape: The mean shape, to which each frame is rotated.
+
+    Returns:
+        (T - 2, 3 * landmarks * dims) features, for all frames but the first and last.
+    """
+    points = gaussian_blur(points, DERIVATIVE_BLUR * fps)
+    positions = space.centred(points[1:-1])
     velocities = (points[2:] - points[:-2]) * fps / 2
     accelerations = np.diff(points, 2, axis=0) * fps**2
-    turns = space.rotation_onto(places, shape)
-    return np.hstack([space.flat(part @ turns) for part in (places, velocities, accelerations)])
+    rotations = space.rotation_onto(positions, shape)
+    return np.hstack(
+        [space.flat(part @ rotations) for part in (positions, velocities, accelerations)]
+    )
 
 
-def blurred(values: Floats, sd: float, trend: bool = True) -> Floats:
-    """A Gaussian blur along the first axis. Past the ends a trend goes on, or else is mirrored."""
-    reach = min(int(3 * sd + 0.5), len(values) - 1)
-    if reach < 1:
+def gaussian_blur(values: Floats, sd: float, extend_trend: bool = True) -> Floats:
+    """Blur along the first axis with a Gaussian whose `sd` is in samples.
+
+    Beyond the ends, the values continue their trend if `extend_trend`, and are otherwise mirrored.
+    """
+    radius = min(int(3 * sd + 0.5), len(values) - 1)
+    if radius < 1:
         return values
-    kernel = np.exp(-0.5 * (np.arange(-reach, reach + 1) / sd) ** 2)
+    kernel = np.exp(-0.5 * (np.arange(-radius, radius + 1) / sd) ** 2)
     padded = np.pad(
         values,
-        [(reach, reach)] + [(0, 0)] * (values.ndim - 1),
+        [(radius, radius)] + [(0, 0)] * (values.ndim - 1),
         "reflect",
-        reflect_type="odd" if trend else "even",
+        reflect_type="odd" if extend_trend else "even",
     )
     return np.lib.stride_tricks.sliding_window_view(padded, len(kernel), axis=0) @ (
         kernel / kernel.sum()

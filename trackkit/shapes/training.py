@@ -7,18 +7,18 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from trackkit import blas
-from trackkit.errors import TrackkitError, check_method
+from trackkit.errors import TrackkitError, check_method, option
 from trackkit.shapes import change, cleaning, gaps, space
 from trackkit.shapes.dynamics import METHODS, Chart, fit_dynamics
 from trackkit.shapes.model import (
     NOMINAL_FPS,
-    Body,
+    NormalisedSequence,
     ShapeModel,
-    as_body,
+    abbreviated_list,
     flattened,
     is_mirrored,
-    listed,
     match,
+    normalise_sequence,
 )
 from trackkit.shapes.prior import Moments, MotionPrior, body_features
 from trackkit.types import Floats, ShapeSequence
@@ -26,19 +26,26 @@ from trackkit.types import Floats, ShapeSequence
 MIN_FRAMES = 4 * cleaning.MIN_FRAMES
 _FOLDS = 8
 _COMPARED_FRAMES = 20_000
-_UNALIGNED_FRAMES = 200  # It takes a decomposition for every frame, and is only there to lose.
+# The unaligned method needs a decomposition for every frame, and is only a baseline.
+_UNALIGNED_FRAMES = 200
 
 Recording = list[Floats]
-"""Its good stretches, each (frames, landmarks, dims) in centroid sizes."""
+"""A recording's usable runs of frames, each (frames, landmarks, dims) in centroid sizes."""
 
 log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
 class Training:
-    """errors: each method's mean squared error of shape, one frame ahead, on `held_out` frames.
+    """The result of `train_nssa`.
 
-    The model itself is then fitted to all `frames`.
+    Attributes:
+        model: The `ShapeModel`, fitted to all the usable frames. This is what `save_model` and
+            `filter_shapes` take.
+        errors: For each method's name, its mean squared error in predicting the shape one frame
+            ahead on the held-out frames. Shapes have a centroid size of one.
+        frames: The number of usable frames, at the model's frame rate.
+        held_out: The number of frames that were held out to measure `errors`.
     """
 
     model: ShapeModel
@@ -50,78 +57,97 @@ class Training:
 def train_nssa(
     sequences: Iterable[ShapeSequence], *, method: str = "nssa", dims: int | None = None
 ) -> Training:
-    """Learn how shapes move. Gaps are closed, and glitches cut out.
+    """Learn a shape model from recordings of one activity.
 
-    method: nssa, ssa, asm, ns-asm or nssa-unaligned.
-    dims: 2 takes a side view of 3D recordings.
+    Gaps are filled, glitches are cut out, and the recordings are resampled to their median frame
+    rate. Landmarks are matched by name, or by order where they have none.
+
+    Args:
+        sequences: Recordings of the same 3 to 300 landmarks, with at least 24 usable frames in all.
+        method: The dynamics that the model keeps. `nssa` is the nonstationary shape activity of Das
+            2010. Its baselines are `ssa` (stationary shape activity), `asm` (active shape model),
+            `ns-asm` (nonstationary ASM) and `nssa-unaligned` (NSSA without basis alignment).
+        dims: The model's dimensions, 2 or 3. With 2, 3D recordings are taken in side view. By
+            default they are the recordings'.
+
+    Returns:
+        A `Training`, which has the model as `.model`, and each method's held-out error.
+
+    Raises:
+        TrackkitError: If the recordings' landmarks or dimensions differ, or too few frames are
+            usable.
     """
     check_method(method, METHODS)
-    given = _agreeing([flattened(s) if dims == 2 else s for s in sequences], dims)
-    rates = [sequence.fps for sequence in given if sequence.fps]
+    matched = _with_common_landmarks([flattened(s) if dims == 2 else s for s in sequences], dims)
+    rates = [sequence.fps for sequence in matched if sequence.fps]
     fps = float(np.quantile(rates, 0.5, method="lower")) if rates else None
     with blas.limiter()():
-        everything = list(range(given[0].points.shape[1]))
-        bodies = [as_body(sequence, everything, fps, 1) for sequence in given]
-        recordings, shape = _recordings(bodies, given, fps or NOMINAL_FPS)
+        all_columns = list(range(matched[0].points.shape[1]))
+        bodies = [normalise_sequence(sequence, all_columns, fps, 1) for sequence in matched]
+        recordings, shape = _clean_recordings(bodies, matched, fps or NOMINAL_FPS)
         model = _fit(_at_least_two(recordings), Chart.at(method, shape), fps or NOMINAL_FPS)
-        errors, held_out = _compare(_at_least_two(recordings), shape)
+        errors, held_out = _compare_methods(_at_least_two(recordings), shape)
     sizes = [
-        body.scale[0] for body, s in zip(bodies, given, strict=True) if s.units == given[0].units
+        body.scale[0]
+        for body, s in zip(bodies, matched, strict=True)
+        if s.units == matched[0].units
     ]
     model = replace(
-        model, names=given[0].names, units=given[0].units, fps=fps, size=float(np.median(sizes))
+        model, names=matched[0].names, units=matched[0].units, fps=fps, size=float(np.median(sizes))
     )
     return Training(model, errors, sum(len(run) for runs in recordings for run in runs), held_out)
 
 
-def _agreeing(sequences: list[ShapeSequence], dims: int | None) -> list[ShapeSequence]:
-    """The sequences with their landmarks in one order, less those that none of them ever shows."""
+def _with_common_landmarks(sequences: list[ShapeSequence], dims: int | None) -> list[ShapeSequence]:
+    """Put all sequences' landmarks in one order, and drop those that none of them ever shows."""
     if not sequences:
         raise TrackkitError("No recordings to learn from.")
     fullest = max(sequences, key=lambda sequence: sequence.points.shape[1])
-    count, wanted = fullest.points.shape[1], dims or fullest.points.shape[2]
+    count, model_dims = fullest.points.shape[1], dims or fullest.points.shape[2]
     for sequence in sequences:
-        if sequence.points.shape[2] != wanted:
+        if sequence.points.shape[2] != model_dims:
             raise TrackkitError(
-                f"{sequence.source}: it is 2D, and the model is to be 3D. Use --dims 2."
+                f"{sequence.source}: it is 2D, and the model is to be 3D. Use {option('dims', 2)}."
             )
     ordered = [s.landmarks(match(s, fullest.names, count, fullest.source)) for s in sequences]
-    shown = np.any([gaps.present(sequence.points).any(axis=0) for sequence in ordered], axis=0)
-    if shown.all() or not shown.any():
+    is_seen = np.any([gaps.present(sequence.points).any(axis=0) for sequence in ordered], axis=0)
+    if is_seen.all() or not is_seen.any():
         return ordered
     log.warning(
-        "Left out, as they never appear: %s.", listed(np.array(fullest.labels)[~shown].tolist())
+        "Left out, as they never appear: %s.",
+        abbreviated_list(np.array(fullest.labels)[~is_seen].tolist()),
     )
-    kept = np.flatnonzero(shown).tolist()  # Numbers stand in as names, to tell which were kept.
+    kept = np.flatnonzero(is_seen).tolist()  # Numbers stand in as names, to tell which were kept.
     return [replace(sequence, names=fullest.labels).landmarks(kept) for sequence in ordered]
 
 
-def _recordings(
-    bodies: Sequence[Body], given: Sequence[ShapeSequence], fps: float
+def _clean_recordings(
+    bodies: Sequence[NormalisedSequence], matched: Sequence[ShapeSequence], fps: float
 ) -> tuple[list[Recording], Floats]:
-    """Each usable recording at one frame rate, and their mean shape."""
+    """Cut each recording into usable runs at one frame rate, and return them and the mean shape."""
     if (count := bodies[0].points.shape[1]) < 3:
-        raise TrackkitError(f"{given[0].source}: {count} landmarks have no shape; 3 are needed.")
+        raise TrackkitError(f"{matched[0].source}: {count} landmarks have no shape; 3 are needed.")
     clean = [cleaning.without_spikes(body) for body in bodies]
-    whole = [p[gaps.present(p).all(axis=1)] for p in clean]
-    if not any(map(len, whole)):
-        whole = [p[gaps.present(p).all(axis=1)] for p in map(gaps.interpolated, clean)]
-    if not any(map(len, whole)):
-        raise TrackkitError(f"{given[0].source}: no recording shows every landmark at some time.")
-    reference = _mean_of([max(whole, key=len)])
+    complete_frames = [p[gaps.present(p).all(axis=1)] for p in clean]
+    if not any(map(len, complete_frames)):
+        complete_frames = [p[gaps.present(p).all(axis=1)] for p in map(gaps.interpolated, clean)]
+    if not any(map(len, complete_frames)):
+        raise TrackkitError(f"{matched[0].source}: no recording shows every landmark at some time.")
+    reference = _mean_of([max(complete_frames, key=len)])
     recordings = []
-    for body, points, sequence in zip(bodies, clean, given, strict=True):
+    for body, points, sequence in zip(bodies, clean, matched, strict=True):
         if points.shape[2] == 2 and is_mirrored(body.points, reference):
             points = points * (-1, 1)
         runs = []
         if gaps.present(points).any():
-            points, good = cleaning.repaired(points, reference)
+            points, is_usable = cleaning.repaired(points, reference)
             runs = [
-                cleaning.resampled(points[part], body.fps, fps) for part in cleaning.stretches(good)
+                cleaning.resampled(points[part], body.fps, fps)
+                for part in cleaning.usable_runs(is_usable)
             ]
         if runs := [run for run in runs if len(run) >= cleaning.MIN_FRAMES]:
             recordings.append(runs)
-        elif len(given) > 1:
+        elif len(matched) > 1:
             log.warning(
                 "%s: left out: it has no %d good frames in a row.",
                 sequence.source,
@@ -129,19 +155,20 @@ def _recordings(
             )
     if (frames := sum(len(run) for runs in recordings for run in runs)) < MIN_FRAMES:
         raise TrackkitError(
-            f"{listed([sequence.source for sequence in given])}: too few frames: {frames} are "
-            f"usable, and training needs {MIN_FRAMES}."
+            f"{abbreviated_list([sequence.source for sequence in matched])}: too few frames: "
+            f"{frames} are usable, and training needs {MIN_FRAMES}."
         )
     return recordings, _mean_of([run for runs in recordings for run in runs])
 
 
 def _mean_of(runs: list[Floats]) -> Floats:
+    """Compute the mean shape of about 500 frames, spread over the runs."""
     stride = sum(map(len, runs)) // 500 + 1
     return space.mean_shape(space.preshape(np.concatenate([run[::stride] for run in runs])))
 
 
 def _at_least_two(recordings: list[Recording]) -> list[Recording]:
-    """Something must be held out, so a lone recording is cut into parts."""
+    """Cut a lone recording into parts, so that something can be held out."""
     if len(recordings) > 1:
         return recordings
     length = max(sum(map(len, recordings[0])) // 4, cleaning.MIN_FRAMES)
@@ -151,63 +178,71 @@ def _at_least_two(recordings: list[Recording]) -> list[Recording]:
 
 
 def _fit(recordings: list[Recording], chart: Chart, fps: float) -> ShapeModel:
-    """The model, with limits for change from each fold under a model of the other folds."""
+    """Fit the model, and set its limits for change by cross-validation."""
     count = min(_FOLDS, len(recordings))
     folds = [[run for runs in recordings[n::count] for run in runs] for n in range(count)]
     moments = [
         Moments.total(Moments.of(body_features(run, fps, chart.mean)) for run in fold)
         for fold in folds
     ]
-    raw = [[chart.coefficients(space.preshape(run)) for run in fold] for fold in folds]
+    coefficients = [[chart.coefficients(space.preshape(run)) for run in fold] for fold in folds]
     held_out = []
     for n, fold in enumerate(folds):
         prior = MotionPrior.fit(chart.mean, Moments.total(moments[:n] + moments[n + 1 :]))
-        dynamics = fit_dynamics(chart, [run for own in raw[:n] + raw[n + 1 :] for run in own])
+        dynamics = fit_dynamics(
+            chart, [run for other in coefficients[:n] + coefficients[n + 1 :] for run in other]
+        )
         held_out += [change.statistics(run, fps, prior, dynamics) for run in fold]
     prior = MotionPrior.fit(chart.mean, Moments.total(moments))
-    dynamics = fit_dynamics(chart, [run for own in raw for run in own])
-    rigid_sd = _rigid_steps([run for fold in folds for run in fold])
+    dynamics = fit_dynamics(chart, [run for fold_runs in coefficients for run in fold_runs])
+    rigid_sd = _rigid_sd([run for fold in folds for run in fold])
     limits = change.limits_from(np.vstack(held_out), prior)
     return ShapeModel(None, None, fps, 1.0, prior, dynamics, rigid_sd, limits)
 
 
-def _rigid_steps(runs: list[Floats]) -> Floats:
-    """The sds of eq. 3.27: a frame's step in log size, and in each angle."""
+def _rigid_sd(runs: list[Floats]) -> Floats:
+    """Estimate the sds of a frame's change in log size, and in each angle (eq. 3.27)."""
     steps = []
     for run in runs:
         dims, shapes = run.shape[2], space.preshape(run)
-        turns = space.rotation_onto(shapes[1:], shapes[:-1]) - np.eye(dims)
-        angles = np.square(turns).sum(axis=(1, 2)) / (dims * (dims - 1))
-        steps.append([np.diff(np.log(space.centroid_size(run))) ** 2, angles])
+        rotation_offsets = space.rotation_onto(shapes[1:], shapes[:-1]) - np.eye(dims)
+        squared_angles = np.square(rotation_offsets).sum(axis=(1, 2)) / (dims * (dims - 1))
+        steps.append([np.diff(np.log(space.centroid_size(run))) ** 2, squared_angles])
     return np.sqrt(np.hstack(steps).mean(axis=1)) + 1e-6
 
 
-def _compare(recordings: list[Recording], shape: Floats) -> tuple[dict[str, float], int]:
-    """Hold out every fourth recording, and measure each method's modelling error there (§3.7.1)."""
-    unseen = range(min(3, len(recordings) - 1), len(recordings), 4)
-    sides = [
+def _compare_methods(recordings: list[Recording], shape: Floats) -> tuple[dict[str, float], int]:
+    """Measure each method's modelling error on every fourth recording, held out (§3.7.1).
+
+    Returns:
+        The errors by method, and the number of held-out frames.
+    """
+    test_indices = range(min(3, len(recordings) - 1), len(recordings), 4)
+    splits = [
         [
             space.preshape(run)
             for n, runs in enumerate(recordings)
-            if (n in unseen) == side
+            if (n in test_indices) == is_test
             for run in runs
         ]
-        for side in (False, True)
+        for is_test in (False, True)
     ]
     errors = {}
     for name, method in METHODS.items():
         chart = Chart.at(name, shape)
-        budget = _COMPARED_FRAMES if method.aligned else _UNALIGNED_FRAMES
-        known, held = ([chart.coefficients(run) for run in _some(side, budget)] for side in sides)
-        dynamics = fit_dynamics(chart, known)
-        errors[name] = float(
-            np.square(np.vstack(list(map(dynamics.innovations, held)))).sum(axis=1).mean()
+        budget = _COMPARED_FRAMES if method.is_basis_aligned else _UNALIGNED_FRAMES
+        train, test = (
+            [chart.coefficients(run) for run in _subsample(split, budget)] for split in splits
         )
-    return errors, sum(map(len, _some(sides[1], _COMPARED_FRAMES)))
+        dynamics = fit_dynamics(chart, train)
+        errors[name] = float(
+            np.square(np.vstack(list(map(dynamics.innovations, test)))).sum(axis=1).mean()
+        )
+    return errors, sum(map(len, _subsample(splits[1], _COMPARED_FRAMES)))
 
 
-def _some(runs: list[Floats], budget: int) -> list[Floats]:
-    """About `budget` frames, in pieces spread evenly over all the runs."""
+def _subsample(runs: list[Floats], budget: int) -> list[Floats]:
+    """Select about `budget` frames, in pieces spread evenly over all the runs."""
     if sum(map(len, runs)) <= budget:
         return runs
     length = max(budget // 50, cleaning.MIN_FRAMES)

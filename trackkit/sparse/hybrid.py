@@ -1,4 +1,4 @@
-"""Signals with a dense part and a sparse part (Sankaranarayanan 2009, ch. 7)."""
+"""Recovery of signals with a dense part and a sparse part (Sankaranarayanan 2009, ch. 7)."""
 
 import numpy as np
 
@@ -7,14 +7,23 @@ from trackkit.errors import TrackkitError
 from trackkit.types import Floats, Indices
 
 METHODS = ("hybrid", "subspace", "cosamp")
-_ROUNDS = 30
+_MAX_ITERATIONS = 30
 
 
 def recover_hybrid(matrix: Floats, measurements: Floats, dense: int, sparsity: int) -> Floats:
-    """(T, d) signals whose first `dense` entries are free, and `sparsity` of the rest not zero.
+    """Recover each row's signal by the modified CoSaMP of Table 7.1.
 
-    This is the modified CoSaMP of Table 7.1. With no sparsity it is subspace sampling, and with
-    nothing dense it is plain CoSaMP (Needell and Tropp 2009).
+    With a `sparsity` of 0 this is subspace sampling, and with a `dense` of 0 it is plain CoSaMP
+    (Needell and Tropp 2009).
+
+    Args:
+        matrix: The (M, d) sensing matrix.
+        measurements: (T, M).
+        dense: The number of leading entries that may take any value.
+        sparsity: The number of nonzero entries among the rest.
+
+    Returns:
+        The (T, d) signals.
     """
     rows, size = matrix.shape
     if min(dense, sparsity) < 0 or not 0 < dense + sparsity <= min(rows, size):
@@ -24,85 +33,104 @@ def recover_hybrid(matrix: Floats, measurements: Floats, dense: int, sparsity: i
             f"{size} entries. Together they must be from 1 to {min(rows, size)}."
         )
     # The dense columns are in every support, so they are projected out once for all signals.
-    inverse = np.linalg.pinv(matrix[:, :dense])
-    rest = matrix[:, dense:] - matrix[:, :dense] @ (inverse @ matrix[:, dense:])
-    norms = np.linalg.norm(rest, axis=0)
+    pseudoinverse = np.linalg.pinv(matrix[:, :dense])
+    projected = matrix[:, dense:] - matrix[:, :dense] @ (pseudoinverse @ matrix[:, dense:])
+    norms = np.linalg.norm(projected, axis=0)
     scales = np.divide(
         1, norms, out=np.zeros_like(norms), where=norms > 1e-9 * np.abs(matrix).max()
     )
     sparse = np.zeros((len(measurements), size - dense))
     if sparsity:
-        rest = rest * scales
-        _pursue(
-            rest.T @ rest,
-            measurements @ rest,
+        projected = projected * scales
+        _cosamp(
+            projected.T @ projected,
+            measurements @ projected,
             sparsity,
             min(3 * sparsity, rows - dense, size - dense),
             sparse,
         )
         sparse *= scales
-    return np.hstack([(measurements - sparse @ matrix[:, dense:].T) @ inverse.T, sparse])
+    return np.hstack([(measurements - sparse @ matrix[:, dense:].T) @ pseudoinverse.T, sparse])
 
 
 @kernel
-def _pursue(gram: Floats, matches: Floats, sparsity: int, widest: int, signals: Floats) -> None:
+def _cosamp(
+    gram: Floats, correlations: Floats, sparsity: int, max_support: int, signals: Floats
+) -> None:
+    """Run CoSaMP for each row, and write the results into the zeroed (T, d) `signals`.
+
+    Args:
+        gram: The (d, d) Gram matrix of columns of unit norm.
+        correlations: The (T, d) products of the measurements with those columns.
+        sparsity: The number of entries to keep.
+        max_support: The most entries that a merged support may have.
+    """
     size = len(gram)
-    support = np.empty(widest, np.int64)
+    support = np.empty(max_support, np.int64)
     kept = np.empty(sparsity, np.int64)
-    values = np.empty(widest)
-    root, scores = np.empty((widest, widest)), np.empty(size)
-    for n in range(len(matches)):
-        match, signal, held, explained = matches[n], signals[n], 0, 0.0
-        for _ in range(_ROUNDS):
-            scores[:] = match
-            for i in range(held):
+    values = np.empty(max_support)
+    cholesky, scores = np.empty((max_support, max_support)), np.empty(size)
+    for n in range(len(correlations)):
+        correlation, signal, kept_count, best_energy = correlations[n], signals[n], 0, 0.0
+        for _ in range(_MAX_ITERATIONS):
+            scores[:] = correlation
+            for i in range(kept_count):
                 support[i] = kept[i]
                 for j in range(size):
                     scores[j] -= signal[kept[i]] * gram[kept[i], j]
             for j in range(size):
                 scores[j] = abs(scores[j])
-            for i in range(held):
+            for i in range(kept_count):
                 scores[kept[i]] = -1
-            count = min(held + 2 * sparsity, widest)
-            for i in range(held, count):
+            count = min(kept_count + 2 * sparsity, max_support)
+            for i in range(kept_count, count):
                 support[i] = np.argmax(scores)
                 scores[support[i]] = -1
-            _fit(gram, match, support, count, root, values)
+            _least_squares(gram, correlation, support, count, cholesky, values)
             for i in range(sparsity):  # Bring the largest to the front.
                 best = i
                 for j in range(i + 1, count):
                     best = j if abs(values[j]) > abs(values[best]) else best
                 support[i], support[best], values[best] = support[best], support[i], values[i]
-            energy = _fit(gram, match, support, sparsity, root, values)
-            if energy <= explained * (1 + 1e-9):
+            energy = _least_squares(gram, correlation, support, sparsity, cholesky, values)
+            if energy <= best_energy * (1 + 1e-9):
                 break
             signal[:] = 0
             for i in range(sparsity):
                 kept[i], signal[support[i]] = support[i], values[i]
-            held, explained = sparsity, energy
+            kept_count, best_energy = sparsity, energy
 
 
 @kernel_part
-def _fit(
-    gram: Floats, match: Floats, support: Indices, count: int, root: Floats, values: Floats
+def _least_squares(
+    gram: Floats,
+    correlation: Floats,
+    support: Indices,
+    count: int,
+    cholesky: Floats,
+    values: Floats,
 ) -> float:
-    """Least squares on a support, by Cholesky. Gives the energy that it explains."""
+    """Solve least squares on the first `count` entries of `support`, by Cholesky's method.
+
+    The coefficients go into `values`, and `cholesky` is scratch space. The result is the energy
+    that the fit explains.
+    """
     energy = 0.0
     for i in range(count):
-        value = match[support[i]]
+        value = correlation[support[i]]
         for j in range(i + 1):
             total = gram[support[i], support[j]]
             for k in range(j):
-                total -= root[i, k] * root[j, k]
+                total -= cholesky[i, k] * cholesky[j, k]
             if j < i:
-                root[i, j] = total / root[j, j]
-                value -= root[i, j] * values[j]
+                cholesky[i, j] = total / cholesky[j, j]
+                value -= cholesky[i, j] * values[j]
             else:
-                root[i, i] = np.sqrt(max(total, 1e-10))
-        values[i] = value / root[i, i]
+                cholesky[i, i] = np.sqrt(max(total, 1e-10))
+        values[i] = value / cholesky[i, i]
         energy += values[i] ** 2
     for i in range(count - 1, -1, -1):
         for k in range(i + 1, count):
-            values[i] -= root[k, i] * values[k]
-        values[i] /= root[i, i]
+            values[i] -= cholesky[k, i] * values[k]
+        values[i] /= cholesky[i, i]
     return energy

@@ -13,7 +13,14 @@ MAX_UNKNOWNS = 10_000
 
 @dataclass(frozen=True)
 class Problem:
-    """matrix: (M, d). measurements: (T, M). initial: (d,), the signal one step before."""
+    """The inputs of a recovery: measurements = signals @ matrix.T + noise.
+
+    Attributes:
+        matrix: The (M, d) sensing matrix.
+        measurements: (T, M), a row for each time step.
+        initial: The (d,) signal one step before the first row, if it is known.
+        noise_sd: The standard deviation of the measurement noise, if it is known.
+    """
 
     matrix: Floats
     measurements: Floats
@@ -22,17 +29,23 @@ class Problem:
 
     @property
     def column_norm(self) -> float:
-        """How much a unit of one entry shows in the measurements, on average."""
+        """The root mean square norm of the matrix's columns."""
         return float(np.sqrt(np.square(self.matrix).sum(axis=0).mean()))
 
 
 @dataclass(frozen=True)
-class Scales:
-    """The sd of the noise and of an entry's step, and how many entries are not zero."""
+class SignalScales:
+    """The parameters of the signal model, given or learned.
+
+    Attributes:
+        noise_sd: The standard deviation of the measurement noise.
+        step_sd: The standard deviation of a nonzero entry's change in one step.
+        support_size: The mean number of nonzero entries.
+    """
 
     noise_sd: float
     step_sd: float
-    active: float
+    support_size: float
 
 
 def checked_problem(
@@ -41,6 +54,11 @@ def checked_problem(
     initial: ArrayLike | None,
     noise_sd: ArrayLike | None,
 ) -> Problem:
+    """Validate the caller's arrays, and convert them to a `Problem` of floats.
+
+    Raises:
+        TrackkitError: If an array has the wrong shape, or holds anything but finite real numbers.
+    """
     sensing, measured = _real("matrix", matrix), _real("measurements", measurements)
     if sensing.ndim != 2 or not sensing.any():
         raise TrackkitError(f"'matrix' has shape {sensing.shape}. It must be (M, d), and not zero.")
@@ -67,6 +85,7 @@ def checked_problem(
 
 
 def _real(name: str, values: ArrayLike) -> Floats:
+    """Convert an array to floats, and refuse it by `name` unless it is real and finite."""
     array = np.asarray(values)
     if array.dtype.kind not in "buif" or not np.isfinite(array).all():
         raise TrackkitError(f"'{name}' must hold only real, finite numbers.")

@@ -30,13 +30,33 @@ def recover(
     dense: int | None = None,
     sparsity: int | None = None,
 ) -> Floats:
-    """The (T, d) sparse signals behind `measurements = signals @ matrix.T + noise`.
+    """Recover a sequence of sparse signals from `measurements = signals @ matrix.T + noise`.
 
-    matrix: (M, d). measurements: (T, M). initial: (d,), the signal one step before the first row.
-    noise_sd: estimated if it is not given.
-    dense, sparsity: for hybrid, subspace and cosamp, which take each row alone: how many leading
-        entries are free (M / 3), and how many of the rest are not zero (a quarter of what M
-        leaves).
+    Args:
+        matrix: The (M, d) sensing matrix, with up to 10,000 rows and columns.
+        measurements: (T, M), a row for each time step, or (M,) for a single step.
+        initial: The (d,) signal one step before the first row. It is estimated if it is not given.
+        noise_sd: The standard deviation of the noise, in the measurements' units. It is estimated
+            if it is not given.
+        method: `default` is a Bayesian filter over the signal and its support. `pafimocs`, `pfmt`
+            and `pf` are the particle filters of Das 2010, ch. 5, and `cs`, `modcs`, `regmodcs` and
+            `weighted_l1` are its convex baselines. `hybrid`, `subspace` and `cosamp`
+            (Sankaranarayanan 2009, ch. 7) solve each row alone, and use neither `initial` nor
+            `noise_sd`.
+        particles: The number of particles for the particle filters, from 1 to 100,000.
+        solver: `fast`, or the slow reference `cvxpy`, for the methods that solve convex problems.
+        seed: The seed of the particle filters' random numbers.
+        dense: For `hybrid` and `subspace`, the number of leading entries that may take any value.
+            The default is a third of the smaller of M and d.
+        sparsity: For `hybrid` and `cosamp`, the number of nonzero entries among the rest. The
+            default is a quarter of what `dense` leaves of the smaller of M and d.
+
+    Returns:
+        The (T, d) signals.
+
+    Raises:
+        TrackkitError: If the arrays' shapes disagree, or they hold anything but finite real
+            numbers.
     """
     check_method(method, METHODS)
     if solver not in ("fast", "cvxpy"):
@@ -46,14 +66,14 @@ def recover(
     problem = checked_problem(matrix, measurements, initial, noise_sd)
     if method in hybrid.METHODS:
         rows = min(problem.matrix.shape)
-        dense = 0 if method == "cosamp" else rows // 3 if dense is None else dense
-        sparsity = (
-            0
-            if method == "subspace"
-            else max((rows - dense) // 4, 1)
-            if sparsity is None
-            else sparsity
-        )
+        if method == "cosamp":
+            dense = 0
+        elif dense is None:
+            dense = rows // 3
+        if method == "subspace":
+            sparsity = 0
+        elif sparsity is None:
+            sparsity = max((rows - dense) // 4, 1)
         return hybrid.recover_hybrid(problem.matrix, problem.measurements, dense, sparsity)
     with blas.limiter()():
         signals, scales = recover_bayes(problem)  # The other methods need its scales too.

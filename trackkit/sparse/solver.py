@@ -1,6 +1,6 @@
 """Regularised modified-CS for many particles at once.
 
-Each row y of the targets has its own ridge, anchor and sparsity weights, and all share the matrix:
+Each row y of the targets has its ridge, anchor and sparsity weights, and all share the matrix:
 
     minimise  ½‖y - A x - o‖² + ½ Σ ridge (x - anchor)² + Σ sparsity |x| + outlier ‖o‖₁
 
@@ -20,14 +20,25 @@ SolverName = Literal["fast", "cvxpy"]
 
 _MAX_SWEEPS = 20_000
 _MAX_ROUNDS = 2000
-_SWEEPS_A_ROUND = 30
-_ENOUGH_A_ROUND = 0.1  # The next round moves the minimum, so finding it exactly is wasted.
-_SINGLE_TOLERANCE, _SINGLE_ROUNDS = 1e-5, 100  # As far as single precision is taken.
+_SWEEPS_PER_ROUND = 30
+# A round ends when its steps have shrunk to this share of its first. The next round moves the
+# minimum, so finding it exactly would be wasted.
+_ROUND_REDUCTION = 0.1
+# Single precision is used down to this tolerance, and for at most this many rounds.
+_FLOAT32_TOLERANCE, _FLOAT32_ROUNDS = 1e-5, 100
 
 
 @dataclass(frozen=True)
 class Penalties:
-    """ridge, anchor, sparsity: (N, d). outlier: the residual beyond which a row is an outlier."""
+    """The penalties of N problems, as in the module's formula.
+
+    Attributes:
+        ridge: (N, d) weights of the squared distance from the anchor.
+        anchor: (N, d) signals that the ridge shrinks towards. Descent starts there too.
+        sparsity: (N, d) l1 weights.
+        outlier: The residual beyond which a measurement counts as an outlier, or None for no
+            outliers.
+    """
 
     ridge: Floats
     anchor: Floats
@@ -36,47 +47,70 @@ class Penalties:
 
 
 class Solver:
-    """`fast` is coordinate descent on the shared Gram matrix; `cvxpy` is the reference."""
+    """A solver for problems that share one matrix."""
 
     def __init__(self, matrix: Floats, name: SolverName = "fast", tolerance: float = 1e-8) -> None:
-        """tolerance: descent stops when no step exceeds this share of the largest coefficient."""
+        """Precompute the Gram matrix.
+
+        Args:
+            matrix: The (M, d) matrix A.
+            name: `fast` is coordinate descent on the Gram matrix, and `cvxpy` is the slow
+                reference.
+            tolerance: Descent stops when no step exceeds this share of the largest coefficient.
+        """
         self.matrix, self.name, self.tolerance = np.ascontiguousarray(matrix), name, tolerance
         self.gram = matrix.T @ matrix
 
     def solve(self, targets: Floats, penalties: Penalties) -> Floats:
-        """(N, d) signals for (N, M) targets."""
+        """Return the (N, d) signals that minimise the cost for (N, M) targets."""
         if self.name == "cvxpy":
             return np.array([self._reference(y, penalties, row) for row, y in enumerate(targets)])
         if penalties.outlier is not None:
             return self._solve_robustly(targets, penalties, penalties.outlier)
         signals = np.array(penalties.anchor, float, order="C")
-        slacks = targets @ self.matrix - signals @ self.gram + penalties.ridge * signals
-        _settle(self.gram, slacks, penalties.ridge, penalties.sparsity, signals, self.tolerance)
+        correlations = targets @ self.matrix - signals @ self.gram + penalties.ridge * signals
+        _minimise_all(
+            self.gram, correlations, penalties.ridge, penalties.sparsity, signals, self.tolerance
+        )
         return signals
 
     def _solve_robustly(self, targets: Floats, penalties: Penalties, limit: float) -> Floats:
-        """Minimising over o leaves Huber's loss, which the plain squared loss bounds from above.
+        """Solve with the outlier term, by accelerated majorisation-minimisation.
 
-        Each round descends on that bound, taken at a point pushed on by Nesterov's momentum. The
+        Minimising over o leaves Huber's loss, which the plain squared loss bounds from above. Each
+        round descends on that bound, taken at a point extrapolated by Nesterov's momentum. The
         products with the matrix take most of the time, so the early rounds are in single precision.
         """
         signals = np.array(penalties.anchor, float, order="C")
-        probes, ages, pull = signals.copy(), np.zeros(len(signals)), penalties.ridge * signals
+        extrapolated, momentum_steps, ridge_term = (
+            signals.copy(),
+            np.zeros(len(signals)),
+            penalties.ridge * signals,
+        )
         weights = penalties.ridge, penalties.sparsity
         for matrix, tolerance, rounds in (
             (
                 self.matrix.astype(np.float32),
-                max(self.tolerance, _SINGLE_TOLERANCE),
-                _SINGLE_ROUNDS,
+                max(self.tolerance, _FLOAT32_TOLERANCE),
+                _FLOAT32_ROUNDS,
             ),
             (self.matrix, self.tolerance, _MAX_ROUNDS),
         ):
             rows: Indices = np.arange(len(signals))
             for _ in range(rounds):
-                fitted = probes[rows].astype(matrix.dtype) @ matrix.T
+                fitted = extrapolated[rows].astype(matrix.dtype) @ matrix.T
                 _clip_residuals(fitted, targets, rows, limit)
-                slacks = fitted @ matrix + pull[rows]
-                rows = _advance(self.gram, slacks, *weights, signals, probes, ages, rows, tolerance)
+                correlations = fitted @ matrix + ridge_term[rows]
+                rows = _accelerated_round(
+                    self.gram,
+                    correlations,
+                    *weights,
+                    signals,
+                    extrapolated,
+                    momentum_steps,
+                    rows,
+                    tolerance,
+                )
                 if not len(rows):
                     break
             if tolerance == self.tolerance and not len(rows):
@@ -84,14 +118,19 @@ class Solver:
         return signals
 
     def _reference(self, target: Floats, penalties: Penalties, row: int) -> Floats:
+        """Solve the problem of one `row` with cvxpy."""
         import cvxpy as cp
 
         # The interior-point method is at its most accurate on numbers near one.
         scale = np.sqrt(self.gram.diagonal().mean()) or 1.0
         signal = cp.Variable(self.matrix.shape[1])
         residual = target / scale - (self.matrix / scale) @ signal
-        drift = cp.multiply(np.sqrt(penalties.ridge[row]) / scale, signal - penalties.anchor[row])
-        cost = cp.sum_squares(drift) / 2 + (penalties.sparsity[row] / scale**2) @ cp.abs(signal)
+        ridge_residual = cp.multiply(
+            np.sqrt(penalties.ridge[row]) / scale, signal - penalties.anchor[row]
+        )
+        cost = cp.sum_squares(ridge_residual) / 2 + (penalties.sparsity[row] / scale**2) @ cp.abs(
+            signal
+        )
         if penalties.outlier is not None:
             outliers = cp.Variable(len(target))
             residual -= outliers
@@ -113,79 +152,107 @@ def _clip_residuals(fitted: Floats, targets: Floats, rows: Indices, limit: float
 
 
 @kernel
-def _settle(
-    gram: Floats, slacks: Floats, ridge: Floats, sparsity: Floats, signals: Floats, tolerance: float
-) -> None:
-    """Take each signal to its minimum, in place."""
-    for n in range(len(signals)):
-        _descend(gram, slacks[n], ridge[n], sparsity[n], signals[n], tolerance, _MAX_SWEEPS, 0.0)
-
-
-@kernel
-def _advance(
+def _minimise_all(
     gram: Floats,
-    slacks: Floats,
+    correlations: Floats,
     ridge: Floats,
     sparsity: Floats,
     signals: Floats,
-    probes: Floats,
-    ages: Floats,
+    tolerance: float,
+) -> None:
+    """Take each signal to its minimum, in place."""
+    for n in range(len(signals)):
+        _coordinate_descent(
+            gram, correlations[n], ridge[n], sparsity[n], signals[n], tolerance, _MAX_SWEEPS, 0.0
+        )
+
+
+@kernel
+def _accelerated_round(
+    gram: Floats,
+    correlations: Floats,
+    ridge: Floats,
+    sparsity: Floats,
+    signals: Floats,
+    extrapolated: Floats,
+    momentum_steps: Floats,
     rows: Indices,
     tolerance: float,
 ) -> Indices:
-    """One round for these rows, in place, from their probes. Gives the rows that still move."""
-    moving, count = np.empty_like(rows), 0
-    for at, n in enumerate(rows):
-        signal, probe = signals[n], probes[n]
-        after, slack = probe.copy(), slacks[at].copy()
-        _descend(
-            gram, slack, ridge[n], sparsity[n], after, tolerance, _SWEEPS_A_ROUND, _ENOUGH_A_ROUND
+    """Run one round for the given `rows`, in place, from their extrapolated points.
+
+    A row's momentum restarts when it overshoots. The result is the rows that have not converged.
+    """
+    unconverged, count = np.empty_like(rows), 0
+    for position, n in enumerate(rows):
+        signal, start = signals[n], extrapolated[n]
+        updated, correlation = start.copy(), correlations[position].copy()
+        _coordinate_descent(
+            gram,
+            correlation,
+            ridge[n],
+            sparsity[n],
+            updated,
+            tolerance,
+            _SWEEPS_PER_ROUND,
+            _ROUND_REDUCTION,
         )
-        overshoot = largest_step = largest = 0.0
-        for j in range(len(after)):
-            overshoot += (slack[j] - slacks[at, j]) * (after[j] - signal[j])
-            largest_step = max(largest_step, abs(after[j] - probe[j]))
-            largest = max(largest, abs(after[j]))
-        ages[n] = 0 if overshoot > 0 else ages[n] + 1
-        for j in range(len(after)):
-            probe[j] = after[j] + ages[n] / (ages[n] + 3) * (after[j] - signal[j])
-            signal[j] = after[j]
-        if largest_step > tolerance * largest:
-            moving[count] = n
+        overshoot = largest_step = largest_value = 0.0
+        for j in range(len(updated)):
+            overshoot += (correlation[j] - correlations[position, j]) * (updated[j] - signal[j])
+            largest_step = max(largest_step, abs(updated[j] - start[j]))
+            largest_value = max(largest_value, abs(updated[j]))
+        momentum_steps[n] = 0 if overshoot > 0 else momentum_steps[n] + 1
+        for j in range(len(updated)):
+            start[j] = updated[j] + momentum_steps[n] / (momentum_steps[n] + 3) * (
+                updated[j] - signal[j]
+            )
+            signal[j] = updated[j]
+        if largest_step > tolerance * largest_value:
+            unconverged[count] = n
             count += 1
-    return moving[:count]
+    return unconverged[:count]
 
 
 @kernel_part
-def _descend(
+def _coordinate_descent(
     gram: Floats,
-    slack: Floats,
+    correlation: Floats,
     ridge: Floats,
     sparsity: Floats,
     signal: Floats,
     tolerance: float,
     sweeps: int,
-    enough: float,
+    reduction: float,
 ) -> None:
-    """Lower ½ x'(gram + ridge)x - pull'x + sparsity'|x| in place, one coordinate at a time.
+    """Lower ½ x'(gram + ridge)x - b'x + sparsity'|x| in place, one coordinate at a time.
 
-    slack: pull - gram x, which is kept so. enough: it also stops once the steps have shrunk to this
-    share of the first sweep's.
+    Args:
+        correlation: The (d,) vector b - gram x, which is updated along with x.
+        signal: The (d,) vector x.
+        tolerance: It stops when no step exceeds this share of the largest coefficient.
+        sweeps: The most passes over the coordinates.
+        reduction: It also stops when the steps have shrunk to this share of the first sweep's.
     """
-    size, small = len(gram), 0.0
+    size, stopping_step = len(gram), 0.0
     for sweep in range(sweeps):
-        largest_step = largest = 0.0
+        largest_step = largest_value = 0.0
         for j in range(size):
-            wanted = slack[j] + gram[j, j] * signal[j]
-            excess, curvature = abs(wanted) - sparsity[j], gram[j, j] + ridge[j]
-            value = np.copysign(excess, wanted) / curvature if min(excess, curvature) > 0 else 0.0
+            unpenalised = correlation[j] + gram[j, j] * signal[j]
+            excess, curvature = abs(unpenalised) - sparsity[j], gram[j, j] + ridge[j]
+            value = (
+                np.copysign(excess, unpenalised) / curvature if min(excess, curvature) > 0 else 0.0
+            )
             step = value - signal[j]
             if step != 0:
                 signal[j] = value
                 for k in range(size):
-                    slack[k] -= gram[j, k] * step
-            largest_step, largest = max(largest_step, abs(step)), max(largest, abs(value))
+                    correlation[k] -= gram[j, k] * step
+            largest_step, largest_value = (
+                max(largest_step, abs(step)),
+                max(largest_value, abs(value)),
+            )
         if sweep == 0:
-            small = enough * largest_step
-        if largest_step <= max(tolerance * largest, small):
+            stopping_step = reduction * largest_step
+        if largest_step <= max(tolerance * largest_value, stopping_step):
             break

@@ -1,1 +1,1 @@
-"""Landmark files, one module a format. `reading` and `writing` choose among them."""
+"""Landmark files, with one module for each format. `reading` and `writing` choose among them."""

@@ -26,6 +26,7 @@ class _Joint:
 
 
 def read(path: Path) -> ShapeSequence:
+    """Read a BVH file, and compute the joints' positions by forward kinematics."""
     text = read_text(path, MAX_BYTES)
     if not (motion := _MOTION.search(text)):
         raise TrackkitError(f"{path}: truncated, or not a BVH file: it has no MOTION section.")
@@ -36,13 +37,14 @@ def read(path: Path) -> ShapeSequence:
         if len(values) < count * width or len(values) % width:
             raise truncated(path, len(values) // width, count)
         points = _positions(joints, values.reshape(-1, width))
-        fps = _rate(motion[2].replace(",", "."))
+        fps = _frame_rate(motion[2].replace(",", "."))
     except (ValueError, IndexError, ZeroDivisionError) as error:
         raise TrackkitError(f"{path}: truncated or damaged ({error}). Export it again.") from error
     return ShapeSequence(points, tuple(joint.name for joint in joints), fps)
 
 
 def _hierarchy(text: str) -> list[_Joint]:
+    """Parse the HIERARCHY section into joints, with parents before their children."""
     joints: list[_Joint] = []
     nesting: list[int | None] = []  # None stands for an End Site.
     for keyword, rest, closing in _ITEM.findall(text):
@@ -62,27 +64,28 @@ def _hierarchy(text: str) -> list[_Joint]:
 
 
 def _positions(joints: list[_Joint], values: Floats) -> Floats:
+    """Compute (frames, joints, 3) world positions from (frames, channels) values."""
     points = np.zeros((len(values), len(joints), 3))
-    turns: list[Floats] = []
+    rotations: list[Floats] = []
     columns = iter(values.T)
     for index, joint in enumerate(joints):
-        offset, turn = np.tile(joint.offset, (len(values), 1)), np.eye(3)
+        offset, orientation = np.tile(joint.offset, (len(values), 1)), np.eye(3)
         for channel in joint.channels:
             column = next(columns)
             if channel.endswith("position"):  # It replaces the offset, and is not added to it.
                 offset[:, "xyz".index(channel[0])] = column
             elif channel.endswith("rotation"):
-                turn = turn @ rotation(channel[0], np.radians(column))
+                orientation = orientation @ rotation(channel[0], np.radians(column))
         if joint.parent is not None:
-            offset = points[:, joint.parent] + (turns[joint.parent] @ offset[..., None])[..., 0]
-            turn = turns[joint.parent] @ turn
+            offset = points[:, joint.parent] + (rotations[joint.parent] @ offset[..., None])[..., 0]
+            orientation = rotations[joint.parent] @ orientation
         points[:, index] = offset
-        turns.append(turn)
+        rotations.append(orientation)
     return points
 
 
-def _rate(frame_time: str) -> float:
-    """A whole number, if the frame time is one's reciprocal to the digits that were written."""
+def _frame_rate(frame_time: str) -> float:
+    """Convert a frame time to a rate, which is whole if the written digits allow that."""
     rate, digits = 1 / float(frame_time), len(frame_time.partition(".")[2].rstrip("0"))
     whole = max(round(rate), 1)
     return float(whole) if abs(1 / whole - float(frame_time)) <= 10.0**-digits else rate

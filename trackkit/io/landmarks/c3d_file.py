@@ -1,4 +1,4 @@
-"""C3D, through the pure-Python `c3d` package: no file can crash the process."""
+"""C3D files. The `c3d` package is pure Python, so no file can crash the process."""
 
 import warnings
 from pathlib import Path
@@ -15,28 +15,29 @@ _MAX_LABELS = 255
 
 
 def read(path: Path) -> ShapeSequence:
+    """Read every point of a C3D file, in the file's units."""
     import c3d
 
     with naming(path, "read"), path.open("rb") as file, warnings.catch_warnings():
         warnings.simplefilter("ignore")
         try:
             reader = c3d.Reader(file)
-            promised, count = int(reader.frame_count), int(reader.point_used)
+            declared, count = int(reader.frame_count), int(reader.point_used)
             frames = [points[:, :4] for _, points, _ in reader.read_frames()] if count else []
             names = [name for key in ("LABELS", "LABELS2") for name in _texts(reader, key)][:count]
             fps = float(str(np.float32(reader.point_rate)))
             units = [*_texts(reader, "UNITS"), ""][0]
-        except Exception as error:  # The package has no error of its own for a bad file.
+        except Exception as error:  # The package raises no specific error for a bad file.
             raise TrackkitError(
                 f"{path}: truncated, or not a C3D file ({type(error).__name__}: {error})."
             ) from error
     if not frames:
         raise TrackkitError(f"{path}: truncated, or it holds no points.")
-    if len(frames) < promised:
+    if len(frames) < declared:
         if not _ends_after(reader, len(frames), path.stat().st_size):
-            raise truncated(path, len(frames), promised)
-        if len(frames) < promised - 1:  # Some writers count from 0, and so seem one short.
-            warn_short(path, len(frames), promised)
+            raise truncated(path, len(frames), declared)
+        if len(frames) < declared - 1:  # Some writers count from 0, and so seem one short.
+            warn_short(path, len(frames), declared)
     values = np.array(frames)
     points = np.where(values[..., 3:] < 0, np.nan, values[..., :3])  # A negative residual is a gap.
     names += map(str, range(len(names), count))
@@ -44,7 +45,10 @@ def read(path: Path) -> ShapeSequence:
 
 
 def _ends_after(reader: Any, frames: int, size: int) -> bool:
-    """Whether the file stops exactly at a frame's end: then its header is wrong, not its data."""
+    """Tell whether a file of `size` bytes ends exactly after this many frames.
+
+    If it does, its header's count is wrong and its data is whole.
+    """
     header = reader.header
     frame_bytes = (4 * header.point_count + header.analog_count) * (
         4 if reader.point_scale < 0 else 2
@@ -53,16 +57,19 @@ def _ends_after(reader: Any, frames: int, size: int) -> bool:
 
 
 def _texts(reader: Any, key: str) -> list[str]:
+    """Read the strings of the parameter `POINT:key`. There are none if it is absent."""
     parameter = reader.get(f"POINT:{key}")
     if parameter is None or not parameter.bytes:
         return []
     width, data = parameter.dimensions[0] if parameter.dimensions else 1, parameter.bytes
     return [
-        decode(data[at : at + width].rstrip(b"\0 ")).strip() for at in range(0, len(data), width)
+        decode(data[offset : offset + width].rstrip(b"\0 ")).strip()
+        for offset in range(0, len(data), width)
     ]
 
 
 def write(path: Path, sequence: ShapeSequence, fps: float) -> None:
+    """Write a 3D sequence as C3D, with a negative residual for each missing point."""
     import c3d
 
     names = [name.encode() for name in sequence.labels]

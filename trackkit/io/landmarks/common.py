@@ -1,4 +1,4 @@
-"""What several formats need."""
+"""Helpers that several landmark formats share."""
 
 import logging
 from collections.abc import Sequence
@@ -6,11 +6,12 @@ from pathlib import Path
 
 import numpy as np
 
-from trackkit.errors import TrackkitError, suggest
+from trackkit.errors import TrackkitError, option, suggest
 from trackkit.io.tables import Table
 from trackkit.types import Floats, Indices
 
-_SPARSE_VALUES = 2**24  # An array up to this size may be as empty as it likes.
+# An array of up to this many values is accepted however few of its frames have rows.
+_SPARSE_VALUES = 2**24
 MAX_VALUES = 2**29
 _UNITS = {"meter": "m", "metre": "m", "centimeter": "cm", "centimetre": "cm", "inche": "in"}
 _UNITS |= {"millimeter": "mm", "millimetre": "mm"}
@@ -19,22 +20,23 @@ log = logging.getLogger(__name__)
 
 
 class NotLandmarks(TrackkitError):
-    """A file of another kind altogether, which a walk through a folder may pass over."""
+    """The error for a file of another kind altogether, which a search of a folder may skip."""
 
 
 def unit_name(text: str) -> str | None:
+    """Abbreviate a unit's name, such as `Millimeters` to `mm`. An empty name gives None."""
     name = text.strip().lower()
     return _UNITS.get(name.removesuffix("s"), name) or None
 
 
-def choose(path: Path, individuals: Sequence[str], wanted: str | None) -> str:
-    """The individual that was asked for, by name or else by place from 0; by default the first."""
+def choose_individual(path: Path, individuals: Sequence[str], wanted: str | None) -> str:
+    """Select the `wanted` individual, by name or else by index from 0. The default is the first."""
     known = list(dict.fromkeys(individuals))
     if wanted is None:
         if len(known) > 1:
             log.info(
-                "%s: taking '%s', the first of %d individuals. Choose with --individual.",
-                *(path, known[0], len(known)),
+                "%s: taking '%s', the first of %d individuals. Choose with %s.",
+                *(path, known[0], len(known), option("individual")),
             )
         return known[0]
     if wanted in known:
@@ -45,34 +47,41 @@ def choose(path: Path, individuals: Sequence[str], wanted: str | None) -> str:
 
 
 def points_in(table: Table, columns: Sequence[Sequence[int]]) -> Floats:
-    """(rows, landmarks, axes) from each landmark's columns."""
+    """Read (rows, landmarks, axes) points from a table, given each landmark's column indices."""
     if not columns:
         raise TrackkitError(f"{table.path}: its header names no landmarks.")
     values = table.numbers(*(column for group in columns for column in group))
     return values.reshape(len(values), len(columns), len(columns[0]))
 
 
-def triples(first: int, count: int) -> list[range]:
-    """The columns of `count` landmarks that stand side by side as x, y, z."""
+def xyz_columns(first: int, count: int) -> list[range]:
+    """List the columns of `count` landmarks that stand side by side as x, y, z from `first`."""
     return [range(start, start + 3) for start in range(first, first + 3 * count, 3)]
 
 
 def whole_frames(table: Table, column: str | int) -> Indices:
+    """Read a column of frame numbers, and refuse any that is not a whole number."""
     values = table.numbers(column)[:, 0]
-    if (wrong := ~((np.abs(values) < 2**53) & (values == np.floor(values)))).any():
-        line = table.lines[np.argmax(wrong)]
+    if (is_invalid := ~((np.abs(values) < 2**53) & (values == np.floor(values)))).any():
+        line = table.lines[np.argmax(is_invalid)]
         raise TrackkitError(f"{table.path}, line {line}: a frame must be a whole number.")
     return values.astype(np.int64)
 
 
-def rate_from(frames: Indices, times: Floats) -> float | None:
-    """Frames a second: the roundest rate that the first and last times bear out."""
+def frame_rate_from(frames: Indices, times: Floats) -> float | None:
+    """Estimate the frame rate from frame numbers and their times in seconds.
+
+    The result is the roundest rate that agrees with the first and last times, or None if no time
+    passes.
+    """
     if len(times) < 2 or not (span := np.ptp(times)) > 0:
         return None
     rate = float(np.ptp(frames) / span)
     steps = np.diff(np.unique(times))
-    slack = max(np.ptp(steps) if np.ptp(steps) < 0.5 * steps.min() else 0, 1e-6) / span
-    return next((r for n in range(6) if abs((r := round(rate, n)) - rate) <= slack * rate), rate)
+    tolerance = max(np.ptp(steps) if np.ptp(steps) < 0.5 * steps.min() else 0, 1e-6) / span
+    return next(
+        (r for n in range(6) if abs((r := round(rate, n)) - rate) <= tolerance * rate), rate
+    )
 
 
 def check_size(path: Path, *shape: int, rows: int) -> None:
@@ -89,13 +98,14 @@ def check_size(path: Path, *shape: int, rows: int) -> None:
         )
 
 
-def truncated(path: Path, found: int, promised: int, what: str = "frames") -> TrackkitError:
+def truncated(path: Path, found: int, declared: int, what: str = "frames") -> TrackkitError:
+    """Build the error for a file that has fewer frames or points than its header declares."""
     return TrackkitError(
-        f"{path}: truncated: it has {found} {what} where its header says {promised}. "
+        f"{path}: truncated: it has {found} {what} where its header says {declared}. "
         "Copy or export it again."
     )
 
 
-def warn_short(path: Path, found: int, promised: float) -> None:
-    """For the formats whose writers are known to leave a wrong count in the header."""
-    log.warning("%s: it has %d frames, and its header says %d: truncated?", path, found, promised)
+def warn_short(path: Path, found: int, declared: float) -> None:
+    """Warn of too few frames, in a format whose writers often leave a wrong count in the header."""
+    log.warning("%s: it has %d frames, and its header says %d: truncated?", path, found, declared)

@@ -1,4 +1,4 @@
-"""Joint angles to rotations, for the skeleton formats."""
+"""Converting joint angles to rotations, for the skeleton formats."""
 
 import numpy as np
 
@@ -7,7 +7,7 @@ from trackkit.types import Floats
 
 @np.errstate(invalid="ignore")  # An infinite angle gives a missing point.
 def rotation(axis: str, radians: Floats) -> Floats:
-    """(..., 3, 3) rotations of column vectors about x, y or z."""
+    """Build (..., 3, 3) matrices that rotate column vectors about the axis `x`, `y` or `z`."""
     fixed = "xyz".index(axis.lower())
     a, b = (fixed + 1) % 3, (fixed + 2) % 3
     result = np.zeros((*np.shape(radians), 3, 3))

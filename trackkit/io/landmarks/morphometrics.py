@@ -1,4 +1,4 @@
-"""PTS (one annotated picture a file) and TPS (specimens, read as frames), as written."""
+"""PTS files (one for each annotated picture) and TPS files (whose specimens become frames)."""
 
 import re
 from collections.abc import Sequence
@@ -14,6 +14,7 @@ from trackkit.types import Floats, ShapeSequence
 
 
 def read_pts(path: Path, files: Sequence[Path]) -> ShapeSequence:
+    """Read PTS `files` as the frames of one sequence, which messages call `path`."""
     shapes = []
     for file in files:
         parts = re.search(r"(?is)n_points\s*:\s*(\d+)\s*\{([^}]*)", read_text(file, MAX_BYTES))
@@ -24,19 +25,20 @@ def read_pts(path: Path, files: Sequence[Path]) -> ShapeSequence:
 
 
 def read_tps(path: Path) -> ShapeSequence:
-    """Only the LM or LM3 landmarks: curves are left out, and SCALE is not applied."""
-    records = re.findall(r"(?im)^\s*LM(3?)\s*=\s*(\d+)((?:\n[^=\n]*$)*)", _trimmed(path))
+    """Read a TPS file's LM or LM3 landmarks. Curves are left out, and SCALE is not applied."""
+    records = re.findall(r"(?im)^\s*LM(3?)\s*=\s*(\d+)((?:\n[^=\n]*$)*)", _read_trimmed(path))
     if not records:
         raise TrackkitError(f"{path}: not a TPS file: it has no LM= line.")
-    shapes = [_points(path, body, int(count), 3 if deep else 2) for deep, count, body in records]
+    shapes = [_points(path, body, int(count), 3 if is_3d else 2) for is_3d, count, body in records]
     return ShapeSequence(_stacked(path, shapes))
 
 
-def _trimmed(path: Path) -> str:
+def _read_trimmed(path: Path) -> str:
     return re.sub(r"(?m)[ \t]+$", "", read_text(path, MAX_BYTES))
 
 
 def _points(path: Path, text: str, count: int, dims: int) -> Floats:
+    """Parse exactly `count` points. `NA` is a missing value, and a comma is a decimal point."""
     try:
         values = np.array(re.sub(r"(?i)\bna\b", "nan", text).replace(",", ".").split(), float)
     except ValueError as error:
@@ -49,6 +51,7 @@ def _points(path: Path, text: str, count: int, dims: int) -> Floats:
 
 
 def _stacked(path: Path, shapes: list[Floats]) -> Floats:
+    """Stack shapes into frames, and refuse them if their sizes differ."""
     for index, shape in enumerate(shapes):
         if shape.shape != shapes[0].shape:
             raise TrackkitError(

@@ -9,10 +9,12 @@ from trackkit.types import ShapeSequence
 
 
 def matches(table: Table) -> bool:
+    """Tell whether a table has Motive's `Format Version` row."""
     return table.find("format version") is not None
 
 
 def read(table: Table, individual: str | None) -> ShapeSequence:
+    """Read the markers, or else the bones or rigid bodies. `individual` is not used."""
     top, bottom = table.find("format version") or 0, table.find("frame")
     if bottom is None or bottom < top + 4:
         raise TrackkitError(f"{table.path}: truncated in its header. Copy or export it again.")
@@ -26,8 +28,8 @@ def read(table: Table, individual: str | None) -> ShapeSequence:
         if starts:
             break
     points = points_in(table.part(bottom + 1), [range(start, start + 3) for start in starts])
-    if len(points) < (promised := to_number(fields.get("total exported frames", ""))):
-        raise truncated(table.path, len(points), int(promised))
+    if len(points) < (declared := to_number(fields.get("total exported frames", ""))):
+        raise truncated(table.path, len(points), int(declared))
     names = tuple(columns[start][1] for start in starts)
     fps = to_number(fields.get("export frame rate", ""))
     return ShapeSequence(points, names, fps, unit_name(fields.get("length units", "")))

@@ -1,4 +1,4 @@
-"""Telling a landmark file's format, reading it, and checking what comes out."""
+"""Detecting a landmark file's format, reading it, and validating the result."""
 
 import os
 from collections import Counter
@@ -26,11 +26,11 @@ from trackkit.io.landmarks import (
     vicon,
     wide,
 )
-from trackkit.io.landmarks.common import NotLandmarks, check_size, choose
+from trackkit.io.landmarks.common import NotLandmarks, check_size, choose_individual
 from trackkit.io.tables import read_rows
 from trackkit.types import ShapeSequence
 
-_BY_SUFFIX = {
+_READERS_BY_SUFFIX = {
     ".amc": amc.read,
     ".bvh": bvh.read,
     ".c3d": c3d_file.read,
@@ -38,26 +38,44 @@ _BY_SUFFIX = {
     ".npz": npz.read,
     ".tps": morphometrics.read_tps,
 }
-_TABLES = (trc, qualisys, optitrack, deeplabcut, vicon, long, wide)
+_TABLE_FORMATS = (trc, qualisys, optitrack, deeplabcut, vicon, long, wide)
 _TABLE_SUFFIXES = {".csv", ".tsv", ".trc"}
 
 
 def read_shapes(path: str | os.PathLike[str], individual: str | None = None) -> ShapeSequence:
-    """Read any landmark file, or a folder of OpenPose or PTS frames.
+    """Read a landmark file of any supported format.
 
-    individual: which animal or person, by name or by place from 0, where there are several.
+    The formats are ASF/AMC, BVH, C3D, TRC, TPS, PTS, OpenPose's JSON, `.npz` and `.npy`; the text
+    exports of Vicon, Qualisys, OptiTrack, DeepLabCut, SLEAP and Anipose; and plain CSV, either long
+    (`frame,landmark,x,y`) or wide (`nose_x,nose_y`).
+
+    Args:
+        path: The file, or a folder with an OpenPose or PTS file for each frame.
+        individual: The animal, person or `Subject:` prefix to read, by name or by index from 0 (as
+            a string). The default is the first animal or person, or all of a marker file's
+            subjects.
+
+    Returns:
+        The sequence, with (frames, landmarks, 2 or 3) points that are NaN where missing. They are
+        in the file's units, except that AMC is converted to metres. What the file does not state is
+        None.
+
+    Raises:
+        TrackkitError: If the file is missing, damaged or not of landmarks, or has no such
+            individual.
     """
     path = Path(path)
     with naming(path, "read"):
         sequence = _read(path, individual)
     subjects = [name.rpartition(":")[0] for name in sequence.labels]
     if individual is not None and all(subjects):  # Marker systems write `Subject:Marker`.
-        chosen = choose(path, subjects, individual)
+        chosen = choose_individual(path, subjects, individual)
         sequence = sequence.landmarks([i for i, name in enumerate(subjects) if name == chosen])
     return _checked(replace(sequence, source=str(path)), path)
 
 
 def _read(path: Path, individual: str | None) -> ShapeSequence:
+    """Choose a reader by the file's suffix, or else by its table's header, and run it."""
     if not path.is_dir():
         check_file(path)
     files = _frame_files(path) if path.is_dir() else [path]
@@ -72,12 +90,12 @@ def _read(path: Path, individual: str | None) -> ShapeSequence:
         raise TrackkitError(f"{path}: an ASF is only a skeleton. Name the AMC that moves it.")
     if suffix == ".tkz":
         raise TrackkitError(f"{path}: it is compressed. Run `trackkit decompress` on it first.")
-    if suffix in _BY_SUFFIX:
-        return _BY_SUFFIX[suffix](path)
+    if suffix in _READERS_BY_SUFFIX:
+        return _READERS_BY_SUFFIX[suffix](path)
     table = read_rows(path)
-    for form in _TABLES:
-        if form.matches(table):
-            return form.read(table, individual)
+    for table_format in _TABLE_FORMATS:
+        if table_format.matches(table):
+            return table_format.read(table, individual)
     raise NotLandmarks(
         f"{path}: no landmarks found. A table needs columns such as frame,landmark,x,y or "
         "nose_x,nose_y."
@@ -85,30 +103,32 @@ def _read(path: Path, individual: str | None) -> ShapeSequence:
 
 
 def holds_landmarks(path: Path) -> bool:
-    """Whether a file is of landmarks, and not a table of boxes."""
-    if path.is_dir() or path.suffix.lower() in {*_BY_SUFFIX, ".json", ".pts"}:
+    """Tell whether a file holds landmarks, and not a table of boxes."""
+    if path.is_dir() or path.suffix.lower() in {*_READERS_BY_SUFFIX, ".json", ".pts"}:
         return True
     table = read_rows(path)
     if any({"w", "width"} & {cell.lower() for cell in row} for row in table.rows[:5]):
         return False
-    return any(form.matches(table) for form in _TABLES)
+    return any(table_format.matches(table) for table_format in _TABLE_FORMATS)
 
 
 def _checked(sequence: ShapeSequence, path: Path) -> ShapeSequence:
+    """Validate a sequence, make its names unique, and drop an invalid frame rate."""
     count, size, dims = sequence.points.shape
     if not count or not size:
         raise TrackkitError(f"{path}: it has {count} frames of {size} landmarks: nothing to read.")
     if sequence.names is not None and len(sequence.names) != size:
         raise TrackkitError(f"{path}: it has {len(sequence.names)} names for {size} landmarks.")
     frames = sequence.frame_numbers.astype(np.int64)
-    if (stalled := np.diff(frames) <= 0).any():
+    if (is_out_of_order := np.diff(frames) <= 0).any():
         raise TrackkitError(
-            f"{path}: frame {frames[np.argmax(stalled) + 1]} is repeated or out of order. Sort "
-            "the rows, and keep one individual."
+            f"{path}: frame {frames[np.argmax(is_out_of_order) + 1]} is repeated or out of "
+            "order. Sort the rows, and keep one individual."
         )
     check_size(path, frames[-1] - frames[0] + 1, size, dims, rows=len(frames))
     names, seen = [], Counter[str]()
-    for name in sequence.labels:  # Matching is by name, so each must be its own.
+    # Landmarks are matched by name, so each name must be unique.
+    for name in sequence.labels:
         seen[name] += 1
         names.append(name if seen[name] == 1 else f"{name}#{seen[name]}")
     return replace(
@@ -119,13 +139,14 @@ def _checked(sequence: ShapeSequence, path: Path) -> ShapeSequence:
     )
 
 
-def _shown(folder: Path) -> list[Path]:
+def _visible_entries(folder: Path) -> list[Path]:
+    """List a folder's entries in natural order, without hidden ones."""
     return sorted((p for p in folder.iterdir() if not p.name.startswith(".")), key=natural_key)
 
 
 def _frame_files(folder: Path) -> list[Path]:
-    """The files of a folder that holds one sequence, a frame a file."""
-    paths = _shown(folder)
+    """List a folder's OpenPose or PTS files, which are the frames of one sequence."""
+    paths = _visible_entries(folder)
     jsons = [path for path in paths if path.suffix.lower() == ".json"]
     if any(map(openpose.is_frame, jsons[:3])):
         return jsons
@@ -133,12 +154,15 @@ def _frame_files(folder: Path) -> list[Path]:
 
 
 def find_shapes(folder: Path) -> Iterator[Path]:
-    """Everything below a folder that may be a landmark sequence. Links to folders are not taken."""
+    """Yield each file or folder below `folder` that may be a landmark sequence.
+
+    Links to folders are not followed.
+    """
     with naming(folder, "read"):
         if _frame_files(folder):
             yield folder
-        for path in _shown(folder):
+        for path in _visible_entries(folder):
             if path.is_dir() and not path.is_symlink():
                 yield from find_shapes(path)
-            elif path.suffix.lower() in {*_BY_SUFFIX, *_TABLE_SUFFIXES}:
+            elif path.suffix.lower() in {*_READERS_BY_SUFFIX, *_TABLE_SUFFIXES}:
                 yield path

@@ -1,4 +1,4 @@
-"""Motion Analysis and OpenSim marker files."""
+"""TRC marker files, from Motion Analysis and OpenSim."""
 
 import csv
 from pathlib import Path
@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from trackkit.errors import TrackkitError
-from trackkit.io.landmarks.common import points_in, triples, unit_name, warn_short
+from trackkit.io.landmarks.common import points_in, unit_name, warn_short, xyz_columns
 from trackkit.io.tables import Table, as_cell, from_cell, is_number, to_number
 from trackkit.types import ShapeSequence
 
@@ -14,10 +14,12 @@ _FIELDS = ("DataRate", "CameraRate", "NumFrames", "NumMarkers", "Units")
 
 
 def matches(table: Table) -> bool:
+    """Tell whether a table has TRC's `DataRate` row."""
     return table.find("datarate") is not None
 
 
 def read(table: Table, individual: str | None) -> ShapeSequence:
+    """Read all the markers, in the file's units. `individual` is not used."""
     top = table.find("datarate") or 0
     if len(table.rows) < top + 4:
         raise TrackkitError(f"{table.path}: truncated in its header. Copy or export it again.")
@@ -26,17 +28,19 @@ def read(table: Table, individual: str | None) -> ShapeSequence:
     names = [from_cell(label) for label in labels[2:] if label]
     data = table.where(lambda row: is_number(row[0]), top + 3)
     width = 2 + 3 * len(names)
-    # Some writers leave off the empty cells at a row's end. A cut-off last row is not like that.
+    # Some writers omit empty cells at a row's end, so a short last row means truncation only if all
+    # the others are full.
     if len(data.rows) > 1 and len(data.rows[-1]) < width <= min(map(len, data.rows[:-1])):
         raise TrackkitError(f"{table.path}: truncated in its last row. Copy or export it again.")
-    points = points_in(data.padded(width), triples(2, len(names)))
-    if len(points) < (promised := to_number(fields.get("numframes", ""))):
-        warn_short(table.path, len(points), promised)
+    points = points_in(data.padded(width), xyz_columns(2, len(names)))
+    if len(points) < (declared := to_number(fields.get("numframes", ""))):
+        warn_short(table.path, len(points), declared)
     fps, units = to_number(fields.get("datarate", "")), unit_name(fields.get("units", ""))
     return ShapeSequence(points, tuple(names), fps, units)
 
 
 def write(path: Path, sequence: ShapeSequence, fps: float) -> None:
+    """Write a 3D sequence as TRC, with empty cells for missing points."""
     count, size, _ = sequence.points.shape
     axes = [f"{axis}{number + 1}" for number in range(size) for axis in "XYZ"]
     header: list[list[object]] = [

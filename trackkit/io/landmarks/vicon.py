@@ -9,10 +9,12 @@ from trackkit.types import ShapeSequence
 
 
 def matches(table: Table) -> bool:
+    """Tell whether a table has a `Trajectories` section."""
     return any(row[0].lower() == "trajectories" for row in table.rows)
 
 
 def read(table: Table, individual: str | None) -> ShapeSequence:
+    """Read all the markers, in the file's units. `individual` is not used."""
     top = next(index for index, row in enumerate(table.rows) if row[0].lower() == "trajectories")
     if len(table.rows) < top + 6:
         raise TrackkitError(f"{table.path}: truncated in its header. Copy or export it again.")

@@ -1,4 +1,7 @@
-"""A row for each frame and columns such as `nose_x`: SLEAP, Anipose, plain CSV, and our own."""
+"""Wide tables, with a row for each frame and columns such as `nose_x`.
+
+This covers SLEAP, Anipose, plain CSV, and the CSV that `write_shapes` writes.
+"""
 
 import csv
 import re
@@ -7,7 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from trackkit.errors import TrackkitError
-from trackkit.io.landmarks.common import choose, points_in, rate_from, whole_frames
+from trackkit.io.landmarks.common import choose_individual, frame_rate_from, points_in, whole_frames
 from trackkit.io.tables import Table, as_cell, from_cell, to_number
 from trackkit.types import ShapeSequence
 
@@ -15,7 +18,7 @@ FRAME_COLUMNS = ("frame", "frame_idx", "fnum", "frame#")
 INDIVIDUAL_COLUMNS = ("track", "individual", "person")
 SCORES = ("confidence", "score", "likelihood", "conf", "visibility")
 _FIELDS = "|".join(["x", "y", "z", "sd_x", "sd_y", "sd_z", *SCORES])
-_STYLES = [
+_COLUMN_PATTERNS = [
     re.compile(rf"(?is)(?P<name>.+?)[_. :-](?P<field>{_FIELDS})"),  # nose_x
     re.compile(rf"(?is)(?P<field>{_FIELDS})(?:[_. :-]|(?=\d))(?P<name>.+)"),  # x_nose, x1
     re.compile(r"(?is)(?P<name>.+)(?P<field>[xyz])"),  # noseX
@@ -23,62 +26,76 @@ _STYLES = [
 
 
 def matches(table: Table) -> bool:
-    return _header(table) is not None
+    """Tell whether a table has a header with x and y columns for some landmark."""
+    return _header_row(table) is not None
 
 
 def read(table: Table, individual: str | None) -> ShapeSequence:
-    top = _header(table) or 0
-    parts, data = _landmarks(table.rows[top]), table.below(top)
-    if (owner := data.first_of(INDIVIDUAL_COLUMNS)) and data.rows:
-        chosen, position = choose(table.path, data.text(owner), individual), data.position(owner)
+    """Read one individual's points, with their confidences and sds if the table has them."""
+    top = _header_row(table) or 0
+    landmarks, data = _landmark_columns(table.rows[top]), table.below(top)
+    if (individual_column := data.first_of(INDIVIDUAL_COLUMNS)) and data.rows:
+        chosen, position = (
+            choose_individual(table.path, data.text(individual_column), individual),
+            data.position(individual_column),
+        )
         data = data.where(lambda row: row[position] == chosen)
 
-    def fields(*names: str) -> np.ndarray | None:
-        if not all(set(names) <= set(own) for own in parts.values()):
+    def read_fields(*names: str) -> np.ndarray | None:
+        """Read (rows, landmarks, names) values, or return None if a landmark lacks a field."""
+        if not all(set(names) <= set(columns) for columns in landmarks.values()):
             return None
-        return points_in(data, [[own[name] for name in names] for own in parts.values()])
+        return points_in(
+            data, [[columns[name] for name in names] for columns in landmarks.values()]
+        )
 
     for cell in table.rows[top]:
-        lone = _STYLES[0].fullmatch(from_cell(cell))
-        if lone and lone["field"] in "xyXY" and lone["name"] not in parts:
-            raise TrackkitError(f"{table.path}: '{lone['name']}' needs an x and a y column.")
-    axes = "xyz" if any("z" in own for own in parts.values()) else "xy"
-    if (points := fields(*axes)) is None:
+        parsed = _COLUMN_PATTERNS[0].fullmatch(from_cell(cell))
+        if parsed and parsed["field"] in "xyXY" and parsed["name"] not in landmarks:
+            raise TrackkitError(f"{table.path}: '{parsed['name']}' needs an x and a y column.")
+    axes = "xyz" if any("z" in columns for columns in landmarks.values()) else "xy"
+    if (points := read_fields(*axes)) is None:
         raise TrackkitError(f"{table.path}: some landmarks have a z column and some have none.")
-    scores = next((found for name in SCORES if (found := fields(name)) is not None), None)
-    counter, fps = data.first_of(FRAME_COLUMNS), None
-    frames = whole_frames(data, counter) if counter else np.arange(len(points))
+    scores = next((found for name in SCORES if (found := read_fields(name)) is not None), None)
+    frame_column, fps = data.first_of(FRAME_COLUMNS), None
+    frames = whole_frames(data, frame_column) if frame_column else np.arange(len(points))
     if data.has("time"):  # It may hold dates, or have holes.
         times = np.array([to_number(cell) for cell in data.text("time")])
-        fps = rate_from(frames[np.isfinite(times)], times[np.isfinite(times)])
+        fps = frame_rate_from(frames[np.isfinite(times)], times[np.isfinite(times)])
     return ShapeSequence(
         points,
-        tuple(parts),
+        tuple(landmarks),
         fps,
         units="px" if data.has("frame_idx") and axes == "xy" else None,
         confidence=None if scores is None else scores[..., 0],
-        sd=fields(*(f"sd_{axis}" for axis in axes)),
+        sd=read_fields(*(f"sd_{axis}" for axis in axes)),
         frames=frames,
     )
 
 
-def _header(table: Table) -> int | None:
-    return next((index for index, row in enumerate(table.rows[:20]) if _landmarks(row)), None)
+def _header_row(table: Table) -> int | None:
+    """Find the index of the header among the first 20 rows."""
+    return next(
+        (index for index, row in enumerate(table.rows[:20]) if _landmark_columns(row)), None
+    )
 
 
-def _landmarks(header: list[str]) -> dict[str, dict[str, int]]:
-    """Each landmark's columns by field, in the first style of name that finds any."""
+def _landmark_columns(header: list[str]) -> dict[str, dict[str, int]]:
+    """Map each landmark's fields to column indices, by the first pattern that finds any."""
     found = []
-    for style in _STYLES:
-        parts: dict[str, dict[str, int]] = {}
+    for pattern in _COLUMN_PATTERNS:
+        landmarks: dict[str, dict[str, int]] = {}
         for column, cell in enumerate(header):
-            if match := style.fullmatch(from_cell(cell)):
-                parts.setdefault(match["name"], {})[match["field"].lower()] = column
-        found.append({name: own for name, own in parts.items() if {"x", "y"} <= set(own)})
+            if match := pattern.fullmatch(from_cell(cell)):
+                landmarks.setdefault(match["name"], {})[match["field"].lower()] = column
+        found.append(
+            {name: columns for name, columns in landmarks.items() if {"x", "y"} <= set(columns)}
+        )
     return found[0] or found[1] or found[2]
 
 
 def write(path: Path, sequence: ShapeSequence) -> None:
+    """Write a sequence as wide CSV, with its sds and confidences. Missing values are empty."""
     fields, blocks = list("xyz"[: sequence.points.shape[2]]), [sequence.points]
     if sequence.sd is not None:
         fields += [f"sd_{axis}" for axis in fields]

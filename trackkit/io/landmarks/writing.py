@@ -20,12 +20,23 @@ log = logging.getLogger(__name__)
 
 
 def check_suffix(path: Path) -> None:
+    """Raise `CallError` unless landmarks can be written in the format of this suffix."""
     if path.suffix.lower() not in SUFFIXES:
         raise CallError(f"{path}: cannot write that format. Use {', '.join(SUFFIXES)}.")
 
 
 def write_shapes(path: str | os.PathLike[str], sequence: ShapeSequence) -> None:
-    """Write `.npz` (which keeps everything), `.csv`, `.trc` or `.c3d`."""
+    """Write a landmark sequence in the format that the path's suffix names.
+
+    Args:
+        path: The file to write or replace. `.npz` keeps everything. `.csv` is a wide table, which
+            loses the units and extras. `.trc` and `.c3d` lose the confidences, sds and extras, give
+            2D points a z of 0, and state 30 frames a second if the rate is unknown.
+        sequence: The landmarks.
+
+    Raises:
+        TrackkitError: If the suffix is none of those, or the file cannot be written.
+    """
     check_suffix(path := Path(path))
     if (suffix := path.suffix.lower()) == ".npz":
         write_npz(path, npz.to_arrays(sequence))
@@ -41,7 +52,7 @@ def write_shapes(path: str | os.PathLike[str], sequence: ShapeSequence) -> None:
 
 
 def _as_markers(sequence: ShapeSequence, path: Path) -> ShapeSequence:
-    """Marker formats need three axes, a rate, and every frame."""
+    """Give a sequence three axes and every frame, as the marker formats need."""
     sequence = sequence.gapless()
     if sequence.fps is None:
         log.warning("%s: the frame rate is unknown, and is written as %g.", path, _FALLBACK_FPS)

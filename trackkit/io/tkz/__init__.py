@@ -1,1 +1,1 @@
-"""The `.tkz` file, as `docs/tkz.md` specifies it. What is inside a block is `codec/`'s."""
+"""The `.tkz` container, as `docs/tkz.md` specifies it. The blocks inside are coded by `codec/`."""

@@ -1,4 +1,4 @@
-"""The outer layer: a signature, then numbered chunks, each found and checked on its own."""
+"""The outer layer: a signature, then numbered chunks that are found and checked independently."""
 
 import io
 import zlib
@@ -8,52 +8,70 @@ from typing import IO
 
 from trackkit.codec import fields
 from trackkit.codec.fields import Fields, Malformed
-from trackkit.errors import TrackkitError
+from trackkit.errors import TrackkitError, option
 
 MAGIC = b"\x89TKZ\r\n\x1a\n"
 VERSION = 1
 SIGNATURE = MAGIC + bytes([VERSION])
 HEADER = 0
-"""The header's number. Every other chunk's checksum goes on from the header's."""
+"""The header's chunk number. Every other chunk's checksum is seeded with the header's."""
 
-_MARK = b"\xa7tk\xc3"
-_MAX_CHUNK = 2**28
-_LONGEST_HEAD = 24
-_WINDOW = 2**16
+_SYNC_MARK = b"\xa7tk\xc3"
+_MAX_CHUNK_BYTES = 2**28
+_MAX_PREFIX_BYTES = 24
+_SEARCH_BYTES = 2**16
 
 
 def chunk(number: int, payload: bytes, seed: int = 0) -> bytes:
+    """Frame a payload with the sync mark, its number, its size and a CRC-32 started from `seed`."""
     body = fields.numbers(number) + fields.sized(payload)
-    return _MARK + body + zlib.crc32(body, seed).to_bytes(4, "little")
+    return _SYNC_MARK + body + zlib.crc32(body, seed).to_bytes(4, "little")
 
 
 def seed_from(header: bytes) -> int:
+    """Compute the checksum seed that ties a file's other chunks to its header's payload."""
     return zlib.crc32(header)
 
 
 @dataclass
 class Contents:
-    """places: each intact chunk's offset and size. stray: the bytes that are in none of them."""
+    """An index of the intact chunks in an open file.
+
+    Attributes:
+        header: The header's payload.
+        places: The offset and size of each other chunk's payload, by the chunk's number.
+        header_copies: The number of intact copies of the header.
+        stray_bytes: The number of bytes after the signature that are in no intact chunk.
+    """
 
     file: IO[bytes]
     header: bytes
     places: dict[int, tuple[int, int]]
-    headers: int
-    stray: int
+    header_copies: int
+    stray_bytes: int
 
     def read(self, number: int) -> bytes:
+        """Read the payload of the chunk with this number."""
         offset, size = self.places[number]
         self.file.seek(offset)
         return self.file.read(size)
 
 
 def scan(file: IO[bytes], salvage: bool) -> Contents:
+    """Find the header and all the intact chunks in a seekable file.
+
+    Raises:
+        TrackkitError: If there is no intact header, or the signature is wrong and `salvage` is
+            false.
+    """
     size = file.seek(0, io.SEEK_END)
     file.seek(0)
-    fault = _fault_in(file.read(len(SIGNATURE)))
+    fault = _signature_fault(file.read(len(SIGNATURE)))
     if fault and not salvage:
         raise TrackkitError(fault)
-    header = next((data for number, _, data in _intact(file, size, None) if number == HEADER), None)
+    header = next(
+        (data for number, _, data in _intact_chunks(file, size, None) if number == HEADER), None
+    )
     if header is None:
         raise TrackkitError(
             fault
@@ -61,18 +79,19 @@ def scan(file: IO[bytes], salvage: bool) -> Contents:
             "it again."
         )
     contents = Contents(file, header, {}, 0, size - len(SIGNATURE))
-    for number, offset, data in _intact(file, size, seed_from(header)):
+    for number, offset, data in _intact_chunks(file, size, seed_from(header)):
         if number == HEADER and data == header:
-            contents.headers += 1
+            contents.header_copies += 1
         elif (
             number == HEADER or contents.places.setdefault(number, (offset, len(data)))[0] != offset
         ):
             continue
-        contents.stray -= len(_MARK + fields.numbers(number, len(data))) + len(data) + 4
+        contents.stray_bytes -= len(_SYNC_MARK + fields.numbers(number, len(data))) + len(data) + 4
     return contents
 
 
-def _fault_in(signature: bytes) -> str | None:
+def _signature_fault(signature: bytes) -> str | None:
+    """Explain what is wrong with a file's signature, or return None if nothing is."""
     if signature == SIGNATURE:
         return None
     if SIGNATURE.startswith(signature):
@@ -85,36 +104,41 @@ def _fault_in(signature: bytes) -> str | None:
     if signature[1:4] == MAGIC[1:4]:
         return (
             "its signature is damaged, perhaps by a transfer as text. Copy it again, or try "
-            "--salvage."
+            f"{option('salvage', python='salvage=True')}."
         )
     return "not a .tkz file. Make one with `trackkit compress`."
 
 
-def _intact(file: IO[bytes], size: int, seed: int | None) -> Iterator[tuple[int, int, bytes]]:
-    """The number, payload's offset and payload of each sound chunk; with no seed, headers only."""
-    at, wasted = 0, 0
-    while at < size and wasted <= 8 * size:  # False marks must not make the search quadratic.
-        file.seek(at)
-        window = file.read(_LONGEST_HEAD)
-        if not window.startswith(_MARK):
-            found = (window + file.read(_WINDOW)).find(_MARK)
-            at += found if found >= 0 else _WINDOW
+def _intact_chunks(
+    file: IO[bytes], size: int, seed: int | None
+) -> Iterator[tuple[int, int, bytes]]:
+    """Yield the number, payload offset and payload of each chunk that passes its checksum.
+
+    With no `seed`, only headers can be checked, so only they are yielded.
+    """
+    position, wasted = 0, 0
+    while position < size and wasted <= 8 * size:  # False marks must not make the search quadratic.
+        file.seek(position)
+        window = file.read(_MAX_PREFIX_BYTES)
+        if not window.startswith(_SYNC_MARK):
+            found = (window + file.read(_SEARCH_BYTES)).find(_SYNC_MARK)
+            position += found if found >= 0 else _SEARCH_BYTES
             continue
-        head, at = Fields(window[len(_MARK) :]), at + len(_MARK)
+        prefix, position = Fields(window[len(_SYNC_MARK) :]), position + len(_SYNC_MARK)
         try:
-            number, length = head.number(2**32), head.number(min(_MAX_CHUNK, size))
+            number, length = prefix.number(2**32), prefix.number(min(_MAX_CHUNK_BYTES, size))
         except Malformed:
             continue
         if number != HEADER and seed is None:
             continue
-        start = len(window) - len(_MARK) - head.left
-        file.seek(at)
-        body, stated = file.read(start + length), file.read(4)
+        start = len(window) - len(_SYNC_MARK) - prefix.left
+        file.seek(position)
+        body, stored_checksum = file.read(start + length), file.read(4)
         if (
             zlib.crc32(body, seed if number != HEADER and seed else 0).to_bytes(4, "little")
-            == stated
+            == stored_checksum
         ):
-            yield number, at + start, body[start:]
-            at += len(body) + 4
+            yield number, position + start, body[start:]
+            position += len(body) + 4
         else:
             wasted += len(body)
