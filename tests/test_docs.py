@@ -1,5 +1,6 @@
-"""The commands in the manual run as they stand, and its generated page is current."""
+"""The manual's examples run as they stand, its links work, and its generated pages are current."""
 
+import logging
 import re
 import shlex
 import shutil
@@ -11,25 +12,41 @@ import trackkit
 from docs import make_api
 from tests.helpers import ROOT
 
-PAGES = {
-    page.name: page.read_text(encoding="utf-8")
-    for page in [ROOT / "README.md", *ROOT.glob("docs/*.md")]
-}
+PATHS = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *ROOT.glob("docs/*.md")]
+PAGES = {path.name: path.read_text(encoding="utf-8") for path in PATHS}
 COMMANDS = {
     name: re.findall(r"(?m)^    trackkit (.*)", text.replace("\\\n", ""))
     for name, text in PAGES.items()
 }
+# The blocks of api.md are signatures, and test_toy_trackers.py runs those of adding-a-tracker.md.
+PROGRAMS = {
+    name: re.findall(r"(?ms)^```python\n(.*?)^```", text)
+    for name, text in PAGES.items()
+    if name not in ("api.md", "adding-a-tracker.md")
+}
 
 
-@pytest.mark.parametrize("page", sorted(name for name, commands in COMMANDS.items() if commands))
-def test_the_commands_run(cli, page):
+@pytest.mark.parametrize("page", sorted(n for n in PAGES if COMMANDS[n] or PROGRAMS.get(n)))
+def test_the_examples_run(cli, caplog, page):
+    """Write the blocks that have a file's name as their title, then run commands, then Python."""
     shutil.copytree(ROOT / "sample_data", "sample_data")
+    for file, text in re.findall(r'(?ms)^```\w+ title="([^"]+)"\n(.*?)^```', PAGES[page]):
+        Path(file).write_text(text, encoding="utf-8")
     for line in COMMANDS[page]:
         command, _, file = line.partition(" > ")
         result = cli(*shlex.split(command))
         assert "Warning" not in result.stderr
         if file:
             Path(file).write_text(result.stdout, encoding="utf-8")
+    caplog.clear()
+    namespace = {"__name__": "__main__"}
+    for number, program in enumerate(PROGRAMS.get(page, []), 1):
+        exec(compile(program, f"{page}, Python block {number}", "exec"), namespace)
+    assert not [
+        message
+        for logger, level, message in caplog.record_tuples
+        if logger.startswith("trackkit") and level >= logging.WARNING
+    ]
 
 
 def test_the_config_reference_is_current(cli):
@@ -42,10 +59,15 @@ def test_the_python_reference_is_current_and_whole():
     assert sorted([*listed, "__version__"]) == trackkit.__all__
 
 
+def anchors(path):
+    """Return the anchors that GitHub gives a page's headings."""
+    headings = re.findall(r"(?m)^#+ (.*)", path.read_text(encoding="utf-8"))
+    return {re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings}
+
+
 def test_every_link_leads_somewhere():
-    for name, text in PAGES.items():
-        for target in re.findall(r"\]\(([^)#]+)", text):
-            assert (ROOT / ("" if name == "README.md" else "docs") / target).exists(), (
-                name,
-                target,
-            )
+    for path in PATHS:
+        for file, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", PAGES[path.name]):
+            target = path.parent / file if file else path
+            assert target.exists(), (path.name, file)
+            assert not anchor or anchor in anchors(target), (path.name, file, anchor)
