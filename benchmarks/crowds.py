@@ -31,7 +31,7 @@ PETS, TUD, TERRACE, WILDTRACK = (
 def truth(path: Path) -> Floats:
     true = read_objects(path, truth=True)
     return np.column_stack(
-        [true.frames, true.ids.astype(float), true.places if true.boxes is None else true.boxes]
+        [true.frames, true.ids.astype(float), true.positions if true.boxes is None else true.boxes]
     )
 
 

@@ -13,7 +13,7 @@ from benchmarks.data import DATA
 from trackkit import Box
 from trackkit.appearance.heads import PoseModel
 from trackkit.io.sources import open_source
-from trackkit.simulate.scenes import film, wander
+from trackkit.simulate.scenes import looping_boxes, render_frames
 from trackkit.types import Floats, Image
 
 FOLDER = DATA / "headpose/pointing04"
@@ -79,13 +79,19 @@ def video(person: int, hold: int = 3) -> tuple[list[Image], Floats, Floats]:
     order = np.repeat(np.concatenate([row[:: (-1) ** n] for n, row in enumerate(rows)]), hold)
     clip = open_source(DATA / "clips" / ("David", "Girl", "Woman")[person - 1] / "video.mp4", 30)
     ground = cv2.resize(next(clip.frames(0, 1)).image, (480, 360))
-    path, rng, pictures = wander(len(order), (480, 360), (80, 80)), np.random.default_rng(0), []
+    path, rng, pictures = (
+        looping_boxes(len(order), (480, 360), (80, 80)),
+        np.random.default_rng(0),
+        [],
+    )
     across = np.linspace(-1, 1, 160)
     opacity = (255 * np.clip((1 - np.hypot(across, across[:, None])) * 10, 0, 1)).astype(np.uint8)
     for n, own in zip(order, path, strict=True):
         side = round(_MARGIN * np.sqrt(boxes[n].w * boxes[n].h))
         head = cv2.resize(cv2.getRectSubPix(images[n], (side, side), boxes[n].centre), (160, 160))
-        pictures += film(ground, np.dstack([head, opacity]), own[None], rng, margin=_MARGIN)
+        pictures += render_frames(
+            ground, np.dstack([head, opacity]), own[None], rng, margin=_MARGIN
+        )
     return pictures, poses[order], path
 
 

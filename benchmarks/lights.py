@@ -11,7 +11,7 @@ import cv2
 import numpy as np
 
 from benchmarks.data import DATA
-from trackkit.appearance.reflectance import METHODS, Design, ReflectanceField
+from trackkit.appearance.reflectance import METHODS, CaptureDesign, ReflectanceField
 from trackkit.compiled import kernel
 from trackkit.filters.engine import FilterSettings, ParticleFilter
 from trackkit.filters.model import GaussianModel
@@ -22,7 +22,9 @@ from trackkit.types import Floats
 
 def snr(name: str, method: str, ratio: float) -> float:
     files, lights = read_lights(DATA / "reflectance" / name)
-    return ReflectanceField(read_stack(files, 1), lights).through(Design.of(lights, ratio, method))
+    return ReflectanceField(read_stack(files, 1), lights).simulate_capture(
+        CaptureDesign.of(lights, ratio, method)
+    )
 
 
 def one_by_one(matrix: Floats, measured: Floats, dense: int, sparsity: int) -> Floats:
@@ -54,7 +56,7 @@ def print_relighting() -> None:
                 *(f"{method} {snr(name, method, ratio):.1f} dB " for method in METHODS),
             )
     files, lights = read_lights(DATA / "reflectance/realrti_coin")
-    whitening, _, matrix = (design := Design.of(lights, 2, "hybrid"))._system
+    whitening, _, matrix = (design := CaptureDesign.of(lights, 2, "hybrid"))._sensing_system
     measured = (
         read_stack(files, 1).reshape(-1, 48)[::50].astype(float) @ design.patterns.T @ whitening
     )

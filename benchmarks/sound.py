@@ -11,7 +11,7 @@ from scipy.io import wavfile
 import trackkit
 from benchmarks.data import DATA, Clip, otb_clips
 from trackkit.geometry.boxes import centres, overlap
-from trackkit.io.sound import read_array, read_bearings
+from trackkit.io.sound import read_bearings, read_microphones
 from trackkit.io.sources import open_source
 from trackkit.types import Box, Floats
 
@@ -31,7 +31,7 @@ def turned(name: str) -> Iterator[tuple[Floats, int]]:
 def ours(samples: Floats, sources: int, method: str = "mvdr") -> Floats:
     """The commonest bearings of the recording."""
     found = trackkit.find_bearings(
-        samples, 16000, read_array(RESPEAKER / "array.json"), sources=sources, method=method
+        samples, 16000, read_microphones(RESPEAKER / "array.json"), sources=sources, method=method
     )
     angles, modes = np.array([own.bearing for own in found]), []
     for _ in range(sources):
@@ -46,7 +46,7 @@ def peer(samples: Floats, sources: int, name: str) -> Floats:
     spectra = pyroomacoustics.transform.stft.analysis(samples, 256, 128).transpose(2, 1, 0)
     grid = np.radians(np.arange(360))
     finder = pyroomacoustics.doa.algorithms[name](
-        read_array(RESPEAKER / "array.json").T[:2], 16000, 256, num_src=sources, azimuth=grid
+        read_microphones(RESPEAKER / "array.json").T[:2], 16000, 256, num_src=sources, azimuth=grid
     )
     finder.locate_sources(spectra, freq_range=[400, 6000])
     return np.degrees(finder.azimuth_recon)
@@ -109,7 +109,7 @@ def meeting_error(number: int, sound: bool, trial: int = 0) -> float:
         "config": "audio_video",
         "camera": camera,
         "bearings": read_bearings(MEETING / "azimuths.csv"),
-        "microphones": read_array(MEETING.parent / "av163_seq11/array.json"),
+        "microphones": read_microphones(MEETING.parent / "av163_seq11/array.json"),
     }
     for person in (1, 2):
         own = [row for row in labels if int(row["person"]) == person]

@@ -12,7 +12,7 @@ from trackkit.simulate.sparse import sparse_sequence
 from trackkit.sparse.recovery import SEQUENTIAL
 from trackkit.sparse.solver import Solver
 from trackkit.trackers.box.pafimocs import PafimocsSettings, PafimocsTracker
-from trackkit.trackers.box.rigid import View
+from trackkit.trackers.box.rigid import PatchSampler
 from trackkit.types import Box
 
 RUNS = 50
@@ -28,8 +28,10 @@ def compare_solvers(outlier: float | None) -> None:
         tracker.update(image)
     model, previous = tracker.model, tracker.filter.particles.states
     states = model.sample_transition(previous, rng)
-    targets = View(last, model.motion).patches(states) - model.template.template
-    penalties = model.penalties(model.parts(states)[1], model.parts(previous)[0])
+    targets = PatchSampler(last, model.motion).patches(states) - model.template.template
+    penalties = model.penalties(
+        model.lights_and_supports(states)[1], model.lights_and_supports(previous)[0]
+    )
     seconds, answers = [], []
     for name, repeats in (("fast", 20), ("cvxpy", 1)):
         solver = Solver(model.template.matrix, name, tolerance=1e-7)

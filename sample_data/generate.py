@@ -18,9 +18,9 @@ from trackkit.io.files import write_text
 from trackkit.io.landmarks.writing import write_shapes
 from trackkit.io.tables import write_table
 from trackkit.simulate import crowds, traffic
-from trackkit.simulate.ball import ball, dome
-from trackkit.simulate.heads import drawn_head, on_grey
-from trackkit.simulate.scenes import film, sweeping_light, texture, wander
+from trackkit.simulate.ball import dome_lights, render_ball
+from trackkit.simulate.heads import on_grey, render_head
+from trackkit.simulate.scenes import looping_boxes, render_frames, sweeping_light, texture
 from trackkit.simulate.walkers import corrupt, walker
 from trackkit.types import Image, ShapeSequence
 
@@ -52,8 +52,8 @@ def head() -> Image:
 def write_face(rng: Generator) -> None:
     wall = texture(*PICTURE, rng, finest=16)
     wall = (0.15 * wall + 0.3 * wall.mean(axis=2, keepdims=True) + (95, 85, 70)).astype(np.uint8)
-    boxes = wander(FRAMES, PICTURE, (66, 84))
-    pictures = film(wall, head(), boxes, rng, sweeping_light(FRAMES), MARGIN)
+    boxes = looping_boxes(FRAMES, PICTURE, (66, 84))
+    pictures = render_frames(wall, head(), boxes, rng, sweeping_light(FRAMES), MARGIN)
     with closing(VideoWriter(FOLDER / "face.mp4", *PICTURE, FPS, speed="slow")) as video:
         for index, picture in enumerate(pictures):
             video.write(picture, index / FPS)
@@ -74,7 +74,7 @@ def write_walkers(rng: Generator) -> None:
 
 def write_face_points() -> None:
     """Where the eyes, nose and mouth are in each frame of the face video."""
-    boxes = wander(FRAMES, PICTURE, (66, 84))
+    boxes = looping_boxes(FRAMES, PICTURE, (66, 84))
     shares = (np.array(list(FEATURES.values())) - FACE[:2]) / FACE[2:]
     points = boxes[:, None, :2] + shares * boxes[:, None, 2:]
     write_shapes(FOLDER / "face.points.csv", ShapeSequence(points.round(2), tuple(FEATURES)))
@@ -89,7 +89,9 @@ def write_square(rng: Generator) -> None:
     folder.mkdir(exist_ok=True)
     for n, (place, start) in enumerate([((-2, -10, 3.5), 0.0), ((10, -1, 4), -1.0)]):
         times = np.arange(start * fps, 10 * fps) / fps
-        pictures = crowds.film_crowd(crowds.looking(place), crowds.strolls(times, 4), heights, rng)
+        pictures = crowds.render_crowd(
+            crowds.camera_looking_at(place), crowds.circular_paths(times, 4), heights, rng
+        )
         write_video(folder / f"c{n}.mp4", pictures, size, fps)
         rvec, tvec = (own.round(6).tolist() for own in crowds.pose_towards(place, (0, 0, 0.6)))
         keys = {"image_size": list(size), "camera_matrix": crowds.intrinsics(size).tolist()}
@@ -97,11 +99,11 @@ def write_square(rng: Generator) -> None:
         write_text(
             folder / f"c{n}.yaml", yaml.safe_dump(keys, default_flow_style=None, sort_keys=False)
         )
-    paths = crowds.strolls(np.arange(10 * fps) / fps, 4).round(3)
+    paths = crowds.circular_paths(np.arange(10 * fps) / fps, 4).round(3)
     rows = ([frame, person, *paths[frame, person]] for frame, person in np.ndindex(paths.shape[:2]))
     write_table(folder / "truth.csv", ["frame", "person", "x", "y"], rows)
     places = np.array([(x, y) for x in (-3.0, 0, 3) for y in (-3.0, 0, 3)])
-    pairs = np.hstack([crowds.looking((-2, -10, 3.5)).project(places).round(), places])
+    pairs = np.hstack([crowds.camera_looking_at((-2, -10, 3.5)).project(places).round(), places])
     write_table(folder / "c0.points.csv", ["u", "v", "x", "y"], pairs.tolist())
 
 
@@ -115,16 +117,19 @@ def write_head(rng: Generator) -> None:
     (folder := FOLDER / "head/stills").mkdir(parents=True, exist_ok=True)
     poses = [(pan, tilt) for tilt in (-30, -10, 10, 30) for pan in range(-60, 61, 20)]
     for n, pose in enumerate(poses):
-        cv2.imwrite(str(folder / f"{n:02}.png"), on_grey(drawn_head(*pose, 48 + 8 * (n % 3))))
+        cv2.imwrite(str(folder / f"{n:02}.png"), on_grey(render_head(*pose, 48 + 8 * (n % 3))))
     write_table(
         folder / "poses.csv",
         ["file", "pan", "tilt"],
         ([f"{n:02}.png", *pose] for n, pose in enumerate(poses)),
     )
     turns = np.sin(np.arange(120)[:, None] / (16, 9)) * (55, 25)
-    wall, boxes = texture(320, 240, rng, finest=16) // 3 + 85, wander(120, (320, 240), (80, 80))
+    wall, boxes = (
+        texture(320, 240, rng, finest=16) // 3 + 85,
+        looping_boxes(120, (320, 240), (80, 80)),
+    )
     pictures = (
-        next(film(wall, drawn_head(*pose), box[None], rng))
+        next(render_frames(wall, render_head(*pose), box[None], rng))
         for pose, box in zip(turns, boxes, strict=True)
     )
     write_video(FOLDER / "head/turning.mp4", pictures, (320, 240), FPS)
@@ -137,10 +142,12 @@ def write_head(rng: Generator) -> None:
 def write_road(rng: Generator) -> None:
     (folder := FOLDER / "road").mkdir(exist_ok=True)
     times = np.arange(150) / traffic.FPS
-    write_video(folder / "road.mp4", traffic.film_traffic(times, rng), traffic.PICTURE, traffic.FPS)
+    write_video(
+        folder / "road.mp4", traffic.render_traffic(times, rng), traffic.PICTURE, traffic.FPS
+    )
     np.savetxt(folder / "road.truth.txt", traffic.boxes_at(times), fmt="%.2f", delimiter=",")
-    sound = traffic.record(
-        traffic.bearings_heard(np.arange(60_000) / 8000), traffic.MICROPHONES, 8000, rng
+    sound = traffic.simulate_recording(
+        traffic.acoustic_bearings(np.arange(60_000) / 8000), traffic.MICROPHONES, 8000, rng
     )
     wavfile.write(folder / "road.wav", 8000, np.rint(128 + 127 * sound).astype(np.uint8))
     write_text(
@@ -150,8 +157,8 @@ def write_road(rng: Generator) -> None:
 
 def write_ball() -> None:
     (folder := FOLDER / "ball").mkdir(exist_ok=True)
-    for n, light in enumerate(lights := dome(24)):
-        cv2.imwrite(str(folder / f"{n:02}.png"), np.rint(255 * ball(light)).astype(np.uint8))
+    for n, light in enumerate(lights := dome_lights(24)):
+        cv2.imwrite(str(folder / f"{n:02}.png"), np.rint(255 * render_ball(light)).astype(np.uint8))
     lines = [f"{n:02}.png {x:.5f} {y:.5f} {z:.5f}\n" for n, (x, y, z) in enumerate(lights)]
     write_text(folder / "lights.lp", "".join(["24\n", *lines]))
 

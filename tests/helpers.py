@@ -8,7 +8,7 @@ import av
 import numpy as np
 
 from trackkit.io.sources import open_source
-from trackkit.simulate.scenes import film, texture, wander
+from trackkit.simulate.scenes import looping_boxes, render_frames, texture
 
 ROOT = Path(__file__).parents[1]
 
@@ -16,9 +16,9 @@ ROOT = Path(__file__).parents[1]
 def scene(frames, light=None, boxes=None, picture=(240, 160), seed=0):
     """Return the pictures of a textured target that moves, and its (frames, 4) true boxes."""
     rng = np.random.default_rng(seed)
-    boxes = wander(frames, picture, (36, 44)) if boxes is None else boxes
+    boxes = looping_boxes(frames, picture, (36, 44)) if boxes is None else boxes
     background, target = texture(*picture, rng, finest=6), texture(36, 44, rng)
-    return list(film(background, target, boxes, rng, light)), boxes
+    return list(render_frames(background, target, boxes, rng, light)), boxes
 
 
 def write_video(path, pictures, codec="libx264", pixels="yuv420p", times=None, **settings):

@@ -7,7 +7,7 @@ import pytest
 
 from benchmarks.lights import snr
 from tests.helpers import ROOT
-from trackkit.simulate.ball import ball
+from trackkit.simulate.ball import render_ball
 
 BALL, LIGHT = ROOT / "sample_data/ball", np.array([-0.48, 0.6, 0.64])
 
@@ -19,7 +19,7 @@ def mean_error(path, true):
 @pytest.mark.parametrize("options", [(), ("--ratio", 2), ("--ratio", 2, "--method", "hybrid")])
 def test_a_new_light_gives_the_true_picture(cli, options):
     cli("relight", BALL, "--light", "-0.48,0.6,0.64", *options)
-    assert mean_error("relit.png", ball(LIGHT)) < 4 / 255
+    assert mean_error("relit.png", render_ball(LIGHT)) < 4 / 255
 
 
 def test_an_environment_that_is_bright_on_the_upper_left(cli):
@@ -27,8 +27,8 @@ def test_an_environment_that_is_bright_on_the_upper_left(cli):
     sky[22:32, 66:78] = 255
     cv2.imwrite("sky.png", sky)
     cli("relight", BALL / "lights.lp", "--environment", "sky.png")
-    assert mean_error("relit.png", ball(LIGHT)) < 0.3 * mean_error(
-        "relit.png", ball(LIGHT * (-1, 1, 1))
+    assert mean_error("relit.png", render_ball(LIGHT)) < 0.3 * mean_error(
+        "relit.png", render_ball(LIGHT * (-1, 1, 1))
     )
 
 
@@ -37,10 +37,10 @@ def test_a_capture_under_the_written_patterns_is_read_back(cli, method):
     cli("relight", BALL, "--write-patterns", "p.csv", "--method", method)
     Path("shots").mkdir()
     for n, pattern in enumerate((table := np.loadtxt("p.csv", delimiter=",", skiprows=1))[:, 3:].T):
-        shot = np.tensordot(pattern, [ball(light) for light in table[:, :3]], 1)
+        shot = np.tensordot(pattern, [render_ball(light) for light in table[:, :3]], 1)
         cv2.imwrite(f"shots/{n}.png", (4000 * shot).astype(np.uint16))
     cli("relight", "shots", "--patterns", "p.csv", "--light", "-0.48,0.6,0.64")
-    assert np.corrcoef(cv2.imread("relit.png").ravel(), ball(LIGHT).ravel())[0, 1] > 0.98
+    assert np.corrcoef(cv2.imread("relit.png").ravel(), render_ball(LIGHT).ravel())[0, 1] > 0.98
     Path("shots/0.png").unlink()
     assert "11 images" in cli("relight", "shots", "--patterns", "p.csv", status=1).stderr
 

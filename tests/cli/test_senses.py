@@ -13,7 +13,7 @@ from scipy.io import wavfile
 import trackkit
 from tests.helpers import ROOT, rows
 from trackkit.simulate import traffic
-from trackkit.simulate.heads import drawn_head, on_grey
+from trackkit.simulate.heads import on_grey, render_head
 
 HEAD, ROAD = ROOT / "sample_data/head", ROOT / "sample_data/road"
 ARRAY = "--array", ROAD / "array.json"
@@ -22,7 +22,7 @@ ARRAY = "--array", ROAD / "array.json"
 def test_crops_of_mixed_sizes_are_found_again_in_whole_pictures(cli):
     def save(name, pan, tilt, side, x):
         picture = np.full((150, 200, 3), 128, np.uint8)
-        picture[20 : 20 + side, x : x + side] = on_grey(drawn_head(pan, tilt, side))
+        picture[20 : 20 + side, x : x + side] = on_grey(render_head(pan, tilt, side))
         cv2.imwrite(name, picture)
         return f"{name};{pan};{tilt};{x};20;{side};{side}\n"
 
@@ -60,7 +60,7 @@ def test_too_few_images_and_absent_ones(cli):
 
 def test_a_stored_pose_model_opens_whole():
     model = trackkit.load_pose_model(ROOT / "tests/stored/pose.v1.npz")
-    found = trackkit.estimate_pose(on_grey(drawn_head(30, 0)), model)
+    found = trackkit.estimate_pose(on_grey(render_head(30, 0)), model)
     assert found.pan == pytest.approx(30, abs=2)
     assert found.coordinates == pytest.approx(model.embedding.coordinates[6], abs=1e-3)
 
@@ -99,7 +99,7 @@ def test_the_sound_track_of_a_video(cli):
                     both.mux(packet)
     cli("bearings", "both.mkv", *ARRAY, "-o", "out.csv")
     found = np.loadtxt("out.csv", delimiter=",", skiprows=1)
-    assert np.abs(found[:, 1] - traffic.bearings_heard(found[:, 0])).mean() < 0.7
+    assert np.abs(found[:, 1] - traffic.acoustic_bearings(found[:, 0])).mean() < 0.7
     cli("track", "both.mkv", "--config", "audio_video", *ARRAY, "--no-video")
     assert {row["track"] for row in rows("both.tracks.csv")} == {"0"}
     assert (

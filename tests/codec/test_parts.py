@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from trackkit.codec import algebra, frames, symbols
-from trackkit.codec.fields import Fields
+from trackkit.codec.fields import FieldReader
 from trackkit.shapes import space
 
 NUMBERS = st.integers(-(2**53), 2**53) | st.integers(-20, 20)
@@ -14,7 +14,7 @@ NUMBERS = st.integers(-(2**53), 2**53) | st.integers(-20, 20)
 def test_numbers_come_back_in_order_of_context(pairs, adaptive):
     numbers, contexts = np.array(pairs, np.int64).reshape(-1, 2).T
     data = symbols.encode(numbers, contexts, adaptive=adaptive)
-    found, starts = symbols.decode(Fields(data), 10, len(pairs), adaptive=adaptive)
+    found, starts = symbols.decode(FieldReader(data), 10, len(pairs), adaptive=adaptive)
     for context in range(10):
         assert list(found[starts[context] : starts[context + 1]]) == list(
             numbers[contexts == context]
@@ -25,7 +25,7 @@ def test_numbers_come_back_in_order_of_context(pairs, adaptive):
 def test_the_coder_is_the_one_that_the_specification_gives(adaptive):
     """Decode with integers alone, to show that the format does not depend on a library."""
     numbers = np.random.default_rng(0).integers(-9, 10, 500)
-    source = Fields(symbols.encode(numbers, np.zeros(500, int), adaptive=adaptive))
+    source = FieldReader(symbols.encode(numbers, np.zeros(500, int), adaptive=adaptive))
     assert (source.number(), source.number()) == (1, 500)
     counts = initial_counts = symbols.frequencies()[(source.number() - 48) % 1200].astype(int)
     words, seen, renewal = np.frombuffer(source.sized(), "<u4").tolist(), 0 * initial_counts, 0

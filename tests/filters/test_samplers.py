@@ -6,7 +6,7 @@ from scipy.stats import multivariate_normal
 
 from trackkit.filters import kalman, newton
 from trackkit.filters.engine import FilterSettings, ParticleFilter
-from trackkit.filters.model import GaussianModel, Split
+from trackkit.filters.model import GaussianModel, ResidualSpace
 from trackkit.filters.samplers import SAMPLERS
 
 TRANSITION = np.array([[0.9, 0.2, 0], [0, 0.8, 0.1], [0.1, 0, 0.5]])
@@ -16,7 +16,7 @@ NOISE = np.diag([1.0, 0.8])
 
 
 class Linear(GaussianModel):
-    split = Split(sampled=(1,), tracked=(2,))
+    split = ResidualSpace(sampled=(1,), tracked=(2,))
 
     def predict(self, previous):
         return previous @ TRANSITION.T

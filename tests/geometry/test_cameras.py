@@ -7,12 +7,12 @@ from hypothesis import strategies as st
 import trackkit
 from trackkit import Camera, ShapeSequence, TrackkitError
 from trackkit.geometry import fusion, stereo
-from trackkit.simulate.crowds import intrinsics, looking, pose_towards
+from trackkit.simulate.crowds import camera_looking_at, intrinsics, pose_towards
 
 SIZE = (400, 300)
 POSITIONS = st.tuples(st.floats(5, 12), st.floats(-12, 12), st.floats(2, 9))
 POINTS = np.random.default_rng(0).uniform((-2, -2, 0), (2, 2, 2), (40, 3))
-CAMERAS = [looking(position) for position in ((0, -9, 3), (9, 0, 4), (-7, 7, 2))]
+CAMERAS = [camera_looking_at(position) for position in ((0, -9, 3), (9, 0, 4), (-7, 7, 2))]
 
 
 def ground_only(camera):
@@ -41,13 +41,15 @@ def test_nothing_behind_or_above_the_horizon_or_folded_back_is_mapped():
 
 @given(POSITIONS)
 def test_a_homography_alone_gives_back_an_ordinary_camera(position):
-    assumed = ground_only(looking(position)).with_assumed_vertical()
-    assert assumed.project(POINTS) == pytest.approx(looking(position).project(POINTS), abs=1e-4)
+    assumed = ground_only(camera_looking_at(position)).with_assumed_vertical()
+    assert assumed.project(POINTS) == pytest.approx(
+        camera_looking_at(position).project(POINTS), abs=1e-4
+    )
 
 
 @given(POSITIONS)
 def test_heights_from_a_vanishing_point_are_the_cross_ratio_s(position):
-    true = looking(position)
+    true = camera_looking_at(position)
     vanishing = true.projection[:, 2] / true.projection[2, 2]
     known_foot, known_head, foot, head = true.project(
         np.array([(1, 1, 0), (1, 1, 2), (-1, 0.3, 0), (-1, 0.3, 1.6)])
@@ -98,7 +100,7 @@ def test_the_fundamental_matrix_is_opencv_s():
 def test_triangulation_is_honest_and_outvotes_a_wrong_view():
     rng = np.random.default_rng(0)
     points = rng.uniform((-2, -2, 0), (2, 2, 2), (100, 20, 3))
-    cameras = [*CAMERAS, looking((-8, -5, 3))]
+    cameras = [*CAMERAS, camera_looking_at((-8, -5, 3))]
     pixels = [rng.normal(camera.project(points), 1) for camera in cameras]
     pixels[0][:, 0] += 60
     for view in pixels[1:]:

@@ -33,7 +33,7 @@ CASES = {
         load_config,
         "version: 1\ntracker: multicam\narea: [0, 0, 5, 5]\nforeground:\n  pixels: 9000\n",
     ),
-    "array.json": (sound.read_array, (SAMPLES / "road/array.json").read_text()),
+    "array.json": (sound.read_microphones, (SAMPLES / "road/array.json").read_text()),
     "bearings.csv": (sound.read_bearings, "time,bearing\n0,1.5\n0.1,2\n"),
     "boxes.txt": (boxes.read_boxes, "1,2,30,40\n2,3,30,40\n"),
     "det.txt": (objects.read_objects, "1,-1,5,6,30,40,0.9,-1,-1,-1\n2,-1,5,6,30,40,0.9,-1,-1,-1\n"),

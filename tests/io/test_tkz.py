@@ -128,7 +128,7 @@ def test_a_block_of_another_recording_is_refused():
     first, second = (
         trackkit.compress(ShapeSequence(np.full((9, 2, 2), n)), max_error=1) for n in (1.0, 9.0)
     )
-    starts = [chunks.scan(io.BytesIO(data), False).places[1][0] - 6 for data in (first, second)]
+    starts = [chunks.scan(io.BytesIO(data), False).extents[1][0] - 6 for data in (first, second)]
     with pytest.raises(TrackkitError, match="checksum"):
         trackkit.decompress(first[: starts[0]] + second[starts[1] :])
 
@@ -148,8 +148,8 @@ def test_an_absurd_size_is_refused_before_it_is_allocated(shape):
 def test_mutations_behind_good_checksums_never_give_wrong_numbers(path):
     model, rng = trackkit.load_model(STORED / "model.npz"), np.random.default_rng(0)
     contents = chunks.scan(io.BytesIO(path.read_bytes()), False)
-    plain = fields.Fields(contents.header).unpacked(2**20)
-    parts, refused = [plain.take(plain.left), *map(contents.read, contents.places)], 0
+    plain = fields.FieldReader(contents.header).unpacked(2**20)
+    parts, refused = [plain.take(plain.remaining), *map(contents.read, contents.extents)], 0
     true = hashlib.sha256(trackkit.decompress(path, model=model).points.tobytes()).digest()
     for _ in range(150):
         mutant, n = list(map(bytearray, parts)), rng.integers(len(parts))

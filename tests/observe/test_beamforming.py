@@ -4,12 +4,14 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import trackkit
-from trackkit.observe.beamforming import Beamformer, Listening
-from trackkit.simulate.traffic import MICROPHONES, record
+from trackkit.observe.beamforming import Beamformer, BeamformerOptions
+from trackkit.simulate.traffic import MICROPHONES, simulate_recording
 
 
 def steady_source(bearing, microphones=MICROPHONES, samples=6000, seed=0):
-    return record(np.full(samples, bearing), microphones, 16000, np.random.default_rng(seed))
+    return simulate_recording(
+        np.full(samples, bearing), microphones, 16000, np.random.default_rng(seed)
+    )
 
 
 @given(
@@ -43,7 +45,7 @@ def test_a_pair_of_microphones_reports_one_side():
 
 def test_the_size_of_the_blocks_does_not_matter():
     signal = steady_source(50, samples=150_000)
-    beamformer = Beamformer(MICROPHONES, 16000, 4, Listening())
+    beamformer = Beamformer(MICROPHONES, 16000, 4, BeamformerOptions())
     whole, pieces = (
         np.array(list(beamformer.bearings(np.array_split(signal, n)))) for n in (1, 77)
     )

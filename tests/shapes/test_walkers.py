@@ -14,7 +14,7 @@ from benchmarks.shapes import rms
 from tests.helpers import ROOT
 from trackkit import ShapeSequence, TrackkitError, filter_shapes, train_nssa
 from trackkit.io.shape_model import VERSION
-from trackkit.shapes.model import flattened
+from trackkit.shapes.model import as_2d
 from trackkit.simulate.walkers import corrupt, walker
 
 RNG = np.random.default_rng(0)
@@ -52,7 +52,7 @@ def test_other_units_rate_axes_and_order(model):
 
 
 def test_a_2d_model_takes_a_walk_in_either_direction():
-    flat, true = train_nssa(WALKS, dims=2).model, flattened(TRUE).points * (-1, 1)
+    flat, true = train_nssa(WALKS, dims=2).model, as_2d(TRUE).points * (-1, 1)
     clean = filter_shapes(replace(TRUE, points=corrupt(true, 60, np.random.default_rng(1))), flat)
     assert rms(clean.points, true) < 0.02
 
@@ -119,7 +119,7 @@ def test_training_survives_gaps_glitches_and_mixed_rates(model):
         ([replace(TRUE, points=0 * TRUE.points + 3, source="a")], "a: all its points coincide"),
         ([replace(TRUE, points=np.nan * TRUE.points, source="a")], "a: no frame shows"),
         ([TRUE, replace(TRUE.landmarks([0, *range(2, 13)]), source="b")], "b: .* left_shoulder"),
-        ([TRUE, replace(flattened(TRUE), source="b")], "b: it is 2D"),
+        ([TRUE, replace(as_2d(TRUE), source="b")], "b: it is 2D"),
     ],
 )
 def test_bad_training_data_names_the_cause(sequences, message):

@@ -34,7 +34,7 @@ def test_it_agrees_on_nearly_parallel_columns_with_most_rows_outlying():
 
     def cost(x):
         misfit = huber(30, targets - x @ matrix.T).sum(axis=1)
-        return misfit + (penalties.ridge * x**2 / 2 + penalties.sparsity * np.abs(x)).sum(axis=1)
+        return misfit + (penalties.ridge * x**2 / 2 + penalties.l1 * np.abs(x)).sum(axis=1)
 
     np.testing.assert_allclose(cost(rough), cost(reference), rtol=1e-3)
 

@@ -11,14 +11,14 @@ from trackkit.trackers.audio.acoustic import advance
 TIMES = np.arange(150) / traffic.FPS
 BOXES = traffic.boxes_at(TIMES)
 BEARINGS = np.column_stack(
-    [TIMES, np.random.default_rng(0).normal(traffic.bearings_heard(TIMES), 1)]
+    [TIMES, np.random.default_rng(0).normal(traffic.acoustic_bearings(TIMES), 1)]
 )
 HIDDEN = np.abs(centres(BOXES)[:, 0] - 240) < 35
 
 
 @cache
 def pictures():
-    return list(traffic.film_traffic(TIMES, np.random.default_rng(0)))
+    return list(traffic.render_traffic(TIMES, np.random.default_rng(0)))
 
 
 def tracked(bearings=BEARINGS, box=BOXES[0], **changes):
@@ -137,9 +137,9 @@ def test_a_hidden_target_that_pauses_does_not_pass_to_another_source(seed):
 
 
 def test_an_array_apart_from_the_camera():
-    camera, times = crowds.looking((-2, -7, 2.5)), np.arange(100) / 15
-    path = crowds.strolls(times, 2)[:, 1:] * 0.8
-    frames = list(crowds.film_crowd(camera, path, np.array([1.8]), np.random.default_rng(0)))
+    camera, times = crowds.camera_looking_at((-2, -7, 2.5)), np.arange(100) / 15
+    path = crowds.circular_paths(times, 2)[:, 1:] * 0.8
+    frames = list(crowds.render_crowd(camera, path, np.array([1.8]), np.random.default_rng(0)))
     true = camera.project(np.column_stack([path[:, 0], np.full(100, 1.2)]))
     bearings = np.column_stack([times, np.degrees(np.arctan2(path[:, 0, 1], path[:, 0, 0]))])
     found = trackkit.track(

@@ -8,20 +8,20 @@ import pytest
 
 import trackkit
 from trackkit import Camera, TrackkitError
-from trackkit.simulate.crowds import film_crowd, looking, strolls
+from trackkit.simulate.crowds import camera_looking_at, circular_paths, render_crowd
 from trackkit.simulate.scenes import texture
 
 FPS = {"fps": 10}
-CAMERAS = [looking((-2, -10, 3.5)), looking((10, -1, 4))]
+CAMERAS = [camera_looking_at((-2, -10, 3.5)), camera_looking_at((10, -1, 4))]
 HEIGHTS = np.array([1.55, 1.9, 1.7, 1.78])
-PATHS = strolls(np.arange(100) / 10, 4)
+PATHS = circular_paths(np.arange(100) / 10, 4)
 TRUTH = np.array([[t, n, *PATHS[t, n]] for t, n in np.ndindex(100, 4)])
 
 
 @cache
 def views():
     return [
-        list(film_crowd(camera, PATHS, HEIGHTS, np.random.default_rng(0))) for camera in CAMERAS
+        list(render_crowd(camera, PATHS, HEIGHTS, np.random.default_rng(0))) for camera in CAMERAS
     ]
 
 
@@ -97,9 +97,9 @@ def test_an_area_limits_the_rows():
 
 
 def test_views_that_never_overlap_and_show_nobody(caplog):
-    disjoint = [CAMERAS[0], looking((0, -30, 3), (0, -40, 0))]
+    disjoint = [CAMERAS[0], camera_looking_at((0, -30, 3), (0, -40, 0))]
     empty = [
-        list(film_crowd(c, np.full((8, 1, 2), np.nan), HEIGHTS, np.random.default_rng(0)))
+        list(render_crowd(c, np.full((8, 1, 2), np.nan), HEIGHTS, np.random.default_rng(0)))
         for c in disjoint
     ]
     assert not on_ground(empty, disjoint)[0]

@@ -4,18 +4,18 @@ import numpy as np
 import pytest
 
 import trackkit
-from trackkit.simulate.heads import drawn_head, on_grey
-from trackkit.simulate.scenes import film, texture, wander
+from trackkit.simulate.heads import on_grey, render_head
+from trackkit.simulate.scenes import looping_boxes, render_frames, texture
 
 POSES = np.array([(pan, tilt) for tilt in range(-30, 31, 15) for pan in range(-60, 61, 15)])
 TURNS = np.column_stack([50 * np.sin(np.arange(60) / 12), 25 * np.sin(np.arange(60) / 7)])
-BOXES = wander(60, (240, 160), (60, 60))
+BOXES = looping_boxes(60, (240, 160), (60, 60))
 
 
 @cache
 def model(labelled=True):
     return trackkit.train_pose(
-        [on_grey(drawn_head(*pose)) for pose in POSES], POSES if labelled else None
+        [on_grey(render_head(*pose)) for pose in POSES], POSES if labelled else None
     )
 
 
@@ -24,7 +24,7 @@ def pictures():
     rng = np.random.default_rng(0)
     wall = texture(240, 160, rng, finest=12) // 3 + 85
     return [
-        next(film(wall, drawn_head(*pose), box[None], rng))
+        next(render_frames(wall, render_head(*pose), box[None], rng))
         for pose, box in zip(TURNS, BOXES, strict=True)
     ]
 
@@ -35,7 +35,7 @@ def tracked(frames, head, **changes):
 
 @pytest.mark.parametrize("method", ["default", "manifold"])
 def test_a_still_is_placed_within_half_the_gap_between_training_poses(method):
-    found = trackkit.estimate_pose(on_grey(drawn_head(38, -8, 70)), model(), method=method)
+    found = trackkit.estimate_pose(on_grey(render_head(38, -8, 70)), model(), method=method)
     assert (found.pan, found.tilt) == pytest.approx((38, -8), abs=7.6)
 
 

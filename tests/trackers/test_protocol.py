@@ -10,13 +10,13 @@ import pytest
 import trackkit
 from tests.helpers import ROOT, read_frames
 from trackkit.config.loading import load_config
-from trackkit.io.sound import read_array
+from trackkit.io.sound import read_microphones
 from trackkit.state import Snapshot
 from trackkit.trackers.registry import tracker_class
 from trackkit.tracking.footage import open_footage
 from trackkit.tracking.inputs import TrackingInputs, check_arguments
 from trackkit.tracking.online import follow
-from trackkit.workflows.heads import learn
+from trackkit.workflows.heads import train_pose_files
 
 SAMPLES, FRAMES = ROOT / "sample_data", 30
 each_config = pytest.mark.parametrize(
@@ -39,12 +39,12 @@ def case(config):
     elif config == "head_pose":
         stills, videos = SAMPLES / "head/stills", ["head/turning.mp4"]
         truth = np.genfromtxt(SAMPLES / "head/turning.truth.csv", delimiter=",", names=True)[0]
-        inputs = {"model": learn(stills, stills / "poses.csv", None)}
+        inputs = {"model": train_pose_files(stills, stills / "poses.csv", None)}
         inputs["box"] = [truth[key] for key in "xywh"]
     elif config == "audio_video":
         road, videos = SAMPLES / "road", ["road/road.mp4"]
         box = np.loadtxt(road / "road.truth.txt", delimiter=",")[0]
-        microphones = read_array(road / "array.json")
+        microphones = read_microphones(road / "array.json")
         inputs = {"box": box, "audio": road / "road.wav", "microphones": microphones}
     views = [  # The second camera starts a second before the first.
         [frame.image for frame in read_frames(SAMPLES / video, 0, 90) if frame.time >= n][:FRAMES]

@@ -14,7 +14,7 @@ from trackkit.observe import hog
 from trackkit.observe.patches import cut, grey, sample
 from trackkit.types import Box, Floats, Image
 
-SIDE = 64
+PICTURE_SIDE = 64
 """The side of the square pictures that a model keeps, in pixels."""
 PATCH_SIDE = 32  # The side at which pictures are compared pixel by pixel.
 _FEATURES_SIDE = 40  # The side at which they are compared by their gradients.
@@ -30,14 +30,16 @@ def box_to_placement(box: Box) -> Floats:
 
 
 def crop(image: Image, box: Box) -> Image:
-    """Cut a head out as a grey (SIDE, SIDE) picture, which is how a model keeps it."""
+    """Cut a head out as the grey square of `PICTURE_SIDE` pixels that a model keeps."""
     left, top = max(round(box.x), 0), max(round(box.y), 0)
     width, height = round(box.w), round(box.h)
     part = image[top : top + height, left : left + width]
     if (left, top) == (round(box.x), round(box.y)) and part.shape[:2] == (height, width):
-        interpolation = cv2.INTER_AREA if box.w > SIDE else cv2.INTER_LINEAR
-        return grey(cv2.resize(part, (SIDE, SIDE), interpolation=interpolation))
-    return grey(cut(image, np.array(box.centre), np.array(box[2:], float), SIDE, SIDE))
+        interpolation = cv2.INTER_AREA if box.w > PICTURE_SIDE else cv2.INTER_LINEAR
+        return grey(cv2.resize(part, (PICTURE_SIDE, PICTURE_SIDE), interpolation=interpolation))
+    return grey(
+        cut(image, np.array(box.centre), np.array(box[2:], float), PICTURE_SIDE, PICTURE_SIDE)
+    )
 
 
 def resize_all(pictures: Image, side: int) -> Floats:
@@ -48,7 +50,7 @@ def resize_all(pictures: Image, side: int) -> Floats:
     )
 
 
-def pixels(pictures: Image) -> Floats:
+def pixel_vectors(pictures: Image) -> Floats:
     """Convert grey pictures into the (N, D) vectors that the manifold is learned from.
 
     The mean is removed and the contrast is half normalised, or all dark pictures would be

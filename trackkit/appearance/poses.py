@@ -92,7 +92,7 @@ def train_pose(
         raise TrackkitError(f"it needs a pan and a tilt for each of its {len(pictures)} images.")
     crops = np.array(pictures)
     with blas.limiter()():
-        embedding, residuals = manifold.embed(heads.pixels(crops), method, neighbours, dims)
+        embedding, residuals = manifold.embed(heads.pixel_vectors(crops), method, neighbours, dims)
     return PoseModel(crops, embedding, labels, residuals, float(np.median(aspects)), is_cropped)
 
 
@@ -127,7 +127,7 @@ def estimate_pose(
     fitted_box = Box.around(*placement[:2], *np.exp(placement[2:4]))
     if np.abs(np.subtract(fitted_box, given_box)).max() > 0.25 * given_box.w:
         picture = heads.crop(image, fitted_box)
-    coordinates = model.embedding.map_in(heads.pixels(picture[None]))
+    coordinates = model.embedding.map_in(heads.pixel_vectors(picture[None]))
     if model.poses is None or similarity.max() < _MIN_SIMILARITY:
         pan, tilt = np.nan, np.nan
     elif method == "manifold":

@@ -45,21 +45,22 @@ def _subspace_size(pictures: int) -> int:
 
 
 @dataclass(frozen=True, eq=False)
-class Design:
+class CaptureDesign:
     """The patterns of light under which a compressive capture takes its pictures.
 
     Attributes:
         lights: (N, 3) unit directions.
         patterns: (pictures, N) the brightness of each light in each picture, from 0 to 1.
-        smooth: The number of leading patterns that span the smooth subspace. The rest are random.
+        smooth_count: The number of leading patterns that span the smooth subspace. The rest are
+            random.
     """
 
     lights: Floats
     patterns: Floats
-    smooth: int
+    smooth_count: int
 
     @classmethod
-    def of(cls, lights: Floats, ratio: float, method: str, seed: int = 0) -> "Design":
+    def of(cls, lights: Floats, ratio: float, method: str, seed: int = 0) -> "CaptureDesign":
         """Choose the patterns in the two steps of §7.2.4.
 
         The first are projections on the smooth subspace. Each of the rest turns on a random half of
@@ -89,20 +90,22 @@ class Design:
         return cls(lights, np.vstack([rows, random_rows]), smooth)
 
     @cached_property
-    def _system(self) -> tuple[Floats, Floats, Floats]:
+    def _sensing_system(self) -> tuple[Floats, Floats, Floats]:
         """The pictures' whitening matrix, the dictionary, and the whitened sensing matrix."""
         left, singular_values, rows = np.linalg.svd(self.patterns, full_matrices=False)
         is_kept = singular_values > 1e-6 * singular_values[0]
         # What the subspace leaves is sparse: a highlight or a shadow under a single light.
         # Plain CS uses the same dictionary as hybrid sensing, with all of it taken as sparse.
-        basis = smooth_basis(self.lights)[:, : self.smooth or _subspace_size(len(self.patterns))]
+        basis = smooth_basis(self.lights)[
+            :, : self.smooth_count or _subspace_size(len(self.patterns))
+        ]
         atoms = np.hstack([basis, np.eye(len(basis))])
         return left[:, is_kept] / singular_values[is_kept], atoms, rows[is_kept] @ atoms
 
     def recover(self, pictures: Floats) -> Floats:
         """Recover (values, N) responses to single lights from (values, pictures) measurements."""
-        whitening, atoms, matrix = self._system
-        dense_count = min(self.smooth, len(matrix))
+        whitening, atoms, matrix = self._sensing_system
+        dense_count = min(self.smooth_count, len(matrix))
         spare_count = len(matrix) - dense_count
         if not spare_count:
             return pictures @ (
@@ -127,7 +130,7 @@ class ReflectanceField:
     lights: Floats
 
     @classmethod
-    def captured(cls, pictures: Array, design: Design) -> "ReflectanceField":
+    def from_capture(cls, pictures: Array, design: CaptureDesign) -> "ReflectanceField":
         """Recover a field from pictures that were taken under a design's patterns.
 
         `pictures` is (height, width, channels, pictures), all at one exposure.
@@ -140,7 +143,7 @@ class ReflectanceField:
             values[chunk] = (design.recover(flat[chunk].astype(float)) / white).clip(0, 100)
         return cls(values.reshape(*pictures.shape[:3], -1), design.lights)
 
-    def through(self, design: Design) -> float:
+    def simulate_capture(self, design: CaptureDesign) -> float:
         """Replace the values, in place, by those that a capture with `design` would recover.
 
         Returns:
@@ -156,13 +159,13 @@ class ReflectanceField:
             )
         return float(10 * np.log10(signal / noise))
 
-    def weights_towards(self, direction: ArrayLike) -> Floats:
+    def weights_for_direction(self, direction: ArrayLike) -> Floats:
         """Return the (N,) weights of the lights that imitate one light from a new direction."""
         return RBFInterpolator(
             self.lights, np.eye(len(self.lights)), kernel="linear", smoothing=1e-9
         )(unit_lights(direction))[0]
 
-    def weights_under(self, environment: Floats) -> Floats:
+    def weights_for_environment(self, environment: Floats) -> Floats:
         """Return the (channels, N) weights of the lights that imitate an environment map.
 
         The map is in latitude and longitude, with its middle towards the camera. Each light stands
@@ -237,5 +240,5 @@ def relight(
         )
     field = ReflectanceField(stack, directions)
     if ratio != 1:
-        field.through(Design.of(directions, ratio, method))
-    return field.render(field.weights_towards(direction))
+        field.simulate_capture(CaptureDesign.of(directions, ratio, method))
+    return field.render(field.weights_for_direction(direction))

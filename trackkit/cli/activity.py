@@ -36,8 +36,8 @@ def detect_change(
     \b
       trackkit detect-change trial.c3d --model run.npz
     """
-    from trackkit.io.default_names import numbered, output_path
-    from trackkit.io.files import check_not_input, replacing
+    from trackkit.io.default_names import numbered_paths, output_path
+    from trackkit.io.files import atomic_write, check_not_input
     from trackkit.io.shape_model import load_model
     from trackkit.render.plots import plot_changes
     from trackkit.shapes import change
@@ -48,8 +48,8 @@ def detect_change(
     sequence = read_sequence(shapes, individual, fps)
     detection = change.detect_change(sequence, load_model(model), method=method)
     with (
-        output_path(output, numbered(shapes.stem, ".changes.png"), shapes) as plot,
-        replacing(plot) as draft,
+        output_path(output, numbered_paths(shapes.stem, ".changes.png"), shapes) as plot,
+        atomic_write(plot) as draft,
     ):
         plot_changes(draft, detection)
     say(f"{shapes}: {counted(len(detection.changes), 'change')}. Wrote {plot}")

@@ -67,7 +67,7 @@ def compress(
       trackkit compress walk.npz --max-error 0.001
     """
     from trackkit.io.default_names import output_path
-    from trackkit.io.files import check_not_input, replacing
+    from trackkit.io.files import atomic_write, check_not_input
     from trackkit.io.landmarks.npz import points_key
     from trackkit.io.landmarks.writing import SUFFIXES
     from trackkit.io.shape_model import load_model
@@ -86,7 +86,7 @@ def compress(
         output_path(
             output, default_outputs(shapes), shapes, partial(holds_points, points=points)
         ) as output,
-        replacing(output) as draft,
+        atomic_write(output) as draft,
         draft.open("wb") as file,
     ):
         outcome = write_tkz(file, arrays, str(shapes), quality, shape_model)
@@ -153,6 +153,6 @@ def decompress(file: Path, output: Path | None, model: Path | None, **options: A
         write_shapes(output, as_sequence(arrays, header, str(file)))
     frames, landmarks, dims = arrays[header.key].shape
     say(
-        f"{file}: {frames} frames of {landmarks} landmarks in {dims}D, {header.promise}. Wrote "
+        f"{file}: {frames} frames of {landmarks} landmarks in {dims}D, {header.guarantee}. Wrote "
         f"{output}"
     )

@@ -41,17 +41,17 @@ def train_pose(
     \b
       trackkit train-pose heads/ --poses heads/poses.csv -o head.npz
     """
-    from trackkit.io.files import check_not_input, replacing
+    from trackkit.io.files import atomic_write, check_not_input
     from trackkit.io.pose_model import save_pose_model
     from trackkit.render.plots import plot_manifold
     from trackkit.trackers.marks import parse_box
-    from trackkit.workflows.heads import PLOT_SUFFIX, learn
+    from trackkit.workflows.heads import PLOT_SUFFIX, train_pose_files
 
     check_not_input(output, images, poses or images)
-    model = learn(images, poses, parse_box(box) if box else None, **options)
+    model = train_pose_files(images, poses, parse_box(box) if box else None, **options)
     with keeping_earlier_output(output, images):
         save_pose_model(output, model)
-    with replacing(plot := output.with_suffix(PLOT_SUFFIX)) as draft:
+    with atomic_write(plot := output.with_suffix(PLOT_SUFFIX)) as draft:
         plot_manifold(draft, model)
     count, dims = model.embedding.coordinates.shape
     say(f"Learned from {count} images, in {dims} dimensions. Wrote {output}, {plot}")

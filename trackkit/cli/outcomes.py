@@ -6,7 +6,7 @@ import click
 
 from trackkit.cli.shell import has_flag, print_json, say
 from trackkit.errors import counted
-from trackkit.io.tables import as_cell, write_table
+from trackkit.io.tables import escape_cell, write_table
 from trackkit.runs.batch import Outcome
 
 _STATUSES = ("tracked", "occluded", "lost")
@@ -50,7 +50,7 @@ def print_summary(outcomes: list[tuple[str, Outcome]], path: Path, as_json: bool
     if len(outcomes) < 2:
         return
     rows = [_row(name, outcome) for name, outcome in outcomes]
-    write_table(path, _COLUMNS, ([as_cell(cell) for cell in row] for row in rows))
+    write_table(path, _COLUMNS, ([escape_cell(cell) for cell in row] for row in rows))
     width = max(len(row[0]) for row in [_COLUMNS, *rows])
     lines = (
         f"{row[0]:{width}}" + "".join(f"{cell:>10}" for cell in row[1:7])

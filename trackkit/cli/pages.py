@@ -25,13 +25,13 @@ def pick(video: str, output: Path | None, start: int, end: int | None, every: in
     \b
       trackkit pick video.mp4
     """
-    from trackkit.io.default_names import numbered, output_path
+    from trackkit.io.default_names import numbered_paths, output_path
     from trackkit.io.files import write_text
     from trackkit.render.pages import page
     from trackkit.workflows.picking import pick_data
 
     stem, data = pick_data(video, start, end, every)
-    with output_path(output, numbered(stem, ".pick.html"), video) as path:
+    with output_path(output, numbered_paths(stem, ".pick.html"), video) as path:
         write_text(path, page("pick", data))
     say(f"{counted(len(data['frames']), 'frame')}. Open {path} in a browser.")
 

@@ -84,7 +84,7 @@ def relight(
     \b
       trackkit relight coin/ --ratio 2 --light -0.6,0.3,0.7 -o coin.png
     """
-    from trackkit.appearance.reflectance import Design, ReflectanceField
+    from trackkit.appearance.reflectance import CaptureDesign, ReflectanceField
     from trackkit.io import lights as light_files
     from trackkit.io.files import check_not_input
     from trackkit.workflows.relighting import write_relit
@@ -95,20 +95,20 @@ def relight(
     if patterns:
         check_not_input(output, *images.glob("*"), environment or patterns)
         pictures, design = light_files.read_capture(images, patterns, gamma)
-        field = ReflectanceField.captured(pictures, design)
+        field = ReflectanceField.from_capture(pictures, design)
     else:
         paths, lights = light_files.read_lights(images)
         check_not_input(write_patterns or output, images, *paths, environment or images)
         if ratio is None:
             ratio = 2 if write_patterns else 1
         with about(images):
-            design = Design.of(lights, ratio, method, seed)
+            design = CaptureDesign.of(lights, ratio, method, seed)
         if write_patterns:
             light_files.write_design(write_patterns, design)
             say(f"{len(design.patterns)} patterns of {len(lights)} lights. Wrote {write_patterns}")
             return
         field = ReflectanceField(light_files.read_stack(paths, gamma), lights)
-        snr = field.through(design) if len(design.patterns) < len(lights) else None
+        snr = field.simulate_capture(design) if len(design.patterns) < len(lights) else None
     with keeping_earlier_output(output, images):
         write_relit(output, field, direction, environment, gamma)
     picture_count, light_count = design.patterns.shape

@@ -45,17 +45,17 @@ def bearings(audio: Path, array: Path, output: Path, band: str | None, **options
       trackkit bearings array.wav --array array.json -o bearings.csv
     """
     from trackkit.io.files import check_not_input
-    from trackkit.io.sound import read_array
+    from trackkit.io.sound import read_microphones
     from trackkit.io.tables import write_table
-    from trackkit.observe.beamforming import Listening
-    from trackkit.trackers.audio.recording import bearings_in
+    from trackkit.observe.beamforming import BeamformerOptions
+    from trackkit.trackers.audio.recording import measure_bearings
 
     check_not_input(output, audio, array)
     limits = parse_numbers("--band", band, "LOW,HIGH") if band else None
-    peaks = bearings_in(
+    peaks = measure_bearings(
         audio,
-        read_array(array),
-        Listening(band=(limits[0], limits[1]) if limits else None, **options),
+        read_microphones(array),
+        BeamformerOptions(band=(limits[0], limits[1]) if limits else None, **options),
     )
     rows = ((f"{time:.4f}", f"{bearing:z.2f}", f"{power:.4e}") for time, bearing, power in peaks)
     write_table(output, ("time", "bearing", "power"), rows)

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from trackkit.codec import delta, dpcm, fields, grids, patches, predictor
-from trackkit.codec.fields import Fields
+from trackkit.codec.fields import FieldReader
 from trackkit.codec.grids import Grid
 from trackkit.codec.priming import Priming
 from trackkit.types import Array, Floats
@@ -102,7 +102,10 @@ def encode_shapes(
 
 @np.errstate(all="ignore")
 def decode(
-    source: Fields, shape: tuple[int, int, int], dtype: np.dtype, priming: Priming | None = None
+    source: FieldReader,
+    shape: tuple[int, int, int],
+    dtype: np.dtype,
+    priming: Priming | None = None,
 ) -> Array:
     """Read one block of this shape and type, in any form.
 

@@ -10,7 +10,7 @@ import math
 import numpy as np
 
 from trackkit.codec import symbols
-from trackkit.codec.fields import Fields, Malformed
+from trackkit.codec.fields import FieldReader, Malformed
 from trackkit.codec.predictor import MAX_STEPS
 from trackkit.compiled import exact_kernel
 from trackkit.types import Floats, Indices, Mask
@@ -26,7 +26,7 @@ def encode(values: Floats, present: Mask) -> tuple[bytes, Floats]:
     return symbols.encode(residuals, contexts, adaptive=True), decoded
 
 
-def decode(source: Fields, present: Mask, axes: int) -> Floats:
+def decode(source: FieldReader, present: Mask, axes: int) -> Floats:
     """Decode (frames, landmarks, axes) values in steps. Only the `present` points are set."""
     residuals, starts = symbols.decode(source, _CONTEXTS, int(present.sum()) * axes, adaptive=True)
     cursors, decoded = starts[:-1].copy(), np.empty((*present.shape, axes))

@@ -10,7 +10,7 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from trackkit.codec import fields, frames, predictor, symbols
-from trackkit.codec.fields import Fields, Malformed
+from trackkit.codec.fields import FieldReader, Malformed
 from trackkit.codec.priming import Priming
 from trackkit.shapes import dynamics, gaps, space
 from trackkit.shapes.model import MAX_LANDMARKS
@@ -100,7 +100,7 @@ def encode(points: Floats, bits: int, method: str, priming: Priming | None) -> t
     head = fields.numbers(METHODS.index(method)) + _encode_start(preshapes, method, priming)
 
     # The quantiser spans the innovations that an exact decompressor would need.
-    decoder = _read_start(Fields(head), points.shape, priming)
+    decoder = _read_start(FieldReader(head), points.shape, priming)
     exact = np.empty((len(points), len(decoder.coefficients)))
     for t, preshape in enumerate(preshapes):
         exact[t] = decoder.coefficients_of(preshape)
@@ -109,7 +109,7 @@ def encode(points: Floats, bits: int, method: str, priming: Priming | None) -> t
     max_level = 2 ** (bits - 1) - 1
     step = max(float(np.abs(innovations if len(innovations) else exact).max()) / max_level, 1e-12)
 
-    decoder = _read_start(Fields(head), points.shape, priming)
+    decoder = _read_start(FieldReader(head), points.shape, priming)
     quantised, shapes = np.empty(exact.shape, np.int64), np.empty(points.shape)
     for t, preshape in enumerate(preshapes):
         expected = decoder.expected()
@@ -128,7 +128,7 @@ def encode(points: Floats, bits: int, method: str, priming: Priming | None) -> t
     )
 
 
-def decode(source: Fields, shape: tuple[int, int, int], priming: Priming | None) -> Floats:
+def decode(source: FieldReader, shape: tuple[int, int, int], priming: Priming | None) -> Floats:
     """Decode the points that `encode` wrote, given their (frames, landmarks, dims) `shape`."""
     count, landmarks, dims = shape
     if not 3 <= landmarks <= MAX_LANDMARKS or dims < 2:
@@ -175,7 +175,9 @@ def _encode_start(preshapes: Floats, name: str, priming: Priming | None) -> byte
     )
 
 
-def _read_start(source: Fields, shape: tuple[int, ...], priming: Priming | None) -> _ShapeDecoder:
+def _read_start(
+    source: FieldReader, shape: tuple[int, ...], priming: Priming | None
+) -> _ShapeDecoder:
     """Read the method and what `_encode_start` wrote, and start a decoder from them."""
     name, (_, landmarks, dims) = METHODS[source.number(len(METHODS) - 1)], shape
     method = dynamics.METHODS[name]

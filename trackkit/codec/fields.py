@@ -56,20 +56,20 @@ def packed(data: bytes) -> bytes:
     return numbers(form) + sized(forms[form])
 
 
-class Fields:
+class FieldReader:
     """A reader of what this module's functions wrote. On bad bytes it raises `Malformed`."""
 
     def __init__(self, data: bytes) -> None:
         self._data, self._position = data, 0
 
     @property
-    def left(self) -> int:
+    def remaining(self) -> int:
         """The number of bytes that have not been read."""
         return len(self._data) - self._position
 
     def take(self, count: int) -> bytes:
         """Read exactly `count` bytes."""
-        if count > self.left:
+        if count > self.remaining:
             raise Malformed("a field runs past its end")
         self._position += count
         return self._data[self._position - count : self._position]
@@ -109,7 +109,7 @@ class Fields:
             raise Malformed("a step is not a positive number")
         return value
 
-    def unpacked(self, limit: int) -> "Fields":
+    def unpacked(self, limit: int) -> "FieldReader":
         """Decompress a `packed` field of at most `limit` bytes, and return a reader of it."""
         form, data = self.number(_LZMA), self.sized()
         try:
@@ -123,4 +123,4 @@ class Fields:
             raise Malformed("packed bytes do not unpack") from error
         if len(data) > limit:
             raise Malformed("packed bytes unpack to too many")
-        return Fields(data)
+        return FieldReader(data)

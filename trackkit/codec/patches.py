@@ -3,7 +3,7 @@
 import numpy as np
 
 from trackkit.codec import fields
-from trackkit.codec.fields import Fields
+from trackkit.codec.fields import FieldReader
 from trackkit.types import Array, Floats, Mask
 
 _NONE, _REPLACED, _CORRECTED = range(3)
@@ -50,7 +50,7 @@ def encode_presence(present: Mask) -> bytes:
     return fields.numbers(1) + fields.packed(np.packbits(changes.T).tobytes())
 
 
-def decode_presence(source: Fields, frames: int, landmarks: int) -> Mask:
+def decode_presence(source: FieldReader, frames: int, landmarks: int) -> Mask:
     """Read the (frames, landmarks) mask that `encode_presence` wrote."""
     if not source.number(1):
         return np.ones((frames, landmarks), bool)
@@ -83,7 +83,7 @@ def encode(block: Array, decoded: Array, limit: float | None) -> bytes:
     return form + fields.packed(np.packbits(is_wrong).tobytes()) + pack_planes(patch_words)
 
 
-def apply(source: Fields, decoded: Array) -> None:
+def apply(source: FieldReader, decoded: Array) -> None:
     """Read the patches that `encode` wrote, and apply them to `decoded` in place."""
     if (form := source.number(_CORRECTED)) == _NONE:
         return
@@ -99,12 +99,12 @@ def pack_planes(values: Array) -> bytes:
     return fields.packed(values.view(np.uint8).reshape(-1, values.itemsize).T.tobytes())
 
 
-def unpack_planes(source: Fields, count: int, size: int) -> Array:
+def unpack_planes(source: FieldReader, count: int, size: int) -> Array:
     """Read `count` unsigned words of `size` bytes that `pack_planes` wrote."""
     planes = source.unpacked(count * size).array(np.uint8, size, count)
     return planes.T.copy().view(f"<u{size}").ravel()
 
 
-def _unpack_bits(source: Fields, count: int) -> Mask:
+def _unpack_bits(source: FieldReader, count: int) -> Mask:
     size = (count + 7) // 8
     return np.unpackbits(source.unpacked(size).array(np.uint8, size), count=count).astype(bool)

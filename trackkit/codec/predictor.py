@@ -18,7 +18,7 @@ import numpy as np
 
 from trackkit.codec import symbols
 from trackkit.codec.algebra import add_products, decay, dot, factor, solve
-from trackkit.codec.fields import Fields, Malformed
+from trackkit.codec.fields import FieldReader, Malformed
 from trackkit.compiled import exact_kernel
 from trackkit.types import Floats, Indices, Mask
 
@@ -57,7 +57,9 @@ def encode(values: Floats, present: Mask, prior_covariance: Floats | None) -> tu
     return symbols.encode(residuals, contexts), decoded
 
 
-def decode(source: Fields, present: Mask, axes: int, prior_covariance: Floats | None) -> Floats:
+def decode(
+    source: FieldReader, present: Mask, axes: int, prior_covariance: Floats | None
+) -> Floats:
     """Decode (frames, landmarks, axes) values in steps. Only the `present` points are set."""
     residuals, starts = symbols.decode(source, _CONTEXTS, int(present.sum()) * axes)
     cursors, blank = starts[:-1].copy(), np.empty((*present.shape, axes))

@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from trackkit.codec import fields
-from trackkit.codec.fields import Fields, Malformed
+from trackkit.codec.fields import FieldReader, Malformed
 from trackkit.compiled import exact_kernel
 from trackkit.types import Floats, Indices
 
@@ -60,7 +60,7 @@ def encode(numbers: Indices, contexts: Indices, *, adaptive: bool = False) -> by
 
 
 def decode(
-    source: Fields, contexts: int, total: int, *, adaptive: bool = False
+    source: FieldReader, contexts: int, total: int, *, adaptive: bool = False
 ) -> tuple[Indices, Indices]:
     """Decode the `total` numbers that `encode` wrote, in at most `contexts` contexts.
 

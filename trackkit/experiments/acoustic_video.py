@@ -27,7 +27,7 @@ def run(rng: Generator, data: Path | None = None) -> Report:
         ]
     else:
         boxes = traffic.boxes_at(times := np.arange(150) / traffic.FPS)
-        pictures = list(traffic.film_traffic(times, rng))
+        pictures = list(traffic.render_traffic(times, rng))
         is_hidden = np.abs(centres(boxes)[:, 0] - 240) < 40
     true_x = centres(boxes)[:, 0]
     times = np.arange(len(boxes)) / traffic.FPS

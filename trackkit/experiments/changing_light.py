@@ -8,7 +8,7 @@ from numpy.random import Generator
 from trackkit.experiments.inputs import load_clip
 from trackkit.experiments.report import Figure, Panel, Report, verdict
 from trackkit.geometry.boxes import overlap
-from trackkit.simulate.scenes import film, texture, wander
+from trackkit.simulate.scenes import looping_boxes, render_frames, texture
 from trackkit.tracking.functions import track
 
 
@@ -17,10 +17,13 @@ def run(rng: Generator, data: Path | None = None) -> Report:
     if data:
         pictures, boxes = load_clip(data, 300)
     else:
-        boxes, shade = wander(90, (240, 160), (36, 44)), np.clip((np.arange(90) - 30) / 4, 0, 1)
+        boxes, shade = (
+            looping_boxes(90, (240, 160), (36, 44)),
+            np.clip((np.arange(90) - 30) / 4, 0, 1),
+        )
         light = np.column_stack([1.1 - 0.8 * shade, 0.7 * shade])
         pictures = list(
-            film(texture(240, 160, rng, finest=6), texture(36, 44, rng), boxes, rng, light)
+            render_frames(texture(240, 160, rng, finest=6), texture(36, 44, rng), boxes, rng, light)
         )
     # The illumination's usual step is as small as it would be if learned under steady light.
     runs = {

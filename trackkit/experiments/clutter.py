@@ -10,7 +10,7 @@ from trackkit.experiments.inputs import load_recordings
 from trackkit.experiments.report import Figure, Panel, Report, verdict
 from trackkit.shapes import space
 from trackkit.shapes.filtering import filter_shapes
-from trackkit.shapes.model import flattened
+from trackkit.shapes.model import as_2d
 from trackkit.shapes.training import train_nssa
 
 # Each case has its shape dynamics, its filter, and what the thesis reports for it.
@@ -25,7 +25,7 @@ _CASES = {
 
 def run(rng: Generator, data: Path | None = None) -> Report:
     """Corrupt a held-out recording, and measure each filter's distance from the true shape."""
-    held_out, *training = map(flattened, load_recordings(rng, data))
+    held_out, *training = map(as_2d, load_recordings(rng, data))
     true_points = held_out.points[:100].astype(float)
     noise_sd = 0.01 * float(np.nanmedian(space.centroid_size(true_points)))
     observed = replace(

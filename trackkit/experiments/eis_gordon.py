@@ -9,7 +9,7 @@ from trackkit.experiments.inputs import load_recordings
 from trackkit.experiments.report import Figure, Panel, Report, verdict
 from trackkit.shapes import space
 from trackkit.shapes.dynamics import Chart, Dynamics
-from trackkit.shapes.particles import ClutterModel, ShapeParticles
+from trackkit.shapes.particles import ClutterModel, ShapeParticleFilter
 from trackkit.shapes.training import train_nssa
 
 _STEPS, _RUNS, _NOISE_SD = 20, 80, 0.04
@@ -30,7 +30,7 @@ def run(rng: Generator) -> Report:
     errors = {name: np.zeros(_STEPS) for name in ("eis", "gordon")}
     for _ in range(_RUNS):
         state = model.start(pentagon)[None]
-        filters = [ShapeParticles(model, pentagon, name, 50, rng) for name in errors]
+        filters = [ShapeParticleFilter(model, pentagon, name, 50, rng) for name in errors]
         for step in range(_STEPS):
             true_points = model.configurations(state := model.sample_transition(state, rng))[0]
             observed = rng.normal(

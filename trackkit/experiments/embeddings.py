@@ -8,17 +8,17 @@ from numpy.random import Generator
 from trackkit.appearance.manifold import METHODS
 from trackkit.appearance.poses import train_pose
 from trackkit.experiments.report import Figure, Panel, Report, verdict
-from trackkit.simulate.heads import drawn_head, on_grey
-from trackkit.workflows.heads import learn
+from trackkit.simulate.heads import on_grey, render_head
+from trackkit.workflows.heads import train_pose_files
 
 
 def run(rng: Generator, data: Path | None = None) -> Report:
     """Compare the residual variance of four embeddings, at the dimension that Isomap chooses."""
     if data:
-        models = {method: learn(data, None, None, method=method) for method in METHODS}
+        models = {method: train_pose_files(data, None, None, method=method) for method in METHODS}
     else:
         heads = [
-            on_grey(drawn_head(pan, tilt, 64))
+            on_grey(render_head(pan, tilt, 64))
             for pan, tilt in rng.uniform((-60, -30), (60, 30), (400, 2))
         ]
         models = {method: train_pose(heads, method=method) for method in METHODS}

@@ -5,10 +5,10 @@ from pathlib import Path
 import numpy as np
 from numpy.random import Generator
 
-from trackkit.appearance.reflectance import METHODS, Design, ReflectanceField, smooth_basis
+from trackkit.appearance.reflectance import METHODS, CaptureDesign, ReflectanceField, smooth_basis
 from trackkit.experiments.report import Figure, Panel, Report, verdict
 from trackkit.io.lights import read_lights, read_stack
-from trackkit.simulate.ball import dome
+from trackkit.simulate.ball import dome_lights
 from trackkit.types import Array, Floats
 
 _RATIOS = (1.5, 2, 3, 4, 6)
@@ -27,7 +27,9 @@ def _simulate_field(rng: Generator, lights: Floats) -> Floats:
 
 def _snr(values: Array, lights: Floats, ratio: float, method: str) -> float:
     """Simulate a compressed capture of a field, and return the SNR of its recovery in dB."""
-    return ReflectanceField(values.copy(), lights).through(Design.of(lights, ratio, method))
+    return ReflectanceField(values.copy(), lights).simulate_capture(
+        CaptureDesign.of(lights, ratio, method)
+    )
 
 
 def run(rng: Generator, data: Path | None = None) -> Report:
@@ -37,7 +39,7 @@ def run(rng: Generator, data: Path | None = None) -> Report:
         values = read_stack(files, 1)
         values = values[:: len(values) // 150 + 1, :: len(values) // 150 + 1]
     else:
-        lights = dome(_LIGHTS)
+        lights = dome_lights(_LIGHTS)
         values = _simulate_field(rng, lights)
     snr = {
         method: {ratio: _snr(values, lights, ratio, method) for ratio in _RATIOS}

@@ -6,14 +6,14 @@ from numpy.random import Generator
 from trackkit.experiments.report import Figure, Panel, Report, verdict
 from trackkit.filters.kalman import Gaussian
 from trackkit.geometry import fusion, projective
-from trackkit.simulate.crowds import looking
+from trackkit.simulate.crowds import camera_looking_at
 
 _NOISE_SD = 2.0  # In pixels.
 
 
 def run(rng: Generator) -> Report:
     """Compare linearised and unscented moments with Monte Carlo, then fuse two low views."""
-    cameras = [looking(position, (0, 0, 0)) for position in ((0, -10, 2), (10, 0, 2))]
+    cameras = [camera_looking_at(position, (0, 0, 0)) for position in ((0, -10, 2), (10, 0, 2))]
     camera, horizon_distances = cameras[0], np.array([6.0, 8, 11, 15, 20, 30])
     horizon = -(camera.homography[2] @ (200, 0, 1)) / camera.homography[2, 1]
     image_points = Gaussian(
@@ -35,7 +35,9 @@ def run(rng: Generator) -> Report:
 
     positions = rng.uniform(-2, 2, (5000, 2))
     views = [
-        fusion.on_ground(camera, rng.normal(camera.project(positions), _NOISE_SD), _NOISE_SD)
+        fusion.project_to_ground(
+            camera, rng.normal(camera.project(positions), _NOISE_SD), _NOISE_SD
+        )
         for camera in cameras
     ]
     stacked = Gaussian(*map(np.stack, zip(*views, strict=True)))

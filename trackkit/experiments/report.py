@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from numpy.typing import ArrayLike
 
-from trackkit.io.files import replacing
+from trackkit.io.files import atomic_write
 
 
 class Figure(NamedTuple):
@@ -81,7 +81,7 @@ class Report:
             )
             axes.grid(alpha=0.3)
             axes.legend(fontsize=8)
-        with replacing(path) as draft:
+        with atomic_write(path) as draft:
             figure.savefig(draft, format="png", dpi=100)
 
 

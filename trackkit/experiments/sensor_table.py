@@ -9,7 +9,7 @@ from trackkit.experiments.report import Figure, Panel, Report, verdict
 from trackkit.filters import kalman
 from trackkit.filters.engine import FilterSettings, ParticleFilter
 from trackkit.filters.kalman import Gaussian
-from trackkit.filters.model import GaussianModel, Split
+from trackkit.filters.model import GaussianModel, ResidualSpace
 from trackkit.filters.particles import normalise
 from trackkit.types import Floats
 
@@ -21,12 +21,12 @@ _PRIOR = Gaussian(np.zeros(7), np.diag(np.square([3.0, 5, 2, 2, 1, 1, 1])))
 # Each method has its sampler, the state's columns that are sampled and those that are
 # mode-tracked, and the thesis's errors with 30 and with 100 particles.
 _METHODS = {
-    "EIS-MT": ("eis_mt", Split((1, 2), (3, 4, 5, 6)), ("0.0416", "0.0375")),
-    "EIS-MT, basis of 2": ("eis_mt", Split((2, 3), (4, 5, 6)), ("0.0593", "0.0420")),
-    "EIS": ("eis", Split((1, 2, 3, 4, 5, 6)), ("0.0449", "0.0368")),
-    "Gaussian, by moments": ("guided", Split(), ("0.0610", "0.0587")),
-    "Gaussian, at the mode": ("doucet", Split(), ("0.0610", "0.0587")),
-    "prior": ("bootstrap", Split(), ("0.0733", "0.0599")),
+    "EIS-MT": ("eis_mt", ResidualSpace((1, 2), (3, 4, 5, 6)), ("0.0416", "0.0375")),
+    "EIS-MT, basis of 2": ("eis_mt", ResidualSpace((2, 3), (4, 5, 6)), ("0.0593", "0.0420")),
+    "EIS": ("eis", ResidualSpace((1, 2, 3, 4, 5, 6)), ("0.0449", "0.0368")),
+    "Gaussian, by moments": ("guided", ResidualSpace(), ("0.0610", "0.0587")),
+    "Gaussian, at the mode": ("doucet", ResidualSpace(), ("0.0610", "0.0587")),
+    "prior": ("bootstrap", ResidualSpace(), ("0.0733", "0.0599")),
 }
 
 

@@ -16,7 +16,7 @@ Columns = list[int]
 
 
 @dataclass(frozen=True)
-class Split:
+class ResidualSpace:
     """The residual space of a state: the columns that the observation determines well.
 
     The other columns are the effective basis, which is drawn from the transition (Das 2010, §2.3).
@@ -38,7 +38,7 @@ class Model(ABC, Generic[Observation]):
     `log_transition` too. Log densities may omit a constant that all particles share.
     """
 
-    split = Split()
+    split = ResidualSpace()
     separable = False
     """Whether blocks of particles may be proposed and weighted at once, on several threads."""
 
@@ -73,7 +73,7 @@ class Model(ABC, Generic[Observation]):
         closed form.
         """
         cost = self._cost(states, previous, observation, free)
-        return replaced(states, free, newton.minimise(cost, self.predict(previous)[:, free]))
+        return with_columns(states, free, newton.minimise(cost, self.predict(previous)[:, free]))
 
     def precision(
         self, modes: Floats, previous: Floats, observation: Observation, free: Columns
@@ -91,7 +91,7 @@ class Model(ABC, Generic[Observation]):
         """Build the negative log posterior, as a function of the (N, F) `free` columns."""
 
         def cost(values: Floats) -> Floats:
-            trial = replaced(states, free, values)
+            trial = with_columns(states, free, values)
             log_prior = self.log_transition(trial, previous, free)
             return -log_prior - self.log_likelihood(trial, observation)
 
@@ -123,7 +123,7 @@ class GaussianModel(Model[Observation]):
         )
 
 
-def replaced(states: Floats, columns: Columns, values: Floats) -> Floats:
+def with_columns(states: Floats, columns: Columns, values: Floats) -> Floats:
     """Return a copy of (N, D) states, with `values` in the given columns."""
     result = states.copy()
     result[:, columns] = values

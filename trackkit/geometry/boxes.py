@@ -10,7 +10,7 @@ def centres(boxes: Floats) -> Floats:
     return boxes[..., :2] + boxes[..., 2:] / 2
 
 
-def intersection(first: Floats, second: Floats) -> Floats:
+def intersection_area(first: Floats, second: Floats) -> Floats:
     """Return the area that each pair of boxes has in common. The arguments broadcast."""
     top_left = np.maximum(first[..., :2], second[..., :2])
     bottom_right = np.minimum(first[..., :2] + first[..., 2:], second[..., :2] + second[..., 2:])
@@ -19,7 +19,7 @@ def intersection(first: Floats, second: Floats) -> Floats:
 
 def overlap(first: Floats, second: Floats) -> Floats:
     """Return each pair's intersection over union, which is 0 if either box is NaN or empty."""
-    common_area = intersection(first, second)
+    common_area = intersection_area(first, second)
     union = first[..., 2:].prod(axis=-1) + second[..., 2:].prod(axis=-1) - common_area
     return np.minimum(
         np.divide(common_area, union, out=np.zeros_like(common_area), where=union > 0), 1

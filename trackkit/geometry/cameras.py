@@ -14,12 +14,12 @@ from numpy.typing import ArrayLike
 from scipy.spatial.transform import Rotation
 
 from trackkit.errors import CallError, TrackkitError, counted, option
-from trackkit.geometry.lenses import COEFFICIENTS, Lens
+from trackkit.geometry.lenses import COEFFICIENT_COUNT, Lens
 from trackkit.geometry.projective import apply_projective, homogeneous
 from trackkit.types import Floats
 
 MAX_VIEWS = 32
-DOUBTFUL_PIXELS = 15
+MAX_DISAGREEMENT_PIXELS = 15
 """Views that disagree by more pixels than this are more likely miscalibrated than noisy."""
 _GROUND_COLUMNS = [0, 1, 3]  # These columns of a projection matrix map the plane z = 0.
 
@@ -80,9 +80,9 @@ class Camera:
         """
         intrinsics = np.asarray(matrix, float)
         given_coefficients = np.ravel(distortion).astype(float)
-        if given_coefficients[COEFFICIENTS:].any():
+        if given_coefficients[COEFFICIENT_COUNT:].any():
             raise TrackkitError("a tilted sensor is not supported. Calibrate without one.")
-        coefficients = np.r_[given_coefficients, np.zeros(COEFFICIENTS)][:COEFFICIENTS]
+        coefficients = np.r_[given_coefficients, np.zeros(COEFFICIENT_COUNT)][:COEFFICIENT_COUNT]
         pose = np.column_stack([Rotation.from_rotvec(np.ravel(rvec)).as_matrix(), np.ravel(tvec)])
         return cls(
             intrinsics @ pose,

@@ -30,7 +30,7 @@ class Floor:
     shape: tuple[int, int]
 
     @classmethod
-    def over(cls, low: Floats, high: Floats, cell: float) -> "Floor":
+    def spanning(cls, low: Floats, high: Floats, cell: float) -> "Floor":
         """Make a grid from the corner `low` to `high`. A large one gets cells wider than `cell`."""
         cell = max(
             cell, float(np.sqrt(np.prod(high - low) / _MAX_NODES)), float(np.max(high - low)) / 5000
@@ -59,7 +59,7 @@ class Floor:
                     "is large enough to track. Check its units."
                 )
         visible = np.concatenate(positions)
-        return cls.over(visible.min(axis=0) - height, visible.max(axis=0) + height, width / 3)
+        return cls.spanning(visible.min(axis=0) - height, visible.max(axis=0) + height, width / 3)
 
     def nodes(self) -> Floats:
         """Return the (columns, rows, 2) positions of the nodes, in metres."""

@@ -40,7 +40,7 @@ class Fused:
     disagreement: float
 
 
-def on_ground(camera: Camera, feet: Floats, noise_sd: Floats | float) -> Gaussian:
+def project_to_ground(camera: Camera, feet: Floats, noise_sd: Floats | float) -> Gaussian:
     """Project noisy pixels onto the ground, by the unscented transform.
 
     Args:
@@ -135,7 +135,10 @@ def fuse(boxes: ArrayLike, cameras: Sequence[Camera], noise_sd: float | None = N
     _check_noise_sd(sd := _DEFAULT_NOISE_SD if noise_sd is None else noise_sd)
     endpoints = [feet_and_heads(camera, given[:, n]) for n, camera in enumerate(cameras)]
     views = _stack(
-        [on_ground(camera, feet, sd) for camera, (feet, _) in zip(cameras, endpoints, strict=True)]
+        [
+            project_to_ground(camera, feet, sd)
+            for camera, (feet, _) in zip(cameras, endpoints, strict=True)
+        ]
     )
     is_below_horizon = np.isfinite(views.mean[..., 0])
     views.mean[[not camera.metric for camera in cameras]] = np.nan
@@ -192,7 +195,7 @@ def variance_map(
     for camera in cameras:
         feet = camera.project(np.asarray(places, float))
         views.append(
-            on_ground(camera, np.where(camera.shows(feet)[:, None], feet, np.nan), noise_sd)
+            project_to_ground(camera, np.where(camera.shows(feet)[:, None], feet, np.nan), noise_sd)
         )
     return _stack([*views, minimum_variance(_stack(views))]).covariance
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from trackkit.types import Floats
 
-COEFFICIENTS = 12
+COEFFICIENT_COUNT = 12
 
 
 @dataclass(frozen=True, eq=False)

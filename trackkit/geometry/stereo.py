@@ -52,7 +52,7 @@ def check_stereo(cameras: Sequence[Camera]) -> None:
         )
 
 
-def intersect(
+def intersect_rays(
     cameras: Sequence[Camera], pixels: Floats, weights: Floats
 ) -> tuple[Floats, Floats, float]:
     """Triangulate the points that have the least reprojection error.

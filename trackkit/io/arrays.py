@@ -12,11 +12,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from trackkit.errors import TrackkitError
-from trackkit.io.files import check_file, naming, replacing
+from trackkit.io.files import atomic_write, check_file, reporting_os_errors
 
-MAX_UNPACKED = 8 * 2**30  # In bytes.
+MAX_UNPACKED_BYTES = 8 * 2**30  # In bytes.
 # Reading a damaged file may raise any of these.
-BROKEN = (
+READ_ERRORS = (
     zipfile.BadZipFile,
     zlib.error,
     EOFError,
@@ -31,9 +31,9 @@ def read_npz(path: Path) -> dict[str, NDArray[Any]]:
     """Read every array of an `.npz` file, by name. Refuse a damaged or oversized file."""
     check_file(path)
     try:
-        with naming(path, "read"), zipfile.ZipFile(path) as archive:
+        with reporting_os_errors(path, "read"), zipfile.ZipFile(path) as archive:
             members = [member for member in archive.infolist() if member.filename.endswith(".npy")]
-            if sum(member.file_size for member in members) > MAX_UNPACKED:
+            if sum(member.file_size for member in members) > MAX_UNPACKED_BYTES:
                 raise TrackkitError(f"{path}: it unpacks to more than the limit of 8 GiB.")
             arrays = {}
             for member in members:
@@ -43,7 +43,7 @@ def read_npz(path: Path) -> dict[str, NDArray[Any]]:
                         file, _max_unpacked_size(member, path), f"{path}: '{name}'"
                     )
             return arrays
-    except BROKEN as error:
+    except READ_ERRORS as error:
         raise TrackkitError(
             f"{path}: not a whole .npz file ({error}). Save it again with numpy.savez."
         ) from error
@@ -58,11 +58,11 @@ def _max_unpacked_size(member: zipfile.ZipInfo, archive: Path) -> int:
 
 def read_npy(path: Path) -> NDArray[Any]:
     """Read the array of an `.npy` file. Refuse a damaged or oversized file."""
-    check_file(path, MAX_UNPACKED)
+    check_file(path, MAX_UNPACKED_BYTES)
     try:
-        with naming(path, "read"), path.open("rb") as file:
+        with reporting_os_errors(path, "read"), path.open("rb") as file:
             return read_array(file, path.stat().st_size, f"{path}: the array")
-    except BROKEN as error:
+    except READ_ERRORS as error:
         raise TrackkitError(f"{path}: not a whole .npy file ({error}).") from error
 
 
@@ -91,7 +91,7 @@ def read_array(file: IO[bytes], size: int, name: str) -> NDArray[Any]:
 
 def write_npz(path: Path, arrays: Mapping[str, Any]) -> None:
     """Write an uncompressed `.npz`. The same arrays give the same bytes, whenever written."""
-    with replacing(path) as draft, zipfile.ZipFile(draft, "w") as archive:
+    with atomic_write(path) as draft, zipfile.ZipFile(draft, "w") as archive:
         for name, array in arrays.items():
             with archive.open(zipfile.ZipInfo(f"{name}.npy"), "w", force_zip64=True) as file:
                 np.lib.format.write_array(file, np.asarray(array), allow_pickle=False)

@@ -39,7 +39,7 @@ class BoxRows:
 def read_start_box(path: Path) -> Box:
     """Read the box in a file's first row."""
     table = _read_box_table(path)
-    box = Box(*_parse_boxes(table.part(0, 1))[0].tolist())
+    box = Box(*_parse_boxes(table.slice_rows(0, 1))[0].tolist())
     if np.isnan(box).any():
         raise TrackkitError(
             f"{path}, line {table.lines[0]}: the start box needs four numbers x,y,w,h, with a "

@@ -13,7 +13,7 @@ from scipy.spatial.transform import Rotation
 
 from trackkit.errors import TrackkitError, about, check_version
 from trackkit.geometry.cameras import Camera
-from trackkit.geometry.lenses import COEFFICIENTS, Lens
+from trackkit.geometry.lenses import COEFFICIENT_COUNT, Lens
 from trackkit.io.files import read_text, write_text
 from trackkit.io.tables import read_rows, to_number
 from trackkit.io.yamlfile import MAX_BYTES, format_yaml, parse_yaml
@@ -127,7 +127,9 @@ def _tsai_camera(keys: _Keys) -> Camera:
     matrix[:2, 2] = keys.number("cx"), keys.number("cy")
     rotation = Rotation.from_euler("xyz", [keys.number(f"r{axis}") for axis in "xyz"]).as_matrix()
     pose = np.column_stack([rotation, [keys.number(f"t{axis}") / 1000 for axis in "xyz"]])
-    lens = Lens(matrix, np.r_[keys.number("kappa1") * focal**2, np.zeros(COEFFICIENTS - 1)], True)
+    lens = Lens(
+        matrix, np.r_[keys.number("kappa1") * focal**2, np.zeros(COEFFICIENT_COUNT - 1)], True
+    )
     return Camera(matrix @ pose, lens, **_shared_fields(keys))
 
 

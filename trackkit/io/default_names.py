@@ -14,12 +14,12 @@ from contextlib import contextmanager, suppress
 from itertools import count
 from pathlib import Path
 
-from trackkit.io.files import check_replaceable, is_file, naming
+from trackkit.io.files import check_replaceable, is_file, reporting_os_errors
 
 log = logging.getLogger(__name__)
 
 
-def numbered(stem: str, ending: str, folder: Path = Path()) -> Iterator[Path]:
+def numbered_paths(stem: str, ending: str, folder: Path = Path()) -> Iterator[Path]:
     """Yield `STEM` with its ending, then `STEM-2`, `STEM-3` and so on."""
     return (folder / f"{stem}{f'-{number}' * (number > 1)}{ending}" for number in count(1))
 
@@ -62,9 +62,9 @@ def keeping_earlier(path: Path, inputs: Sequence[Path | str]) -> Iterator[None]:
     kept = None
     if is_file(path) and _noted_inputs(path) != _fingerprint(inputs):
         check_replaceable(path)
-        names = numbered(f"{path.stem}.earlier", path.suffix, path.parent)
+        names = numbered_paths(f"{path.stem}.earlier", path.suffix, path.parent)
         kept = next(name for name in names if not os.path.lexists(name))
-        with naming(kept, "write"):
+        with reporting_os_errors(kept, "write"):
             shutil.copy2(path, kept)
     try:
         yield

@@ -20,7 +20,7 @@ class Joined(Source):
         if all(part.length for part in parts):
             self.length = sum(part.length or 0 for part in parts)
         for part in parts:
-            if not part.rereadable:
+            if not part.is_rereadable:
                 raise CallError(f"{part.name}: a camera or a stream cannot be joined.")
             if part.size and self.size:
                 self._check_size(part, part.size, self.size)
@@ -62,7 +62,7 @@ class Retimed(Source):
         super().__init__(source.name, source.stem, source.files, fps)
         self.source, self.length, self.size = source, source.length, source.size
         self.pixel_aspect, self.has_stated_rate = source.pixel_aspect, True
-        self.rereadable, self.can_prefetch = source.rereadable, source.can_prefetch
+        self.is_rereadable, self.can_prefetch = source.is_rereadable, source.can_prefetch
 
     def frames(self, start: int, end: int | None) -> Iterator[Frame]:
         """Yield the source's frames, each timed as its number over `fps`."""

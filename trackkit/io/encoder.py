@@ -9,7 +9,7 @@ from pathlib import Path
 import av
 import cv2
 
-from trackkit.io.files import naming
+from trackkit.io.files import reporting_os_errors
 from trackkit.types import Image
 
 _TICKS_PER_SECOND = 90_000
@@ -51,7 +51,7 @@ class VideoWriter:
             "frag_duration": "500000",
             "flush_packets": "1",
         }
-        with naming(path, "write"):
+        with reporting_os_errors(path, "write"):
             path.unlink(missing_ok=True)
             path.touch()
             self._container = av.open(str(path.absolute()), "w", "mp4", options=fragments)
@@ -78,12 +78,12 @@ class VideoWriter:
         self._origin = time if self._origin is None else self._origin
         self._last_tick = max(round((time - self._origin) * _TICKS_PER_SECOND), self._last_tick + 1)
         frame.pts, frame.time_base = self._last_tick, Fraction(1, _TICKS_PER_SECOND)
-        with naming(self.path, "write"):
+        with reporting_os_errors(self.path, "write"):
             self._container.mux(self._stream.encode(frame))
 
     def close(self) -> None:
         """Flush the encoder and close the file."""
-        with naming(self.path, "write"):
+        with reporting_os_errors(self.path, "write"):
             try:
                 self._container.mux(self._stream.encode(None))
             finally:
@@ -101,7 +101,7 @@ def count_frames(path: Path) -> int:
 
 def read_back(path: Path, count: int) -> Iterator[tuple[Image, float]]:
     """Yield the first `count` pictures of a video from `VideoWriter`, with times in seconds."""
-    with naming(path, "read"), av.open(str(path.absolute())) as container:
+    with reporting_os_errors(path, "read"), av.open(str(path.absolute())) as container:
         for frame in islice(container.decode(video=0), count):
             planes = frame.to_ndarray(format="yuv420p")
             yield cv2.cvtColor(planes, cv2.COLOR_YUV2BGR_I420), frame.time

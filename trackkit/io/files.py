@@ -24,7 +24,7 @@ log = logging.getLogger(__name__)
 
 
 @contextmanager
-def naming(path: Path, action: str) -> Iterator[None]:
+def reporting_os_errors(path: Path, action: str) -> Iterator[None]:
     """Turn the system's refusal to `action` a file into an error for the user."""
     try:
         yield
@@ -34,7 +34,7 @@ def naming(path: Path, action: str) -> Iterator[None]:
 
 def check_file(path: Path, limit: int | None = None) -> None:
     """Refuse a file that is missing, empty, a folder, or larger than `limit` bytes."""
-    with naming(path, "read"):
+    with reporting_os_errors(path, "read"):
         if not path.exists():
             raise TrackkitError(f"{path}: no such file. Check the path.")
         if path.is_dir():
@@ -56,9 +56,9 @@ def read_text(path: Path, limit: int) -> str:
     It may be in UTF-8, UTF-16, UTF-32 or Windows-1252.
     """
     check_file(path, limit)
-    with naming(path, "read"):
+    with reporting_os_errors(path, "read"):
         data = path.read_bytes()
-    decoded = decode(data)
+    decoded = decode_text(data)
     text = unicodedata.normalize("NFC", decoded).rstrip("\0\x1a")
     if "\0" in text:
         raise TrackkitError(f"{path}: this is not a text file. Check that it is the right one.")
@@ -67,7 +67,7 @@ def read_text(path: Path, limit: int) -> str:
     return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n").lstrip("\ufeff")
 
 
-def decode(data: bytes) -> str:
+def decode_text(data: bytes) -> str:
     """Decode text by its byte order mark, or else by guessing UTF-16, UTF-8 or Windows-1252."""
     for mark, encoding in _BYTE_ORDER_MARKS:
         if data.startswith(mark):
@@ -83,11 +83,11 @@ def decode(data: bytes) -> str:
 
 
 @contextmanager
-def replacing(path: Path) -> Iterator[Path]:
+def atomic_write(path: Path) -> Iterator[Path]:
     """Give a temporary path to write, and rename it to `path` only if all goes well."""
     check_replaceable(path)
     draft = path.with_name(f".{os.getpid()}.{path.name[-50:]}")
-    with naming(path, "write"):
+    with reporting_os_errors(path, "write"):
         path.parent.mkdir(parents=True, exist_ok=True)
         try:
             yield draft
@@ -98,7 +98,7 @@ def replacing(path: Path) -> Iterator[Path]:
 
 def write_text(path: Path, text: str) -> None:
     """Write a UTF-8 text file, which replaces any earlier one only once it is complete."""
-    with replacing(path) as draft:
+    with atomic_write(path) as draft:
         draft.write_text(text, encoding="utf-8", newline="\n")
 
 
@@ -141,7 +141,7 @@ def is_device(path: Path) -> bool:
 
 @contextmanager
 def protecting_inputs() -> Iterator[None]:
-    """Make `replacing` refuse every file that was read in this block, named by the user or not."""
+    """Make `atomic_write` refuse every file read in this block, named by the user or not."""
     _inputs.append(set())
     try:
         yield

@@ -26,7 +26,7 @@ class Source(ABC):
         pixel_aspect: A pixel's width over its height.
         levels: For each channel, or for all, the values of deep footage that become black and
             white. They are measured on first use unless they have been set.
-        rereadable: Whether `frames` may be called more than once.
+        is_rereadable: Whether `frames` may be called more than once.
         can_prefetch: Whether frames may be read on another thread, ahead of their use.
     """
 
@@ -39,7 +39,7 @@ class Source(ABC):
 
     def __init__(self, name: str, stem: str, files: list[Path], fps: float) -> None:
         self.name, self.stem, self.files, self.fps = name, stem, files, fps
-        self.rereadable = bool(files)
+        self.is_rereadable = bool(files)
         self._warnings: set[str] = set()
 
     @abstractmethod

@@ -5,8 +5,8 @@ from pathlib import Path
 import numpy as np
 
 from trackkit.errors import TrackkitError
-from trackkit.io.landmarks.common import whole_frames
-from trackkit.io.tables import from_cell, read_table
+from trackkit.io.landmarks.common import read_frame_numbers
+from trackkit.io.tables import read_table, unescape_cell
 from trackkit.types import Keyframes
 
 _BOX_COLUMNS, _POINT_COLUMNS = ("frame", "x", "y", "w", "h"), ("frame", "landmark", "x", "y")
@@ -25,12 +25,17 @@ def read_keyframes(path: Path) -> Keyframes:
     keys: list[int] | list[str]
     if table.has(*_BOX_COLUMNS):
         values = table.numbers(*_BOX_COLUMNS[1:])
-        keys = whole_frames(table, "track").tolist() if table.has("track") else [0] * len(values)
+        keys = (
+            read_frame_numbers(table, "track").tolist() if table.has("track") else [0] * len(values)
+        )
     else:
-        values, keys = table.numbers("x", "y"), [from_cell(cell) for cell in table.text("landmark")]
+        values, keys = (
+            table.numbers("x", "y"),
+            [unescape_cell(cell) for cell in table.text("landmark")],
+        )
     keyframes: dict[int, dict[object, tuple[float, ...]]] = {}
     for line, frame, key, mark in zip(
-        table.lines, whole_frames(table, "frame").tolist(), keys, values, strict=True
+        table.lines, read_frame_numbers(table, "frame").tolist(), keys, values, strict=True
     ):
         if frame < 0 or not np.isfinite(mark).all() or (mark[2:] < 1).any():
             raise TrackkitError(

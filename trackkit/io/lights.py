@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from trackkit.appearance.reflectance import MAX_LIGHTS, Design, unit_lights
+from trackkit.appearance.reflectance import MAX_LIGHTS, CaptureDesign, unit_lights
 from trackkit.errors import TrackkitError, about
 from trackkit.io.files import is_file, read_text
 from trackkit.io.frame_order import image_files
@@ -92,10 +92,10 @@ def read_stack(files: list[Path], gamma: float) -> Array:
     return stack
 
 
-def write_design(path: Path, design: Design) -> None:
+def write_design(path: Path, design: CaptureDesign) -> None:
     """Write a table of light patterns, with a row for each light and a column for each picture."""
     names = [
-        f"{'smooth' if index < design.smooth else 'random'}{index}"
+        f"{'smooth' if index < design.smooth_count else 'random'}{index}"
         for index in range(len(design.patterns))
     ]
     write_table(
@@ -105,7 +105,7 @@ def write_design(path: Path, design: Design) -> None:
     )
 
 
-def read_capture(folder: Path, patterns: Path, gamma: float) -> tuple[Array, Design]:
+def read_capture(folder: Path, patterns: Path, gamma: float) -> tuple[Array, CaptureDesign]:
     """Read the pictures in a folder, and the table of the patterns under which they were taken.
 
     Returns:
@@ -126,7 +126,7 @@ def read_capture(folder: Path, patterns: Path, gamma: float) -> tuple[Array, Des
             f"{folder}: it has {len(files)} images, and {patterns} has {len(names)} patterns."
         )
     with about(patterns):
-        design = Design(
+        design = CaptureDesign(
             unit_lights(values[:, :3]), values[:, 3:].T, sum("smooth" in name for name in names)
         )
     return read_stack(files, gamma), design

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import IO
 
 from trackkit.errors import TrackkitError
-from trackkit.io.files import naming
+from trackkit.io.files import reporting_os_errors
 
 _ALWAYS_ALLOWED_FRAMES = 1_000_000
 _MAX_BOXES = 1000
@@ -14,7 +14,7 @@ _MAX_BOXES = 1000
 
 def check_frame_claim(path: Path) -> None:
     """Refuse an MP4 or MOV whose video claims more frames than the file has bytes."""
-    with naming(path, "read"), path.open("rb") as file:
+    with reporting_os_errors(path, "read"), path.open("rb") as file:
         size = path.stat().st_size
         for media in _find_boxes(file, (0, size), b"moov", b"trak", b"mdia"):
             kinds = [_read_word(file, start + 8) for start, _ in _find_boxes(file, media, b"hdlr")]

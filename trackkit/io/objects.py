@@ -1,4 +1,4 @@
-"""Tables of many objects: MOTChallenge files, detections, tracks, and places on the ground."""
+"""Tables of many objects: MOTChallenge files, detections, tracks, and positions on the ground."""
 
 from dataclasses import dataclass
 from pathlib import Path
@@ -8,8 +8,8 @@ import numpy as np
 
 from trackkit.errors import TrackkitError
 from trackkit.io.files import write_text
-from trackkit.io.landmarks.common import whole_frames
-from trackkit.io.tables import Table, from_cell, read_table
+from trackkit.io.landmarks.common import read_frame_numbers
+from trackkit.io.tables import Table, read_table, unescape_cell
 from trackkit.types import Array, Floats, Indices
 
 _BOX_COLUMNS = (
@@ -31,7 +31,7 @@ class Objects:
         frames: (N,) frame numbers.
         ids: (N,) ids, as text.
         boxes: (N, 4) x, y, w and h in pixels, or None if the file has no boxes.
-        places: (N, 2) positions on the ground in metres, or None if the file has none.
+        positions: (N, 2) positions on the ground in metres, or None if the file has none.
         scores: (N,) detection scores.
         cameras: (N,) indices of the views.
     """
@@ -39,7 +39,7 @@ class Objects:
     frames: Indices
     ids: Array
     boxes: Floats | None
-    places: Floats | None
+    positions: Floats | None
     scores: Floats
     cameras: Indices
 
@@ -81,14 +81,14 @@ def read_objects(path: Path, truth: bool = False) -> Objects:
     """
     table = _read_object_table(path)
     if table.has("status"):
-        status_column = table.position("status")
+        status_column = table.column_index("status")
         table = table.padded(len(table.header)).where(
             lambda row: row[status_column].lower() != "lost"
         )
     if table.header and not table.has("frame"):
         raise TrackkitError(f"{path}: it needs a column 'frame'.")
     objects = _from_named_columns(table) if table.header else _from_motchallenge(table)
-    values = objects.places if objects.boxes is None else objects.boxes
+    values = objects.positions if objects.boxes is None else objects.boxes
     assert values is not None
     invalid = (objects.frames < 0) | (objects.cameras < 0) | (np.abs(values) > 1e9).any(axis=1)
     if invalid.any():
@@ -113,14 +113,15 @@ def _from_named_columns(table: Table) -> Objects:
         positions = table.numbers("x", "y")
     id_column, score_column = table.first_of(_ID_COLUMNS), table.first_of(_SCORE_COLUMNS)
     return Objects(
-        whole_frames(table, "frame"),
+        read_frame_numbers(table, "frame"),
         np.array(
-            [from_cell(cell) for cell in table.text(id_column)] if id_column else [""] * count, str
+            [unescape_cell(cell) for cell in table.text(id_column)] if id_column else [""] * count,
+            str,
         ),
         boxes,
         positions,
         table.numbers(score_column)[:, 0] if score_column else np.ones(count),
-        whole_frames(table, "camera") if table.has("camera") else np.zeros(count, np.int64),
+        read_frame_numbers(table, "camera") if table.has("camera") else np.zeros(count, np.int64),
     )
 
 
@@ -134,7 +135,7 @@ def _from_motchallenge(table: Table) -> Objects:
     ids = np.array([f"{number:.15g}" for number in table.numbers(1)[:, 0]])
     cameras = np.zeros(len(ids), np.int64)
     return Objects(
-        whole_frames(table, 0) - 1,
+        read_frame_numbers(table, 0) - 1,
         ids,
         boxes,
         rest[:, 1:3] if has_positions else None,

@@ -63,7 +63,8 @@ def load_pose_model(path: str | os.PathLike[str]) -> PoseModel:
         neighbours = int(arrays["neighbours"])
         aspect = float(arrays["aspect"])
         is_valid = {
-            "pictures": pictures.dtype == np.uint8 and pictures.shape[1:] == (heads.SIDE,) * 2,
+            "pictures": pictures.dtype == np.uint8
+            and pictures.shape[1:] == (heads.PICTURE_SIDE,) * 2,
             "coordinates": coordinates.shape[:-1] == pictures.shape[:1]
             and np.isfinite(coordinates).all(),
             "poses": poses is None
@@ -73,7 +74,9 @@ def load_pose_model(path: str | os.PathLike[str]) -> PoseModel:
         }
         if not all(is_valid.values()):
             raise KeyError(min(is_valid, key=lambda key: bool(is_valid[key])))
-        embedding = manifold.Embedding(method, neighbours, heads.pixels(pictures), coordinates)
+        embedding = manifold.Embedding(
+            method, neighbours, heads.pixel_vectors(pictures), coordinates
+        )
         return PoseModel(
             pictures, embedding, poses, arrays["residuals"], aspect, bool(arrays["cropped"])
         )

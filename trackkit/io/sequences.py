@@ -103,7 +103,7 @@ class ArraySequence(Source):
         super().__init__("frames", "frames", [], fps)
         self.images = images
         self.length = len(images) if isinstance(images, Sized) else None
-        self.rereadable = isinstance(images, Sequence | np.ndarray)
+        self.is_rereadable = isinstance(images, Sequence | np.ndarray)
 
     def frames(self, start: int, end: int | None) -> Iterator[Frame]:
         """Yield each array as a frame. They must all have the same height and width."""

@@ -60,7 +60,7 @@ class Recording:
                 f"{path}: it claims {self.rate:,} samples a second, and the limit is {MAX_RATE:,}."
             )
 
-    def stretches(self) -> Iterator[tuple[float, Iterator[Floats]]]:
+    def segments(self) -> Iterator[tuple[float, Iterator[Floats]]]:
         """Yield each unbroken stretch of sound: its start in seconds, and its blocks.
 
         A block is (samples, channels), from -1 to 1. A gap in the timestamps ends a stretch.
@@ -107,7 +107,7 @@ class Recording:
         )
 
 
-def read_array(path: Path) -> Floats:
+def read_microphones(path: Path) -> Floats:
     """Read `microphones_m` from a JSON or YAML file.
 
     Returns:

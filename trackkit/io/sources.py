@@ -11,7 +11,7 @@ from urllib.parse import urlsplit
 
 from trackkit.errors import TrackkitError, option
 from trackkit.io.capture import LiveVideo, OpenCvFile
-from trackkit.io.files import is_file, naming, note_input
+from trackkit.io.files import is_file, note_input, reporting_os_errors
 from trackkit.io.frame_order import image_files, order_frames
 from trackkit.io.frame_source import Source
 from trackkit.io.images import SUFFIXES, TIFF_SIGNATURES, check_frame_size
@@ -56,7 +56,7 @@ def open_source(given: Input, fps: float, reader: Reader = "pyav") -> Source:
     if is_live(name):
         return LiveVideo(name, stem_of(name), fps)
     path = Path(name)
-    with naming(path, "read"):
+    with reporting_os_errors(path, "read"):
         if path.is_dir():
             source = _open_images(name, path.iterdir(), fps)
         elif is_glob(name):
@@ -73,7 +73,7 @@ def files_of(name: str) -> list[Path]:
     if is_live(name):
         return []
     path = Path(name)
-    with naming(path, "read"):
+    with reporting_os_errors(path, "read"):
         if not (path.is_dir() or is_glob(name)):
             return [path]
         files = image_files(path.iterdir() if path.is_dir() else matches(name))

@@ -12,7 +12,7 @@ from pathlib import Path
 import numpy as np
 
 from trackkit.errors import TrackkitError
-from trackkit.io.files import read_text, replacing
+from trackkit.io.files import atomic_write, read_text
 from trackkit.types import Floats
 
 MAX_BYTES = 2**30
@@ -53,7 +53,7 @@ class Table:
         first_cells = [row[0].lower() for row in self.rows[:_TOP_ROWS]]
         return first_cells.index(label) if label in first_cells else None
 
-    def part(self, start: int, stop: int | None = None) -> "Table":
+    def slice_rows(self, start: int, stop: int | None = None) -> "Table":
         """Select the rows from `start` up to but not including `stop`."""
         return replace(self, rows=self.rows[start:stop], lines=self.lines[start:stop])
 
@@ -66,15 +66,15 @@ class Table:
             lines=[self.lines[index] for index in kept],
         )
 
-    def below(self, header: int) -> "Table":
+    def with_header_at(self, header: int) -> "Table":
         """Take the row at index `header` as the header, and keep the rows below it."""
-        return replace(self.part(header + 1), header=_column_names(self.rows[header]))
+        return replace(self.slice_rows(header + 1), header=_column_names(self.rows[header]))
 
     def padded(self, width: int) -> "Table":
         """Extend each short row with empty cells, to `width` cells."""
         return replace(self, rows=[row + [""] * (width - len(row)) for row in self.rows])
 
-    def position(self, column: str | int) -> int:
+    def column_index(self, column: str | int) -> int:
         """Return a column's index. A name must occur exactly once in the header."""
         if isinstance(column, int):
             return column
@@ -86,7 +86,7 @@ class Table:
 
     def text(self, column: str | int) -> list[str]:
         """Return the cells of a column, given by name or index. Every row must reach it."""
-        position = self.position(column)
+        position = self.column_index(column)
         for row, line in zip(self.rows, self.lines, strict=True):
             if len(row) <= position:
                 raise TrackkitError(
@@ -126,12 +126,12 @@ def to_number(cell: str) -> float:
     return float(cell.replace(",", ".").replace("\u2212", "-")) if is_number(cell) else np.nan
 
 
-def as_cell(text: str) -> str:
+def escape_cell(text: str) -> str:
     """Escape a user's text with an apostrophe, if a spreadsheet would take it for a formula."""
     return f"'{text}" if _FORMULA.match(text) else text
 
 
-def from_cell(cell: str) -> str:
+def unescape_cell(cell: str) -> str:
     """Remove the apostrophe that escapes a formula, to recover the user's text."""
     return cell[1:] if cell.startswith("'") and _FORMULA.match(cell) else cell
 
@@ -165,7 +165,7 @@ def read_table(path: Path, *wanted: Sequence[str]) -> Table:
     table = read_rows(path)
     for start, row in enumerate(table.rows):
         if any(set(columns) <= set(_column_names(row)) for columns in wanted):
-            return table.below(start).where(_is_not_comment)
+            return table.with_header_at(start).where(_is_not_comment)
         if _is_data(row):
             _refuse_unknown_header(table, start, wanted)
             return table.where(_is_not_comment, start)
@@ -230,7 +230,7 @@ def _guess_separator(text: str) -> str:
 def write_table(path: Path, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
     """Write a UTF-8 CSV file, which replaces any earlier one only once it is complete."""
     with (
-        replacing(path) as draft,
+        atomic_write(path) as draft,
         draft.open("w", encoding="utf-8", errors="replace", newline="") as file,
     ):
         writer = csv.writer(file, lineterminator="\n")

@@ -14,7 +14,7 @@ import numpy as np
 import tifffile
 
 from trackkit.errors import TrackkitError, about
-from trackkit.io.files import naming
+from trackkit.io.files import reporting_os_errors
 from trackkit.io.frame_source import Source
 from trackkit.io.images import check_enough_bytes, check_frame_size, silence_opencv
 from trackkit.io.levels import as_picture, find_levels, sample_indices, to_8_bits
@@ -73,7 +73,7 @@ class TiffStack(Source):
     @contextmanager
     def _opened(self) -> Iterator[Any]:
         try:
-            with naming(self.files[0], "read"), open_tiff(self.files[0]) as tiff:
+            with reporting_os_errors(self.files[0], "read"), open_tiff(self.files[0]) as tiff:
                 yield tiff
         except _READ_ERRORS as error:
             raise TrackkitError(

@@ -8,8 +8,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from trackkit.io.files import naming
-from trackkit.io.tables import as_cell
+from trackkit.io.files import reporting_os_errors
+from trackkit.io.tables import escape_cell
 from trackkit.types import Result
 
 TEXT = None
@@ -53,7 +53,7 @@ def format_numbers(values: Iterable[float], decimals: int) -> list[str]:
 
 def _format(value: Any, decimals: int | None) -> str:
     if decimals is None:
-        return as_cell(str(value))
+        return escape_cell(str(value))
     return f"{value:z.{decimals}f}" if math.isfinite(value) else ""
 
 
@@ -77,7 +77,7 @@ class TableWriter:
             keep: The number of bytes of an earlier file to continue from.
         """
         self.path, self.size, self._table, self._extras = path, keep, table, extras
-        with naming(path, "write"):
+        with reporting_os_errors(path, "write"):
             if not keep:
                 path.unlink(missing_ok=True)  # Replace a link, not what it leads to.
             self._file = path.open("ab", buffering=0)
@@ -108,7 +108,7 @@ class TableWriter:
         text = io.StringIO()
         csv.writer(text, lineterminator="\n").writerows(rows)
         data = rest = text.getvalue().encode()
-        with naming(self.path, "write"):
+        with reporting_os_errors(self.path, "write"):
             try:
                 while rest:
                     rest = rest[self._file.write(rest) :]

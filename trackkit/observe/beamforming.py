@@ -39,7 +39,7 @@ class Bearing(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Listening:
+class BeamformerOptions:
     """The options of the beamformer.
 
     Attributes:
@@ -98,7 +98,10 @@ def find_bearings(
         TrackkitError: If the sound is mono, silent or shorter than a window, or its channels do not
             match the microphones.
     """
-    signal, settings = np.asarray(samples, np.float32), Listening(method, sources, window, band)
+    signal, settings = (
+        np.asarray(samples, np.float32),
+        BeamformerOptions(method, sources, window, band),
+    )
     blocks = np.array_split(signal.reshape(len(signal), -1), len(signal) // 2**16 + 1)
     return list(
         Beamformer(np.asarray(microphones, float), rate, blocks[0].shape[1], settings).bearings(
@@ -119,7 +122,7 @@ class Beamformer:
     """
 
     def __init__(
-        self, microphones: Floats, rate: float, channels: int, settings: Listening
+        self, microphones: Floats, rate: float, channels: int, settings: BeamformerOptions
     ) -> None:
         """Compute the steering vectors for (channels, 3) positions in metres, at `rate` hertz."""
         if channels == 1:

@@ -3,7 +3,7 @@
 import cv2
 import numpy as np
 
-from trackkit.geometry.boxes import bounding_box, intersection
+from trackkit.geometry.boxes import bounding_box, intersection_area
 from trackkit.types import Floats, Image, Mask
 
 MAX_BLOBS = 500
@@ -40,7 +40,7 @@ def regroup(blobs: Floats, expected: Floats) -> tuple[Floats, Mask]:
     """
     if not len(blobs) or not len(expected):
         return blobs, np.zeros(len(blobs), bool)
-    common_areas = intersection(expected[:, None], blobs[None])
+    common_areas = intersection_area(expected[:, None], blobs[None])
     share_in_blob = common_areas / expected[:, 2:].prod(axis=1)[:, None]
     blob_of_target = np.where(share_in_blob.max(axis=1) > 0.45, share_in_blob.argmax(axis=1), -1)
     areas = expected[:, 2:].prod(axis=1)
@@ -81,5 +81,5 @@ def _split_blob(blob: Floats, boxes: Floats) -> Floats:
             corners[first, axis], corners[last, axis] = blob[axis], ends[last, axis]
     placed = np.hstack([corners, sizes])[np.argsort(-sizes.prod(axis=1), kind="stable")]
     # One that a larger one covers explains nothing: it is hidden, or was never there.
-    covered = np.triu(intersection(placed[:, None], placed[None]), 1).max(axis=0)
+    covered = np.triu(intersection_area(placed[:, None], placed[None]), 1).max(axis=0)
     return placed[covered < _HIDDEN_SHARE * placed[:, 2:].prod(axis=1)]

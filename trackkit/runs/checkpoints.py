@@ -8,7 +8,7 @@ from pathlib import Path
 
 from trackkit.errors import check_version
 from trackkit.io.arrays import read_npz, write_npz
-from trackkit.io.files import naming
+from trackkit.io.files import reporting_os_errors
 from trackkit.state import Snapshot
 
 FORMAT = "trackkit checkpoint"
@@ -64,6 +64,6 @@ def digest(paths: Iterable[Path]) -> str:
     """Hash the contents of some files, so that moving or copying them changes nothing."""
     combined = hashlib.sha256()
     for path in paths:
-        with naming(path, "read"), path.open("rb") as file:
+        with reporting_os_errors(path, "read"), path.open("rb") as file:
             combined.update(hashlib.file_digest(file, "sha256").digest())
     return combined.hexdigest()[:32]

@@ -13,7 +13,7 @@ from tqdm import tqdm
 
 from trackkit.config.loading import Config, load_config
 from trackkit.errors import TrackkitError
-from trackkit.io.files import naming
+from trackkit.io.files import reporting_os_errors
 from trackkit.io.frame_source import Source
 from trackkit.runs import checkpoints
 from trackkit.runs.checkpoints import Written
@@ -216,5 +216,5 @@ def _sizes(paths: list[Path]) -> tuple[int, ...]:
 
 def _remove(*paths: Path) -> None:
     for path in filter(os.path.lexists, paths):
-        with naming(path, "remove"):
+        with reporting_os_errors(path, "remove"):
             path.unlink(missing_ok=True)

@@ -9,7 +9,7 @@ from typing import Any
 from trackkit.errors import TrackkitError
 from trackkit.io.files import is_file
 from trackkit.io.sources import is_live
-from trackkit.io.tables import from_cell, read_table, to_number
+from trackkit.io.tables import read_table, to_number, unescape_cell
 from trackkit.runs.call import Call, TypedInput
 from trackkit.trackers.inputs import BOXES
 from trackkit.trackers.registry import all_inputs, tracker_specs
@@ -28,7 +28,7 @@ def read_manifest(path: Path, call: Call) -> list[tuple[str, Call | TrackkitErro
     rows: list[tuple[str, Call | TrackkitError]] = []
     for row, line in zip(table.rows, table.lines, strict=True):
         cells = {
-            name: from_cell(cell) for name, cell in zip(table.header, row, strict=False) if cell
+            name: unescape_cell(cell) for name, cell in zip(table.header, row, strict=False) if cell
         }
         typed = cells.get(column, "")
         video = typed if is_live(typed) else str(locate_file(typed, path.parent))

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from trackkit.io.encoder import VideoWriter, count_frames, read_back
-from trackkit.io.files import naming
+from trackkit.io.files import reporting_os_errors
 from trackkit.io.frame_source import Source
 from trackkit.io.tracks_csv import TableSpec, TableWriter
 from trackkit.runs.checkpoints import Written
@@ -93,7 +93,7 @@ class RunWriter:
         self._video: VideoWriter | None = None
         self._overlay = tracker_type.overlay(inputs.config, inputs.values) if video else None
         if not video:  # An earlier run's video would not show these rows.
-            with naming(names.video, "remove"):
+            with reporting_os_errors(names.video, "remove"):
                 names.video.unlink(missing_ok=True)
         elif before:
             self._copy_earlier_video(names.earlier_video, before)
@@ -107,7 +107,7 @@ class RunWriter:
         They stay in the file `earlier` until the new video has them all.
         """
         if count_frames(earlier) < before.pictures:
-            with naming(self._path, "move"):
+            with reporting_os_errors(self._path, "move"):
                 self._path.replace(earlier)
         self._state.pictures = 0
         for picture, time in read_back(earlier, before.pictures):

@@ -27,7 +27,7 @@ class CausalFilter(Stateful):
 
     state_fields = {
         "chain": "chain",
-        "latest": "latest",
+        "latest": "estimate",
         "variance": "variance",
         "measured": "previous_points",
         "refused": "rejection_counts",
@@ -36,16 +36,16 @@ class CausalFilter(Stateful):
     def __init__(self, prior: MotionPrior, fps: float, first: Floats) -> None:
         """Start at the rough points `first`, which are NaN where they are unknown."""
         self.factor = PriorFactor(prior, fps)
-        self.latest = gaps.filled(first[None], prior.shape)[0]
-        self.chain = PoseChain(self.latest.ravel(), 0.3)
-        self.variance = np.ones_like(self.latest)
+        self.estimate = gaps.filled(first[None], prior.shape)[0]
+        self.chain = PoseChain(self.estimate.ravel(), 0.3)
+        self.variance = np.ones_like(self.estimate)
         self.previous_points, self.max_rejections = first, max(_MAX_REJECTION_SECONDS * fps, 3)
         self.rejection_counts: Floats = np.zeros(len(first))
 
     def step(self, measurements: Measurements) -> None:
         """Update the estimate and its variance with one frame's measurements."""
-        shape, size = self.latest.shape, self.latest.size
-        rotation = space.rotation_onto(space.centred(self.latest), self.factor.shape)
+        shape, size = self.estimate.shape, self.estimate.size
+        rotation = space.rotation_onto(space.centred(self.estimate), self.factor.shape)
         self.chain.advance(*self.factor.rotated(rotation))
         mean, covariance = self.chain.posterior()
         precision = invert(covariance[size:, size:])
@@ -65,10 +65,10 @@ class CausalFilter(Stateful):
             coordinate_weights = np.repeat(weights, shape[1])
             posterior_covariance = invert(precision + np.diag(coordinate_weights))
             correction = posterior_covariance @ (coordinate_weights * (values - expected))
-            self.latest = (expected + correction).reshape(shape)
+            self.estimate = (expected + correction).reshape(shape)
             self.variance = posterior_covariance.diagonal().reshape(shape)
             inlier_probability = measurements.leave_one_out_inlier_probability(
-                self.latest, self.variance, weights
+                self.estimate, self.variance, weights
             )
         self.chain.observe(values, coordinate_weights)
         self.rejection_counts = np.where(
@@ -89,5 +89,5 @@ def filter_causally(
     causal_filter = CausalFilter(prior, fps, measurements.points[first])
     for t in range(first, len(means)):
         causal_filter.step(measurements[t])
-        means[t], variances[t] = causal_filter.latest, causal_filter.variance
+        means[t], variances[t] = causal_filter.estimate, causal_filter.variance
     return means, variances

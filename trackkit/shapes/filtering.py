@@ -13,10 +13,10 @@ from trackkit.shapes.model import (
     NormalisedSequence,
     ShapeModel,
     abbreviated_list,
-    conform,
-    flattened,
+    as_2d,
+    normalise_to_model,
 )
-from trackkit.shapes.particles import PARTICLES, ClutterModel, ShapeParticles
+from trackkit.shapes.particles import PARTICLES, ClutterModel, ShapeParticleFilter
 from trackkit.shapes.smoothing import Measurements, noise_level, smooth
 from trackkit.types import Floats, ShapeSequence
 
@@ -71,7 +71,7 @@ def filter_shapes(
     if noise_sd is not None and not 0 < noise_sd < np.inf:
         raise CallError("The noise's sd must be a positive number.")
     causal = causal or method != "default"
-    body = conform(sequence, model, causal=causal)
+    body = normalise_to_model(sequence, model, causal=causal)
     noise = noise_sd / abs(body.scale[0]) if noise_sd else noise_level(body.reference_points)
     with blas.limiter()():
         if method == "default":
@@ -82,7 +82,7 @@ def filter_shapes(
         else:
             rng, noise = np.random.default_rng(seed), max(noise, _MIN_PARTICLE_NOISE_SD)
             first = gaps.filled(gaps.running_median(body.reference_points, 2), model.prior.shape)[0]
-            particle_filter = ShapeParticles(
+            particle_filter = ShapeParticleFilter(
                 ClutterModel(model, body.fps, noise), first, method, particles, rng
             )
             means, variances = map(
@@ -110,8 +110,8 @@ def clean_segments(sequence: ShapeSequence, model: ShapeModel) -> list[tuple[sli
     Raises:
         TrackkitError: If there is no segment of three frames or more.
     """
-    projected = flattened(sequence) if model.prior.shape.shape[1] == 2 else sequence
-    body = conform(projected, model, cleaning.MIN_FRAMES)
+    projected = as_2d(sequence) if model.prior.shape.shape[1] == 2 else sequence
+    body = normalise_to_model(projected, model, cleaning.MIN_FRAMES)
     points, is_usable = cleaning.repaired(_denoised(body, model), model.prior.shape)
     rate = model.fps or body.fps
     segments = [

@@ -83,7 +83,7 @@ def abbreviated_list(names: list[str]) -> str:
     return ", ".join(names[:_MAX_LISTED]) + more
 
 
-def match(
+def match_landmarks(
     sequence: ShapeSequence, names: tuple[str, ...] | None, count: int, owner: str
 ) -> list[int]:
     """Find the index in a sequence of each landmark that a model or another recording has.
@@ -182,7 +182,7 @@ def normalise_sequence(
     )
 
 
-def conform(
+def normalise_to_model(
     sequence: ShapeSequence, model: ShapeModel, min_frames: int = 1, causal: bool = False
 ) -> NormalisedSequence:
     """Normalise a recording to a model's landmarks, scale and handedness.
@@ -198,7 +198,7 @@ def conform(
         )
     body = normalise_sequence(
         sequence,
-        match(sequence, model.names, len(shape), "the model"),
+        match_landmarks(sequence, model.names, len(shape), "the model"),
         model.fps,
         min_frames,
         causal,
@@ -250,7 +250,7 @@ def side_view(points: Floats, by_motion: bool = False) -> Floats:
     return np.stack([np.delete(points, up, axis=2) @ along, -points[..., up]], axis=2)
 
 
-def flattened(sequence: ShapeSequence) -> ShapeSequence:
+def as_2d(sequence: ShapeSequence) -> ShapeSequence:
     """Return the side view of a 3D sequence, or a 2D sequence unchanged."""
     if sequence.points.shape[2] == 2:
         return sequence

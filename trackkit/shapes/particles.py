@@ -11,7 +11,7 @@ import numpy as np
 from numpy.random import Generator
 
 from trackkit.filters.engine import FilterSettings, ParticleFilter, ResamplingSettings
-from trackkit.filters.model import Columns, Model, Split, replaced
+from trackkit.filters.model import Columns, Model, ResidualSpace, with_columns
 from trackkit.shapes import gaps, space
 from trackkit.shapes.chain import invert
 from trackkit.shapes.model import ShapeModel
@@ -61,7 +61,7 @@ class ClutterModel(Model[Floats]):
         basis = (size, count) if self.chart.basis_moves else (0,)
         self._layout = [(count,), (1, 1), (1, dims), (dims, dims), self.chart.mean.shape, basis]
         self._edges = np.cumsum([np.prod(shape) for shape in self._layout])
-        self.split = Split(sampled=tuple(range(count)))
+        self.split = ResidualSpace(sampled=tuple(range(count)))
 
     def parts(self, states: Floats) -> StateParts:
         """Split (N, D) states into views, through which they can also be written."""
@@ -129,7 +129,7 @@ class ClutterModel(Model[Floats]):
         Each point is weighted by its probability of being an inlier.
         """
         expected = previous[:, free] @ self.dynamics.transition.T
-        states = replaced(states, free, expected)
+        states = with_columns(states, free, expected)
         parts = self.parts(states)
         for _ in range(_MODE_ITERATIONS):
             hessian, gradient = self._linearised(states, observation)
@@ -169,14 +169,14 @@ class ClutterModel(Model[Floats]):
         )
 
 
-class ShapeParticles(Stateful):
+class ShapeParticleFilter(Stateful):
     """A particle filter over a `ClutterModel`. The `method` is `gordon` or `eis`.
 
     Attributes:
         latest: The (landmarks, dims) posterior mean in the latest frame, in centroid sizes.
     """
 
-    state_fields = {"filter": "filter", "latest": "latest"}
+    state_fields = {"filter": "filter", "latest": "estimate"}
 
     def __init__(
         self,
@@ -187,7 +187,7 @@ class ShapeParticles(Stateful):
         rng: Generator,
         resampling: ResamplingSettings | None = None,
     ) -> None:
-        self.model, self.latest = model, first
+        self.model, self.estimate = model, first
         settings = FilterSettings(
             particles=particles or PARTICLES[method],
             sampler="eis" if method == "eis" else "bootstrap",
@@ -207,9 +207,11 @@ class ShapeParticles(Stateful):
             The posterior mean of the configuration, and the particles' raw variance about it.
         """
         if gaps.present(points).any():  # The thesis takes the translation out before it filters.
-            translation = gaps.nanmedian(points - self.latest, axis=0)
+            translation = gaps.nanmedian(points - self.estimate, axis=0)
             self.model.parts(self.filter.particles.states).shift[:] += translation
         posterior = self.filter.step(points)
         configurations = self.model.configurations(posterior.states)
-        self.latest = np.tensordot(posterior.weights, configurations, 1)
-        return self.latest, np.tensordot(posterior.weights, (configurations - self.latest) ** 2, 1)
+        self.estimate = np.tensordot(posterior.weights, configurations, 1)
+        return self.estimate, np.tensordot(
+            posterior.weights, (configurations - self.estimate) ** 2, 1
+        )

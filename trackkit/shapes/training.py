@@ -15,9 +15,9 @@ from trackkit.shapes.model import (
     NormalisedSequence,
     ShapeModel,
     abbreviated_list,
-    flattened,
+    as_2d,
     is_mirrored,
-    match,
+    match_landmarks,
     normalise_sequence,
 )
 from trackkit.shapes.prior import Moments, MotionPrior, body_features
@@ -78,7 +78,7 @@ def train_nssa(
             usable.
     """
     check_method(method, METHODS)
-    matched = _with_common_landmarks([flattened(s) if dims == 2 else s for s in sequences], dims)
+    matched = _with_common_landmarks([as_2d(s) if dims == 2 else s for s in sequences], dims)
     rates = [sequence.fps for sequence in matched if sequence.fps]
     fps = float(np.quantile(rates, 0.5, method="lower")) if rates else None
     with blas.limiter()():
@@ -109,7 +109,9 @@ def _with_common_landmarks(sequences: list[ShapeSequence], dims: int | None) -> 
             raise TrackkitError(
                 f"{sequence.source}: it is 2D, and the model is to be 3D. Use {option('dims', 2)}."
             )
-    ordered = [s.landmarks(match(s, fullest.names, count, fullest.source)) for s in sequences]
+    ordered = [
+        s.landmarks(match_landmarks(s, fullest.names, count, fullest.source)) for s in sequences
+    ]
     is_seen = np.any([gaps.present(sequence.points).any(axis=0) for sequence in ordered], axis=0)
     if is_seen.all() or not is_seen.any():
         return ordered

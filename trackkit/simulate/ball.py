@@ -5,7 +5,7 @@ import numpy as np
 from trackkit.types import Floats
 
 
-def dome(count: int) -> Floats:
+def dome_lights(count: int) -> Floats:
     """Return (count, 3) unit directions of lights, spread evenly over a dome.
 
     They spiral from the camera's axis down to 15 degrees above the table.
@@ -17,7 +17,7 @@ def dome(count: int) -> Floats:
     )
 
 
-def ball(light: Floats, side: int = 48) -> Floats:
+def render_ball(light: Floats, side: int = 48) -> Floats:
     """Render the ball under a light from the (3,) unit direction `light`.
 
     The shading is Blinn-Phong. The result is (side, side, 3) linear values from 0 to 1.

@@ -37,7 +37,7 @@ def intrinsics(size: tuple[int, int]) -> Floats:
     return np.array([[size[0], 0, size[0] / 2], [0, size[0], size[1] / 2], [0, 0, 1.0]])
 
 
-def looking(
+def camera_looking_at(
     position: tuple[float, ...],
     target: tuple[float, ...] = (0, 0, 0.6),
     size: tuple[int, int] = (400, 300),
@@ -46,7 +46,7 @@ def looking(
     return Camera.pinhole(intrinsics(size), *pose_towards(position, target), image_size=size)
 
 
-def strolls(times: Floats, people: int) -> Floats:
+def circular_paths(times: Floats, people: int) -> Floats:
     """Return the (frames, people, 2) ground positions, in metres, at some times in seconds.
 
     Each person walks a separate circle at 1.1 m/s, and neighbours go in opposite directions.
@@ -56,7 +56,7 @@ def strolls(times: Floats, people: int) -> Floats:
     return radii[:, None] * np.stack([np.cos(angles), np.sin(angles)], axis=2)
 
 
-def film_crowd(camera: Camera, paths: Floats, heights: Floats, rng: Generator) -> Iterator[Image]:
+def render_crowd(camera: Camera, paths: Floats, heights: Floats, rng: Generator) -> Iterator[Image]:
     """Yield the camera's picture of each frame, in which every person casts a shadow.
 
     Args:

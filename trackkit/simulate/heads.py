@@ -18,7 +18,7 @@ _FEATURES = (
 )
 
 
-def drawn_head(pan: float, tilt: float, side: int = 96) -> Image:
+def render_head(pan: float, tilt: float, side: int = 96) -> Image:
     """Render the head as a (side, side, 4) picture of blue, green, red and opacity.
 
     The angles are in degrees. A positive pan turns the nose to the picture's left, and a positive

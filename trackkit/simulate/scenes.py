@@ -19,7 +19,7 @@ def texture(width: int, height: int, rng: Generator, finest: int = 3) -> Image:
     return np.clip(128 + 45 * total / total.std(), 0, 255).astype(np.uint8)
 
 
-def wander(frames: int, picture: tuple[int, int], size: tuple[float, float]) -> Floats:
+def looping_boxes(frames: int, picture: tuple[int, int], size: tuple[float, float]) -> Floats:
     """Return (frames, 4) boxes that follow a smooth loop, while their size varies by 15%.
 
     `picture` is the picture's width and height, and `size` the boxes' mean ones, in pixels.
@@ -39,7 +39,7 @@ def sweeping_light(frames: int) -> Floats:
     return np.column_stack([0.68 + 0.36 * np.cos(phase), 0.6 * np.sin(1.5 * phase)])
 
 
-def film(
+def render_frames(
     background: Image,
     target: Image,
     boxes: Floats,

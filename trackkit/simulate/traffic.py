@@ -7,7 +7,7 @@ import numpy as np
 from numpy.random import Generator
 
 from trackkit.observe.beamforming import SPEED_OF_SOUND
-from trackkit.simulate.scenes import film, texture
+from trackkit.simulate.scenes import render_frames, texture
 from trackkit.types import Floats, Image
 
 PICTURE, FPS = (480, 200), 20
@@ -25,7 +25,7 @@ def true_bearings(times: Floats) -> Floats:
     return np.degrees(np.arctan2(offset, _RANGE))
 
 
-def bearings_heard(times: Floats) -> Floats:
+def acoustic_bearings(times: Floats) -> Floats:
     """Return the bearings of the sound in degrees, which trail the vehicle by the travel time."""
     return true_bearings(times - _RANGE / SPEED_OF_SOUND)
 
@@ -36,7 +36,7 @@ def boxes_at(times: Floats) -> Floats:
     return np.column_stack([x - 22, np.tile([118.0, 44, 20], (len(x), 1))])
 
 
-def film_traffic(times: Floats, rng: Generator) -> Iterator[Image]:
+def render_traffic(times: Floats, rng: Generator) -> Iterator[Image]:
     """Yield the camera's picture at each of some times in seconds."""
     background = (0.25 * texture(*PICTURE, rng) + (45, 110, 85)).astype(np.uint8)
     background[:80], background[126:144] = (225, 190, 150), background[126:144] // 5 + 95
@@ -50,13 +50,13 @@ def film_traffic(times: Floats, rng: Generator) -> Iterator[Image]:
     crown = np.zeros(PICTURE[::-1], np.uint8)
     cv2.ellipse(crown, (240, 100), (62, 66), 0, 0, 360, (1,), -1)
     leaves = (0.3 * texture(*PICTURE, rng) + (0, 40, 0)).astype(np.uint8)
-    for picture in film(background, car, boxes_at(times), rng):
+    for picture in render_frames(background, car, boxes_at(times), rng):
         picture[160:, 232:248] = (30, 50, 75)
         picture[crown > 0] = leaves[crown > 0]
         yield picture
 
 
-def record(
+def simulate_recording(
     bearings: Floats, microphones: Floats, rate: int, rng: Generator, noise: float = 0.2
 ) -> Floats:
     """Simulate an array's recording of a distant source of white noise.

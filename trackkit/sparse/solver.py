@@ -1,10 +1,10 @@
 """Regularised modified-CS for many particles at once.
 
-Each row y of the targets has its ridge, anchor and sparsity weights, and all share the matrix:
+Each row y of the targets has its ridge, anchor and l1 weights, and all share the matrix:
 
-    minimise  ½‖y - A x - o‖² + ½ Σ ridge (x - anchor)² + Σ sparsity |x| + outlier ‖o‖₁
+    minimise  ½‖y - A x - o‖² + ½ Σ ridge (x - anchor)² + Σ l1 |x| + outlier_threshold ‖o‖₁
 
-over the signal x and the outliers o. With no `outlier` weight, o is zero.
+over the signal x and the outliers o. With no `outlier_threshold`, o is zero.
 """
 
 from dataclasses import dataclass
@@ -35,15 +35,15 @@ class Penalties:
     Attributes:
         ridge: (N, d) weights of the squared distance from the anchor.
         anchor: (N, d) signals that the ridge shrinks towards. Descent starts there too.
-        sparsity: (N, d) l1 weights.
-        outlier: The residual beyond which a measurement counts as an outlier, or None for no
-            outliers.
+        l1: (N, d) weights of the l1 norm.
+        outlier_threshold: The residual beyond which a measurement counts as an outlier, or None
+            for no outliers.
     """
 
     ridge: Floats
     anchor: Floats
-    sparsity: Floats
-    outlier: float | None = None
+    l1: Floats
+    outlier_threshold: float | None = None
 
 
 class Solver:
@@ -65,12 +65,12 @@ class Solver:
         """Return the (N, d) signals that minimise the cost for (N, M) targets."""
         if self.name == "cvxpy":
             return np.array([self._reference(y, penalties, row) for row, y in enumerate(targets)])
-        if penalties.outlier is not None:
-            return self._solve_robustly(targets, penalties, penalties.outlier)
+        if penalties.outlier_threshold is not None:
+            return self._solve_robustly(targets, penalties, penalties.outlier_threshold)
         signals = np.array(penalties.anchor, float, order="C")
         correlations = targets @ self.matrix - signals @ self.gram + penalties.ridge * signals
         _minimise_all(
-            self.gram, correlations, penalties.ridge, penalties.sparsity, signals, self.tolerance
+            self.gram, correlations, penalties.ridge, penalties.l1, signals, self.tolerance
         )
         return signals
 
@@ -87,7 +87,7 @@ class Solver:
             np.zeros(len(signals)),
             penalties.ridge * signals,
         )
-        weights = penalties.ridge, penalties.sparsity
+        weights = penalties.ridge, penalties.l1
         for matrix, tolerance, rounds in (
             (
                 self.matrix.astype(np.float32),
@@ -128,13 +128,11 @@ class Solver:
         ridge_residual = cp.multiply(
             np.sqrt(penalties.ridge[row]) / scale, signal - penalties.anchor[row]
         )
-        cost = cp.sum_squares(ridge_residual) / 2 + (penalties.sparsity[row] / scale**2) @ cp.abs(
-            signal
-        )
-        if penalties.outlier is not None:
+        cost = cp.sum_squares(ridge_residual) / 2 + (penalties.l1[row] / scale**2) @ cp.abs(signal)
+        if penalties.outlier_threshold is not None:
             outliers = cp.Variable(len(target))
             residual -= outliers
-            cost += penalties.outlier / scale * cp.norm1(outliers)
+            cost += penalties.outlier_threshold / scale * cp.norm1(outliers)
         problem = cp.Problem(cp.Minimize(cost + cp.sum_squares(residual) / 2))
         problem.solve(solver=cp.CLARABEL, tol_gap_abs=1e-12, tol_gap_rel=1e-12)
         if signal.value is None:
@@ -156,14 +154,14 @@ def _minimise_all(
     gram: Floats,
     correlations: Floats,
     ridge: Floats,
-    sparsity: Floats,
+    l1: Floats,
     signals: Floats,
     tolerance: float,
 ) -> None:
     """Take each signal to its minimum, in place."""
     for n in range(len(signals)):
         _coordinate_descent(
-            gram, correlations[n], ridge[n], sparsity[n], signals[n], tolerance, _MAX_SWEEPS, 0.0
+            gram, correlations[n], ridge[n], l1[n], signals[n], tolerance, _MAX_SWEEPS, 0.0
         )
 
 
@@ -172,7 +170,7 @@ def _accelerated_round(
     gram: Floats,
     correlations: Floats,
     ridge: Floats,
-    sparsity: Floats,
+    l1: Floats,
     signals: Floats,
     extrapolated: Floats,
     momentum_steps: Floats,
@@ -191,7 +189,7 @@ def _accelerated_round(
             gram,
             correlation,
             ridge[n],
-            sparsity[n],
+            l1[n],
             updated,
             tolerance,
             _SWEEPS_PER_ROUND,
@@ -219,13 +217,13 @@ def _coordinate_descent(
     gram: Floats,
     correlation: Floats,
     ridge: Floats,
-    sparsity: Floats,
+    l1: Floats,
     signal: Floats,
     tolerance: float,
     sweeps: int,
     reduction: float,
 ) -> None:
-    """Lower ½ x'(gram + ridge)x - b'x + sparsity'|x| in place, one coordinate at a time.
+    """Lower ½ x'(gram + ridge)x - b'x + l1'|x| in place, one coordinate at a time.
 
     Args:
         correlation: The (d,) vector b - gram x, which is updated along with x.
@@ -239,7 +237,7 @@ def _coordinate_descent(
         largest_step = largest_value = 0.0
         for j in range(size):
             unpenalised = correlation[j] + gram[j, j] * signal[j]
-            excess, curvature = abs(unpenalised) - sparsity[j], gram[j, j] + ridge[j]
+            excess, curvature = abs(unpenalised) - l1[j], gram[j, j] + ridge[j]
             value = (
                 np.copysign(excess, unpenalised) / curvature if min(excess, curvature) > 0 else 0.0
             )

@@ -34,7 +34,7 @@ class Setup:
     Attributes:
         settings: The config: the tracker's `settings_type`, and the keys that every config has.
         inputs: The inputs that were given.
-        footage: The video, for its `name`, `fps`, `length` and `warn`. If it is `rereadable`, a
+        footage: The video, for its `name`, `fps`, `length` and `warn`. If it `is_rereadable`, a
             tracker may also look ahead through its `frames`.
         seed: The seed of all random numbers.
         end: The frame before which the run stops, if that was set.

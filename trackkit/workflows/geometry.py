@@ -9,10 +9,10 @@ import numpy as np
 from trackkit.errors import TrackkitError
 from trackkit.geometry import floor as ground
 from trackkit.geometry import fusion
-from trackkit.geometry.cameras import DOUBTFUL_PIXELS, Camera
-from trackkit.io.files import replacing
-from trackkit.io.landmarks.common import whole_frames
-from trackkit.io.tables import as_cell, from_cell, read_table, write_table
+from trackkit.geometry.cameras import MAX_DISAGREEMENT_PIXELS, Camera
+from trackkit.io.files import atomic_write
+from trackkit.io.landmarks.common import read_frame_numbers
+from trackkit.io.tables import escape_cell, read_table, unescape_cell, write_table
 from trackkit.io.tracks_csv import format_numbers
 from trackkit.types import Floats
 
@@ -56,14 +56,17 @@ def _read_person_boxes(path: Path, camera_count: int) -> tuple[list[tuple[int, s
     table = read_table(path, _BOX_COLUMNS)
     if not table.header or not table.rows:
         raise TrackkitError(f"{path}: it needs rows under the columns {','.join(_BOX_COLUMNS)}.")
-    views = whole_frames(table, "camera")
+    views = read_frame_numbers(table, "camera")
     if (is_unknown := (views < 0) | (views >= camera_count)).any():
         row = np.argmax(is_unknown)
         raise TrackkitError(
             f"{path}, line {table.lines[row]}: camera {views[row]} has no calibration. "
             f"They count from 0 to {camera_count - 1}, in the order of --calibration."
         )
-    frames, people = whole_frames(table, "frame").tolist(), map(from_cell, table.text("person"))
+    frames, people = (
+        read_frame_numbers(table, "frame").tolist(),
+        map(unescape_cell, table.text("person")),
+    )
     row_of: dict[tuple[int, str], int] = {}
     rows = np.array(
         [row_of.setdefault(key, len(row_of)) for key in zip(frames, people, strict=True)]
@@ -93,7 +96,7 @@ def fuse_file(
     """
     keys, boxes = _read_person_boxes(path, len(cameras))
     fused = fusion.fuse(boxes, cameras, noise_sd)
-    if fused.disagreement > max(DOUBTFUL_PIXELS, 2 * (noise_sd or 0)):
+    if fused.disagreement > max(MAX_DISAGREEMENT_PIXELS, 2 * (noise_sd or 0)):
         message = "%s: the views disagree by %.0f pixels. Check the calibrations and their order."
         log.warning(message, path, fused.disagreement)
     if fused.dropped:
@@ -113,7 +116,10 @@ def fuse_file(
     write_table(
         output,
         ["frame", "person", *columns],
-        ([frame, as_cell(person), *format_numbers(values, 4)] for (frame, person), values in rows),
+        (
+            [frame, escape_cell(person), *format_numbers(values, 4)]
+            for (frame, person), values in rows
+        ),
     )
     return fused
 
@@ -156,12 +162,12 @@ def write_variance_map(
             corners.append(ground_points[distances <= 2.5 * np.nanmedian(distances)])
         low, high = np.vstack(corners).min(axis=0), np.vstack(corners).max(axis=0)
         low, high = low - 0.06 * (high - low), high + 0.06 * (high - low)
-    ground_points = ground.Floor.over(low, high, float(np.max(high - low)) / 250 + 1e-9).nodes()
+    ground_points = ground.Floor.spanning(low, high, float(np.max(high - low)) / 250 + 1e-9).nodes()
     covariances = fusion.variance_map(cameras, ground_points.reshape(-1, 2), noise_sd)
     errors = np.sqrt(np.trace(covariances, axis1=2, axis2=3)).reshape(-1, *ground_points.shape[:2])
     if np.isnan(errors).all():
         raise TrackkitError(f"{cameras[0].source}: no camera sees any of the area.")
-    with replacing(output) as draft:
+    with atomic_write(output) as draft:
         plot_variance(
             draft,
             ground_points,

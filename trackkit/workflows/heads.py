@@ -13,14 +13,14 @@ from trackkit.appearance.heads import PoseModel
 from trackkit.appearance.poses import Pose, estimate_pose, train_pose
 from trackkit.config.loading import load_config
 from trackkit.errors import CallError, TrackkitError, about, counted, in_callers_terms
-from trackkit.geometry.boxes import intersection
-from trackkit.io.files import check_file, is_file, naming
+from trackkit.geometry.boxes import intersection_area
+from trackkit.io.files import check_file, is_file, reporting_os_errors
 from trackkit.io.frame_order import image_files
 from trackkit.io.images import read_image
 from trackkit.io.levels import as_picture
 from trackkit.io.sequences import ImageSequence
 from trackkit.io.sources import Source, open_source
-from trackkit.io.tables import as_cell, from_cell, read_table, write_table
+from trackkit.io.tables import escape_cell, read_table, unescape_cell, write_table
 from trackkit.io.tracks_csv import format_numbers
 from trackkit.observe.faces import FaceFinder
 from trackkit.tracking.inputs import TrackingInputs, check_arguments
@@ -47,7 +47,9 @@ def _head_images(paths: Iterable[Path]) -> list[Path]:
     return [path for path in image_files(paths) if not path.name.endswith(PLOT_SUFFIX)]
 
 
-def learn(images: Path, poses: Path | None, box: Box | None, **options: Any) -> PoseModel:
+def train_pose_files(
+    images: Path, poses: Path | None, box: Box | None, **options: Any
+) -> PoseModel:
     """Train a pose model from files.
 
     Args:
@@ -65,7 +67,7 @@ def learn(images: Path, poses: Path | None, box: Box | None, **options: Any) -> 
     if source is None or isinstance(source, ImageSequence):
         if box:
             raise CallError("--box is for a video. Give images' crops in --poses.")
-        with naming(images, "read"):
+        with reporting_os_errors(images, "read"):
             files = _head_images(source.files if source else images.iterdir())
         if not files:
             raise TrackkitError(f"{images}: no images there (PNG, JPEG, TIFF, BMP, WebP or PNM).")
@@ -86,7 +88,7 @@ def _read_pose_table(folder: Path, path: Path) -> tuple[list[Path], Floats, list
     table = read_table(path, ("file", "pan", "tilt"))
     if not table.header:
         raise TrackkitError(f"{path}: it needs the columns file,pan,tilt.")
-    files = [path.parent / from_cell(cell).replace("\\", "/") for cell in table.text("file")]
+    files = [path.parent / unescape_cell(cell).replace("\\", "/") for cell in table.text("file")]
     # The table may have been moved away from its images, so they are looked for in `folder` too.
     files = [
         file if is_file(file) or not is_file(folder / file.name) else folder / file.name
@@ -123,7 +125,8 @@ def _read_checking_crops(files: list[Path], boxes: list[Box | None]) -> Iterator
         image = read_picture(path)
         image_box = np.array([0.0, 0, *image.shape[1::-1]])
         if box and not (
-            min(box.w, box.h) >= 4 and intersection(np.array(box), image_box) > box.w * box.h / 4
+            min(box.w, box.h) >= 4
+            and intersection_area(np.array(box), image_box) > box.w * box.h / 4
         ):
             raise TrackkitError(
                 f"the crop {box} is not within {path}. It is x,y,w,h, from the top-left corner."
@@ -179,7 +182,7 @@ def write_poses(paths: Sequence[Path], model: PoseModel, output: Path, method: s
     poses = (_estimate_file(path, model, method) for path in files)
     rows = (
         [
-            as_cell(str(path)),
+            escape_cell(str(path)),
             *format_numbers((pose.pan, pose.tilt), 2),
             *format_numbers(pose.coordinates, 4),
         ]

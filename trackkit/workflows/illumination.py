@@ -12,7 +12,7 @@ from trackkit.config.describe import describe
 from trackkit.config.loading import Config, ConfigSource, load_config, locate
 from trackkit.errors import CallError, TrackkitError, about
 from trackkit.io.boxes import BoxRows, read_boxes
-from trackkit.io.files import check_not_input, replacing, write_text
+from trackkit.io.files import atomic_write, check_not_input, write_text
 from trackkit.io.sources import Input, Source, open_source
 from trackkit.trackers.box import training
 from trackkit.trackers.box.pafimocs import PafimocsSettings
@@ -53,7 +53,7 @@ def train_illum(
 
 def train_illum_files(
     video: str, boxes: Path, output: Path, config: str, start: int, end: int | None
-) -> tuple[training.Stretch, Path]:
+) -> tuple[training.TrainingMeasurements, Path]:
     """Learn a config from the boxes of frames `start` up to `end`, and write it to `output`.
 
     Returns:
@@ -73,12 +73,14 @@ def train_illum_files(
 
     from trackkit.render.plots import plot_sparsity
 
-    with replacing(plot) as draft:
+    with atomic_write(plot) as draft:
         plot_sparsity(draft, stretch.frames[1:], stretch.supports[1:], "How sparse the light is")
     return stretch, plot
 
 
-def _train(source: Source, rows: BoxRows, config: ConfigSource) -> tuple[Config, training.Stretch]:
+def _train(
+    source: Source, rows: BoxRows, config: ConfigSource
+) -> tuple[Config, training.TrainingMeasurements]:
     settings = load_config(config)
     if not isinstance(settings, PfmtSettings | PafimocsSettings):
         raise CallError("train-illum needs a pfmt or pafimocs config to start from.")

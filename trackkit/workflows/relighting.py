@@ -9,7 +9,7 @@ import numpy as np
 from trackkit.appearance.reflectance import ReflectanceField
 from trackkit.errors import about
 from trackkit.io.encoder import VideoWriter
-from trackkit.io.files import check_file, replacing
+from trackkit.io.files import atomic_write, check_file
 from trackkit.io.lights import read_linear_image
 from trackkit.types import Floats, Image
 
@@ -46,17 +46,17 @@ def write_relit(
         if environment_map is not None:
             # The small offset keeps a map that has turned its dark side from being refused.
             with about(environment):
-                return field.weights_under(
+                return field.weights_for_environment(
                     np.roll(environment_map, 2 * frame, axis=1) + 1e-9 * bool(frame)
                 )
         rotated = complex(*light[:2]) * np.exp(2j * np.pi * frame / _FRAMES)
-        return field.weights_towards((rotated.real, rotated.imag, light[2]))
+        return field.weights_for_direction((rotated.real, rotated.imag, light[2]))
 
     def render(frame: int) -> Image:
         radiance = field.render(light_weights(frame)).clip(0, 1)
         return np.rint(255 * radiance ** (1 / gamma)).astype(np.uint8)
 
-    with replacing(path) as draft:
+    with atomic_write(path) as draft:
         if path.suffix.lower() != ".mp4":
             draft.write_bytes(cv2.imencode(path.suffix, render(0))[1].tobytes())
             return

@@ -11,9 +11,9 @@ import numpy as np
 
 from trackkit.config.loading import load_config
 from trackkit.errors import TrackkitError
-from trackkit.io.files import naming
+from trackkit.io.files import reporting_os_errors
 from trackkit.io.frame_order import natural_key
-from trackkit.io.tables import Table, from_cell, read_table
+from trackkit.io.tables import Table, read_table, unescape_cell
 from trackkit.render.pages import embedded
 from trackkit.runs.outputs import Outputs
 from trackkit.runs.record import read_record
@@ -33,7 +33,7 @@ def report_data(folder: Path, page: Path) -> dict[str, Any]:
     Videos are embedded in that order while they fit the budget. The others are linked, by paths
     relative to `page`.
     """
-    with naming(folder, "read"):
+    with reporting_os_errors(folder, "read"):
         records = sorted(
             (path for path in folder.iterdir() if path.name.endswith(".run.yaml")), key=natural_key
         )
@@ -65,7 +65,7 @@ def _failures(folder: Path) -> list[tuple[str, str]]:
     try:
         table = read_table(folder / "summary.csv", ("input", "outcome", "error"))
         return [
-            (from_cell(name), from_cell(error))
+            (unescape_cell(name), unescape_cell(error))
             for name, error in zip(table.text("input"), table.text("error"), strict=True)
             if error
         ]
@@ -105,7 +105,7 @@ def _tracks_data(table: Table) -> list[dict[str, Any]]:
     rows_by_name = defaultdict(list)
     values = table.numbers("frame", "time", "x", "y", "sd_x", "sd_y")
     for index, name in enumerate(table.text("landmark" if table.has("landmark") else "track")):
-        rows_by_name[from_cell(name)].append(index)
+        rows_by_name[unescape_cell(name)].append(index)
     if table.has("w", "h"):
         values[:, 2:4] += table.numbers("w", "h") / 2
     statuses = np.array(table.text("status"), object)

@@ -74,9 +74,9 @@ def _score_objects(
     if result_objects.boxes is not None and true_objects.boxes is not None:
         result_rows = _rows(result, result_objects, result_objects.boxes)
         true_rows = _rows(truth, true_objects, true_objects.boxes)
-    elif result_objects.places is not None and true_objects.places is not None:
-        result_rows = _rows(result, result_objects, result_objects.places)
-        true_rows = _rows(truth, true_objects, true_objects.places)
+    elif result_objects.positions is not None and true_objects.positions is not None:
+        result_rows = _rows(result, result_objects, result_objects.positions)
+        true_rows = _rows(truth, true_objects, true_objects.positions)
     else:
         kinds = "boxes", "places on the ground"
         result_kind, true_kind = kinds if result_objects.boxes is not None else kinds[::-1]

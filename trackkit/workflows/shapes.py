@@ -10,7 +10,7 @@ import numpy as np
 
 from trackkit.errors import TrackkitError
 from trackkit.io.arrays import read_npz
-from trackkit.io.files import forget_input, replacing
+from trackkit.io.files import atomic_write, forget_input
 from trackkit.io.landmarks.common import NotLandmarks
 from trackkit.io.landmarks.npz import to_arrays
 from trackkit.io.landmarks.reading import find_shapes, read_shapes
@@ -80,6 +80,9 @@ def write_preview(path: Path, sequence: ShapeSequence) -> None:
     fps = sequence.fps or NOMINAL_FPS
     stride = max(round(fps / 45), 1)
     points = sequence.points[: max(round(PREVIEW_SECONDS * fps), 1) : stride]
-    with replacing(path) as draft, closing(VideoWriter(draft, SIDE, SIDE, fps / stride)) as video:
+    with (
+        atomic_write(path) as draft,
+        closing(VideoWriter(draft, SIDE, SIDE, fps / stride)) as video,
+    ):
         for index, picture in enumerate(stick_figures(points)):
             video.write(picture, index * stride / fps)

@@ -7,8 +7,8 @@ import numpy as np
 
 from trackkit.errors import TrackkitError, option
 from trackkit.geometry import stereo
-from trackkit.geometry.cameras import DOUBTFUL_PIXELS, Camera, check_views
-from trackkit.shapes.model import NOMINAL_FPS, match
+from trackkit.geometry.cameras import MAX_DISAGREEMENT_PIXELS, Camera, check_views
+from trackkit.shapes.model import NOMINAL_FPS, match_landmarks
 from trackkit.types import Floats, ShapeSequence
 
 log = logging.getLogger(__name__)
@@ -47,7 +47,7 @@ def triangulate(views: Sequence[ShapeSequence], cameras: Sequence[Camera]) -> Sh
                 f"{option('fps', python='ShapeSequence.fps')}."
             )
         matched = view.landmarks(
-            match(view, reference.names, landmark_count, reference.source)
+            match_landmarks(view, reference.names, landmark_count, reference.source)
         ).gapless()
         rate = (matched.fps or reference.fps) if reference.fps else None
         rows = (times - camera.start_time) * (rate or NOMINAL_FPS) - matched.frame_numbers[0]
@@ -56,13 +56,13 @@ def triangulate(views: Sequence[ShapeSequence], cameras: Sequence[Camera]) -> Sh
             np.ones(matched.points.shape[:2]) if matched.confidence is None else matched.confidence
         )
         weights.append(np.nan_to_num(_interpolate(scores, rows), nan=1.0).clip(0, 1).ravel() ** 2)
-    points, sd, noise_sd = stereo.intersect(cameras, np.stack(pixels), np.stack(weights))
+    points, sd, noise_sd = stereo.intersect_rays(cameras, np.stack(pixels), np.stack(weights))
     if np.isnan(noise_sd):
         raise TrackkitError(
             f"{reference.source}: no point of it is seen by two cameras and lies before both. "
             "Check the calibrations' order."
         )
-    if noise_sd > DOUBTFUL_PIXELS:
+    if noise_sd > MAX_DISAGREEMENT_PIXELS:
         log.warning(
             "The views disagree by %.0f pixels. Check the calibrations and their order.", noise_sd
         )

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from trackkit.errors import TrackkitError
-from trackkit.io.files import decode, naming
+from trackkit.io.files import decode_text, reporting_os_errors
 from trackkit.io.landmarks.common import truncated, unit_name, warn_short
 from trackkit.types import ShapeSequence
 
@@ -18,7 +18,7 @@ def read(path: Path) -> ShapeSequence:
     """Read every point of a C3D file, in the file's units."""
     import c3d
 
-    with naming(path, "read"), path.open("rb") as file, warnings.catch_warnings():
+    with reporting_os_errors(path, "read"), path.open("rb") as file, warnings.catch_warnings():
         warnings.simplefilter("ignore")
         try:
             reader = c3d.Reader(file)
@@ -63,7 +63,7 @@ def _texts(reader: Any, key: str) -> list[str]:
         return []
     width, data = parameter.dimensions[0] if parameter.dimensions else 1, parameter.bytes
     return [
-        decode(data[offset : offset + width].rstrip(b"\0 ")).strip()
+        decode_text(data[offset : offset + width].rstrip(b"\0 ")).strip()
         for offset in range(0, len(data), width)
     ]
 

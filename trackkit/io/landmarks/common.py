@@ -59,7 +59,7 @@ def xyz_columns(first: int, count: int) -> list[range]:
     return [range(start, start + 3) for start in range(first, first + 3 * count, 3)]
 
 
-def whole_frames(table: Table, column: str | int) -> Indices:
+def read_frame_numbers(table: Table, column: str | int) -> Indices:
     """Read a column of frame numbers, and refuse any that is not a whole number."""
     values = table.numbers(column)[:, 0]
     if (is_invalid := ~((np.abs(values) < 2**53) & (values == np.floor(values)))).any():

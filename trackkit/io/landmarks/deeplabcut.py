@@ -3,7 +3,7 @@
 from itertools import zip_longest
 
 from trackkit.errors import TrackkitError
-from trackkit.io.landmarks.common import choose_individual, points_in, whole_frames
+from trackkit.io.landmarks.common import choose_individual, points_in, read_frame_numbers
 from trackkit.io.tables import Table
 from trackkit.types import ShapeSequence
 
@@ -31,7 +31,7 @@ def read(table: Table, individual: str | None) -> ShapeSequence:
     if incomplete := [name for name, columns in parts.items() if not {"x", "y"} <= set(columns)]:
         raise TrackkitError(f"{table.path}: '{incomplete[0]}' has no x and y columns.")
     axes = "xyz" if all("z" in columns for columns in parts.values()) else "xy"
-    data = table.part(last_header_row + 1)
+    data = table.slice_rows(last_header_row + 1)
     points = points_in(data, [[columns[axis] for axis in axes] for columns in parts.values()])
     has_scores = all("likelihood" in columns for columns in parts.values())
     # Files of labelled data have image names in the first column.
@@ -43,5 +43,5 @@ def read(table: Table, individual: str | None) -> ShapeSequence:
         confidence=data.numbers(*(columns["likelihood"] for columns in parts.values()))
         if has_scores
         else None,
-        frames=whole_frames(data, 0) if has_frame_numbers else None,
+        frames=read_frame_numbers(data, 0) if has_frame_numbers else None,
     )

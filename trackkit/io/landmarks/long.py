@@ -10,10 +10,10 @@ from trackkit.io.landmarks.common import (
     check_size,
     choose_individual,
     frame_rate_from,
-    whole_frames,
+    read_frame_numbers,
 )
 from trackkit.io.landmarks.wide import FRAME_COLUMNS, INDIVIDUAL_COLUMNS, SCORES
-from trackkit.io.tables import Table, from_cell
+from trackkit.io.tables import Table, unescape_cell
 from trackkit.types import Floats, ShapeSequence
 
 NAME_COLUMNS = ("landmark", "name", "marker", "keypoint", "bodypart", "node", "joint", "point")
@@ -28,13 +28,13 @@ def matches(table: Table) -> bool:
 
 def read(table: Table, individual: str | None) -> ShapeSequence:
     """Read one individual's points. A landmark with no row in a frame is NaN there."""
-    data = table.below(_header_row(table) or 0)
+    data = table.with_header_at(_header_row(table) or 0)
     if not data.rows:
         raise TrackkitError(f"{table.path}: it has a header and no points.")
     if individual_column := data.first_of(INDIVIDUAL_COLUMNS):
         chosen, position = (
             choose_individual(table.path, data.text(individual_column), individual),
-            data.position(individual_column),
+            data.column_index(individual_column),
         )
         data = data.where(lambda row: row[position] == chosen)
     labels = data.text(data.first_of(NAME_COLUMNS) or "landmark")
@@ -43,7 +43,7 @@ def read(table: Table, individual: str | None) -> ShapeSequence:
     times = data.numbers("time")[:, 0] if data.has("time") else np.zeros(len(labels))
     frame_column = data.first_of(FRAME_COLUMNS)
     frames = (
-        whole_frames(data, frame_column)
+        read_frame_numbers(data, frame_column)
         if frame_column
         else np.unique(times, return_inverse=True)[1]
     )
@@ -72,7 +72,7 @@ def read(table: Table, individual: str | None) -> ShapeSequence:
     sd_columns = [f"sd_{axis}" for axis in axes]
     return ShapeSequence(
         arranged(data.numbers(*axes)),
-        tuple(map(from_cell, landmark_indices)),
+        tuple(map(unescape_cell, landmark_indices)),
         frame_rate_from(frames, times),
         units="px" if data.has("status", *sd_columns) else None,
         confidence=confidence,

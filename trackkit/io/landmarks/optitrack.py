@@ -27,7 +27,7 @@ def read(table: Table, individual: str | None) -> ShapeSequence:
         starts = [i for i, c in enumerate(columns) if [c[n].lower() for n in (0, -2, -1)] == wanted]
         if starts:
             break
-    points = points_in(table.part(bottom + 1), [range(start, start + 3) for start in starts])
+    points = points_in(table.slice_rows(bottom + 1), [range(start, start + 3) for start in starts])
     if len(points) < (declared := to_number(fields.get("total exported frames", ""))):
         raise truncated(table.path, len(points), int(declared))
     names = tuple(columns[start][1] for start in starts)

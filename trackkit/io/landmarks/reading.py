@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from trackkit.errors import TrackkitError
-from trackkit.io.files import check_file, naming
+from trackkit.io.files import check_file, reporting_os_errors
 from trackkit.io.frame_order import natural_key
 from trackkit.io.landmarks import (
     amc,
@@ -65,7 +65,7 @@ def read_shapes(path: str | os.PathLike[str], individual: str | None = None) -> 
             individual.
     """
     path = Path(path)
-    with naming(path, "read"):
+    with reporting_os_errors(path, "read"):
         sequence = _read(path, individual)
     subjects = [name.rpartition(":")[0] for name in sequence.labels]
     if individual is not None and all(subjects):  # Marker systems write `Subject:Marker`.
@@ -158,7 +158,7 @@ def find_shapes(folder: Path) -> Iterator[Path]:
 
     Links to folders are not followed.
     """
-    with naming(folder, "read"):
+    with reporting_os_errors(folder, "read"):
         if _frame_files(folder):
             yield folder
         for path in _visible_entries(folder):

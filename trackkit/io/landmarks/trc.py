@@ -7,7 +7,7 @@ import numpy as np
 
 from trackkit.errors import TrackkitError
 from trackkit.io.landmarks.common import points_in, unit_name, warn_short, xyz_columns
-from trackkit.io.tables import Table, as_cell, from_cell, is_number, to_number
+from trackkit.io.tables import Table, escape_cell, is_number, to_number, unescape_cell
 from trackkit.types import ShapeSequence
 
 _FIELDS = ("DataRate", "CameraRate", "NumFrames", "NumMarkers", "Units")
@@ -25,7 +25,7 @@ def read(table: Table, individual: str | None) -> ShapeSequence:
         raise TrackkitError(f"{table.path}: truncated in its header. Copy or export it again.")
     keys, values, labels = table.rows[top : top + 3]
     fields = dict(zip(map(str.lower, keys), values, strict=False))
-    names = [from_cell(label) for label in labels[2:] if label]
+    names = [unescape_cell(label) for label in labels[2:] if label]
     data = table.where(lambda row: is_number(row[0]), top + 3)
     width = 2 + 3 * len(names)
     # Some writers omit empty cells at a row's end, so a short last row means truncation only if all
@@ -46,8 +46,12 @@ def write(path: Path, sequence: ShapeSequence, fps: float) -> None:
     header: list[list[object]] = [
         ["PathFileType", 4, "(X/Y/Z)", "trackkit"],
         [*_FIELDS, "OrigDataRate", "OrigDataStartFrame", "OrigNumFrames"],
-        [fps, fps, count, size, as_cell(sequence.units or ""), fps, 1, count],
-        ["Frame#", "Time", *(cell for name in sequence.labels for cell in (as_cell(name), "", ""))],
+        [fps, fps, count, size, escape_cell(sequence.units or ""), fps, 1, count],
+        [
+            "Frame#",
+            "Time",
+            *(cell for name in sequence.labels for cell in (escape_cell(name), "", "")),
+        ],
         ["", "", *axes],
         [],
     ]

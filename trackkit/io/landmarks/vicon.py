@@ -21,6 +21,8 @@ def read(table: Table, individual: str | None) -> ShapeSequence:
     rate, labels, _, units = table.rows[top + 1 : top + 5]
     count = len(list(takewhile(lambda row: is_number(row[0]), table.rows[top + 5 :])))
     starts = [index for index, label in enumerate(labels) if label]
-    points = points_in(table.part(top + 5, top + 5 + count), [range(s, s + 3) for s in starts])
+    points = points_in(
+        table.slice_rows(top + 5, top + 5 + count), [range(s, s + 3) for s in starts]
+    )
     names = tuple(labels[start] for start in starts)
     return ShapeSequence(points, names, to_number(rate[0]), unit_name(next(filter(None, units))))

@@ -10,8 +10,13 @@ from pathlib import Path
 import numpy as np
 
 from trackkit.errors import TrackkitError
-from trackkit.io.landmarks.common import choose_individual, frame_rate_from, points_in, whole_frames
-from trackkit.io.tables import Table, as_cell, from_cell, to_number
+from trackkit.io.landmarks.common import (
+    choose_individual,
+    frame_rate_from,
+    points_in,
+    read_frame_numbers,
+)
+from trackkit.io.tables import Table, escape_cell, to_number, unescape_cell
 from trackkit.types import ShapeSequence
 
 FRAME_COLUMNS = ("frame", "frame_idx", "fnum", "frame#")
@@ -33,11 +38,11 @@ def matches(table: Table) -> bool:
 def read(table: Table, individual: str | None) -> ShapeSequence:
     """Read one individual's points, with their confidences and sds if the table has them."""
     top = _header_row(table) or 0
-    landmarks, data = _landmark_columns(table.rows[top]), table.below(top)
+    landmarks, data = _landmark_columns(table.rows[top]), table.with_header_at(top)
     if (individual_column := data.first_of(INDIVIDUAL_COLUMNS)) and data.rows:
         chosen, position = (
             choose_individual(table.path, data.text(individual_column), individual),
-            data.position(individual_column),
+            data.column_index(individual_column),
         )
         data = data.where(lambda row: row[position] == chosen)
 
@@ -50,7 +55,7 @@ def read(table: Table, individual: str | None) -> ShapeSequence:
         )
 
     for cell in table.rows[top]:
-        parsed = _COLUMN_PATTERNS[0].fullmatch(from_cell(cell))
+        parsed = _COLUMN_PATTERNS[0].fullmatch(unescape_cell(cell))
         if parsed and parsed["field"] in "xyXY" and parsed["name"] not in landmarks:
             raise TrackkitError(f"{table.path}: '{parsed['name']}' needs an x and a y column.")
     axes = "xyz" if any("z" in columns for columns in landmarks.values()) else "xy"
@@ -58,7 +63,7 @@ def read(table: Table, individual: str | None) -> ShapeSequence:
         raise TrackkitError(f"{table.path}: some landmarks have a z column and some have none.")
     scores = next((found for name in SCORES if (found := read_fields(name)) is not None), None)
     frame_column, fps = data.first_of(FRAME_COLUMNS), None
-    frames = whole_frames(data, frame_column) if frame_column else np.arange(len(points))
+    frames = read_frame_numbers(data, frame_column) if frame_column else np.arange(len(points))
     if data.has("time"):  # It may hold dates, or have holes.
         times = np.array([to_number(cell) for cell in data.text("time")])
         fps = frame_rate_from(frames[np.isfinite(times)], times[np.isfinite(times)])
@@ -86,7 +91,7 @@ def _landmark_columns(header: list[str]) -> dict[str, dict[str, int]]:
     for pattern in _COLUMN_PATTERNS:
         landmarks: dict[str, dict[str, int]] = {}
         for column, cell in enumerate(header):
-            if match := pattern.fullmatch(from_cell(cell)):
+            if match := pattern.fullmatch(unescape_cell(cell)):
                 landmarks.setdefault(match["name"], {})[match["field"].lower()] = column
         found.append(
             {name: columns for name, columns in landmarks.items() if {"x", "y"} <= set(columns)}
@@ -103,7 +108,7 @@ def write(path: Path, sequence: ShapeSequence) -> None:
     if sequence.confidence is not None:
         fields.append("confidence")
         blocks.append(sequence.confidence[..., None])
-    names = [as_cell(f"{name}_{field}") for name in sequence.labels for field in fields]
+    names = [escape_cell(f"{name}_{field}") for name in sequence.labels for field in fields]
     with path.open("w", encoding="utf-8", newline="") as file:
         writer = csv.writer(file, lineterminator="\n")
         writer.writerow(["frame", *(["time"] if sequence.fps else []), *names])

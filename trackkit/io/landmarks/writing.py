@@ -9,7 +9,7 @@ import numpy as np
 
 from trackkit.errors import CallError, about
 from trackkit.io.arrays import write_npz
-from trackkit.io.files import replacing
+from trackkit.io.files import atomic_write
 from trackkit.io.landmarks import c3d_file, npz, trc, wide
 from trackkit.types import ShapeSequence
 
@@ -41,7 +41,7 @@ def write_shapes(path: str | os.PathLike[str], sequence: ShapeSequence) -> None:
     if (suffix := path.suffix.lower()) == ".npz":
         write_npz(path, npz.to_arrays(sequence))
         return
-    with replacing(path) as draft, about(path):
+    with atomic_write(path) as draft, about(path):
         if suffix == ".csv":
             wide.write(draft, sequence)
         else:

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from typing import IO
 
 from trackkit.codec import fields
-from trackkit.codec.fields import Fields, Malformed
+from trackkit.codec.fields import FieldReader, Malformed
 from trackkit.errors import TrackkitError, option
 
 MAGIC = b"\x89TKZ\r\n\x1a\n"
@@ -39,20 +39,20 @@ class Contents:
 
     Attributes:
         header: The header's payload.
-        places: The offset and size of each other chunk's payload, by the chunk's number.
+        extents: The offset and size of each other chunk's payload, by the chunk's number.
         header_copies: The number of intact copies of the header.
         stray_bytes: The number of bytes after the signature that are in no intact chunk.
     """
 
     file: IO[bytes]
     header: bytes
-    places: dict[int, tuple[int, int]]
+    extents: dict[int, tuple[int, int]]
     header_copies: int
     stray_bytes: int
 
     def read(self, number: int) -> bytes:
         """Read the payload of the chunk with this number."""
-        offset, size = self.places[number]
+        offset, size = self.extents[number]
         self.file.seek(offset)
         return self.file.read(size)
 
@@ -83,7 +83,8 @@ def scan(file: IO[bytes], salvage: bool) -> Contents:
         if number == HEADER and data == header:
             contents.header_copies += 1
         elif (
-            number == HEADER or contents.places.setdefault(number, (offset, len(data)))[0] != offset
+            number == HEADER
+            or contents.extents.setdefault(number, (offset, len(data)))[0] != offset
         ):
             continue
         contents.stray_bytes -= len(_SYNC_MARK + fields.numbers(number, len(data))) + len(data) + 4
@@ -124,14 +125,14 @@ def _intact_chunks(
             found = (window + file.read(_SEARCH_BYTES)).find(_SYNC_MARK)
             position += found if found >= 0 else _SEARCH_BYTES
             continue
-        prefix, position = Fields(window[len(_SYNC_MARK) :]), position + len(_SYNC_MARK)
+        prefix, position = FieldReader(window[len(_SYNC_MARK) :]), position + len(_SYNC_MARK)
         try:
             number, length = prefix.number(2**32), prefix.number(min(_MAX_CHUNK_BYTES, size))
         except Malformed:
             continue
         if number != HEADER and seed is None:
             continue
-        start = len(window) - len(_SYNC_MARK) - prefix.left
+        start = len(window) - len(_SYNC_MARK) - prefix.remaining
         file.seek(position)
         body, stored_checksum = file.read(start + length), file.read(4)
         if (

@@ -15,12 +15,12 @@ from trackkit.codec import blocks, dpcm, fields, patches, priming
 from trackkit.codec.fields import Malformed
 from trackkit.codec.priming import Priming
 from trackkit.errors import CallError, TrackkitError, about, check_method, option
-from trackkit.io.default_names import numbered
-from trackkit.io.files import naming
+from trackkit.io.default_names import numbered_paths
+from trackkit.io.files import reporting_os_errors
 from trackkit.io.landmarks import npz
 from trackkit.io.tkz import chunks, header
 from trackkit.shapes import gaps
-from trackkit.shapes.model import MAX_LANDMARKS, ShapeModel, match
+from trackkit.shapes.model import MAX_LANDMARKS, ShapeModel, match_landmarks
 from trackkit.threads import parallel_map
 from trackkit.types import Array, ShapeSequence
 
@@ -118,13 +118,13 @@ def default_outputs(source: Path) -> Iterator[Path]:
     """Yield the names for a file's or folder's `.tkz`: `STEM.tkz`, then `STEM.SUFFIX.tkz`."""
     source = source.resolve() if source.is_dir() else source
     yield source.with_suffix(".tkz")
-    yield from numbered(source.name, ".tkz", source.parent)
+    yield from numbered_paths(source.name, ".tkz", source.parent)
 
 
 def holds_points(path: Path, points: Array) -> bool:
     """Tell whether a `.tkz` file was made from these points."""
     try:
-        with naming(path, "read"), path.open("rb") as file:
+        with reporting_os_errors(path, "read"), path.open("rb") as file:
             stored = header.from_bytes(chunks.scan(file, salvage=True).header)
     except (TrackkitError, Malformed):
         return False
@@ -164,9 +164,9 @@ def write_tkz(
     model_priming = _prime(sequence, model, plan) if model else None
     if quality.bits is None:
         bound = 0.0 if quality.lossless else float(quality.max_error or default_bound(points))
-        plan.promise = f"within {bound!r}" if bound else "lossless"
+        plan.guarantee = f"within {bound!r}" if bound else "lossless"
     else:
-        bound, plan.promise = None, f"{quality.bits} bits"
+        bound, plan.guarantee = None, f"{quality.bits} bits"
     plan.points_checksum = _points_checksum(points)
 
     def encode(n: int) -> tuple[bytes, float]:
@@ -250,7 +250,7 @@ def _prime(sequence: ShapeSequence, model: ShapeModel, plan: header.Header) -> P
             f"{sequence.source}: a model primes up to {priming.MAX_LANDMARKS:,} landmarks. "
             f"Leave out {option('model')}."
         )
-    columns = match(sequence, model.names, len(model.prior.shape), "the model")
+    columns = match_landmarks(sequence, model.names, len(model.prior.shape), "the model")
     plan.model_hash = priming.model_hash(model)
     plan.columns = [] if columns == list(range(len(columns))) else columns
     return Priming.of(model, columns, landmarks)

@@ -12,11 +12,11 @@ from tempfile import SpooledTemporaryFile
 import numpy as np
 
 from trackkit.codec import blocks, priming
-from trackkit.codec.fields import Fields, Malformed
+from trackkit.codec.fields import FieldReader, Malformed
 from trackkit.codec.priming import Priming
 from trackkit.errors import CallError, TrackkitError, about, option
 from trackkit.io import arrays as npy
-from trackkit.io.files import check_file, naming
+from trackkit.io.files import check_file, reporting_os_errors
 from trackkit.io.landmarks import npz
 from trackkit.io.tkz import chunks
 from trackkit.io.tkz.header import PIECE_BYTES, Header, from_bytes, is_per_frame
@@ -76,7 +76,7 @@ def read_tkz(
     if not isinstance(source, bytes):
         check_file(Path(source))
     with (
-        naming(Path(name), "read"),
+        reporting_os_errors(Path(name), "read"),
         io.BytesIO(source) if isinstance(source, bytes) else Path(source).open("rb") as file,
         about(name),
     ):
@@ -139,7 +139,7 @@ class _Reader:
         needed = range(wanted[0] // header.block_frames, wanted[-1] // header.block_frames + 1)
         self._check_chunks(needed)
         # A header may claim a huge size, so nothing is allocated until one block has decoded.
-        numbers = [n for n in needed if n + 1 in self.contents.places]
+        numbers = [n for n in needed if n + 1 in self.contents.extents]
         blocks_read = parallel_map(
             lambda item: self._decode_block(*item, model_priming),
             ((n, self.contents.read(n + 1)) for n in numbers),
@@ -190,9 +190,9 @@ class _Reader:
     def _check_chunks(self, needed: range) -> None:
         """Refuse a file that lacks a needed block or, if all of it is wanted, has any damage."""
         contents, header = self.contents, self.header
-        if lost := [n for n in needed if n + 1 not in contents.places]:
+        if lost := [n for n in needed if n + 1 not in contents.extents]:
             may_be_truncated = (
-                contents.header_copies == 1 and max(contents.places, default=0) <= lost[0]
+                contents.header_copies == 1 and max(contents.extents, default=0) <= lost[0]
             )
             self._refuse_unless_salvaging(
                 f"it is {'truncated or ' if may_be_truncated else ''}damaged: frames "
@@ -200,7 +200,7 @@ class _Reader:
             )
         is_intact = not contents.stray_bytes and contents.header_copies == header.header_copies
         if len(self.wanted) == header.shape[0] and not (
-            is_intact and len(contents.places) == header.chunk_count
+            is_intact and len(contents.extents) == header.chunk_count
         ):
             self._refuse_unless_salvaging(
                 "it is truncated, damaged or added to, outside its frames"
@@ -210,7 +210,7 @@ class _Reader:
         self, n: int, data: bytes, model_priming: Priming | None
     ) -> tuple[int, list[Array]]:
         """Decode block `n`, and return `n` with its arrays. A damaged block gives no arrays."""
-        header, source = self.header, Fields(data)
+        header, source = self.header, FieldReader(data)
         count = header.rows(n).stop - header.rows(n).start
         try:
             parts = [
@@ -225,7 +225,7 @@ class _Reader:
                 parts.append(
                     blocks.decode(source, (count, math.prod(row), 1), dtype.newbyteorder("<"))
                 )
-            if source.take(source.left) != blocks.checksum(parts):
+            if source.take(source.remaining) != blocks.checksum(parts):
                 raise Malformed("they are not the numbers that were stored")
         except Malformed as error:
             self._refuse_unless_salvaging(
@@ -258,11 +258,11 @@ class _Reader:
             with SpooledTemporaryFile(4 * PIECE_BYTES) as spool:
                 try:
                     for number in self.header.pieces(name):
-                        piece = Fields(self.contents.read(number)).unpacked(PIECE_BYTES)
+                        piece = FieldReader(self.contents.read(number)).unpacked(PIECE_BYTES)
                         spool.write(piece.take(min(PIECE_BYTES, size - spool.tell())))
                     spool.seek(0)
                     arrays[name] = npy.read_array(spool, size, f"'{name}'")
-                except (KeyError, Malformed, *npy.BROKEN):
+                except (KeyError, Malformed, *npy.READ_ERRORS):
                     self._refuse_unless_salvaging(f"its array '{name}' is damaged or missing")
                     log.warning("%s: the array '%s' is lost.", self.name, name)
         return arrays

@@ -8,9 +8,9 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from trackkit.codec import fields
-from trackkit.codec.fields import Fields, Malformed
+from trackkit.codec.fields import FieldReader, Malformed
 from trackkit.errors import TrackkitError
-from trackkit.io.arrays import MAX_UNPACKED
+from trackkit.io.arrays import MAX_UNPACKED_BYTES
 from trackkit.io.landmarks.common import MAX_VALUES
 from trackkit.io.landmarks.npz import POINTS
 from trackkit.types import Array
@@ -35,7 +35,7 @@ class Header:
         dtype: The points' type.
         block_frames: The number of frames in each block but the last.
         key: The name of the points' array.
-        promise: The error bound or the bits, in words, such as `within 0.001`.
+        guarantee: The error bound or the bits, in words, such as `within 0.001`.
         points_checksum: The CRC-32 of the original points.
         model_hash: The hash of the model that decoding needs, or empty.
         columns: The indices of the model's landmarks, or empty if they are simply in order.
@@ -49,7 +49,7 @@ class Header:
     dtype: np.dtype
     block_frames: int
     key: str = POINTS
-    promise: str = ""
+    guarantee: str = ""
     points_checksum: int = 0
     model_hash: bytes = b""
     columns: list[int] = field(default_factory=list)
@@ -108,7 +108,7 @@ def plan(arrays: Mapping[str, Array], key: str) -> Header:
             f"it has {frames:,} frames of {landmarks:,} landmarks, and a .tkz takes from 1 to "
             f"{MAX_VALUES:,} values, and {MAX_BLOCK_VALUES:,} in a frame."
         )
-    if sum(array.nbytes for array in arrays.values()) > MAX_UNPACKED:
+    if sum(array.nbytes for array in arrays.values()) > MAX_UNPACKED_BYTES:
         raise TrackkitError("its arrays are past the limit of 8 GiB.")
     block_count = -(-frames // min(_BLOCK_FRAMES, MAX_BLOCK_VALUES // (landmarks * axes)))
     header = Header((frames, landmarks, axes), points.dtype, -(-frames // block_count), key)
@@ -143,7 +143,7 @@ def to_bytes(header: Header) -> bytes:
         fields.numbers(*header.shape, header.block_frames),
         fields.text(header.dtype.str),
         fields.text("" if header.key == POINTS else f"={header.key}"),
-        fields.text(header.promise),
+        fields.text(header.guarantee),
         fields.array(header.points_checksum, "<u4"),
         fields.sized(header.model_hash),
         fields.numbers(len(header.columns), *header.columns),
@@ -173,7 +173,7 @@ def from_bytes(data: bytes) -> Header:
     Raises:
         Malformed: If the bytes are no header, or a size is past its limit.
     """
-    source = Fields(data).unpacked(_MAX_HEADER_BYTES)
+    source = FieldReader(data).unpacked(_MAX_HEADER_BYTES)
     frames, landmarks, axes, block_frames = (source.number() for _ in range(4))
     if axes not in (2, 3) or not 0 < frames * landmarks * axes <= MAX_VALUES:
         raise Malformed(
@@ -187,12 +187,12 @@ def from_bytes(data: bytes) -> Header:
     ):
         raise Malformed(f"it claims blocks of {block_frames:,} frames")
     header = Header((frames, landmarks, axes), _dtype(source, _NUMERIC_TYPES), block_frames)
-    key, header.promise = source.text(), source.text()
+    key, header.guarantee = source.text(), source.text()
     header.key = key[1:] if key else POINTS
     header.points_checksum, header.model_hash = int(source.array("<u4")), source.sized()
     header.columns = [source.number(landmarks - 1) for _ in range(source.number(landmarks))]
     inline_room, total = _MAX_INLINE_BYTES, frames * landmarks * axes * header.dtype.itemsize
-    for _ in range(source.number(source.left)):
+    for _ in range(source.number(source.remaining)):
         name, storage = source.text(), source.number(_SEPARATE)
         if name == header.key or any(
             name in kept for kept in (header.inline, header.per_frame, header.separate)
@@ -222,12 +222,12 @@ def from_bytes(data: bytes) -> Header:
             )
         else:
             header.inline[name] = source.array(dtype, *shape).copy()
-    if total > MAX_UNPACKED + _MAX_HEADER_BYTES:
+    if total > MAX_UNPACKED_BYTES + _MAX_HEADER_BYTES:
         raise Malformed(f"it claims {total / 2**30:,.0f} GiB of arrays, and the limit is 8")
     return header
 
 
-def _dtype(source: Fields, allowed: re.Pattern[str]) -> np.dtype:
+def _dtype(source: FieldReader, allowed: re.Pattern[str]) -> np.dtype:
     """Read the name of a NumPy type, which must match `allowed`."""
     if not allowed.fullmatch(name := source.text()):
         raise Malformed("it names an unknown type")

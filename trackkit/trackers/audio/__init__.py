@@ -17,7 +17,7 @@ AUDIO = Input(
 ARRAY = Input(
     "array",
     "The positions of that recording's microphones.",
-    read=lazy("trackkit.io.sound:read_array"),
+    read=lazy("trackkit.io.sound:read_microphones"),
     check=lazy(f"{__name__}.startup:as_microphones"),
     keyword="microphones",
 )

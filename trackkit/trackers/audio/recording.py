@@ -5,17 +5,19 @@ from pathlib import Path
 
 from trackkit.errors import about
 from trackkit.io.sound import Recording
-from trackkit.observe.beamforming import Beamformer, Bearing, Listening, NoBearingsError
+from trackkit.observe.beamforming import Beamformer, BeamformerOptions, Bearing, NoBearingsError
 from trackkit.types import Floats
 
 
-def bearings_in(path: Path, microphones: Floats, settings: Listening) -> Iterator[Bearing]:
+def measure_bearings(
+    path: Path, microphones: Floats, settings: BeamformerOptions
+) -> Iterator[Bearing]:
     """Yield the bearings in a file's sound, timed by the file's own clock."""
     recording = Recording(path)
     with about(path):
         beamformer = Beamformer(microphones, recording.rate, recording.channels, settings)
         has_found, last_error = False, NoBearingsError("it has no sound that can be decoded.")
-        for start, blocks in recording.stretches():
+        for start, blocks in recording.segments():
             try:
                 for bearing in beamformer.bearings(blocks):
                     has_found = True

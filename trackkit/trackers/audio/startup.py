@@ -11,9 +11,9 @@ from trackkit.errors import CallError, TrackkitError, option
 from trackkit.geometry.cameras import Camera
 from trackkit.io.derived_sources import Joined, Retimed
 from trackkit.io.frame_source import Source
-from trackkit.observe.beamforming import Listening
+from trackkit.observe.beamforming import BeamformerOptions
 from trackkit.trackers.audio import ARRAY, AUDIO, BEARINGS
-from trackkit.trackers.audio.recording import bearings_in
+from trackkit.trackers.audio.recording import measure_bearings
 from trackkit.trackers.audio.series import BearingSeries
 from trackkit.trackers.audio.target import AudioVideoSettings
 from trackkit.trackers.calibrations import fit_to_video
@@ -134,11 +134,11 @@ def _read_or_measure_bearings(inputs: InputValues, source: Source, sources: int)
         source.warn(f"{option('fps')} does not change the times of its own sound. {remedy}")
     durations = [(part.length or 0) / part.fps for part in parts[:-1]]
     files = [audio] if audio else [part.files[0] for part in parts]
-    beamformer_settings = Listening(sources=min(sources, 6), window=0.1)
+    beamformer_settings = BeamformerOptions(sources=min(sources, 6), window=0.1)
     found = (
         bearing._replace(time=bearing.time + start)
         for path, start in zip(files, accumulate(durations, initial=0.0), strict=False)
-        for bearing in bearings_in(path, inputs["array"], beamformer_settings)
+        for bearing in measure_bearings(path, inputs["array"], beamformer_settings)
     )
     rows: Any = np.fromiter(found, np.dtype((float, 3)))
     # A window's weak peaks are side lobes, and the quietest windows hold only the room's own noise.

@@ -8,7 +8,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from trackkit.geometry.boxes import intersection
+from trackkit.geometry.boxes import intersection_area
 from trackkit.geometry.cameras import Camera
 from trackkit.trackers.audio.acoustic import advance, wrap_angle
 from trackkit.trackers.audio.colocated import ColocatedArray
@@ -122,7 +122,7 @@ class AudioVideoTracker(Tracker):
         )
         tracked_boxes = np.reshape([target.estimate.box for target in self.targets], (-1, 4))
         boxes = boxes[
-            is_inside & ~(intersection(boxes[:, None], tracked_boxes[None]) > 0).any(axis=1)
+            is_inside & ~(intersection_area(boxes[:, None], tracked_boxes[None]) > 0).any(axis=1)
         ]
         if not len(boxes):
             return None

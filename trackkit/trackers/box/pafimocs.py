@@ -13,7 +13,7 @@ from pydantic import Field
 
 from trackkit.appearance.illumination import LitTemplate
 from trackkit.filters.engine import SAMPLER, FilterSettings, ParticleFilter, ResampleBelow
-from trackkit.filters.model import Columns, Model, Split, replaced
+from trackkit.filters.model import Columns, Model, ResidualSpace, with_columns
 from trackkit.settings import Settings
 from trackkit.sparse.solver import Penalties, Solver, SolverName
 from trackkit.sparse.support import energy_support, flip_support, log_flip_probability
@@ -22,10 +22,10 @@ from trackkit.trackers.box.rigid import (
     MotionSettings,
     NoiseSd,
     Order,
+    PatchSampler,
     RigidMotion,
     Step,
     TemplateSide,
-    View,
 )
 from trackkit.types import Box, Floats, Image, Mask
 
@@ -84,7 +84,7 @@ class PafimocsSettings(FilterSettings):
     support: SupportSettings = SupportSettings()
 
 
-class PafimocsModel(Model[View]):
+class PafimocsModel(Model[PatchSampler]):
     """Rigid motion and a sparse illumination with a changing support, seen through a template."""
 
     def __init__(
@@ -93,9 +93,9 @@ class PafimocsModel(Model[View]):
         self.motion, self.template, self.settings = motion, template, settings
         self.solver = Solver(template.matrix, settings.solver, _TOLERANCE)
         self.separable = settings.solver == "fast"
-        self.split = Split(tracked=tuple(range(3, 3 + 2 * template.size)))
+        self.split = ResidualSpace(tracked=tuple(range(3, 3 + 2 * template.size)))
 
-    def parts(self, states: Floats) -> tuple[Floats, Mask]:
+    def lights_and_supports(self, states: Floats) -> tuple[Floats, Mask]:
         """Split states into their illumination coefficients and their boolean supports."""
         lights, supports = np.split(states[..., 3:], 2, axis=-1)
         return lights, supports > 0.5
@@ -106,7 +106,7 @@ class PafimocsModel(Model[View]):
 
     def sample_transition(self, previous: Floats, rng: Generator) -> Floats:
         """Draw the motion, the support, and a step of the illumination on that support."""
-        lights, supports = self.parts(previous)
+        lights, supports = self.lights_and_supports(previous)
         supports = flip_support(
             supports, self.settings.support.add, self.settings.support.remove, rng
         )
@@ -119,22 +119,26 @@ class PafimocsModel(Model[View]):
         return Penalties(
             ridge=light.pull * (noise_sd / light.step_sd) ** 2 * supports,
             anchor=previous_lights,
-            sparsity=light.sparsity * noise_sd * np.sqrt(self.template.gram.diagonal()) * ~supports,
-            outlier=self.settings.outlier and self.settings.outlier * noise_sd,
+            l1=light.sparsity * noise_sd * np.sqrt(self.template.gram.diagonal()) * ~supports,
+            outlier_threshold=self.settings.outlier and self.settings.outlier * noise_sd,
         )
 
-    def mode(self, states: Floats, previous: Floats, observation: View, free: Columns) -> Floats:
+    def mode(
+        self, states: Floats, previous: Floats, observation: PatchSampler, free: Columns
+    ) -> Floats:
         """Solve modified-CS for each particle's illumination, and re-estimate its support."""
-        supports = self.parts(previous if self.settings.support.slow else states)[1]
+        supports = self.lights_and_supports(previous if self.settings.support.slow else states)[1]
         changes = observation.patches(states) - self.template.template
-        lights = self.solver.solve(changes, self.penalties(supports, self.parts(previous)[0]))
+        lights = self.solver.solve(
+            changes, self.penalties(supports, self.lights_and_supports(previous)[0])
+        )
         supports = energy_support(lights, self.settings.support.energy)
-        return replaced(states, free, np.hstack([lights, supports]))
+        return with_columns(states, free, np.hstack([lights, supports]))
 
     def log_transition(self, states: Floats, previous: Floats, free: Columns) -> Floats:
         """Evaluate eq. 13 without its constant, which would tie weights to the light's units."""
         (lights, supports), (previous_lights, previous_supports) = map(
-            self.parts, (states, previous)
+            self.lights_and_supports, (states, previous)
         )
         steps = (lights - previous_lights) * supports / self.settings.illumination.step_sd
         log_density = -0.5 * np.vecdot(steps, steps)
@@ -144,15 +148,15 @@ class PafimocsModel(Model[View]):
             )
         return log_density
 
-    def log_likelihood(self, states: Floats, observation: View) -> Floats:
+    def log_likelihood(self, states: Floats, observation: PatchSampler) -> Floats:
         """Evaluate eq. 23, with the outliers set to their mode and charged at their l1 weight."""
         residuals = self.residual_sizes(states, observation)
         inlying = np.minimum(residuals, self.settings.outlier or np.inf)
         return -np.vecdot(inlying, residuals - inlying / 2)
 
-    def residual_sizes(self, states: Floats, view: View) -> Floats:
+    def residual_sizes(self, states: Floats, view: PatchSampler) -> Floats:
         """Return the (N, pixels) absolute residuals, in sds of the noise."""
-        relit = self.template.relit(self.parts(states)[0])
+        relit = self.template.relit(self.lights_and_supports(states)[0])
         return np.abs(view.patches(states) - relit) / self.settings.noise_sd
 
 
@@ -173,10 +177,10 @@ class PafimocsTracker(BoxTracker):
     def update(self, image: Image) -> BoxEstimate:
         """Run one step of the filter. The target is `occluded` if most pixels are outliers."""
         model = self.model
-        view = View(image, model.motion)
+        view = PatchSampler(image, model.motion)
         posterior = self.filter.step(view)
         mean = posterior.mean()
-        light, support = model.parts(mean)
+        light, support = model.lights_and_supports(mean)
         extras = {"support": float(support.sum())}
         estimate = model.motion.estimate(posterior, view, model.template.relit(light), extras)
         if (

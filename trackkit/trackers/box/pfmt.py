@@ -14,7 +14,7 @@ from pydantic import Field, model_validator
 from trackkit.appearance.illumination import LitTemplate, pixel_log_likelihood, visibility
 from trackkit.filters.change import GeneralisedEll
 from trackkit.filters.engine import SAMPLER, FilterSettings, ParticleFilter, ResampleBelow
-from trackkit.filters.model import Columns, Model, Split, replaced
+from trackkit.filters.model import Columns, Model, ResidualSpace, with_columns
 from trackkit.filters.particles import Particles
 from trackkit.settings import Settings
 from trackkit.trackers.base import BoxEstimate, BoxTracker
@@ -22,10 +22,10 @@ from trackkit.trackers.box.rigid import (
     MotionSettings,
     NoiseSd,
     Order,
+    PatchSampler,
     RigidMotion,
     Step,
     TemplateSide,
-    View,
 )
 from trackkit.types import Box, Floats, Image
 
@@ -87,7 +87,7 @@ class PfmtSettings(FilterSettings):
     gell: GellSettings = GellSettings()
 
 
-class PfmtModel(Model[View]):
+class PfmtModel(Model[PatchSampler]):
     """Random walks in motion and illumination, observed through a relit template."""
 
     separable = True
@@ -95,7 +95,7 @@ class PfmtModel(Model[View]):
     def __init__(self, motion: RigidMotion, template: LitTemplate, settings: PfmtSettings) -> None:
         self.motion, self.template, self.settings = motion, template, settings
         self.step_sd: Floats = np.full(template.size, settings.illumination.step_sd)
-        self.split = Split(tracked=tuple(range(3, 3 + template.size)))
+        self.split = ResidualSpace(tracked=tuple(range(3, 3 + template.size)))
 
     def predict(self, previous: Floats) -> Floats:
         """Return the previous states, since a random walk has no drift."""
@@ -110,34 +110,36 @@ class PfmtModel(Model[View]):
         """Return the log density of the illumination's step."""
         return -0.5 * np.square((states - previous)[:, LIGHT] / self.step_sd).sum(axis=1)
 
-    def log_likelihood(self, states: Floats, observation: View) -> Floats:
+    def log_likelihood(self, states: Floats, observation: PatchSampler) -> Floats:
         """Compare each state's patch with the template under that state's illumination."""
         residuals = self._residuals(states, observation)
         return pixel_log_likelihood(residuals, self.settings.noise_sd, self.settings.occlusion)
 
-    def mode(self, states: Floats, previous: Floats, observation: View, free: Columns) -> Floats:
+    def mode(
+        self, states: Floats, previous: Floats, observation: PatchSampler, free: Columns
+    ) -> Floats:
         """Find the illumination's mode in closed form, or by EM if pixels may be occluded."""
         arguments = observation.patches(states), previous[:, LIGHT], self.step_sd
         noise_sd, occlusion = self.settings.noise_sd, self.settings.occlusion
         if occlusion:
-            return replaced(
+            return with_columns(
                 states, free, self.template.robust_mode(*arguments, noise_sd, occlusion)
             )
-        return replaced(states, free, self.template.mode(*arguments, noise_sd))
+        return with_columns(states, free, self.template.mode(*arguments, noise_sd))
 
     def precision(
-        self, modes: Floats, previous: Floats, observation: View, free: Columns
+        self, modes: Floats, previous: Floats, observation: PatchSampler, free: Columns
     ) -> Floats:
         """Return the illumination's posterior precision, with pixels weighted by visibility."""
         gram = self.template.weighted_gram(self.visibility(modes, observation))
         return gram / self.settings.noise_sd**2 + np.diag(self.step_sd**-2)
 
-    def visibility(self, states: Floats, view: View) -> Floats:
+    def visibility(self, states: Floats, view: PatchSampler) -> Floats:
         """Return the (N, pixels) probability that each pixel shows the target."""
         residuals = self._residuals(states, view)
         return visibility(residuals, self.settings.noise_sd, self.settings.occlusion)
 
-    def _residuals(self, states: Floats, view: View) -> Floats:
+    def _residuals(self, states: Floats, view: PatchSampler) -> Floats:
         return view.patches(states) - self.template.relit(states[:, LIGHT])
 
 
@@ -164,7 +166,7 @@ class PfmtTracker(BoxTracker):
         model, gell = self.model, self.settings.gell
         fast_step_sd = np.full(model.template.size, gell.step_sd)
         model.step_sd = fast_step_sd if self.is_light_changing else self.usual_step_sd
-        view = View(image, model.motion)
+        view = PatchSampler(image, model.motion)
         posterior = self.filter.step(view)
         extras = {}
         if gell.enabled:

@@ -85,10 +85,10 @@ class RigidMotion:
 
     def template(self, image: Image) -> Floats:
         """Cut the (height, width) grey template out of the start frame."""
-        return View(image, self).patches(self.start[None]).reshape(self.shape[::-1])
+        return PatchSampler(image, self).patches(self.start[None]).reshape(self.shape[::-1])
 
     def estimate(
-        self, posterior: Particles, view: "View", expected: Floats, extras: dict[str, float]
+        self, posterior: Particles, view: "PatchSampler", expected: Floats, extras: dict[str, float]
     ) -> BoxEstimate:
         """Summarise the posterior as a box with its mean and its uncalibrated sd.
 
@@ -103,7 +103,7 @@ class RigidMotion:
         return BoxEstimate(status, similarity, box, sd_x, sd_y, extras, motion.states[:, :2])
 
 
-class View:
+class PatchSampler:
     """One frame, from which patches are sampled.
 
     It caches each thread's last patches, since the mode and the weights ask for the same ones.

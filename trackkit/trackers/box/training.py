@@ -22,7 +22,7 @@ MIN_FRAMES = 3
 
 
 @dataclass(frozen=True)
-class Stretch:
+class TrainingMeasurements:
     """The measurements from T labelled frames.
 
     Attributes:
@@ -42,7 +42,7 @@ class Stretch:
 
 def measure(
     labelled: Iterable[tuple[Frame, Box]], settings: PfmtSettings | PafimocsSettings
-) -> Stretch:
+) -> TrainingMeasurements:
     """Fit the illumination of each labelled box against the first one, by least squares."""
     template = None
     frames, boxes, squared_errors = [], [], []
@@ -63,10 +63,14 @@ def measure(
     energy_share = settings.support.energy if isinstance(settings, PafimocsSettings) else 0.99
     supports = energy_support(np.array(lights), energy_share)
     noise_sd = float(np.sqrt(np.mean(squared_errors[1:])))
-    return Stretch(np.array(frames), np.array(boxes), np.array(lights), supports, noise_sd)
+    return TrainingMeasurements(
+        np.array(frames), np.array(boxes), np.array(lights), supports, noise_sd
+    )
 
 
-def learn(stretch: Stretch, settings: PfmtSettings | PafimocsSettings) -> dict[str, Any]:
+def learn(
+    stretch: TrainingMeasurements, settings: PfmtSettings | PafimocsSettings
+) -> dict[str, Any]:
     """Estimate the config's parameters, and return them by their dotted keys.
 
     Each has a lower limit, so that frames with little change cannot freeze the tracker.

@@ -222,7 +222,7 @@ class MulticamTracker(Tracker):
         boxes, quality = view.boxes()
         feet, heads = fusion.feet_and_heads(camera, boxes)
         noise_sd = np.maximum(_FOOT_NOISE * boxes[:, 3], 1)
-        positions = fusion.on_ground(camera, feet, noise_sd)
+        positions = fusion.project_to_ground(camera, feet, noise_sd)
         heights = fusion.estimate_heights(camera, feet, heads, noise_sd)
         covariance = np.zeros((len(boxes), 3, 3))
         covariance[:, :2, :2] = positions.covariance + (0.15 * settings.width) ** 2 * np.eye(2)

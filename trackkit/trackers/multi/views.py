@@ -60,7 +60,7 @@ class WarmUp:
             view: The view's place among the run's.
         """
         frames = iter([first] if first else [])
-        if footage.rereadable and (detections is None or not first):
+        if footage.is_rereadable and (detections is None or not first):
             start = first.index if first else 0
             count = round(settings.foreground.warm_up * footage.fps) + 1
             count = min(count, (footage.length or start + count) - start)

@@ -14,8 +14,8 @@ from trackkit.observe.flow import PointFlow
 from trackkit.render.overlay import Overlay
 from trackkit.shapes.causal import CausalFilter
 from trackkit.shapes.comotion import CoMotion
-from trackkit.shapes.model import ShapeModel, conform
-from trackkit.shapes.particles import ClutterModel, ShapeParticles
+from trackkit.shapes.model import ShapeModel, normalise_to_model
+from trackkit.shapes.particles import ClutterModel, ShapeParticleFilter
 from trackkit.shapes.smoothing import Measurements
 from trackkit.state import Stateful
 from trackkit.trackers.base import PIXEL_SD
@@ -209,15 +209,15 @@ class _ShapeFilter(Stateful):
     def __init__(
         self, start: ShapeSequence, model: ShapeModel, settings: LandmarkSettings, rng: Generator
     ) -> None:
-        self.conformed, self.noise_sd = conform(start, model), settings.flow_sd
+        self.conformed, self.noise_sd = normalise_to_model(start, model), settings.flow_sd
         first, fps = self.conformed.points[0], self.conformed.fps
-        self.filter: CausalFilter | ShapeParticles
+        self.filter: CausalFilter | ShapeParticleFilter
         if settings.method == "default":
             self.filter = CausalFilter(model.prior, fps, first)
             self.filter.step(Measurements.of(first[None], None, self.noise_sd)[0])
         else:
             clutter = ClutterModel(model, fps, self.noise_sd)
-            self.filter = ShapeParticles(
+            self.filter = ShapeParticleFilter(
                 clutter, first, settings.method, settings.particles, rng, settings
             )
 
@@ -234,5 +234,5 @@ class _ShapeFilter(Stateful):
         else:
             self.filter.step(measured)
         result = points.copy()
-        result[conformed.columns] = self.filter.latest * conformed.scale + conformed.origin
+        result[conformed.columns] = self.filter.estimate * conformed.scale + conformed.origin
         return result
