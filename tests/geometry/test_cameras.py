@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import cv2
 import numpy as np
 import pytest
@@ -134,3 +136,10 @@ def test_fusion_is_honest_and_beats_each_view():
             trackkit.fuse(boxes[:, n : n + 1], CAMERAS[n : n + 1]).position - positions
         )
         assert errors.std() < 0.7 * single_view_errors.std()
+
+
+def test_a_variance_map_needs_the_ground_in_metres():
+    assert np.isfinite(trackkit.variance_map(CAMERAS, [(0, 0)])).all()
+    heights_only = replace(CAMERAS[1], metric=False, source="b.yaml")
+    with pytest.raises(TrackkitError, match=r"b\.yaml: a map needs the ground in metres"):
+        trackkit.variance_map([CAMERAS[0], heights_only], [(0, 0)])

@@ -103,3 +103,18 @@ def test_what_a_spreadsheet_does_to_a_table(tmp_path, caplog):
     path.write_text("a_x,a_y,b_x\n1,2,3")
     with pytest.raises(TrackkitError, match="'b' needs an x and a y"):
         read_shapes(path)
+
+
+def test_an_integer_chooses_an_individual_as_its_digits_do(tmp_path):
+    (path := tmp_path / "a.csv").write_text("track,frame_idx,a.x,a.y\nm,3,1,2\nf,3,5,6")
+    assert read_shapes(path, individual=0).points.tolist() == [[[1, 2]]]
+    assert read_shapes(path, individual=1).points.tolist() == [[[5, 6]]]
+    with pytest.raises(TrackkitError, match="no individual '2'"):
+        read_shapes(path, individual=2)
+
+
+@pytest.mark.parametrize("row", ["MARKER_NAMES", "MARKER_NAMES\t\t"])
+def test_a_qualisys_file_without_marker_names_is_refused(tmp_path, row):
+    (path := tmp_path / "a.tsv").write_text(f"NO_OF_FRAMES\t1\nFREQUENCY\t100\n{row}\n1\t2\t3\n")
+    with pytest.raises(TrackkitError, match=r"a\.tsv: its MARKER_NAMES row is empty"):
+        read_shapes(path)

@@ -82,7 +82,7 @@ def test_damage_costs_one_block(caplog):
     data, whole = three_blocks()
     middle = len(data) // 2
     for damaged in (flipped(data, middle), data[:middle] + data[middle + 7 :]):
-        with pytest.raises(TrackkitError, match=r"frames 1000-1999 .* --salvage"):
+        with pytest.raises(TrackkitError, match=r"frames 1000-1999 .* `salvage=True`"):
             trackkit.decompress(damaged)
         assert np.array_equal(trackkit.decompress(damaged, start=2000).points, whole.points[2000:])
         saved, kept = trackkit.decompress(damaged, salvage=True), np.r_[:1000, 2000:3000]
@@ -90,6 +90,12 @@ def test_damage_costs_one_block(caplog):
         assert np.isnan(saved.points[1000:2000]).all()
         assert (np.diff(saved.frames) > 0).all()
         assert "1000-1999 are lost" in caplog.text
+
+
+def test_the_command_offers_its_flag_for_a_damaged_file(cli, tmp_path):
+    data, _ = three_blocks()
+    (tmp_path / "a.tkz").write_bytes(flipped(data, len(data) // 2))
+    assert "--salvage" in cli("decompress", "a.tkz", status=1).stderr
 
 
 def test_a_lost_start_or_end_is_salvaged():

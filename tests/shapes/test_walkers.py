@@ -127,6 +127,12 @@ def test_bad_training_data_names_the_cause(sequences, message):
         train_nssa(sequences)
 
 
+@pytest.mark.parametrize("dims", [0, 1, 4])
+def test_a_model_has_two_or_three_dimensions(dims):
+    with pytest.raises(TrackkitError, match=f"`dims` must be 2 or 3, not {dims}"):
+        train_nssa([TRUE], dims=dims)
+
+
 def test_change_and_class(model):
     changing = walker(np.clip((np.arange(240) - 110) / 20, 0, 1), RNG)
     for method in ("default", "nssa"):

@@ -6,6 +6,7 @@ import pytest
 import trackkit
 from trackkit.geometry.boxes import centres
 from trackkit.simulate import crowds, traffic
+from trackkit.state import StateMismatchError
 from trackkit.trackers.audio.acoustic import advance
 
 TIMES = np.arange(150) / traffic.FPS
@@ -153,3 +154,14 @@ def test_an_array_apart_from_the_camera():
     )
     residuals = np.abs([e.box.centre[0] for e in found] - true[:, 0])
     assert residuals[50:80].mean() < 0.3 * np.abs(true[50:80, 0] - true[49, 0]).mean()
+
+
+@pytest.mark.parametrize("key", ["ids", "targets.0.first_picture", "targets.0.first_box"])
+def test_saved_state_that_lacks_a_key_is_refused(key):
+    picture = next(traffic.render_traffic(TIMES[:1], np.random.default_rng(0)))
+    online = trackkit.OnlineTracker("audio_video", traffic.FPS)
+    online.init(picture, BOXES[0], bearings=BEARINGS)
+    arrays = online._tracker.save()
+    del arrays[key]
+    with pytest.raises(StateMismatchError, match=f"lacks {key}"):
+        online._tracker.restore(arrays)

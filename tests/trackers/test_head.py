@@ -59,3 +59,9 @@ def test_a_blank_is_not_tracked_and_the_head_is_found_after():
     found = tracked([picture * (not 10 <= n < 35) for n, picture in enumerate(pictures())], model())
     assert "tracked" not in {e.status for e in found[10:35]}
     assert trackkit.score_boxes([e.box for e in found[45:]], BOXES[45:])["mean_overlap"] > 0.7
+
+
+@pytest.mark.parametrize("dims", [-1, 0, 21])
+def test_dimensions_out_of_range_are_refused(dims):
+    with pytest.raises(trackkit.TrackkitError, match="`dims` from 1 to 20"):
+        trackkit.train_pose([], dims=dims)

@@ -68,7 +68,7 @@ def train_pose(
             match them.
     """
     check_method(method, manifold.METHODS)
-    if neighbours < 2 or not 1 <= (dims or 1) <= 20:
+    if neighbours < 2 or (dims is not None and not 1 <= dims <= 20):
         raise CallError(
             f"{option('neighbours')} must be 2 or more, and {option('dims')} from 1 to 20."
         )

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import ArrayLike
 
-from trackkit.errors import CallError, option
+from trackkit.errors import CallError, TrackkitError, option
 from trackkit.filters.kalman import Gaussian
 from trackkit.geometry import projective
 from trackkit.geometry.cameras import Camera
@@ -182,17 +182,26 @@ def variance_map(
     This is the variance map of Sankaranarayanan 2009, §4.1.3.
 
     Args:
-        cameras: The camera of each view.
+        cameras: The camera of each view. Give each an `image_size`, or its view is taken to have no
+            right or bottom edge.
         places: (N, 2) positions on the ground, in metres.
         noise_sd: The sd of the error in a foot's position, in pixels.
 
     Returns:
         (cameras + 1, N, 2, 2) covariances in square metres: for each view alone, and then for all
         views fused. They are NaN where a position is out of view, or too near the horizon.
+
+    Raises:
+        TrackkitError: If a camera is not `metric`.
     """
     _check_noise_sd(noise_sd)
     views = []
     for camera in cameras:
+        if not camera.metric:
+            raise TrackkitError(
+                f"{camera.source}: a map needs the ground in metres, and this camera measures "
+                "only heights. Calibrate it from points on the ground."
+            )
         feet = camera.project(np.asarray(places, float))
         views.append(
             project_to_ground(camera, np.where(camera.shows(feet)[:, None], feet, np.nan), noise_sd)

@@ -7,7 +7,7 @@ import numpy as np
 
 from trackkit.appearance import heads, manifold
 from trackkit.appearance.heads import PoseModel
-from trackkit.errors import TrackkitError, check_version
+from trackkit.errors import TrackkitError, check_version, in_callers_terms
 from trackkit.io.arrays import read_npz, write_npz
 
 FORMAT = "trackkit pose model"
@@ -53,7 +53,8 @@ def load_pose_model(path: str | os.PathLike[str]) -> PoseModel:
     """
     arrays = read_npz(Path(path))
     if str(arrays.get("format")) != FORMAT:
-        raise TrackkitError(f"{path}: not a pose model. Make one with `trackkit train-pose`.")
+        maker = in_callers_terms("`trackkit train-pose`", "`train_pose` and `save_pose_model`")
+        raise TrackkitError(f"{path}: not a pose model. Make one with {maker}.")
     try:
         check_version(path, int(arrays["version"]), VERSION)
         pictures = arrays["pictures"]

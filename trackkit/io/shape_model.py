@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from trackkit.errors import TrackkitError, check_version
+from trackkit.errors import TrackkitError, check_version, in_callers_terms
 from trackkit.io.arrays import read_npz, write_npz
 from trackkit.shapes.dynamics import METHODS, Chart, Dynamics
 from trackkit.shapes.model import ShapeModel
@@ -61,7 +61,8 @@ def load_model(path: str | os.PathLike[str]) -> ShapeModel:
     """
     arrays = read_npz(Path(path))
     if str(arrays.get("format")) != FORMAT:
-        raise TrackkitError(f"{path}: not a shape model. Make one with `trackkit train-nssa`.")
+        maker = in_callers_terms("`trackkit train-nssa`", "`train_nssa` and `save_model`")
+        raise TrackkitError(f"{path}: not a shape model. Make one with {maker}.")
     try:
         check_version(path, int(arrays["version"]), VERSION)
         (landmarks, dims), (_, rank) = arrays["shape"].shape, arrays["basis"].shape

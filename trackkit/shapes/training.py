@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from trackkit import blas
-from trackkit.errors import TrackkitError, check_method, option
+from trackkit.errors import CallError, TrackkitError, check_method, option
 from trackkit.shapes import change, cleaning, gaps, space
 from trackkit.shapes.dynamics import METHODS, Chart, fit_dynamics
 from trackkit.shapes.model import (
@@ -78,6 +78,8 @@ def train_nssa(
             usable.
     """
     check_method(method, METHODS)
+    if dims not in (None, 2, 3):
+        raise CallError(f"{option('dims')} must be 2 or 3, not {dims!r}.")
     matched = _with_common_landmarks([as_2d(s) if dims == 2 else s for s in sequences], dims)
     rates = [sequence.fps for sequence in matched if sequence.fps]
     fps = float(np.quantile(rates, 0.5, method="lower")) if rates else None

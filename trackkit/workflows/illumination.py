@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from trackkit.config.describe import describe
 from trackkit.config.loading import Config, ConfigSource, load_config, locate
-from trackkit.errors import CallError, TrackkitError, about
+from trackkit.errors import CallError, TrackkitError, about, in_callers_terms
 from trackkit.io.boxes import BoxRows, read_boxes
 from trackkit.io.files import atomic_write, check_not_input, write_text
 from trackkit.io.sources import Input, Source, open_source
@@ -83,7 +83,8 @@ def _train(
 ) -> tuple[Config, training.TrainingMeasurements]:
     settings = load_config(config)
     if not isinstance(settings, PfmtSettings | PafimocsSettings):
-        raise CallError("train-illum needs a pfmt or pafimocs config to start from.")
+        caller = in_callers_terms("train-illum", "`train_illum`")
+        raise CallError(f"{caller} needs a pfmt or pafimocs config to start from.")
     stretch = training.measure(_labelled_frames(source, rows), settings)
     return load_config(config, training.learn(stretch, settings)), stretch
 

@@ -20,7 +20,10 @@ def read(table: Table, individual: str | None) -> ShapeSequence:
     if (top := table.find("marker_names")) is None:
         raise TrackkitError(f"{table.path}: it has no MARKER_NAMES. Export the 3D data again.")
     fields = {row[0].lower(): row[1] for row in table.rows[:top] if len(row) > 1}
-    names = list(takewhile(bool, table.rows[top][1:]))
+    if not (names := list(takewhile(bool, table.rows[top][1:]))):
+        raise TrackkitError(
+            f"{table.path}: its MARKER_NAMES row is empty. Label the markers, and export again."
+        )
     data = table.where(lambda row: is_number(row[0]) or row[0].lower() in ("", "nan", "null"), top)
     if len(data.rows) < (declared := to_number(fields.get("no_of_frames", ""))):
         raise truncated(table.path, len(data.rows), int(declared))

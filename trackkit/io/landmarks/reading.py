@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from trackkit.errors import TrackkitError
+from trackkit.errors import TrackkitError, in_callers_terms
 from trackkit.io.files import check_file, reporting_os_errors
 from trackkit.io.frame_order import natural_key
 from trackkit.io.landmarks import (
@@ -42,7 +42,7 @@ _TABLE_FORMATS = (trc, qualisys, optitrack, deeplabcut, vicon, long, wide)
 _TABLE_SUFFIXES = {".csv", ".tsv", ".trc"}
 
 
-def read_shapes(path: str | os.PathLike[str], individual: str | None = None) -> ShapeSequence:
+def read_shapes(path: str | os.PathLike[str], individual: str | int | None = None) -> ShapeSequence:
     """Read a landmark file of any supported format.
 
     The formats are ASF/AMC, BVH, C3D, TRC, TPS, PTS, OpenPose's JSON, `.npz` and `.npy`; the text
@@ -51,9 +51,9 @@ def read_shapes(path: str | os.PathLike[str], individual: str | None = None) -> 
 
     Args:
         path: The file, or a folder with an OpenPose or PTS file for each frame.
-        individual: The animal, person or `Subject:` prefix to read, by name or by index from 0 (as
-            a string). The default is the first animal or person, or all of a marker file's
-            subjects.
+        individual: The animal, person or `Subject:` prefix to read, by name or by index from 0.
+            An integer is read like its digits, so a name such as `1` comes before an index. The
+            default is the first animal or person, or all of a marker file's subjects.
 
     Returns:
         The sequence, with (frames, landmarks, 2 or 3) points that are NaN where missing. They are
@@ -65,6 +65,7 @@ def read_shapes(path: str | os.PathLike[str], individual: str | None = None) -> 
             individual.
     """
     path = Path(path)
+    individual = None if individual is None else str(individual)
     with reporting_os_errors(path, "read"):
         sequence = _read(path, individual)
     subjects = [name.rpartition(":")[0] for name in sequence.labels]
@@ -89,7 +90,10 @@ def _read(path: Path, individual: str | None) -> ShapeSequence:
     if suffix == ".asf":
         raise TrackkitError(f"{path}: an ASF is only a skeleton. Name the AMC that moves it.")
     if suffix == ".tkz":
-        raise TrackkitError(f"{path}: it is compressed. Run `trackkit decompress` on it first.")
+        remedy = in_callers_terms(
+            "Run `trackkit decompress` on it first", "Read it with `decompress`"
+        )
+        raise TrackkitError(f"{path}: it is compressed. {remedy}.")
     if suffix in _READERS_BY_SUFFIX:
         return _READERS_BY_SUFFIX[suffix](path)
     table = read_rows(path)

@@ -8,7 +8,7 @@ from typing import IO
 
 from trackkit.codec import fields
 from trackkit.codec.fields import FieldReader, Malformed
-from trackkit.errors import TrackkitError, option
+from trackkit.errors import TrackkitError, in_callers_terms, option
 
 MAGIC = b"\x89TKZ\r\n\x1a\n"
 VERSION = 1
@@ -107,7 +107,7 @@ def _signature_fault(signature: bytes) -> str | None:
             "its signature is damaged, perhaps by a transfer as text. Copy it again, or try "
             f"{option('salvage', python='salvage=True')}."
         )
-    return "not a .tkz file. Make one with `trackkit compress`."
+    return f"not a .tkz file. Make one with `{in_callers_terms('trackkit compress', 'compress')}`."
 
 
 def _intact_chunks(

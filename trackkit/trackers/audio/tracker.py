@@ -10,6 +10,7 @@ import numpy as np
 
 from trackkit.geometry.boxes import intersection_area
 from trackkit.geometry.cameras import Camera
+from trackkit.state import require_keys
 from trackkit.trackers.audio.acoustic import advance, wrap_angle
 from trackkit.trackers.audio.colocated import ColocatedArray
 from trackkit.trackers.audio.coupling import Coupling
@@ -79,11 +80,12 @@ class AudioVideoTracker(Tracker):
 
     def restore(self, arrays: Mapping[str, Array], prefix: str = "") -> None:
         """Rebuild the saved targets before restoring them, since targets come and go."""
+        require_keys(arrays, f"{prefix}ids")
         self.targets = []
         for n in range(len(arrays[f"{prefix}ids"])):
-            picture, box = (
-                arrays[f"{prefix}targets.{n}.{name}"] for name in ("first_picture", "first_box")
-            )
+            keys = [f"{prefix}targets.{n}.{name}" for name in ("first_picture", "first_box")]
+            require_keys(arrays, *keys)
+            picture, box = (arrays[key] for key in keys)
             self._add(Frame(0, 0.0, picture), Box(*box.tolist()))
         super().restore(arrays, prefix)
 
