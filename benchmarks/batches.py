@@ -1,4 +1,4 @@
-"""Memory against length, `--jobs 2` against one core, and start-up against CSRT."""
+"""Measure peak memory against video length, the gain of `--jobs 2`, and start-up time."""
 
 import os
 import shutil

@@ -1,4 +1,7 @@
-"""The codec against the best general method: quantise, difference, byte planes, xz or zstd."""
+"""Compare the codec with the best general method, in size, speed and memory.
+
+That method quantises, takes differences, splits them into byte planes, and runs xz or zstd.
+"""
 
 import io
 import logging
@@ -22,7 +25,10 @@ from trackkit.types import Floats, ShapeSequence
 
 
 def peer_planes(points: Floats, bound: float) -> Iterator[bytes]:
-    """For each order of difference, laid out by frame and by coordinate."""
+    """Yield the general method's byte planes, for points quantised to within `bound`.
+
+    There are six: differences of order 1, 2 and 3, each laid out by frame and by coordinate.
+    """
     steps = np.rint(np.nan_to_num(points).astype(float) / (2 * bound)).astype(np.int64)
     for _ in range(3):
         steps = np.diff(steps, axis=0, prepend=0)
@@ -32,7 +38,7 @@ def peer_planes(points: Floats, bound: float) -> Iterator[bytes]:
 
 
 def peer_size(points: Floats, bound: float) -> int:
-    """It is not charged for names, gaps or a header."""
+    """Return the general method's smallest size in bytes, without names, gaps or a header."""
     return min(
         min(len(lzma.compress(planes)), len(zstandard.compress(planes, 19)))
         for planes in peer_planes(points, bound)
@@ -49,7 +55,7 @@ def cmu() -> list[ShapeSequence]:
 
 
 def captures() -> Iterator[ShapeSequence]:
-    """The real C3D, TRC and SLEAP files of 100 frames or more, as the command takes them."""
+    """Yield the real C3D, TRC and SLEAP files of 100 frames or more, without confidences."""
     for kind in ("c3d", "trc", "sleap"):
         for path in sorted(DATA.glob(f"formats/{kind}/*")):
             if len((sequence := trackkit.read_shapes(path)).points) >= 100:
@@ -57,15 +63,16 @@ def captures() -> Iterator[ShapeSequence]:
 
 
 def capture_ratios(sequence: ShapeSequence, bounds: tuple[float, ...]) -> list[float]:
-    """bounds: in millimetres or pixels."""
-    own = [bound / (1000 if sequence.units == "m" else 1) for bound in bounds]
+    """Return our size over the general method's at each error bound, in millimetres or pixels."""
+    scaled_bounds = [bound / (1000 if sequence.units == "m" else 1) for bound in bounds]
     return [
-        len(trackkit.compress(sequence, max_error=e)) / peer_size(sequence.points, e) for e in own
+        len(trackkit.compress(sequence, max_error=bound)) / peer_size(sequence.points, bound)
+        for bound in scaled_bounds
     ]
 
 
 def ten_minutes() -> Floats:
-    """The trials end to end, each pass turned another way so that no bytes repeat."""
+    """Join the CMU trials into ten minutes, rotating each repeat so that no bytes recur."""
     points, passes = np.concatenate([trial.points for trial in cmu()]), []
     for angle in (0, 1, 2):
         cos, sin = np.cos(angle), np.sin(angle)

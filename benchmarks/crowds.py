@@ -59,15 +59,17 @@ def norfair_rows(frames: Iterator[Floats]) -> list[list[float]]:
 
     tracker, rows = norfair.Tracker("iou", 0.8, hit_counter_max=4, initialization_delay=2), []
     for frame, boxes in enumerate(frames):
-        for own in tracker.update(
+        for track in tracker.update(
             [norfair.Detection(np.array([b[:2], b[:2] + b[2:]])) for b in boxes]
         ):
-            rows.append([frame, own.id, *own.estimate[0], *(own.estimate[1] - own.estimate[0])])
+            rows.append(
+                [frame, track.id, *track.estimate[0], *(track.estimate[1] - track.estimate[0])]
+            )
     return rows
 
 
 def sort_rows(frames: Iterator[Floats]) -> list[list[float]]:
-    """SORT (Bewley et al. 2016), with its published settings."""
+    """Track by SORT (Bewley et al. 2016) with its published settings."""
 
     def box(kalman: KalmanFilter) -> Floats:
         x, y, area, aspect = np.maximum(kalman.x[:4, 0], (-1e9, -1e9, 1, 1e-3))
@@ -83,14 +85,14 @@ def sort_rows(frames: Iterator[Floats]) -> list[list[float]]:
         pairs = {
             j: i for i, j in zip(*linear_sum_assignment(-fits), strict=True) if fits[i, j] >= 0.3
         }
-        for j, own in enumerate(measured):
+        for j, measurement in enumerate(measured):
             if j in pairs:
                 track = tracks[pairs[j]]
-                track.update(own)
+                track.update(measurement)
                 track.streak, track.missed = track.streak + 1, 0
                 continue
             tracks.append(new := KalmanFilter(7, 4))
-            new.F, new.H, new.x[:4, 0] = np.eye(7) + np.eye(7, k=4), np.eye(4, 7), own
+            new.F, new.H, new.x[:4, 0] = np.eye(7) + np.eye(7, k=4), np.eye(4, 7), measurement
             new.R, new.P = np.diag([1.0, 1, 10, 10]), np.diag([10.0] * 4 + [1e4] * 3)
             new.Q = np.diag([1, 1, 1, 1, 0.01, 0.01, 1e-4])
             new.id, new.streak, new.missed, born = born, 0, 0, born + 1
@@ -109,7 +111,7 @@ def blobs_rows(folder: Path, found: Floats | None = None, **changes: object) -> 
 
 
 def pets_on_ground(**changes: object) -> tuple[dict[str, float], float]:
-    """The scores of its boxes, and the median height."""
+    """Run `multicam` on PETS, and return its boxes' scores and the median height in metres."""
     camera = trackkit.read_camera(PETS / "View_001.xml")
     found = list(trackkit.track_ground([PETS / "video.mp4"], [camera], changes=changes))
     rows = [[e.frame, e.track, *e.views[0].box] for e in found if e.views[0]]
@@ -119,7 +121,11 @@ def pets_on_ground(**changes: object) -> tuple[dict[str, float], float]:
 
 
 def terrace(views: tuple[int, ...], end: int = 3000, **changes: object) -> dict[str, float]:
-    """With `within`, the share of people within a metre whose x and y are within two sds."""
+    """Run `multicam` on these views of Terrace, and return the scores of `score_tracks`.
+
+    The extra key `within` is the share of x and y errors below two sds, among the estimates that
+    are within a metre of a true position.
+    """
     cameras = [trackkit.read_camera(TERRACE / f"terrace-tsai-c{n}.xml") for n in views]
     found = trackkit.track_ground(
         [TERRACE / f"c{n}.mp4" for n in views], cameras, end=end, changes=changes
@@ -138,7 +144,11 @@ def terrace(views: tuple[int, ...], end: int = 3000, **changes: object) -> dict[
 
 
 def wildtrack_errors(noise: float = 5.0) -> tuple[float, float, float]:
-    """The mean error of `fuse`, that of the plain mean, and the share within two sds."""
+    """Fuse WILDTRACK's true boxes, after shifting them by noise with an sd of `noise` pixels.
+
+    Return the mean error of `fuse` in metres, that of the views' plain mean, and the share of the
+    fused errors that are within two sds.
+    """
     cameras = [trackkit.read_camera(WILDTRACK / f"camera-{n}.yaml") for n in range(7)]
     seen, true = (
         np.loadtxt(WILDTRACK / f"{name}.csv", delimiter=",", skiprows=1)
@@ -152,7 +162,10 @@ def wildtrack_errors(noise: float = 5.0) -> tuple[float, float, float]:
     ]
     fused, feet = trackkit.fuse(boxes, cameras), boxes[..., :2] + boxes[..., 2:] * (0.5, 1)
     plain = np.nanmean([camera.to_ground(feet[:, n]) for n, camera in enumerate(cameras)], axis=0)
-    errors = [np.linalg.norm(own - true[:, 2:], axis=1).mean() for own in (fused.position, plain)]
+    errors = [
+        np.linalg.norm(positions - true[:, 2:], axis=1).mean()
+        for positions in (fused.position, plain)
+    ]
     sds = np.sqrt(np.diagonal(fused.covariance, axis1=1, axis2=2))
     return errors[0], errors[1], np.mean(np.abs(fused.position - true[:, 2:]) < 2 * sds)
 
@@ -171,7 +184,7 @@ def print_resources() -> None:
     for name, (videos, files) in {
         "PETS": pets,
         "Terrace": two,
-        "Terrace twice": [2 * own for own in two],
+        "Terrace twice": [2 * paths for paths in two],
     }.items():
         began = time.perf_counter()
         for video in videos:

@@ -33,7 +33,7 @@ def seconds(read: Callable[[Path], None], paths: list[Path]) -> float:
 
 
 def compare(title: str, paths: list[Path]) -> None:
-    """Print the ratio of the best of five turns each."""
+    """Print our speed over OpenCV's in reading `paths`, from the best of five runs each."""
     turns = [
         (seconds(read_with_opencv, paths), seconds(read_with_trackkit, paths)) for _ in range(5)
     ]

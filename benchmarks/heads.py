@@ -1,4 +1,7 @@
-"""Manifolds on the Isomap faces. Pose on Pointing'04, trained on series 1 and tested on 2."""
+"""Score manifolds on the Isomap faces, and head pose on Pointing'04.
+
+Pose models are trained on each person's series 1, and tested on series 2.
+"""
 
 import csv
 import time
@@ -21,7 +24,10 @@ _MARGIN = 1.6
 
 
 def faces_manifold() -> tuple[PoseModel, Floats]:
-    """With each true parameter's best correlation with an axis."""
+    """Embed the Isomap faces, and return the model and three correlations.
+
+    Each is the best absolute correlation with any axis, for the two pose angles and the light.
+    """
     faces = np.load(DATA / "headpose/isomap-faces/faces.npz")
     model = trackkit.train_pose(faces["images"])
     true = np.column_stack([faces["poses"], faces["lights"]])
@@ -55,9 +61,10 @@ def trained(person: int, cropped: bool = True) -> PoseModel:
 
 
 def still_errors(person: int, given: str = "crop", method: str = "default") -> Floats:
-    """Mean pan and tilt errors.
+    """Return the mean pan and tilt errors on one person's stills, in degrees.
 
-    given: the face's `crop`; or `search` for it; or use `whole` pictures.
+    `given` is `crop` to pass the cropped face, `search` to have the face found in the picture, or
+    `whole` to train and test on whole pictures.
     """
     images, poses, boxes = series(person, 2)
     if given == "crop":
@@ -69,11 +76,14 @@ def still_errors(person: int, given: str = "crop", method: str = "default") -> F
         trackkit.estimate_pose(image, trained(person, given != "whole"), method=method)
         for image in images
     ]
-    return np.abs([(own.pan, own.tilt) for own in found] - poses).mean(axis=0)
+    return np.abs([(pose.pan, pose.tilt) for pose in found] - poses).mean(axis=0)
 
 
 def video(person: int, hold: int = 3) -> tuple[list[Image], Floats, Floats]:
-    """The head sweeps to and fro through its poses, and drifts over a frame of a real clip."""
+    """Make a video of a head that sweeps through its poses and drifts over a real background.
+
+    Each pose lasts `hold` frames. Return the pictures, the true poses and the true boxes.
+    """
     images, poses, boxes = series(person, 2)
     rows = np.flatnonzero(np.abs(poses[:, 1]) < 90).reshape(7, 13)
     order = np.repeat(np.concatenate([row[:: (-1) ** n] for n, row in enumerate(rows)]), hold)
@@ -86,17 +96,17 @@ def video(person: int, hold: int = 3) -> tuple[list[Image], Floats, Floats]:
     )
     across = np.linspace(-1, 1, 160)
     opacity = (255 * np.clip((1 - np.hypot(across, across[:, None])) * 10, 0, 1)).astype(np.uint8)
-    for n, own in zip(order, path, strict=True):
+    for n, box in zip(order, path, strict=True):
         side = round(_MARGIN * np.sqrt(boxes[n].w * boxes[n].h))
         head = cv2.resize(cv2.getRectSubPix(images[n], (side, side), boxes[n].centre), (160, 160))
         pictures += render_frames(
-            ground, np.dstack([head, opacity]), own[None], rng, margin=_MARGIN
+            ground, np.dstack([head, opacity]), box[None], rng, margin=_MARGIN
         )
     return pictures, poses[order], path
 
 
 def video_errors(person: int, **changes: object) -> Iterator[float]:
-    """Pan and tilt errors, the share within two sds, and the speed over CSRT's."""
+    """Yield the mean pan and tilt errors, the share within two sds, and the speed over CSRT's."""
     pictures, poses, boxes = video(person)
     model, began = trained(person), time.perf_counter()
     found = list(

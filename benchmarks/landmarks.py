@@ -17,7 +17,7 @@ LENGTH = 100
 
 
 def compare(folder: Path, changes: dict[str, bool] | None = None) -> dict[str, float]:
-    """The PCK of each, and the share of our `tracked` points that are within two sds."""
+    """Return our PCK and Lucas-Kanade's, and the share of `tracked` points within two sds."""
     truth, start = trackkit.read_shapes(folder / "landmarks.csv"), STARTS.get(folder.name, 0)
     truth = truth.landmarks(np.flatnonzero(np.isfinite(truth.points[start, :, 0])).tolist())
     frames = list(open_source(folder / "video.mp4", 30).frames(start, start + LENGTH))

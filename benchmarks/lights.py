@@ -1,4 +1,4 @@
-"""Compressive relighting on RealRTI, and IMH on one thread and on two."""
+"""Score compressive relighting on RealRTI, and time IMH on one thread and on two."""
 
 import resource
 import subprocess
@@ -28,7 +28,7 @@ def snr(name: str, method: str, ratio: float) -> float:
 
 
 def one_by_one(matrix: Floats, measured: Floats, dense: int, sparsity: int) -> Floats:
-    """Table 7.1 of Sankaranarayanan 2009 for one signal, as it is written."""
+    """Recover one signal by a literal, unbatched form of Table 7.1 of Sankaranarayanan 2009."""
     signal, support, least = np.zeros(matrix.shape[1]), np.arange(dense), np.inf
 
     def fit(columns: Floats) -> Floats:
@@ -63,8 +63,8 @@ def print_relighting() -> None:
     began = time.perf_counter()
     recover_hybrid(matrix, measured, 16, 2)
     batched, began = time.perf_counter() - began, time.perf_counter()
-    for own in measured:
-        one_by_one(matrix, own, 16, 2)
+    for row in measured:
+        one_by_one(matrix, row, 16, 2)
     print(f"batched: {(time.perf_counter() - began) / batched:.0f} times as fast as a loop")
     with TemporaryDirectory() as folder:
         for path in files:

@@ -1,4 +1,7 @@
-"""The papers' trackers on the OTB clips: AUC on Man and on all, and speed beside CSRT on three."""
+"""Score the papers' trackers on the OTB clips.
+
+Print each one's AUC on the clip Man and on all clips, and its speed over CSRT's on three clips.
+"""
 
 import time
 

@@ -1,4 +1,4 @@
-"""Start-up beside importing click, peak memory on 1080p, and the cost of a frame's size."""
+"""Measure start-up time, peak memory on 1080p video, and how time grows with frame size."""
 
 import os
 import subprocess
@@ -26,7 +26,10 @@ def seconds(command: list[str]) -> float:
 
 
 def peak_megabytes(command: list[str], **environment: str) -> float:
-    """Through a small go-between, since a child's peak starts at its parent's size."""
+    """Run a command, and return its peak memory in MB.
+
+    A small intermediate process starts it, since a child's peak starts at its parent's size.
+    """
     program = (
         "import resource, subprocess, sys; subprocess.run(sys.argv[1:], check=True);"
         "print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)"

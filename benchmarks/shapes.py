@@ -41,7 +41,10 @@ def trials(activity: str) -> dict[str, ShapeSequence]:
 
 @cache
 def halves(activity: str) -> list[tuple[ShapeModel, list[ShapeSequence]]]:
-    """A model from every other trial with the trials that it has not seen, and the reverse."""
+    """Split an activity's trials into alternate halves, and train a model on each.
+
+    Return two pairs of a model and the trials that it has not seen.
+    """
     every = list(trials(activity).values())
     return [(trackkit.train_nssa(every[1 - half :: 2]).model, every[half::2]) for half in (0, 1)]
 
@@ -51,7 +54,7 @@ def rms(found: Floats, true: Floats) -> float:
 
 
 def peer_error(noisy: Floats, true: Floats) -> float:
-    """A median and then a Butterworth filter, tuned on this very trial's truth."""
+    """Return the RMS error of a median and a Butterworth filter, tuned on this trial's truth."""
     errors = []
     for reach, gaps_first in product((1, 2, 4, 7), (False, True)):
         if gaps_first:
@@ -63,7 +66,10 @@ def peer_error(noisy: Floats, true: Floats) -> float:
 
 
 def filter_errors(activity: str, count: int = 2, **options: object) -> Floats:
-    """Mean error in metres, the peer's, and the share within two sds, over frames 5 to 305."""
+    """Filter frames 5 to 305 of `count` corrupted trials from each half, and return three means.
+
+    They are our RMS error and the peer's, in metres, and the share of our errors within two sds.
+    """
     rows, rng = [], np.random.default_rng(0)
     for model, unseen in halves(activity):
         for trial in unseen[:count]:

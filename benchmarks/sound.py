@@ -23,17 +23,17 @@ def off(found: Floats, true: Floats | float) -> Floats:
 
 
 def turned(name: str) -> Iterator[tuple[Floats, int]]:
-    """The recording with its channels in each of four rotations, and how far that turns it."""
+    """Yield the recording with its channels rotated four ways, each with the turn in degrees."""
     samples = wavfile.read(RESPEAKER / f"{name}.wav")[1] / 2**15
     return ((np.roll(samples, turns, axis=1), 90 * turns) for turns in range(4))
 
 
 def ours(samples: Floats, sources: int, method: str = "mvdr") -> Floats:
-    """The commonest bearings of the recording."""
+    """Return the `sources` commonest bearings that `find_bearings` gives, in degrees."""
     found = trackkit.find_bearings(
         samples, 16000, read_microphones(RESPEAKER / "array.json"), sources=sources, method=method
     )
-    angles, modes = np.array([own.bearing for own in found]), []
+    angles, modes = np.array([peak.bearing for peak in found]), []
     for _ in range(sources):
         mode = angles[np.argmax((off(angles[:, None], angles) < 6).sum(axis=1))]
         modes.append(mode + np.median(((angles - mode + 180) % 360 - 180)[off(angles, mode) < 12]))
@@ -42,7 +42,10 @@ def ours(samples: Floats, sources: int, method: str = "mvdr") -> Floats:
 
 
 def peer(samples: Floats, sources: int, name: str) -> Floats:
-    """One answer for the whole recording, which is far less work than one for each window."""
+    """Return the bearings that the pyroomacoustics algorithm `name` finds, in degrees.
+
+    It gives one answer for the whole recording, which is far less work than one for each window.
+    """
     spectra = pyroomacoustics.transform.stft.analysis(samples, 256, 128).transpose(2, 1, 0)
     grid = np.radians(np.arange(360))
     finder = pyroomacoustics.doa.algorithms[name](
@@ -53,7 +56,7 @@ def peer(samples: Floats, sources: int, name: str) -> Floats:
 
 
 def two_source_error(finder: object) -> tuple[float, float]:
-    """The mean distance from each source to the nearest answer, and the seconds taken."""
+    """Return the mean angle from each true source to the nearest answer, and the seconds taken."""
     began = time.perf_counter()
     answers = [(finder(samples, 2), turn) for samples, turn in turned("two_150cm")]
     errors = [off(found, true + turn).min() for found, turn in answers for true in (180, 225)]
@@ -63,14 +66,20 @@ def two_source_error(finder: object) -> tuple[float, float]:
 def single_source_errors(method: str = "mvdr") -> list[float]:
     names = ("one_50cm", "one_150cm", "one_250cm")
     return [
-        off(ours(own, 1, method)[0], 180 + turn) for name in names for own, turn in turned(name)
+        off(ours(samples, 1, method)[0], 180 + turn)
+        for name in names
+        for samples, turn in turned(name)
     ]
 
 
 def blanked(
     clip: Clip, sound: bool = True, start: int = 60, **changes: object
 ) -> tuple[float, bool, float]:
-    """Mean horizontal error while blank, whether it is regained, and the share within two sds."""
+    """Track a clip that is black for 80 frames from `start`, with or without simulated bearings.
+
+    Return the mean horizontal error in pixels over those frames, whether the target is regained
+    after them, and the share of those errors within two sds.
+    """
     blank = range(start, start + 80)
     source, truth = open_source(clip.video, 30), clip.truth[: blank.stop + 40]
     pictures = [frame.image * (frame.index not in blank) for frame in source.frames(0, len(truth))]
@@ -79,7 +88,7 @@ def blanked(
     heard = np.column_stack([np.arange(len(true)) / 30, np.random.default_rng(0).normal(angles, 1)])
     options = {"config": "audio_video", "bearings": heard, "changes": changes} if sound else {}
     found = list(trackkit.track(pictures, truth[0], **options))
-    boxes = np.array([own.box for own in found])
+    boxes = np.array([estimate.box for estimate in found])
     errors = np.abs(centres(boxes)[:, 0] - true)[blank]
     regained = (
         np.mean([e.status == "tracked" for e in found[-20:]] & (overlap(boxes, truth)[-20:] > 0.3))
@@ -89,18 +98,19 @@ def blanked(
 
 
 def _head(camera: trackkit.Camera, person: int, frame: int, mouth: Floats, scale: float) -> Box:
-    """A box of a head's size at that person's distance."""
+    """Make a box around the head at `mouth`, sized for the person's distance, times `scale`."""
     world = np.loadtxt(MEETING / "mouth_3d.csv", delimiter=",", skiprows=1)
-    own = world[world[:, 1] == person]
-    place = own[np.abs(own[:, 0] - camera.start_time - frame / 25).argmin(), 2:5]
+    person_rows = world[world[:, 1] == person]
+    place = person_rows[np.abs(person_rows[:, 0] - camera.start_time - frame / 25).argmin(), 2:5]
     tall = scale * 0.25 * 420 / np.linalg.norm(place - camera.centre)
     return Box.around(mouth[0], mouth[1] - tall / 5, 0.8 * tall, tall)
 
 
 def meeting_error(number: int, sound: bool, trial: int = 0) -> float:
-    """Mean pixels from each head's centre to its mouth, from when that is well in the picture.
+    """Return the mean distance in pixels from each tracked head's centre to its labelled mouth.
 
-    Each trial has its own seed, start frame and size of box.
+    Tracking starts once the mouth is well inside the picture of camera `number`. Each `trial` has a
+    different seed, start frame and size of box.
     """
     camera, errors = trackkit.read_camera(MEETING / f"cam{number}.yaml"), []
     with (MEETING / "mouth_2d.csv").open() as file:
@@ -112,8 +122,8 @@ def meeting_error(number: int, sound: bool, trial: int = 0) -> float:
         "microphones": read_microphones(MEETING.parent / "av163_seq11/array.json"),
     }
     for person in (1, 2):
-        own = [row for row in labels if int(row["person"]) == person]
-        mouths = {int(row["frame"]): np.array([row["x"], row["y"]], float) for row in own}
+        person_rows = [row for row in labels if int(row["person"]) == person]
+        mouths = {int(row["frame"]): np.array([row["x"], row["y"]], float) for row in person_rows}
         start = sorted(frame for frame, (x, _) in mouths.items() if 30 < x < 330)[6 * trial]
         box = _head(camera, person, start, mouths[start], (1, 1.15, 0.9)[trial % 3])
         video, options = MEETING / f"cam{number}.mp4", heard if sound else {}
@@ -132,7 +142,7 @@ def main() -> None:
             lambda samples, sources, name=name: peer(samples, sources, name)
         )
         print(f"  {name}: {theirs:.1f} degrees; we are {taken / seconds:.1f} times as fast")
-    cases = [(own, n) for own in otb_clips() for n in (20, 60, 120) if len(own.truth) >= n + 120]
+    cases = [(clip, n) for clip in otb_clips() for n in (20, 60, 120) if len(clip.truth) >= n + 120]
     for name, options in {
         "default": {},
         "adaptive": {"video": "adaptive"},

@@ -1,4 +1,4 @@
-"""PaFiMoCS's solver beside cvxpy on a real frame, and `recover` on the thesis's simulation."""
+"""Compare PaFiMoCS's solver with cvxpy, and score `recover` on the simulation of Das 2010."""
 
 import time
 
@@ -19,7 +19,7 @@ RUNS = 50
 
 
 def compare_solvers(outlier: float | None) -> None:
-    """The 100 problems that the tracker meets in frame 40 of Man, as the light changes."""
+    """Time both solvers on PaFiMoCS's 100 problems in frame 40 of Man, where the light changes."""
     clip = next(clip for clip in otb_clips() if clip.name == "Man")
     first, *rest, last = pictures(clip, 41)
     rng = np.random.default_rng(0)
@@ -46,7 +46,10 @@ def compare_solvers(outlier: float | None) -> None:
 
 
 def errors(method: str, known: int, seed: int) -> tuple[float, float]:
-    """known: how many of the initial signal and the noise's sd the method is given."""
+    """Return a method's summed squared error on one simulation, and the true signals' energy.
+
+    With a `known` of 1 the method is given the initial signal, and with 2 also the noise's sd.
+    """
     problem = sparse_sequence(np.random.default_rng(seed))
     given = (problem.initial, 1.0)[:known]
     found = trackkit.recover(problem.matrix, problem.measurements, *given, method=method)

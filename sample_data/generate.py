@@ -93,7 +93,9 @@ def write_square(rng: Generator) -> None:
             crowds.camera_looking_at(place), crowds.circular_paths(times, 4), heights, rng
         )
         write_video(folder / f"c{n}.mp4", pictures, size, fps)
-        rvec, tvec = (own.round(6).tolist() for own in crowds.pose_towards(place, (0, 0, 0.6)))
+        rvec, tvec = (
+            vector.round(6).tolist() for vector in crowds.pose_towards(place, (0, 0, 0.6))
+        )
         keys = {"image_size": list(size), "camera_matrix": crowds.intrinsics(size).tolist()}
         keys |= {"rvec": rvec, "tvec": tvec, "start_time": start}
         write_text(
