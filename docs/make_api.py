@@ -25,6 +25,9 @@ _INTRODUCTION = """# Python reference
 
 `make docs` writes this page from the docstrings. Every name here is imported from `trackkit`, and
 stays in later releases. Bad input raises `TrackkitError`, and warnings go to the `trackkit` logger.
+
+A tuple such as (N, 2) is an array's shape, and "sd" is standard deviation. The
+[glossary](glossary.md) explains other terms, and [The papers](papers.md) lists the texts cited.
 """
 
 
@@ -48,7 +51,7 @@ def _markdown(docstring: str) -> str:
         elif is_list and (item := re.match(r" {4}([*\w]+): (.*)", line)):
             lines.append(f"- `{item[1]}`: {item[2]}")
         else:
-            lines.append(re.sub(r"^ {4,}", "  " if is_list else "", line))
+            lines.append(re.sub(r"^ {4,}", "  ", line) if is_list else line.removeprefix("    "))
     return "\n".join(lines)
 
 

@@ -209,7 +209,7 @@ class ShapeSequence:
         sd: The standard deviation of each coordinate, with the shape and units of `points`.
         frames: (frames,) rising frame numbers, where they are not simply 0, 1, 2 and so on.
         extras: Any other arrays that came with the points.
-        source: What messages call the sequence.
+        source: The name by which errors and warnings refer to it, such as its file's path.
     """
 
     points: Floats

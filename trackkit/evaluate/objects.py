@@ -32,8 +32,8 @@ class _Frame(NamedTuple):
 def score_tracks(result: ArrayLike, truth: ArrayLike, radius: float = 1.0) -> dict[str, float]:
     """Score the tracks of many objects against the ground truth.
 
-    Both tables have rows of `frame, id, x, y, w, h` for boxes in pixels, or else rows of `frame,
-    id, x, y` for positions. Boxes match at an IoU of 0.5 or more.
+    Both tables have rows of `frame, id, x, y, w, h` for boxes in pixels, or else rows of
+    `frame, id, x, y` for positions. Boxes match at an IoU of 0.5 or more.
 
     Args:
         result: The (N, 6) or (N, 4) rows of the tracks. It may be empty.

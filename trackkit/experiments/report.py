@@ -50,8 +50,9 @@ class Report:
         figures: The measured numbers. Each has a `name`, trackkit's value in `ours`, and what the
             paper reports, as text, in `paper`.
         finding: A line for each of the paper's claims, which says whether it reproduces.
-        panels: The data that `plot` draws. Each has an `x_label`, a `y_label`, `series` of x and y
-            values by name, and `log`, which is true for a logarithmic y axis.
+        panels: The data of the plots. Each has an `x_label`, a `y_label`, `series` of x and y
+            values by name, and `log`, which is true for a logarithmic y axis. The method
+            `plot(path)` draws them in a PNG file, given its `pathlib.Path`.
     """
 
     title: str

@@ -42,7 +42,7 @@ class Camera:
         image_size: The picture's width and height in pixels, if known.
         start_time: The time of its first frame on the cameras' common clock, in seconds.
         metric: Whether positions on the ground are in metres. If not, it measures only heights.
-        source: What messages call the camera.
+        source: The name by which errors and warnings refer to it, such as its file's path.
     """
 
     projection: Floats

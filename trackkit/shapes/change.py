@@ -41,7 +41,8 @@ class Changes:
         statistics: (frames, 4). The columns are the ELL (expected negative log-likelihood) of the
             shape, the ELL of the shape's speed, the tracking error (the squared one-step prediction
             error), and the pace (the square of the Procrustes distance covered per second).
-        limits: (4,) thresholds. A change is a pace below its limit, or another statistic above its.
+        limits: (4,) a threshold for each column. The pace signals a change by falling below its
+            threshold, and the other statistics by rising above theirs.
         watched: The indices of the columns that the method used.
     """
 

@@ -44,20 +44,24 @@ def track(
         source: A video, a folder or glob of images, a camera's index, a stream's URL, or an
             iterable of grey or blue-green-red arrays.
         box: The target in the start frame, as `(x, y, w, h)` in pixels, or a list of such boxes.
-        detections: For `config="blobs"`, rows of frame, x, y, w, h and optionally a score.
+        detections: For `config="blobs"`, rows of frame, x, y, w, h in pixels, and optionally a
+            score from 0 to 1. Scores on another scale count by their rank.
         model: For `config="head_pose"`, a model from `train_pose`.
-        bearings: For `config="audio_video"`, rows of seconds and degrees.
+        bearings: For `config="audio_video"`, rows of a time in seconds and a direction in degrees,
+            counter-clockwise seen from above. Zero is the optical axis, or with a `camera` the
+            world's +x.
         microphones: For `config="audio_video"`, the array's (channels, 3) positions in metres.
-        camera: For `config="audio_video"`, a calibration in the same frame as `microphones`.
+        camera: For `config="audio_video"`, a `Camera` in the same coordinates as `microphones`.
         keyframes: Corrections, as `{frame: {track: (x, y, w, h)}}`.
         config: A built-in config's name, a YAML file, or a mapping with the same keys.
         changes: Keys to change in the config, such as `{"overlay.trail": 10}`.
         start: The first frame to track, counted from 0.
-        end: The frame before which to stop.
+        end: The frame before which to stop. By default it tracks to the end.
         seed: The seed of the random numbers.
-        fps: The rate at which the camera ran, in place of the one that the source states.
+        fps: The camera's frames a second, in place of the rate that the source states.
         join: Whether `source` is a list of the consecutive parts of one recording.
-        **inputs: Any other input that the config's tracker declares, such as `audio`.
+        **inputs: Any other input that the config's tracker declares, such as `audio`, the path of a
+            recording for `audio_video`.
 
     Returns:
         An iterator of `Estimate`s, one for each target in each frame.
@@ -117,10 +121,10 @@ def track_ground(
     """Follow everyone on the ground plane. The arguments not listed here are those of `track`.
 
     Args:
-        sources: The views of one scene.
-        cameras: A calibration for each view, in the same order.
-        detections: Rows of camera, frame, x, y, w, h and optionally a score. Without them, targets
-            are found by their motion.
+        sources: The views of one scene, each like the `source` of `track`.
+        cameras: A `Camera` for each view, in the same order.
+        detections: Rows of camera (an index into `cameras`), frame, x, y, w, h in pixels, and
+            optionally a score from 0 to 1. Without them, targets are found by their motion.
 
     Returns:
         An iterator of `GroundEstimate`s, one for each target in each frame.

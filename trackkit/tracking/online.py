@@ -60,7 +60,7 @@ class OnlineTracker:
         Args:
             config: A built-in config's name, a YAML file, or a mapping with the same keys.
             fps: The number of frames a second. By default it is the config's `fps`, which is 30.
-            changes: Keys to change in the config, such as `{"lag": 0.5}`.
+            changes: Keys to change in the config, such as `{"lag": 0.5}`, which is in seconds.
             seed: The seed of the random numbers.
         """
         check_fps(fps)
