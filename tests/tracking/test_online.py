@@ -71,6 +71,8 @@ def test_a_dropped_frame_explicit_times_and_a_correction():
         ({"image": PICTURES[1][:50]}, "has shape"),
         ({"image": "frame.png"}, "Give numbers"),
         ({"detections": [BOXES[1]]}, "takes no `detections`"),
+        ({"image": (True, PICTURES[1])}, "give the second item"),
+        ({"time": 1.7e9}, "Pass `time` to `init`"),
         ({"time": 0.0}, "later than"),
         ({"time": np.nan}, "finite"),
         ({"corrections": {3: BOXES[1]}}, "not among the run's targets"),
@@ -91,11 +93,13 @@ def test_a_refused_frame_leaves_the_run_as_it_was(arguments, message):
         ("default", {}, r"`box=\(x, y, w, h\)`"),
         ("default", {"bxo": BOXES[0]}, "Did you mean 'box'"),
         ("landmarks", {}, "needs `points`"),
-        ("landmarks", {"points": {"a": (9, 9)}, "model": "walk.npz"}, "must be a `ShapeModel`"),
+        ("landmarks", {"points": {"a": (9, 9)}, "model": object()}, "must be a `ShapeModel`"),
         ("blobs", {"box": BOXES[0]}, "takes no `box`"),
         ("blobs", {"detections": [(1, 2, 3, 4, 80)]}, "from 0 to 1"),
+        ("blobs", {"detections": [(0.1, 0.2, 0.3, 0.4)]}, "in pixels"),
+        (BOXES[0], {}, "A config is a name"),
         ("audio_video", {"box": BOXES[0]}, "needs `bearings` or `microphones`"),
-        ("multicam", {"cameras": ["c0.yaml"]}, "read_camera"),
+        ("multicam", {"cameras": [np.eye(3)]}, "read_camera"),
     ],
 )
 def test_errors_are_in_python_terms(config, inputs, message):
@@ -116,3 +120,24 @@ def test_calls_out_of_order_are_refused():
 def test_a_face_that_never_comes_is_an_error_at_the_end():
     with pytest.raises(TrackkitError, match="no face found in frames 0-2"):
         push(OnlineTracker("face_illum"), [0 * PICTURES[0]] * 3)
+
+
+@pytest.mark.parametrize(
+    ("scores", "changes", "count"),
+    [((0.6, 0.6), {}, 25), ((0.6, 0.62), {}, 0), ((0.6, 0.62), {"confirm_score": 0.5}, 25)],
+)
+def test_scores_count_only_if_they_differ_and_then_must_reach_confirm_score(scores, changes, count):
+    detections = [[(*box, scores[n % 2])] for n, box in enumerate(BOXES)]
+    tracker = OnlineTracker("blobs", changes=changes)
+    tracker.init(PICTURES[0], detections=detections[0])
+    for picture, boxes in zip(PICTURES[1:], detections[1:], strict=True):
+        tracker.update(picture, boxes)
+    assert len(tracker.finish()) == count
+
+
+def test_a_path_is_read_and_a_box_of_corners_is_warned_of(tmp_path, caplog):
+    (tmp_path / "k.csv").write_text("frame,track,x,y,w,h\n1,0,5,6,30,40\n")
+    tracker = OnlineTracker()
+    tracker.init(PICTURES[0], (150, 100, 190, 140), keyframes=tmp_path / "k.csv")
+    assert "not two corners" in caplog.text
+    assert tracker.update(PICTURES[1])[0].box == (5, 6, 30, 40)

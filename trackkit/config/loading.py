@@ -9,7 +9,7 @@ from typing import Any, Literal, TypeVar
 from pydantic import BaseModel, Field, ValidationError, create_model
 
 from trackkit.config.builtin import builtin_configs
-from trackkit.errors import TrackkitError, check_version, option, suggest
+from trackkit.errors import CallError, TrackkitError, check_version, option, suggest
 from trackkit.io.yamlfile import read_yaml
 from trackkit.render.overlay import OverlaySettings
 from trackkit.settings import Settings
@@ -66,6 +66,8 @@ def read_document(source: ConfigSource) -> tuple[str, dict[str, Any]]:
     """Return a config's name for messages, and its keys as written, without defaults."""
     if isinstance(source, Mapping):
         return "config", dict(source)
+    if not isinstance(source, str | os.PathLike):
+        raise CallError(f"A config is a name, a path or a mapping, and not {source!r:.60}.")
     document = read_yaml(locate(source))
     if not isinstance(document, dict | None):
         raise TrackkitError(f"{source}: a config is made of `key: value` lines, and this is not.")

@@ -1,5 +1,6 @@
 """Still pictures as frames at a fixed rate: image files, or a program's arrays."""
 
+import os
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence, Sized
 from functools import cached_property
@@ -130,7 +131,15 @@ class ArraySequence(Source):
 
 def check_array(item: object, index: int) -> Image:
     """Return frame `index` as an array, or refuse it if it is not a picture."""
-    image = np.asarray(item)
+    if isinstance(item, str | os.PathLike):
+        raise TrackkitError(f"Frame {index} is a file's name. Give numbers, as from `cv2.imread`.")
+    try:
+        image = np.asarray(item)
+    except ValueError:
+        raise TrackkitError(
+            f"Frame {index} is a {type(item).__name__}, and not one picture. Of what "
+            "`VideoCapture.read` returns, give the second item."
+        ) from None
     is_picture = image.ndim == 2 or (image.ndim == 3 and image.shape[2] in (1, 3, 4))
     if not is_picture or not image.size or image.dtype.kind not in "buif":
         raise TrackkitError(

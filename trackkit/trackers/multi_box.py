@@ -11,6 +11,7 @@ from typing import Any, ClassVar, Self
 import numpy as np
 
 from trackkit.errors import CallError, option
+from trackkit.geometry.boxes import intersection_area
 from trackkit.observe.faces import FaceFinder
 from trackkit.render.overlay import Overlay
 from trackkit.state import require_keys
@@ -56,6 +57,13 @@ class MultiBoxTracker(Tracker):
         """Start from the given boxes, or else from the most prominent face."""
         boxes = setup.inputs.get("boxes") or [_find_face(frame, setup.footage.name)]
         check_boxes_inside(boxes, frame, setup.footage.name)
+        whole = np.array([0.0, 0, *frame.image.shape[1::-1]])
+        for box in boxes:
+            if intersection_area(np.array(box), whole) < 0.5 * box.w * box.h:
+                setup.footage.warn(
+                    f"most of the box {box} is outside the frame. A box is x,y,w,h, and not two "
+                    "corners."
+                )
         return cls(frame, boxes, setup)
 
     def __init__(self, frame: Frame, boxes: Sequence[Box], setup: Setup) -> None:

@@ -1,5 +1,6 @@
 """Everything that a run is given besides its video, checked against what its tracker takes."""
 
+import os
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -90,7 +91,10 @@ def check_inputs(
 
 
 def check_arguments(config: Config, arguments: Mapping[str, Any]) -> InputValues:
-    """Check a program's keyword arguments, as `check_inputs` does. None and `[]` mean absent."""
+    """Check a program's keyword arguments, as `check_inputs` does.
+
+    None and `[]` mean that an input is absent. A path is read, as the command line would read it.
+    """
     names = {
         declared.keyword: name
         for spec in tracker_specs().values()
@@ -105,7 +109,15 @@ def check_arguments(config: Config, arguments: Mapping[str, Any]) -> InputValues
     }
     if values.get("keyframes") == {}:
         del values["keyframes"]
-    return check_inputs(config, values)
+    check_names(config, values)
+    files = {}
+    for name, value in values.items():
+        declared = tracker_specs()[config.tracker].inputs[name]
+        paths = value if isinstance(value, list | tuple) and declared.repeats else [value]
+        if declared.read and all(isinstance(path, str | os.PathLike) for path in paths):
+            values[name] = declared.from_record(paths if declared.repeats else value)
+            files[name] = ", ".join(map(str, paths))
+    return check_inputs(config, values, files)
 
 
 def _is_empty(value: object) -> bool:

@@ -24,6 +24,9 @@ from trackkit.tracking.inputs import TrackingInputs, check_arguments, check_fps
 from trackkit.tracking.pushed import PushedFrames, PushedViews, check_time, with_empty_detections
 from trackkit.types import Frame, Marks, Result
 
+_INSTEAD = {"detections": " Pass a box that corrects it as `corrections`, or use `config='blobs'`."}
+_LONGEST_FIRST_STEP = 86_400  # Seconds. A later time after an untimed `init` is on another clock.
+
 
 class Step(NamedTuple):
     """A frame whose estimates are final.
@@ -111,6 +114,7 @@ class OnlineTracker:
         self._has_detector = detections is not None
         if self._has_detector:
             self._check_takes("detections")
+        self._is_timed = time is not None
         first_time = check_time(0.0 if time is None else time, -math.inf)
         self._first = self._pushed.convert(image, detections, 0, first_time)
         self._open(self._pushed, tracking)
@@ -149,6 +153,8 @@ class OnlineTracker:
             self._check_takes("keyframes", "corrections")
             if self._tracker:
                 self._tracker.check_marks(self._latest, marks)
+        if time is not None and not self._is_timed and time > _LONGEST_FIRST_STEP * index:
+            raise CallError(f"The frame's time is {time:g} s. Pass `time` to `init` as well.")
         usual_time = self._first.time + index / self._fps
         time = check_time(usual_time if time is None else time, self._latest.time)
         frame = self._pushed.convert(image, detections, index, time)
@@ -172,9 +178,8 @@ class OnlineTracker:
 
     def _check_takes(self, name: str, argument: str = "") -> None:
         if name not in tracker_specs()[self._config.tracker].inputs:
-            raise CallError(
-                f"{option('config', self._config.tracker)} takes no `{argument or name}`."
-            )
+            config, remedy = option("config", self._config.tracker), _INSTEAD.get(name, "")
+            raise CallError(f"{config} takes no `{argument or name}`.{remedy}")
 
     def _restart_with_detector(self) -> None:
         """Take in the first frame again, now that targets are known to come from a detector."""

@@ -22,6 +22,7 @@ class PushedFrames(Source):
     def __init__(self, fps: float, name: str = "frames") -> None:
         super().__init__(name, "frames", [], fps)
         self._previous: Frame | None = None
+        self._scores: set[float] = set()
 
     def frames(self, start: int, end: int | None) -> Iterator[Frame]:
         """Yield nothing, since pushed frames cannot be read ahead or again."""
@@ -33,6 +34,10 @@ class PushedFrames(Source):
         An `image` of None gives a damaged frame, which repeats the previous picture.
         """
         rows = None if detections is None else _as_detections(detections)
+        if rows is not None and len(self._scores) < 2:
+            self._scores.update(rows[:, 4].tolist())
+            if len(self._scores) == 1:  # As in a file, scores that are all equal say nothing.
+                rows[:, 4] = 1
         if image is None:
             if self._previous is None:
                 raise CallError(f"{self.name}: the first frame needs a picture, and it is None.")
@@ -107,6 +112,8 @@ def _as_detections(given: ArrayLike) -> Floats:
         raise CallError("A frame's detections are rows of x, y, w, h and optionally a score.")
     rows = np.pad(rows, ((0, 0), (0, 5 - rows.shape[1])), constant_values=1)
     rows = rows[np.isfinite(rows[:, :4]).all(axis=1) & (rows[:, 2:4] > 0).all(axis=1)]
+    if len(rows) and rows[:, :4].max() <= 1:
+        raise CallError("Detections are in pixels. Multiply shares of the frame by its size.")
     rows[:, 4] = np.nan_to_num(rows[:, 4], nan=1.0)
     if ((rows[:, 4] < 0) | (rows[:, 4] > 1)).any():
         raise CallError("A detection's score must be from 0 to 1. Rescale it, or leave it out.")

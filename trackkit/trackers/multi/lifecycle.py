@@ -2,11 +2,11 @@
 
 import numpy as np
 
+from trackkit.trackers.multi.settings import CrowdSettings
 from trackkit.trackers.multi.table import Scan
 from trackkit.types import Array, Floats, Indices, Mask
 
 MAX_TARGETS = 1000
-_LEAST_MEAN_QUALITY = 0.75
 
 
 class Initiator:
@@ -16,8 +16,9 @@ class Initiator:
         hits_needed: The number of steps with a measurement that confirms a track.
     """
 
-    def __init__(self, confirm_seconds: float, steps_per_second: float) -> None:
-        self.hits_needed = max(confirm_seconds * steps_per_second, 3 if confirm_seconds else 1)
+    def __init__(self, settings: CrowdSettings, steps_per_second: float) -> None:
+        self.hits_needed = max(settings.confirm * steps_per_second, 3 if settings.confirm else 1)
+        self._least_quality = settings.confirm_score
 
     def unexplained(self, tracks: Array, scan: Scan, weights: Floats) -> Indices:
         """Choose the measurements that start tracks, given their (T, M) association weights."""
@@ -25,7 +26,7 @@ class Initiator:
 
     def confirmed(self, tracks: Array) -> Mask:
         """Tell which tentative tracks have now earned an id."""
-        is_good = tracks["total_quality"] >= _LEAST_MEAN_QUALITY * tracks["hits"]
+        is_good = tracks["total_quality"] >= self._least_quality * tracks["hits"]
         return (tracks["id"] < 0) & (tracks["hits"] >= self.hits_needed) & is_good
 
 

@@ -46,7 +46,7 @@ class TrackManager(Stateful):
         self.lag = min(round(settings.lag * steps_per_second), _MAX_LAG)
         self.step, self.next_id = -1, 0
         self._associator = Associator(motion, settings)
-        self._initiator = initiator or Initiator(settings.confirm, steps_per_second)
+        self._initiator = initiator or Initiator(settings, steps_per_second)
         self._deleter = deleter or Deleter(self.lag, steps_per_second)
         self._particles = TrackParticles(settings, rng) if settings.filter == "particle" else None
         particle_count = settings.particles if self._particles else 0

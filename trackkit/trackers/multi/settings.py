@@ -33,6 +33,9 @@ class CrowdSettings(FilterSettings):
         le=60,
         description="Seconds for which a new target must be seen before it counts.",
     )
+    confirm_score: float = Field(
+        0.75, ge=0, le=1, description="The mean score that a new target's detections must have."
+    )
     lag: float = Field(
         3.0,
         ge=0,

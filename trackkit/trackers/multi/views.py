@@ -159,7 +159,10 @@ class View(Stateful):
     def explain_no_target(self) -> str:
         """Give the likely cause of a run in which this view showed no target."""
         if self.detections is not None:
-            return "The detections are too few or too weak, or are numbered for other frames."
+            return (
+                "The detections are too few or too weak, or are numbered for other frames. If "
+                f"their scores are below {self.settings.confirm_score:g}, lower confirm_score."
+            )
         return (
             "Targets are found by their motion before a fixed camera. If they are faint, lower "
             "foreground.threshold, and if tiny, raise foreground.pixels. If they keep still, "
