@@ -11,11 +11,11 @@ from benchmarks.running import auc, spread
 
 WITHOUT = {
     "nothing": {},
-    "colour": {"colour.weight": 0},
     "the relit template": {"template.weight": 0},
     "spatial regularisation": {"correlation.penalty": 0},
     "separate width and height": {"size.aspect": False},
     "the short step near look-alikes": {"held_step_sd": 0.5},
+    "leaving out the network in steady frames": {"network.every": 1},
     "the search of the whole frame": {"search.windows": 0},
     "the filter as proposal": {"sampler": "bootstrap"},
 }

@@ -16,12 +16,18 @@ _LONGEST = 150
 
 @dataclass(frozen=True)
 class Clip:
-    """truth: (frames, 4) from frame `start` on, NaN where a frame has no label."""
+    """A video with one labelled target.
+
+    Attributes:
+        truth: (frames, 4) its boxes from frame `start` on.
+        marks_absence: Whether a row of NaN means that the target is absent, and not unlabelled.
+    """
 
     name: str
     video: Path
     truth: Floats
     start: int = 0
+    marks_absence: bool = False
 
     @property
     def end(self) -> int:
@@ -35,6 +41,19 @@ def otb_clips() -> list[Clip]:
     ]
 
 
+def wild_clips() -> list[Clip]:
+    """Drones, animals, sport and thermal footage."""
+    return [
+        Clip(
+            path.parent.name,
+            path,
+            np.loadtxt(path.with_name("groundtruth.txt"), delimiter=","),
+            marks_absence=True,
+        )
+        for path in sorted(DATA.glob("wild/*/video.mp4"))
+    ]
+
+
 def unseen_clips() -> list[Clip]:
     """Single targets cut from the other data sets. No box tracker's parameter is chosen on them.
 
@@ -45,9 +64,9 @@ def unseen_clips() -> list[Clip]:
     for path in sorted(DATA.glob("multicam/*/gt.txt")):
         rows = np.loadtxt(path, delimiter=",")
         for person in np.unique(rows[:, 1]):
-            own = rows[rows[:, 1] == person][10:]
-            if len(own) >= 30:
-                frames, boxes = own[:, 0].astype(int) - 1, own[:, 2:6] - (1, 1, 0, 0)
+            group = rows[rows[:, 1] == person][10:]
+            if len(group) >= 30:
+                frames, boxes = group[:, 0].astype(int) - 1, group[:, 2:6] - (1, 1, 0, 0)
                 clips.append(_clip(f"{path.parent.name}:{person:.0f}", path, frames, boxes))
     for path in sorted(DATA.glob("landmark_video/*/landmarks.csv")):
         table = read_table(path, ("frame", "x", "y"))
@@ -57,7 +76,7 @@ def unseen_clips() -> list[Clip]:
         rows = rows[np.isfinite(rows).all(axis=1)]
         frames = np.unique(rows[:, 0]).astype(int)
         points = [rows[rows[:, 0] == frame, 1:] for frame in frames]
-        boxes = np.array([[*own.min(axis=0), *np.ptp(own, axis=0)] for own in points])
+        boxes = np.array([[*group.min(axis=0), *np.ptp(group, axis=0)] for group in points])
         clips.append(_clip(path.parent.name, path, frames, boxes))
     return clips
 

@@ -4,3 +4,5 @@ tracker: default
 find_face: true
 template:
   weight: 30
+network:
+  weight: 0.1

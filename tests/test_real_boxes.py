@@ -1,11 +1,13 @@
 """Accuracy on real clips. Seeded, so a drop here is a change in the code."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
 import trackkit
 from benchmarks import faces, honesty, papers
-from benchmarks.data import otb_clips
+from benchmarks.data import otb_clips, wild_clips
 from benchmarks.running import auc, boxes, run
 
 
@@ -17,12 +19,24 @@ def clips(data):
 def test_the_default_is_accurate_and_honest(clips):
     runs = [(run(clip), clip) for clip in clips.values()]
     scores = [trackkit.score_boxes(boxes(estimates), clip.truth)["auc"] for estimates, clip in runs]
-    assert np.mean(scores) > 0.59  # One seed; the mean of three is in the docs.
+    assert np.mean(scores) > 0.59
     table = np.vstack([honesty.judged(*pair) for pair in runs])
     on_target, kept, x_within, y_within, _ = honesty.summarise(table).values()
     assert on_target > 0.95
     assert kept > 0.85
     assert 0.85 < min(x_within, y_within) <= max(x_within, y_within) < 0.99
+
+
+def test_the_default_holds_on_wild_footage(data):
+    """The shipped weights were trained on these clips, so this only guards against a fault."""
+    clips = [replace(clip, truth=clip.truth[:250]) for clip in wild_clips()]
+    runs = [(run(clip), clip) for clip in clips]
+    scores = [trackkit.score_boxes(boxes(estimates), clip.truth)["auc"] for estimates, clip in runs]
+    assert np.mean(scores) > 0.6
+    table = np.vstack([honesty.judged(*pair) for pair in runs])
+    on_target, kept, *_ = honesty.summarise(table).values()
+    assert on_target > 0.92
+    assert kept > 0.85
 
 
 def test_the_default_waits_out_other_footage(clips):

@@ -10,9 +10,11 @@ import yaml
 import trackkit
 from tests.api_surface import describe_all
 from tests.helpers import ROOT, rows
+from trackkit.geometry.boxes import overlap
 
 STORED = ROOT / "tests/stored"
-CHECKPOINTS = sorted(path.parent.name for path in STORED.glob("checkpoints_v1/*/*.checkpoint.npz"))
+CHECKPOINTS = {path.parent.name: path.parent for path in STORED.glob("checkpoints_v?/*/*.npz")}
+MIGRATED = {"default"}
 
 
 def test_every_released_name_argument_field_flag_and_key_stays():
@@ -22,17 +24,22 @@ def test_every_released_name_argument_field_flag_and_key_stays():
 
 def unpack(name):
     """Copy an interrupted run to `out`, and return the call that resumes it."""
-    shutil.copytree(STORED / "checkpoints_v1" / name, "out")
+    shutil.copytree(CHECKPOINTS[name], "out")
     record = next(Path("out").glob("*.run.yaml"))
     text = record.read_text(encoding="utf-8")
     record.write_text(text.replace(" /trackkit/", f" {ROOT.as_posix()}/"), encoding="utf-8")
     return "track", "--config", record, "--no-video", "-o", "out", "--resume"
 
 
-@pytest.mark.parametrize("name", CHECKPOINTS)
+@pytest.mark.parametrize("name", sorted(CHECKPOINTS))
 def test_a_stored_checkpoint_keeps_its_rows_and_goes_on_as_the_release_did(cli, name):
     call = unpack(name)
-    before = {table: table.read_bytes() for table in Path("out").glob("*.csv")}
+    # Rows that were written after the checkpoint are made again.
+    first_redone = np.load(next(Path("out").glob("*.checkpoint.npz")))["frames"][2] + 1
+    before = {
+        table: table.read_bytes().split(b"\n%d," % first_redone)[0]
+        for table in Path("out").glob("*.csv")
+    }
     assert "resuming from frame" in cli(*call).stderr
     assert yaml.safe_load(call[2].read_text())["run"]["finished"]
     for table, stored in before.items():
@@ -43,6 +50,10 @@ def test_a_stored_checkpoint_keeps_its_rows_and_goes_on_as_the_release_did(cli, 
         tolerance = 0.05 if "ground" in table.name else 2  # Processors round differently.
         for ours, theirs in zip(found, expected, strict=True):
             assert (ours["track"], ours["status"]) == (theirs["track"], theirs["status"])
+            if name in MIGRATED:  # Another method goes on from the same state, to the same target.
+                boxes = ([float(row[key]) for key in "xywh"] for row in (ours, theirs))
+                assert overlap(*map(np.array, boxes)) > 0.8
+                continue
             for column in "xy":
                 assert float(ours[column]) == pytest.approx(float(theirs[column]), abs=tolerance)
 

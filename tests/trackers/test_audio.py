@@ -99,9 +99,10 @@ def test_a_new_bearing_starts_a_target():
 
 
 def test_the_picture_goes_on_when_the_sound_ends(caplog):
-    found = tracked(BEARINGS[:20])
+    found = tracked(BEARINGS[:20], **{"default.search.lost_after": 15})
     assert "the sound ends" in caplog.text
     assert errors(found)[:35].max() < 4
+    assert "tracked" not in {found[n].status for n in np.flatnonzero(HIDDEN)}
     assert found[np.flatnonzero(HIDDEN)[-1]].status == "lost"
 
 

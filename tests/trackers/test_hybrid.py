@@ -1,11 +1,17 @@
 import cv2
 import numpy as np
 import pytest
+from scipy.ndimage import correlate
 
 import trackkit
 from tests.helpers import scene
 from trackkit.appearance.correlation import CorrelationFilter, CorrelationSettings
 from trackkit.geometry.boxes import overlap
+from trackkit.trackers.box.hybrid.cues import Cues
+from trackkit.trackers.box.hybrid.model import Evidence
+from trackkit.trackers.box.hybrid.network import WEIGHTS_FILE, run_network, shipped_weights
+from trackkit.trackers.box.hybrid.settings import HybridSettings
+from trackkit.trackers.box.hybrid.tracker import HybridTracker
 
 
 def follow(pictures, boxes, **changes):
@@ -62,6 +68,91 @@ def test_a_twin_that_passes_does_not_take_the_box():
         picture[40:84, 100:136] = cv2.blur(picture[40:84, 100:136], (2, 2))
         picture[85:129, 4 * n : 4 * n + 36] = twin
     assert follow(pictures, boxes)[1].min() > 0.7
+
+
+def test_the_box_follows_a_bar_that_turns_upright():
+    pictures, corners = scene(70, boxes=np.tile([-99.0, 0, 36, 44], (70, 1)))[0], []
+    for n, picture in enumerate(pictures):
+        corners.append(cv2.boxPoints(((60 + 1.5 * n, 80), (56, 20), min(2 * n, 90))))
+        cv2.fillPoly(picture, [np.rint(corners[-1]).astype(int)], (20, 30, 230))
+    boxes = np.hstack([np.min(corners, axis=1), np.ptp(corners, axis=1)])
+    estimates, overlaps = follow(pictures, boxes)
+    assert estimates[-1].box.h > 1.7 * estimates[-1].box.w
+    assert overlaps[-1] > 0.6
+    rigid = follow(pictures, boxes, **{"size.aspect": False})[0][-1].box
+    assert rigid.w / rigid.h == pytest.approx(56 / 20)
+
+
+def test_a_camera_that_jerks_by_more_than_the_window_does_not_lose_a_small_target():
+    world = scene(1, boxes=np.array([(400.0, 200, 10, 12)]), picture=(800, 400))[0][0]
+    lefts = [100] * 6 + [130] * 3 + [95] * 3
+    boxes = np.array([(400.0 - left, 200, 10, 12) for left in lefts])
+    pictures = [world[:, left : left + 600] for left in lefts]
+    assert follow(pictures, boxes, **{"search.windows": 0})[1].min() > 0.5
+
+
+def test_the_particles_carry_a_hidden_target_along_its_path():
+    boxes = np.array([(10.0 + 6 * n, 60, 36, 44) for n in range(28)])
+    shown = boxes.copy()
+    shown[15:20, 0] = -99
+    estimates, overlaps = follow(scene(28, boxes=shown)[0], boxes)
+    assert "tracked" not in {e.status for e in estimates[15:20]}
+    assert estimates[19].box.x > boxes[14, 0] + 12
+    assert overlaps[-1] > 0.7
+
+
+def test_the_guided_proposal_gives_the_posterior_that_the_bootstrap_filter_does():
+    """Two rival candidates and a miss, whose shares must come out alike under both samplers."""
+    pictures, boxes = scene(1)
+    means = np.array([(110, 80, 3.6, 3.8), (135, 85, 3.65, 3.75)])
+    posteriors = []
+    for sampler in ("guided", "bootstrap"):
+        settings = HybridSettings(sampler=sampler, particles=100_000)
+        box, rng = trackkit.Box(*boxes[0]), np.random.default_rng(0)
+        tracker = HybridTracker(pictures[0], box, settings, rng)
+        sds = np.tile([4, 4, 0.1, 0.1], (2, 1))
+        evidence = Evidence(tracker.observer.first_window, 1.0, np.array([3e3, 9e3]), means, sds)
+        particles = tracker.filter.step(evidence)
+        near = np.abs(particles.states[:, None, :2] - means[:, :2]).max(axis=2) < 8
+        posteriors.append([*particles.weights @ near, *particles.mean()[:4]])
+    assert min(posteriors[0][:2]) > 0.2
+    assert posteriors[0] == pytest.approx(posteriors[1], abs=0.02, rel=0.005)
+
+
+def test_the_network_matches_a_plain_convolution():
+    weights, rng = shipped_weights(), np.random.default_rng(0)
+    fine, coarse = rng.integers(256, size=(4, 80, 80)), rng.integers(256, size=(16, 40, 40))
+
+    def layer(name, x, stride=1, dilation=1):
+        side, _, inputs, outputs = weights[name].shape
+        kernels = np.zeros(((side - 1) * dilation + 1,) * 2 + (inputs, outputs))
+        kernels[::dilation, ::dilation] = weights[name]
+        planes = (
+            [
+                correlate(x, kernels[..., k], mode="constant")[..., inputs // 2]
+                for k in range(outputs)
+            ]
+            if side > 1
+            else np.einsum("ijc,ck->kij", x, kernels[0, 0])
+        )
+        return np.dstack(planes)[::stride, ::stride] + weights[f"{name}_bias"]
+
+    cells = [
+        planes.reshape(-1, 20, n, 20, n).transpose(1, 3, 0, 2, 4).reshape(20, 20, -1)
+        for planes, n in ((fine, 4), (coarse, 2))
+    ]
+    x = layer("mix", layer("stem", np.dstack(cells)).clip(0)).clip(0)
+    skip = (x + layer("near", x)).clip(0)
+    x = layer("down", skip, stride=2).clip(0)
+    x = (x + layer("middle", x)).clip(0)
+    pooled = np.r_[x.mean((0, 1)), x.max((0, 1))][None, None]
+    x = (x + layer("far", x, dilation=2) + layer("context", pooled)).clip(0)
+    x = (skip + np.kron(layer("up", x), np.ones((2, 2, 1)))).clip(0)
+    found = run_network(Cues(fine.astype("u1"), coarse.astype("u1"), None, None, None), weights)
+    np.testing.assert_allclose(
+        found, layer("head", layer("merge", x).clip(0)), rtol=1e-3, atol=1e-2
+    )
+    assert WEIGHTS_FILE.stat().st_size < 1e6
 
 
 def test_a_large_frame_is_tracked_like_a_small_one():

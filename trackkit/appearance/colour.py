@@ -16,7 +16,7 @@ _SURROUND = 0.75  # The width of the ring around the target, in its mean side.
 
 @kernel
 def colour_bins(picture: Image) -> Indices:
-    """The colour of each 2x2 block, as a bin of the histograms."""
+    """Return the colour of each 2x2 block, as a bin of the histograms."""
     bins = np.empty((picture.shape[0] // 2, picture.shape[1] // 2), np.uint16)
     for i in range(len(bins)):
         upper, lower = picture[2 * i].ravel(), picture[2 * i + 1].ravel()
@@ -30,7 +30,7 @@ def colour_bins(picture: Image) -> Indices:
 
 
 class ColourModel(Stateful):
-    """Centres and sizes are (x, y) in the grid of bins."""
+    """Histograms of the target and its surroundings. Boxes are given in the grid of bins."""
 
     state_fields = {"histograms": "histograms", "posterior": "posterior"}
 
@@ -39,10 +39,16 @@ class ColourModel(Stateful):
         self.learn(bins, centre, size, 1.0)
 
     def likelihood(self, bins: Indices) -> Floats:
-        """Each block's probability of being the target."""
+        """Return each block's probability of being the target."""
         return self.posterior.take(bins)
 
+    def similarity(self, bins: Indices, centre: Floats, size: Floats) -> float:
+        """Return the Bhattacharyya coefficient of a box's colours and the target's, from 0 to 1."""
+        seen = _count(bins, centre, size)[0]
+        return float(np.sqrt(seen * self.histograms[0]).sum() / np.sqrt(seen.sum() + 1e-9))
+
     def learn(self, bins: Indices, centre: Floats, size: Floats, rate: float) -> None:
+        """Move the histograms by the share `rate` towards those of a box and its surroundings."""
         seen = _count(bins, centre, size)
         seen /= np.maximum(seen.sum(axis=1, keepdims=True), 1e-9)
         self.histograms += np.float32(rate) * (seen - self.histograms)
@@ -52,7 +58,7 @@ class ColourModel(Stateful):
 
 @kernel
 def _count(bins: Indices, centre: Floats, size: Floats) -> Floats:
-    """The target's histogram, weighed towards its middle, and that of the ring around it."""
+    """Count the colours of the box, weighted towards its middle, and of the ring around it."""
     counts = np.zeros((2, _LEVELS**3), np.float32)
     half_w, half_h, ring = size[0] / 2, size[1] / 2, _SURROUND * (size[0] + size[1]) / 2
     for i in range(len(bins)):

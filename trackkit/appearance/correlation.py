@@ -8,7 +8,6 @@ last solution, need only a few steps to follow it.
 
 import numpy as np
 from pydantic import Field
-from scipy import fft
 
 from trackkit.compiled import kernel
 from trackkit.observe.features import TONES
@@ -24,6 +23,8 @@ _FIRST_STEPS, _STEPS = 60, 3
 
 
 class CorrelationSettings(Settings):
+    """The parameters of the correlation filter."""
+
     channels: int = Field(12, ge=4, le=34, description="Feature channels kept, by PCA.")
     forgetting: float = Field(
         0.045, ge=0, le=1, description="Share of the past lost at each update."
@@ -34,7 +35,7 @@ class CorrelationSettings(Settings):
 
 
 class CorrelationFilter(Stateful):
-    """Works on square windows of (cells, cells, features), through their spectra.
+    """A filter for square windows of (cells, cells, features), which works on their spectra.
 
     A spectrum, like `weights`, is (channels, cells, cells / 2 + 1). Offsets are (x, y) in cells
     from the window's centre.
@@ -48,7 +49,7 @@ class CorrelationFilter(Stateful):
     }
 
     def __init__(self, window: Floats, target: Floats, settings: CorrelationSettings) -> None:
-        """target: its width and height in cells."""
+        """Learn a first window, with a centred `target` of that width and height in cells."""
         self.settings, self.cells = settings, len(window)
         cells, channels = self.cells, settings.channels
         taper = np.hanning(cells + 2)[1:-1] ** 0.75
@@ -65,8 +66,14 @@ class CorrelationFilter(Stateful):
         # Sums of waves that give the response on a finer grid, from the window's first cell.
         grid = (np.arange(cells * UPSAMPLING) + 0.5) / UPSAMPLING - 0.5
         self._down = (_waves(np.outer(grid, self._fy)) / cells).astype(np.complex64)
-        across = _waves(np.outer(self._fx, grid)) * self._mirrored[:, None]
-        self._across = (across / cells).astype(np.complex64)
+        across = _waves(np.outer(self._fx, grid)) * self._mirrored[:, None] / cells
+        # Its rows alternate as a complex array's floats do, so a product gives the real part.
+        self._across = np.stack([across.real, -across.imag], 1).reshape(-1, len(grid)).astype("f4")
+        rows = _waves(-np.outer(np.arange(cells), self._fx)).astype(np.complex64)
+        self._row_transform = rows.view(np.float32)
+        self._row_inverse = ((rows * self._mirrored / cells**2).view(np.float32)).T.copy()
+        self._column_transform = _waves(-np.outer(self._fy, np.arange(cells))).astype(np.complex64)
+        self._column_inverse = self._column_transform.conj()
 
         self.covariance = np.zeros((2, channels, channels, self._peak.size), np.float32)
         self.wanted: Complexes = np.zeros((channels, *self._peak.shape), np.complex64)
@@ -74,23 +81,19 @@ class CorrelationFilter(Stateful):
         self.learn(self.spectrum(window), np.zeros(2), _FIRST_WEIGHT, _FIRST_STEPS)
 
     def spectrum(self, window: Floats, wide: bool = False) -> Complexes:
-        """wide: fade only the very edge, to search the whole window and not its middle."""
+        """Return a window's spectrum. If `wide`, only its very edge is faded, for a search."""
         planes = self._projection @ window.reshape(self.cells**2, -1).T
         _condition(planes, (self._wide_taper if wide else self._taper).ravel())
-        return fft.rfft2(planes.reshape(-1, self.cells, self.cells))
+        return self._transform(planes)
 
-    def respond(
-        self, spectrum: Complexes, weights: Complexes, near: tuple[int, int] | None = None
-    ) -> Floats:
-        """The response on a grid twice as fine as the cells, or only near one (row, column)."""
-        down, across = self._down, self._across
-        if near:
-            down, across = down[max(near[0] - 2, 0) :][:5], across[:, max(near[1] - 2, 0) :][:, :5]
-        return (down @ _correlate(spectrum, weights) @ across).real
+    def respond(self, spectrum: Complexes, weights: Complexes) -> Floats:
+        """Return a filter's response to a window, on a grid twice as fine as the cells."""
+        return (self._down @ _correlate(spectrum, weights)).view(np.float32) @ self._across
 
     def learn(
         self, spectrum: Complexes, offset: Floats, weight: float = 1.0, steps: int = _STEPS
     ) -> None:
+        """Add a window whose target is at `offset`, and take `steps` of conjugate gradients."""
         x, y = offset + (self.cells - 1) / 2
         centred = spectrum * np.outer(_waves(self._fy * y), _waves(self._fx * x)).astype(
             np.complex64
@@ -117,9 +120,19 @@ class CorrelationFilter(Stateful):
             residual -= stride * applied
 
     def _apply(self, weights: Complexes) -> Complexes:
-        """The matrix of the normal equations, times a filter."""
+        """Multiply a filter by the matrix of the normal equations."""
         data = _multiply(self.covariance, weights.reshape(len(weights), -1))
-        return data.reshape(weights.shape) + fft.rfft2(fft.irfft2(weights) * self._penalty)
+        return data.reshape(weights.shape) + self._transform(self._invert(weights) * self._penalty)
+
+    def _transform(self, planes: Floats) -> Complexes:
+        """Apply `rfft2` to each plane. At this size, two matrix products are faster than an FFT."""
+        halves = (planes.reshape(-1, self.cells) @ self._row_transform).view(np.complex64)
+        return self._column_transform @ halves.reshape(-1, self.cells, len(self._fx))
+
+    def _invert(self, spectrum: Complexes) -> Floats:
+        """Apply `irfft2` to each channel."""
+        halves = (self._column_inverse @ spectrum).view(np.float32).reshape(-1, 2 * len(self._fx))
+        return (halves @ self._row_inverse).reshape(-1, self.cells, self.cells)
 
     def _dot(self, first: Complexes, second: Complexes) -> float:
         return _real_dot(first, second, self._mirrored)
@@ -130,7 +143,7 @@ def _waves(turns: Floats) -> Complexes:
 
 
 def _principal_channels(window: Floats, taper: Floats, count: int) -> Floats:
-    """(count, features): the main mixtures of the gradient channels, then the tones unchanged."""
+    """Return a (count, features) projection: the gradients' principal axes, then the tones."""
     gradients = window.reshape(taper.size, -1)[:, :-TONES].astype(float)
     centred = gradients - gradients.mean(axis=0)
     vectors = np.linalg.eigh((centred.T * taper.ravel()) @ centred)[1]
@@ -168,7 +181,7 @@ def _correlate(spectrum: Complexes, weights: Complexes) -> Complexes:
 
 @kernel
 def _real_dot(first: Complexes, second: Complexes, mirrored: Floats) -> float:
-    """The inner product of two real filters, from the halves of their spectra."""
+    """Return the inner product of two real filters, from the halves of their spectra."""
     total = 0.0
     for c in range(len(first)):
         for i in range(first.shape[1]):

@@ -26,15 +26,20 @@ _BACKWARD = _WANTED[:, None] * np.exp(2j * np.pi * np.outer(_FREQUENCIES, _FINE_
 
 
 class SizeSettings(Settings):
-    rate: float = Field(0.012, ge=0, le=1, description="Share of the past lost in each frame.")
+    """The parameters of the scale and aspect filters."""
+
+    rate: float = Field(0.012, ge=0, le=1, description="Share of the past lost at each update.")
     aspect: bool = Field(True, description="Let width and height change apart.")
     aspect_pull: float = Field(
-        0.05, ge=0, le=1, description="Share of the way back to the start box's shape, a frame."
+        0.01,
+        ge=0,
+        le=1,
+        description="Share of the way back to the start box's shape, at each update.",
     )
 
 
 class SizeFilter(Stateful):
-    """Changes are (2,) logs of the ratios of width and height."""
+    """A scale and an aspect filter. A change is the (2,) logs of the ratios of width and height."""
 
     state_fields = {"template": "template", "power": "power"}
 
@@ -50,18 +55,19 @@ class SizeFilter(Stateful):
         self.power = _power(self.template)
 
     def spectra(self, image: Image, centre: Floats, size: Floats) -> Complexes:
-        """(axes, frequencies, features) of the box at each step along each axis."""
+        """Describe the box at each step along each axis, as (axes, frequencies, features)."""
         crop = grey(cut(image, centre, 2 * size, *self._crop))
         described = hog(sample(crop, self._regions, *self._shape)[:, None])
         return _FORWARD @ described.reshape(len(self._axes), len(_STEPS), -1)
 
     def find(self, spectra: Complexes) -> Floats:
-        """The change that the picture shows."""
+        """Return the change of size that `spectra` show."""
         responses = (np.vecdot(self.template, spectra) / (self.power + _RIDGE) @ _BACKWARD).real
         steps = np.where(responses.max(axis=1) > 1e-6, _FINE_STEPS[responses.argmax(axis=1)], 0)
         return steps @ self._axes
 
     def learn(self, spectra: Complexes, change: Floats) -> None:
+        """Learn `spectra`, given the true `change` from the size at which they were taken."""
         steps = self._axes @ change / (2 * _STEP**2)
         rate = np.float32(self.settings.rate)
         turn = np.exp(2j * np.pi * steps[:, None] * _FREQUENCIES).astype(np.complex64)

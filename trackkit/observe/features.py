@@ -12,7 +12,7 @@ _LUMA_FLOOR, _CHROMA_FLOOR = 8, 4  # Grey levels: keep noise in a flat picture f
 
 
 def features(picture: Image) -> Floats:
-    """(rows, columns, 34) float32: 31 gradient channels, brightness, and two of colour.
+    """Return (rows, columns, 34) float32: 31 gradient channels, brightness, and two of colour.
 
     The last three are standardised over the picture, so uniform light does not matter.
     """

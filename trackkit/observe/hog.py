@@ -56,7 +56,7 @@ def _gradients(picture: Floats, y: int, strength: Floats, direction: Indices, wo
 
 @kernel_part
 def _histograms(picture: Floats) -> Floats:
-    """Bilinear votes, (rows + 2, columns + 2, 18): the outer ring catches what spills over."""
+    """Return (rows + 2, columns + 2, 18) bilinear votes. The outer ring takes what spills over."""
     _, height, width = picture.shape
     rows, columns = height // CELL, width // CELL
     votes = np.zeros((rows + 2, (columns + 2) * _DIRECTIONS), np.float32)

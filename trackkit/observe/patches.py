@@ -17,14 +17,14 @@ _MAX_OVERSAMPLING = 3
 
 
 def regions(centres: Floats, sizes: Floats) -> Floats:
-    """(N, 2, 3) upright regions from (N, 2) or (2,) centres and sizes."""
+    """Make (N, 2, 3) upright regions from (N, 2) or (2,) centres and sizes."""
     result = np.zeros((max(centres.size, sizes.size) // 2, 2, 3))
     result[:, 0, 0], result[:, 1, 1], result[:, :, 2] = sizes[..., 0], sizes[..., 1], centres
     return result
 
 
 def cut(image: Image, centre: Floats, size: Floats, width: int, height: int) -> Image:
-    """An upright box as a (height, width, 3) picture, averaged down where it is much larger."""
+    """Resample a box to a (height, width, 3) picture, averaging where the box is much larger."""
     factor = int(
         min(max(math.sqrt(size[0] * size[1] / (width * height)) + 0.4, 1), _MAX_OVERSAMPLING)
     )
@@ -39,7 +39,7 @@ def cut(image: Image, centre: Floats, size: Floats, width: int, height: int) -> 
 def _resample(
     image: Image, x: float, y: float, w: float, h: float, width: int, height: int
 ) -> Image:
-    """Bilinear, first across and then down. OpenCV's warp is several times slower at an edge."""
+    """Interpolate across and then down. OpenCV's warp is several times slower at an edge."""
     lefts, rights, across = _taps(x, w, width, image.shape[1])
     tops, bottoms, down = _taps(y, h, height, image.shape[0])
     patch = np.empty((height, width * 3), np.uint8)
@@ -63,7 +63,7 @@ def _resample(
 
 @kernel_part
 def _taps(centre: float, extent: float, count: int, limit: int) -> tuple[Indices, Indices, Indices]:
-    """For each sample along one axis: its two pixels, and the second one's share out of 256."""
+    """Return each sample's two pixels along one axis, and the second one's share out of 256."""
     first, second, share = np.empty((3, count), np.int32)
     for n in range(count):
         at = centre + extent * ((n + 0.5) / count - 0.5) - 0.5
@@ -73,13 +73,13 @@ def _taps(centre: float, extent: float, count: int, limit: int) -> tuple[Indices
 
 
 def grey(image: Image) -> Image:
-    """(height, width) uint8 brightness."""
+    """Return the (height, width) uint8 brightness."""
     return cv2.cvtColor(image, cv2.COLOR_BGR2GRAY)
 
 
 @kernel
 def sample(plane: Image, regions: Floats, width: int, height: int) -> Floats:
-    """Bilinear (N, height, width) float32 patches of a 2-D plane, from (N, 2, 3) regions."""
+    """Interpolate (N, height, width) float32 patches of a 2-D plane, from (N, 2, 3) regions."""
     rows, columns = plane.shape
     flat = plane.ravel()
     patches = np.empty((len(regions), height, width), np.float32)

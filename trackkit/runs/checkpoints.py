@@ -12,7 +12,7 @@ from trackkit.io.files import reporting_os_errors
 from trackkit.state import Snapshot
 
 FORMAT = "trackkit checkpoint"
-VERSION = 1
+VERSION = 2
 
 
 @dataclass

@@ -22,7 +22,7 @@ from trackkit.trackers.audio.coupling import Coupling
 from trackkit.trackers.audio.interference import InterferenceMap
 from trackkit.trackers.base import BoxEstimate, BoxTracker
 from trackkit.trackers.box.adaptive import AdaptiveSettings, AdaptiveTracker
-from trackkit.trackers.box.hybrid.settings import HybridSettings
+from trackkit.trackers.box.hybrid.settings import HybridSettings, NetworkSettings
 from trackkit.trackers.box.hybrid.tracker import HybridTracker
 from trackkit.types import Box, Floats, Frame, Status
 
@@ -57,7 +57,8 @@ class AudioVideoSettings(AcousticSettings):
     lost_after: float = Field(
         2.0, ge=0, description="Seconds neither seen nor heard after which a target is `lost`."
     )
-    default: HybridSettings = HybridSettings()
+    # A box that the network moves about on its target would disturb the target's bearing.
+    default: HybridSettings = HybridSettings(network=NetworkSettings(every=1, weight=0.05))
     adaptive: AdaptiveSettings = AdaptiveSettings()
 
 

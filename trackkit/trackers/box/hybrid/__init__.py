@@ -1,1 +1,1 @@
-"""The default tracker: a correlation filter and colour propose particles and judge them."""
+"""The default tracker: correlation filters and a small network, joined by a particle filter."""

@@ -1,59 +1,172 @@
-"""From the tracker's own signs to a confidence and an sd that mean what they say.
+"""From the tracker's own measurements to a confidence and an sd that mean what they say.
 
-The weights come from `python -m benchmarks.calibrate`. They steer the very runs that they are
-fitted on, so each refit differs: keep one only if `benchmarks.honesty` and `benchmarks.peers` hold.
+Both are regressions on running means of the measurements. `training/confidence.py` fits them.
 """
+
+from typing import NamedTuple
 
 import numpy as np
 
+from trackkit.compiled import kernel
 from trackkit.state import Stateful
-from trackkit.trackers.box.hybrid.model import Localisation
-from trackkit.types import Floats
+from trackkit.trackers.box.hybrid.appearance import GRID
+from trackkit.trackers.box.hybrid.cues import Cues
+from trackkit.trackers.box.hybrid.network import Candidates, Weights
+from trackkit.trackers.box.hybrid.observer import Observation
+from trackkit.types import Floats, Image
 
-# For: a constant, and the signs in the order of `Trust.update`.
-CONFIDENCE_WEIGHTS = (6.33, 0.5, 0.66, 0.3, -0.2, 0.55, 0.42, -2.85)
-SD_WEIGHTS = (-3.79, -0.48, -0.5, -0.12, 0.15, -0.18, -0.53, 0.44)
+_RATES = np.array([[0.35], [0.05]])  # Of the short and the long running mean.
 
-_SETTLING = 0.25  # Share of the way that the running signs move in a frame.
-_RIVAL_RADIUS = 9  # Grid points around the peak that belong to it.
+
+class Features(NamedTuple):
+    """What one frame shows about the chosen candidate.
+
+    Attributes:
+        log_odds: The network's, against absence.
+        share: The share of the particles that follow it.
+        rival_share: The share that follow other candidates.
+        edge_error: The network's expected error, in box sides.
+        response: The running correlation filter's.
+        first_response: That of the first frame's filter.
+        long_term_response: That of the long-term filter.
+        centre_gap: How far the network and the filters disagree on the centre, in box sides.
+        size_gap: The same for the log of the size.
+        first_colour: How much more of the first frame's colours is in the box than around it.
+        background_contrast: The same for the difference from the background, which is low for a
+            box that has stuck to the background.
+        inside: The share of the box that is in the frame.
+        speed: The square root of its speed against the background, in box sides a frame.
+        change_of_shape: How far the log of its aspect is from the first frame's.
+        colour_similarity: That of the box to the running histogram, from 0 to 1.
+    """
+
+    log_odds: float
+    share: float
+    rival_share: float
+    edge_error: float
+    response: float
+    first_response: float
+    long_term_response: float
+    centre_gap: float
+    size_gap: float
+    first_colour: float
+    background_contrast: float
+    inside: float
+    speed: float
+    change_of_shape: float
+    colour_similarity: float
+
+
+def measure_features(
+    observation: Observation,
+    cues: Cues,
+    candidates: Candidates,
+    chosen: int,
+    shares: Floats,
+    measured: Floats,
+    state: Floats,
+    growth: Floats,
+    similarity: float,
+) -> Features:
+    """Gather one frame's features.
+
+    Args:
+        observation: The window and the filters' responses.
+        cues: The network's input.
+        candidates: Its output.
+        chosen: The index of the candidate that is followed.
+        shares: The share of the particles on each candidate.
+        measured: The filters' x, y, log width and log height.
+        state: The mean state of the chosen candidate's particles.
+        growth: The logs of the width and height over those of the first frame.
+        similarity: The feature `colour_similarity`.
+    """
+    window, size = observation.window, np.exp(state[2:4])
+    gaps = np.abs(candidates.boxes[chosen] - measured).tolist()
+    box = window.to_grid(state[:2]), size * GRID / window.extent
+    response, first, long_term = observation.peak_responses(state[:2]).clip(0.03, 0.5).tolist()
+    first_colour, background_contrast, inside = _contrasts(cues.fine, cues.coarse, *box).tolist()
+    return Features(
+        log_odds=min(max(candidates.log_odds[chosen], -3), 9),
+        share=shares[chosen],
+        rival_share=shares.sum() - shares[chosen],
+        edge_error=min(candidates.errors[chosen].sum() / 2, 0.25),
+        response=response,
+        first_response=first,
+        long_term_response=long_term,
+        centre_gap=min(max(gaps[0] / size[0], gaps[1] / size[1]), 0.5),
+        size_gap=min(max(gaps[2:]), 0.5),
+        first_colour=first_colour,
+        background_contrast=background_contrast,
+        inside=inside,
+        speed=min(np.abs(state[4:] / size).max(), 0.1) ** 0.5,
+        change_of_shape=min(abs(growth[0] - growth[1]), 1.5),
+        colour_similarity=similarity,
+    )
 
 
 class ConfidenceModel(Stateful):
-    state_fields = {"signs": "signs"}
+    """Keeps the running means of the features, and applies the regressions to them."""
 
-    def __init__(self) -> None:
-        self.signs: Floats = np.zeros(0)
+    state_fields = {"means": "_means", "doubts": "_doubts"}
 
-    def update(
-        self,
-        sighting: Localisation,
-        recognition: float,
-        first: float,
-        likeness: float,
-        afresh: bool,
-    ) -> None:
-        """Take in one frame. afresh: the target was found anew, so the past says nothing."""
-        rivals = sighting.window.response.copy()
-        rows, columns = (
-            slice(max(at - _RIVAL_RADIUS, 0), at + _RIVAL_RADIUS + 1) for at in sighting.peak
-        )
-        rivals[rows, columns] = 0
-        strength, recognition, first = np.clip([sighting.strength, recognition, first], 0.03, 0.5)
-        rivalry = min(rivals.max() / strength, 1.5)
-        contrast = sighting.colour - sighting.window.colour.mean()
-        now = np.array([1, *np.log([strength, recognition, first]), rivalry, likeness, contrast, 0])
-        before = now if afresh or not len(self.signs) else self.signs
-        self.signs = before + _SETTLING * (now - before)
-        # A bad patch may have left the box on something else, which is then learned and looks
-        # fine. So doubt lingers until the memory or the first frame knows the target again.
-        doubt = max(before[-1] * (1 - min(max(recognition, first) / 0.5, 1) ** 4 / 4), rivalry)
-        self.signs[-1] = doubt
+    def __init__(self, weights: Weights) -> None:
+        self._weights = weights
+        self._means: Floats = np.zeros((2, 0))
+        self._doubts: Floats = np.zeros(3)
+
+    def update(self, features: Features, is_new: bool) -> None:
+        """Take in one frame's features. `is_new` says that the target was found anew."""
+        values = np.array(features)
+        values[3:7] = np.log(values[3:7])  # The edge error and the three responses.
+        before = self._means if self._means.size else values
+        self._means = before + _RATES * (values - before)
+        if is_new:
+            self._means[0] = values
+        # A bad moment may leave the box on something else, which is then learned and looks fine.
+        # So weak odds, a rival or a jump count until an older filter knows the target again.
+        recognition = min(max(features.first_response, features.long_term_response) / 0.45, 1)
+        now = 1 / (1 + np.exp(features.log_odds - 1)), features.rival_share, is_new
+        self._doubts = np.maximum(self._doubts * (0.998 - recognition**4 / 4), now)
+
+    @property
+    def usual_response(self) -> float:
+        """The correlation filter's response in the last few frames, or 0 before any."""
+        return float(np.exp(self._means[0, 4])) if self._means.size else 0.0
+
+    @property
+    def inputs(self) -> Floats:
+        """The regressions' inputs, of which the first is a constant."""
+        return np.concatenate([[1], self._means.ravel(), self._doubts])
 
     @property
     def confidence(self) -> float:
         """The probability that the box overlaps the target by more than 0.1."""
-        return float(1 / (1 + np.exp(-self.signs @ CONFIDENCE_WEIGHTS)))
+        return float(1 / (1 + np.exp(-self.inputs @ self._weights["confidence"])))
 
     def sd(self, size: Floats) -> Floats:
-        """(2,) the centre's error that the particles do not show: the box's drift on the target."""
-        return np.exp(self.signs @ SD_WEIGHTS) * np.sqrt(size * np.sqrt(size.prod()))
+        """Return the (2,) sd of the centre, in pixels, given that the box is on the target."""
+        return np.exp(self.inputs @ self._weights["sd"]) * error_unit(size)
+
+
+def error_unit(size: Floats) -> Floats:
+    """Return the lengths along x and y by which the errors of (..., 2) boxes scale."""
+    return np.sqrt(size * np.sqrt(size.prod(axis=-1, keepdims=True)))
+
+
+@kernel
+def _contrasts(fine: Image, coarse: Image, centre: Floats, size: Floats) -> Floats:
+    """Return `first_colour`, `background_contrast` and `inside` for a box on the grid."""
+    sums, counts = np.zeros((2, 3)), np.full(2, 1e-6)
+    for i in range(coarse.shape[1]):
+        for j in range(coarse.shape[2]):
+            reach = max(abs(2 * j + 1 - centre[0]) / size[0], abs(2 * i + 1 - centre[1]) / size[1])
+            if reach < 0.42 or 0.6 < reach < 1.1:
+                ring = int(reach > 0.5)
+                counts[ring] += 255
+                sums[ring, 0] += coarse[5, i, j]
+                sums[ring, 1] += fine[2, 2 * i, 2 * j]
+                sums[ring, 2] += coarse[4, i, j]
+    contrasts = sums[0] / counts[0] - sums[1] / counts[1]
+    contrasts[2] = sums[0, 2] / counts[0]
+    return contrasts

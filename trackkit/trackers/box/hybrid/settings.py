@@ -11,13 +11,21 @@ from trackkit.settings import Settings
 
 
 class ColourSettings(Settings):
+    """The running colour histogram."""
+
     weight: float = Field(
-        1.7, ge=0, le=10, description="Weight of colour beside the correlation filter; 0 is none."
+        1.7,
+        ge=0,
+        le=10,
+        description="Weight of colour beside the correlation filter, in choosing that filter's "
+        "peak; 0 is none.",
     )
     rate: float = Field(0.05, ge=0, le=1, description="Share of the past lost at each update.")
 
 
 class TemplateSettings(Settings):
+    """The first frame's template, relit to fit each particle."""
+
     weight: float = Field(
         0.0,
         ge=0,
@@ -26,11 +34,13 @@ class TemplateSettings(Settings):
     )
     order: int = Field(1, ge=0, le=4, description="Highest Legendre order of its light.")
     least: float = Field(
-        0.72, ge=0, lt=1, description="Share of a box that it must explain before it has a say."
+        0.72, ge=0, lt=1, description="Share of a box that it must explain before it counts."
     )
 
 
 class SearchSettings(Settings):
+    """The status, and the search for a target that is out of sight."""
+
     windows: int = Field(
         4,
         ge=0,
@@ -45,23 +55,70 @@ class SearchSettings(Settings):
     )
 
 
+class NetworkSettings(Settings):
+    """How much the network counts, and how often it runs."""
+
+    every: int = Field(
+        4,
+        ge=1,
+        le=1000,
+        description="Frames from one run of the network to the next, at most. Unless the target "
+        "is very steady, half as many frames are left out.",
+    )
+    weight: float = Field(
+        0.7,
+        ge=0,
+        le=100,
+        description="Weight of the network's box beside the correlation filters'. Lower it for a "
+        "part of a rigid thing, such as a face, and raise it for a target that bends.",
+    )
+    steady_above: float = Field(
+        0.25,
+        ge=0,
+        le=1,
+        description="The correlation filter's response below which the network runs at once. It "
+        "is about 0.1 on background and 0.4 on a rigid target.",
+    )
+
+
 class HybridSettings(FilterSettings):
+    """The config keys of `tracker: default`."""
+
     particles: ParticleCount = 120
     sampler: Annotated[Literal["guided", "bootstrap", "auxiliary", "sis"], SAMPLER] = "guided"
-    step_sd: float = Field(0.5, ge=0.01, le=10, description="Step of the centre a frame, in sizes.")
+    step_sd: float = Field(
+        0.5, ge=0.01, le=10, description="Sd of a sudden step from the predicted centre, in sizes."
+    )
     held_step_sd: float = Field(
         0.15,
         ge=0.01,
         le=10,
-        description="The step while the target still seems to be where it was. Being short, it "
-        "keeps a look-alike that passes from taking the box.",
+        description="Sd of an ordinary step. Being short, it keeps a look-alike that passes from "
+        "taking the box.",
     )
-    window: float = Field(4.0, ge=3, le=8, description="Side of the window looked at, in sizes.")
+    window: float = Field(
+        4.0,
+        ge=3,
+        le=8,
+        description="Side of the window that is looked at, in sizes. The network was trained at 4.",
+    )
     learn_every: int = Field(
-        4, ge=1, le=1000, description="Frames between updates, unless the looks are changing fast."
+        4,
+        ge=1,
+        le=1000,
+        description="Frames between updates of the appearance; fewer while it changes fast, and "
+        "more while it hardly changes.",
+    )
+    match_frames: int = Field(
+        0,
+        ge=0,
+        le=100,
+        description="Frames after each full one that are followed by matching a small patch, while "
+        "it matches. They are cheap, and `learn_every` and `network.every` do not count them.",
     )
     correlation: CorrelationSettings = CorrelationSettings()
     size: SizeSettings = SizeSettings()
     colour: ColourSettings = ColourSettings()
     template: TemplateSettings = TemplateSettings()
     search: SearchSettings = SearchSettings()
+    network: NetworkSettings = NetworkSettings()

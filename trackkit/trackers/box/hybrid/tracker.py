@@ -1,164 +1,364 @@
-"""One frame of the default tracker: look, search if in doubt, filter, judge, and learn."""
+"""One frame of the default tracker: search if in doubt, predict, observe, filter, judge, learn."""
+
+from collections.abc import Mapping
 
 import numpy as np
 from numpy.random import Generator
 
+from trackkit.appearance.size import SizeFilter
 from trackkit.filters.engine import ParticleFilter
-from trackkit.filters.particles import Particles
+from trackkit.observe.background_motion import CameraMotion
 from trackkit.trackers.base import PIXEL_SD, BoxEstimate, BoxTracker
-from trackkit.trackers.box.hybrid.appearance import AppearanceModel
-from trackkit.trackers.box.hybrid.confidence import ConfidenceModel
-from trackkit.trackers.box.hybrid.model import Evidence, HybridModel, Localisation, sight
-from trackkit.trackers.box.hybrid.occlusion import OcclusionDetector
+from trackkit.trackers.box.hybrid.confidence import ConfidenceModel, Features, measure_features
+from trackkit.trackers.box.hybrid.fusion import SAME_WITHIN, Fusion, filter_evidence
+from trackkit.trackers.box.hybrid.matching import PatchMatcher
+from trackkit.trackers.box.hybrid.migration import upgrade_state
+from trackkit.trackers.box.hybrid.model import Evidence, HybridModel
+from trackkit.trackers.box.hybrid.network import (
+    Candidates,
+    Weights,
+    find_candidates,
+    shipped_weights,
+)
+from trackkit.trackers.box.hybrid.observer import Observation, Observer
 from trackkit.trackers.box.hybrid.redetection import Redetector
+from trackkit.trackers.box.hybrid.scene_cuts import is_same_scene
 from trackkit.trackers.box.hybrid.settings import HybridSettings
-from trackkit.types import Box, Floats, Image, Status
+from trackkit.types import Array, Box, Complexes, Floats, Image, Status
 
-_FOUND_INSTEAD = 0.21  # The recognition that a find needs to replace a doubtful box.
-_FOUND_WHEN_STEERED = 0.14
-_CHANGING_FAST = 0.2  # Below this strength, every frame is learned.
-_FIRST_FRAMES = 6  # So are these.
-_MODE_RADIUS = 0.4  # In box sides: particles farther from the peak belong to another mode.
-_LEAST_SIDE = 4
-_HIDDEN_CONFIDENCE = 0.8  # What is left of the confidence after each frame out of sight.
+_FOUND_AFTER_CUT = 0.27  # The response that is needed in footage unlike the last seen.
+_FOUND_LOG_ODDS = 3.0  # What the search's verdict counts for in the frame that it is made in.
+_WEAK_RESPONSE = 0.2  # Below it, the target is changing fast, and is learned more often.
+_STRONG_RESPONSE = 0.35  # Above it, the target hardly changes, and is learned less often.
+_SUDDEN_DROP = 0.55  # A share of the usual response, below which something may cover the target.
+_BLANK_RESPONSE = 0.02
+_FIRST_FRAMES = 6  # All of these are learned.
+_HIDDEN_ABOVE = 0.7  # The share of the particles that follow no candidate.
+_LEARN_ABOVE = 0.7  # The share that must follow the chosen one.
+_LONG_HIDDEN = 3  # Frames, after which whatever appears must look like the target.
 _HIDDEN_STEP = 0.25  # In sizes: the random walk that stands for a hidden target's motion.
+_LEAST_SIDE = 4  # Pixels.
 
 
 class HybridTracker(BoxTracker):
+    """Follows one box. `docs/tracking.md` explains the method.
+
+    Attributes:
+        state: (6,) the mean of the particles that follow the chosen candidate, or follow none.
+        size: The box's width and height, which stay as they were while the target is hidden.
+        hidden_for: The number of frames in a row in which no candidate was chosen.
+        unsure_for: The number of frames in a row that were not `tracked`.
+        latest: The last network frame's `Observation` and `Cues`, which training collects.
+    """
+
     settings_type = HybridSettings
     state_fields = {
-        "looks": "looks",
-        "memory": "memory",
-        "presence": "presence",
-        "trust": "trust",
+        "observer": "observer",
+        "size_filter": "size_filter",
+        "camera": "camera",
+        "fusion": "fusion",
+        "matcher": "matcher",
+        "model": "model",
         "filter": "filter",
-        "centre": "centre",
+        "redetector": "redetector",
+        "confidence_model": "confidence_model",
+        "state": "state",
         "size": "size",
         "sd": "sd",
         "confidence": "confidence",
         "age": "age",
+        "hidden_for": "hidden_for",
         "unsure_for": "unsure_for",
-        "steered": "steered",
-        "confined": "confined",
+        "steady_left": "_steady_left",
+        "scene": "_scene",
+        "is_cut": "_is_cut",
+        "has_jumped": "_has_jumped",
+        "has_past": "_has_past",
+        "steered": "_is_steered",
+        "confined": "_is_confined",
     }
 
-    def __init__(self, image: Image, box: Box, settings: HybridSettings, rng: Generator) -> None:
-        self.settings = settings
-        self.centre: Floats = np.array(box.centre)
-        self.size: Floats = np.array([box.w, box.h], float)
-        self._first_size = self.size
-        self.looks = AppearanceModel(image, self.centre, self.size, settings)
-        first = sight(self.looks, image, self.centre, self.size)
-        self.model = HybridModel(
-            self.looks.look(image, self.centre, self.size), self.size, settings
-        )
-        self.filter = ParticleFilter(
-            self.model, np.r_[self.centre, np.log(self.size)], settings, rng
-        )
-        self.memory = Redetector(self.looks, self.size)
-        self.presence = OcclusionDetector(image, first, self.size)
-        self.trust = ConfidenceModel()
+    def __init__(
+        self,
+        image: Image,
+        box: Box,
+        settings: HybridSettings,
+        rng: Generator,
+        weights: Weights | None = None,
+    ) -> None:
+        """Learn the target in `box`. `weights` replace the shipped ones, for training."""
+        self.settings, self._weights = settings, weights or shipped_weights()
+        centre, self.size = np.array(box.centre), np.array([box.w, box.h], float)
+        self._first_size, self._frame_size = self.size, np.array(image.shape[1::-1], float)
+        self.observer = Observer(image, centre, self.size, settings)
+        self.size_filter = SizeFilter(image, centre, self.size, settings.size)
+        self.camera, self.fusion = CameraMotion(image), Fusion(self.size, settings.network.weight)
+        self.model = HybridModel(self.observer.first_window, self.size, settings)
+        self.state = np.r_[centre, np.log(self.size), 0, 0]
+        self.filter = ParticleFilter(self.model, self.state, settings, rng)
+        self.redetector = Redetector(self.observer, centre, self.size, self._weights)
+        self.matcher = PatchMatcher()
+        self.confidence_model = ConfidenceModel(self._weights)
         self.sd, self.confidence = np.full(2, PIXEL_SD), 1.0
-        self.age = self.unsure_for = 0
-        self.steered = self.confined = False
+        self.age = self.hidden_for = self.unsure_for = self._steady_left = 0
+        self._scene = self.camera.thumbnail
+        self._is_cut = self._has_jumped = self._is_steered = self._is_confined = False
+        self._has_past = True
+
+    def restore(self, arrays: Mapping[str, Array], prefix: str = "") -> None:
+        """Take on a saved state, of this checkpoint version or of version 1."""
+        super().restore(upgrade_state(arrays, prefix, self.save(prefix)), prefix)
 
     def update(self, image: Image) -> BoxEstimate:
-        self.age += 1
-        sighting = sight(self.looks, image, self.centre, self.size)
-        was_hidden = self.presence.hidden
-        self.presence.judge(image, sighting, self.size)
-        if self.presence.hidden:
-            self._become_unsure()
-        found = self._search(image, sighting) if self.unsure_for else None
-        self.steered = self.confined = False
-        if self.presence.hidden and not found:
-            self.confidence *= _HIDDEN_CONFIDENCE if was_hidden else 0.5
-            self.sd = np.hypot(self.sd, _HIDDEN_STEP * np.sqrt(self.size.prod()))
-            self.sd = np.minimum(self.sd, np.array(image.shape[1::-1]) / 2 + PIXEL_SD)
-            return self._belief(None)
-        return self._follow(image, found or sighting, afresh=bool(found) or was_hidden)
+        """Find the target in the next picture."""
+        if not (self.matcher.frames_left and self._matching_step(image)):
+            self.age += 1
+            self._search(image)
+            self.model.size = self.size
+            if not (self._steady_left and self._filters_step(image)):
+                self._network_step(image)
+            frames = self.settings.match_frames if self.age > 1 else 0
+            self.matcher.remember(image, self.state[:2], self.size, frames)
+        self._is_steered = self._is_confined = False
+        status: Status = "tracked"
+        if self.unsure_for:
+            is_lost = self._is_cut or self.unsure_for > self.settings.search.lost_after
+            status, self.unsure_for = "lost" if is_lost else "occluded", self.unsure_for + 1
+        particles = None if self.hidden_for else self.filter.particles.states[:, :2]
+        box, (sd_x, sd_y) = Box.around(*self.state[:2], *self.size), self.sd.tolist()
+        return BoxEstimate(status, self.confidence, box, sd_x, sd_y, particles=particles)
 
     @property
     def has_something(self) -> bool:
-        return not self.presence.hidden
+        """Whether the particles follow some candidate."""
+        return not self.hidden_for
 
     def confine(self) -> None:
-        self.confined = True
+        """Restrict the next frame's search to the current x."""
+        self._is_confined = True
 
     def steer(self, centre: Floats, size: Floats) -> None:
-        if not self.presence.hidden:
+        """Treat the target as hidden at `centre`, and search only that column in the next frame."""
+        if not self.hidden_for:
             self._become_unsure()
-            self.presence.hidden = True
-            self.looks.restore(self.memory.looks.save())
-        self.centre, self.steered = centre, True
-        self.size = self.memory.size = size
-        self.filter.restart(np.r_[centre, np.log(self.size)])
+            self.observer.appearance.restore(self.redetector.appearance.save())
+        self.hidden_for = max(self.hidden_for, _LONG_HIDDEN)
+        self._is_steered, self.redetector.size = True, size
+        self._restart(centre, size)
 
-    def _search(self, image: Image, here: Localisation) -> Localisation | None:
-        """Look elsewhere. On a find, drop all that was learned since the last `tracked` frame."""
-        windows, needed = self.settings.search.windows, self.presence.needed
-        if not self.presence.hidden:
-            windows = min(windows, 1)
-            needed = max(_FOUND_INSTEAD, 1.5 * self.memory.recognition(here))
-        if self.steered:  # Another sense has ruled out most of the frame, so less will convince.
-            needed = _FOUND_WHEN_STEERED
-        column = self.centre[0] if self.steered or self.confined else None
-        found = self.memory.search(image, windows, needed, column)
-        if not found or (column is not None and abs(found[0].centre[0] - column) > self.size[0]):
-            return None
-        sighting, self.size = found
-        self.looks.restore(self.memory.looks.save())
-        self.filter.restart(np.r_[sighting.centre, np.log(self.size)])
-        return sighting
+    def jump_to(self, centre: Floats, size: Floats) -> None:
+        """Go on from another place, for which no motion up to the next frame is known."""
+        self._restart(centre, size)
+        self.hidden_for, self._has_jumped, self._has_past = 0, True, False
 
-    def _follow(self, image: Image, sighting: Localisation, afresh: bool) -> BoxEstimate:
-        self.presence.see(sighting, self.size)
-        spectra = self.looks.size.spectra(image, sighting.centre, self.size)
-        evidence = Evidence(sighting, np.log(self.size) + self.looks.size.find(spectra))
-        posterior = self.filter.step(evidence)
-        near = (np.abs(posterior.states[:, :2] - sighting.centre) < _MODE_RADIUS * self.size).all(
-            axis=1
+    def _restart(self, centre: Floats, size: Floats) -> None:
+        self.size, self.state, self._steady_left = size, np.r_[centre, np.log(size), 0, 0], 0
+        self.matcher.frames_left = 0
+        self.filter.restart(self.state)
+
+    def _search(self, image: Image) -> None:
+        """Look elsewhere. A find discards all that was learned since the target was last sure."""
+        redetector, windows = self.redetector, self.settings.search.windows
+        if not (self.unsure_for or redetector.is_provisional):
+            return
+        if not self.hidden_for:  # Something is in sight, so there is less need.
+            windows = min(windows, int(self.age % 3 == 0))
+        if self._is_steered or self._is_confined:
+            found = redetector.search_column(image, windows, self.state[0], self._is_steered)
+        else:
+            followed = None if self.hidden_for else (self.state[:2], self.size)
+            found = redetector.search(image, windows, followed, self.filter.rng)
+        if found and (found.recognition > _FOUND_AFTER_CUT or not self._is_cut):
+            self.observer.appearance.restore(redetector.appearance.save())
+            self.jump_to(found.centre, found.size)
+
+    def _observe(self, image: Image) -> Observation:
+        predicted = self.model.predict(self.state)[:2].clip(0, self._frame_size)
+        return self.observer.observe(image, predicted, self.size)
+
+    def _matching_step(self, image: Image) -> bool:
+        """Move all the particles as the box's patch has moved, unless it is not found."""
+        predicted = self.model.predict(self.state)
+        centre = (
+            predicted[:2] if self.hidden_for else self.matcher.find(image, predicted[:2], self.size)
         )
-        mode = Particles(posterior.states, np.where(near, posterior.log_weights, -np.inf))
-        state = mode.mean()
+        self.matcher.frames_left -= bool(self.hidden_for)
+        if centre is None:
+            return False
+        state = self.model.stepped(predicted, centre.clip(0, self._frame_size) - predicted[:2])
+        self.filter.particles.states += state - self.state
+        self.state = state
+        self.model.end_frame()
+        return True
 
-        recognition = self.memory.recognition(sighting)
-        likeness = float(self.model.likeness(sighting.window, state[None])[0])
-        first = self.memory.recognition(sighting, first=True)
-        self.trust.update(sighting, recognition, first, likeness, afresh)
-        self.confidence = self.trust.confidence
+    def _filters_step(self, image: Image) -> bool:
+        """Follow a steady target by the correlation filters alone, unless the response is weak."""
+        observation = self._observe(image)
+        if observation.response < self.settings.network.steady_above:
+            return False
+        self._steady_left -= 1
+        measured, spectra = self._measure_box(image, observation)
+        self._run_filter(filter_evidence(observation, measured))
+        before, self.size = self.size, self._bounded_size()
+        self.size_filter.learn(spectra, np.log(self.size / before))
+        self._learn(observation)
+        return True
+
+    def _measure_box(self, image: Image, observation: Observation) -> tuple[Floats, Complexes]:
+        """Return the filters' x, y, log width and log height, and the size filters' spectra."""
+        spectra = self.size_filter.spectra(image, observation.proposal, self.size)
+        log_size = np.log(self.size) + self.size_filter.find(spectra)
+        return np.concatenate([observation.proposal, log_size]), spectra
+
+    def _measure_camera(self, image: Image) -> Floats | None:
+        """Give the model the camera's motion, and return that since the last network frame."""
+        previous = self.camera.thumbnail
+        motion = self.camera.update(image, self.state[:2], self.size)
+        if not self._is_cut:  # Only a sudden change of scene is a cut.
+            self._scene = previous
+        if not self._has_past:
+            self._scene = self.camera.thumbnail
+        self._is_cut = not is_same_scene(self.camera.thumbnail, self._scene)
+        is_known, self._has_past = self._has_past and not self._is_cut, True
+        self.model.measure_camera(np.linalg.inv(motion) if is_known else None)
+        self.redetector.centre = self.model.carried(self.redetector.centre)
+        return motion if is_known else None
+
+    def _network_step(self, image: Image) -> None:
+        """Weigh the network's candidates, and choose the one that most particles follow."""
+        motion, self._steady_left = self._measure_camera(image), 0
+        observation = self._observe(image)
+        cues = self.observer.cues(observation, motion)
+        self.latest, share = (observation, cues), self.observer.appearance.share
+        candidates = find_candidates(cues, observation.window, share, self._weights)
+        self._revise_odds(image, observation, candidates)
+        measured, spectra = self._measure_box(image, observation)
+        shares, chosen = self._run_filter(
+            self.fusion.fuse(observation, candidates, measured, self.model)
+        )
+        is_new, self._has_jumped = self._has_jumped or self.hidden_for >= _LONG_HIDDEN, False
+        if chosen is None:
+            self._hide()
+        else:
+            before, self.size = self.size, self._bounded_size()
+            growth = np.log(self.size / self._first_size)
+            similarity = self.observer.appearance.colour_similarity(
+                observation.window, self.state[:2]
+            )
+            features = measure_features(
+                observation,
+                cues,
+                candidates,
+                chosen,
+                shares,
+                measured,
+                self.state,
+                growth,
+                similarity,
+            )
+            self.confidence_model.update(features, is_new)
+            self._show(shares[chosen])
+            self.redetector.review(is_new, observation, self.state[:2])
+            if shares[chosen] > _LEARN_ABOVE:
+                self._learn(observation)
+                if (np.abs(self.state[:2] - observation.proposal) < 0.25 * before).all():
+                    self.size_filter.learn(spectra, np.log(self.size / before))
+            self._steady_left = self._frames_to_skip(features)
+        self.observer.history.advance(cues, self.state[:2], self.size, chosen is not None)
+
+    def _frames_to_skip(self, features: Features) -> int:
+        """Return the number of frames for which the network may now be left out."""
+        if (
+            self.unsure_for
+            or self.age < _FIRST_FRAMES
+            or features.centre_gap > 0.1
+            or features.size_gap > 0.2
+        ):
+            return 0
+        is_very_steady = features.response > 0.3 and features.size_gap < 0.12
+        return (self.settings.network.every - 1) // (1 if is_very_steady else 2)
+
+    def _revise_odds(self, image: Image, observation: Observation, candidates: Candidates) -> None:
+        """Revise the odds after a jump, a cut or a long absence, or by the response."""
+        log_odds = candidates.log_odds
+        if self._has_jumped:
+            log_odds[0] = max(log_odds[0], _FOUND_LOG_ODDS)
+        elif observation.response < (_FOUND_AFTER_CUT if self._is_cut else _BLANK_RESPONSE):
+            log_odds[:] = -np.inf
+        elif self.hidden_for >= _LONG_HIDDEN and log_odds[0] > -2:
+            by_appearance = self.redetector.check(image, candidates.boxes[0, :2], self.size).score
+            log_odds += (by_appearance - log_odds[0]) / 2 - 1
+        elif observation.response > _WEAK_RESPONSE:
+            gaps = np.abs((candidates.boxes[:, :2] - observation.proposal) / self.size).max(axis=1)
+            log_odds[gaps < SAME_WITHIN] += 4 * np.log(observation.response / _WEAK_RESPONSE)
+        elif (
+            expected := _SUDDEN_DROP * self.confidence_model.usual_response
+        ) > observation.response:
+            log_odds -= 6 * np.log(expected / observation.response)
+
+    def _run_filter(self, evidence: Evidence) -> tuple[Floats, int | None]:
+        """Step the particles, and set `state` from those that follow the likeliest candidate.
+
+        Returns:
+            The share of the particles on each candidate, and the chosen one's index, or None if
+            most follow none.
+        """
+        particles = self.filter.step(evidence)
+        self.model.end_frame()
+        terms = self.model.terms(particles.states, evidence)
+        memberships = terms * (particles.weights / terms.sum(axis=1))[:, None]
+        shares = memberships.sum(axis=0)
+        chosen = -1 if shares[-1] > _HIDDEN_ABOVE else int(shares[:-1].argmax())
+        self.state = memberships[:, chosen] @ particles.states / shares[chosen]
+        inside = self.state[:2].clip(0, self._frame_size)
+        particles.states[:, :2] += inside - self.state[:2]
+        self.state[:2] = inside
+        return shares[:-1], None if chosen < 0 else chosen
+
+    def _bounded_size(self) -> Floats:
+        """Hold the state's size to its limits, in the particles too, and return it."""
+        settings, growth = self.settings.size, self.state[2:4] - np.log(self._first_size)
+        pull = settings.aspect_pull if settings.aspect else 1
+        size = np.exp(self.state[2:4] - pull * (growth - growth.sum() / 2))
+        largest = np.maximum(1.2 * self._frame_size, self._first_size)
+        size = size.clip(np.minimum(_LEAST_SIDE, self._first_size), largest)
+        self.filter.particles.states[:, 2:4] += np.log(size) - self.state[2:4]
+        self.state[2:4] = np.log(size)
+        return size
+
+    def _show(self, share: float) -> None:
+        """Record that a candidate was chosen in this frame, by that `share` of the particles."""
+        self.confidence, self.hidden_for = min(self.confidence_model.confidence, float(share)), 0
+        self.sd = np.hypot(self.confidence_model.sd(self.size), PIXEL_SD)
+        self._is_cut = False
         if self.confidence >= self.settings.search.tracked_above:
             self.unsure_for = 0
-        else:
+        else:  # This may not be the target, which may then have wandered as a hidden one does.
             self._become_unsure()
+            walk = _HIDDEN_STEP * np.sqrt(
+                self.size.prod() * self.unsure_for * (1 - self.confidence)
+            )
+            self.sd = np.minimum(np.hypot(self.sd, walk), self._frame_size / 2 + PIXEL_SD)
 
-        size = self._bounded(state[2:], image)
-        self.looks.size.learn(spectra, np.log(size / self.size))
-        self.centre, self.size = np.clip(state[:2], 0, image.shape[1::-1]), size
-        self.sd = np.sqrt(mode.covariance().diagonal()[:2] + self.trust.sd(size) ** 2 + PIXEL_SD**2)
-        due = self.age % self.settings.learn_every == 0 or self.age < _FIRST_FRAMES
-        if due or sighting.strength < _CHANGING_FAST:
-            self.looks.learn(sighting.window, state[:2])
-            if not self.unsure_for:
-                self.memory.remember(self.looks, recognition)
-        return self._belief(posterior.states[:, :2])
+    def _hide(self) -> None:
+        """Record that no candidate was chosen in this frame."""
+        self._become_unsure()
+        self.confidence *= 0.9 if self.hidden_for else 0.7
+        self.hidden_for += 1
+        grown = np.hypot(self.sd, _HIDDEN_STEP * np.sqrt(self.size.prod()))
+        self.sd = np.minimum(grown, self._frame_size / 2 + PIXEL_SD)
 
     def _become_unsure(self) -> None:
         if not self.unsure_for:
-            self.memory.keep(self.looks, self.size)
+            self.redetector.remember(self.state[:2].copy(), self.size)
             self.unsure_for = 1
 
-    def _bounded(self, log_size: Floats, image: Image) -> Floats:
-        growth = log_size - np.log(self._first_size)
-        size = np.exp(log_size - self.settings.size.aspect_pull * (growth - growth.mean()))
-        largest = np.maximum(1.2 * np.array(image.shape[1::-1]), self._first_size)
-        return np.clip(size, np.minimum(_LEAST_SIDE, self._first_size), largest)
-
-    def _belief(self, particles: Floats | None) -> BoxEstimate:
-        status: Status = "tracked"
-        if self.unsure_for:
-            lost = self.presence.elsewhere or self.unsure_for > self.settings.search.lost_after
-            status, self.unsure_for = "lost" if lost else "occluded", self.unsure_for + 1
-        box = Box.around(*self.centre, *self.size)
-        sd_x, sd_y = self.sd.tolist()
-        return BoxEstimate(status, self.confidence, box, sd_x, sd_y, particles=particles)
+    def _learn(self, observation: Observation) -> None:
+        every = self.settings.learn_every
+        if observation.response < _WEAK_RESPONSE:
+            every = max(every // 4, 1 + bool(self.settings.match_frames))
+        elif observation.response > _STRONG_RESPONSE:
+            every *= 2
+        if self.age % every == 0 or self.age < _FIRST_FRAMES:
+            is_sure = not (self.unsure_for or self.redetector.is_provisional)
+            self.observer.learn(observation, self.state[:2], is_sure)

@@ -1,0 +1,66 @@
+"""The default tracker's accuracy and honesty on each set of clips.
+
+The shipped weights were trained on `wild` and `clips`. For figures that will hold on other footage,
+pass the work folder of `python -m training`: each clip is then tracked with the weights that were
+trained without its fold.
+"""
+
+from collections import defaultdict
+from pathlib import Path
+from unittest import mock
+
+import click
+import numpy as np
+
+import trackkit
+from benchmarks.data import Clip, otb_clips, unseen_clips, wild_clips
+from benchmarks.honesty import judged, summarise
+from benchmarks.running import boxes, run, spread
+from trackkit.trackers.box.hybrid import tracker
+from trackkit.types import Floats
+from training.folds import folds
+
+SETS = {"wild": wild_clips, "clips": otb_clips, "unseen": unseen_clips}
+_GROUPS = {"uav": "aerial", "uavdt": "aerial", "dtb": "aerial", "spbacf": "aerial"}
+_GROUPS |= {"davis": "DAVIS", "otb": "OTB"}
+
+
+def score(clip: Clip, seed: int, config: str, weights: Path | None) -> tuple[float, Floats]:
+    """Return a clip's success AUC, and its rows as `honesty.judged` gives them."""
+    arrays = dict(np.load(weights)) if weights else tracker.shipped_weights()
+    with mock.patch.object(tracker, "shipped_weights", return_value=arrays):
+        estimates = run(clip, seed, config)
+    return trackkit.score_boxes(boxes(estimates), clip.truth)["auc"], judged(estimates, clip)
+
+
+@click.command(help=__doc__)
+@click.argument("sets", nargs=-1, type=click.Choice(list(SETS)))
+@click.option("--folds", "work", type=click.Path(exists=True, path_type=Path))
+@click.option("--config", default="default", show_default=True)
+@click.option("--seeds", default=1, show_default=True)
+def main(sets: tuple[str, ...], work: Path | None, config: str, seeds: int) -> None:
+    fold_of = folds() if work else {}
+    for name in sets or SETS:
+        calls = [
+            (
+                clip,
+                seed,
+                config,
+                work / f"without_fold{fold_of[clip.name]}.npz" if clip.name in fold_of else None,
+            )
+            for clip in sorted(SETS[name](), key=lambda clip: -len(clip.truth))
+            for seed in range(seeds)
+        ]
+        scores, tables = zip(*spread(score, calls), strict=True)
+        print(f"{name + ': success AUC':54}{np.mean(scores):7.3f}")
+        by_group = defaultdict(list)
+        for (clip, *_), auc in zip(calls, scores, strict=True):
+            by_group[_GROUPS.get(clip.name.split("_")[0], "the rest")].append(auc)
+        for group, values in sorted(by_group.items()) if len(by_group) > 1 else ():
+            print(f"  {f'{group} ({len(values) // seeds} clips)':52}{np.mean(values):7.3f}")
+        for figure, value in summarise(np.vstack(tables)).items():
+            print(f"  {figure:52}{value:7.1%}", flush=True)
+
+
+if __name__ == "__main__":
+    main()

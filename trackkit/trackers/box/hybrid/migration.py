@@ -1,0 +1,47 @@
+"""Continuing the default tracker from a checkpoint of version 1."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from trackkit.state import require_keys
+from trackkit.types import Array
+
+# The start of a key in version 1, and what it becomes. The first that fits is taken.
+_RENAMED = {
+    "looks.size.": "size_filter.",
+    "looks.": "observer.appearance.",
+    "memory.looks.": "redetector.appearance.",
+    "memory.weights": "observer.long_term",
+    "memory.total": "observer.long_term_weight",
+    "memory.": "redetector.",
+    "": "",
+}
+
+
+def upgrade_state(
+    arrays: Mapping[str, Array], prefix: str, fresh: Mapping[str, Array]
+) -> Mapping[str, Array]:
+    """Convert the state under `prefix` from version 1. Later versions are returned as they are.
+
+    The filters, colours, box and particles carry over. Version 1 kept no motion, so the next frame
+    is judged without it. The rest is as in `fresh`: the state of a new tracker.
+    """
+    if f"{prefix}presence.hidden" not in arrays:
+        return arrays
+    require_keys(arrays, *(prefix + key for key in ("centre", "size", "filter.particles.states")))
+    old = {key.removeprefix(prefix): arrays[key] for key in arrays if key.startswith(prefix)}
+    new = {}
+    for key, value in old.items():
+        start = next(start for start in _RENAMED if key.startswith(start))
+        new[_RENAMED[start] + key.removeprefix(start)] = value
+    is_hidden = bool(old["presence.hidden"])
+    new |= {
+        "state": np.r_[old["centre"], np.log(old["size"]), 0, 0],
+        "filter.particles.states": np.pad(old["filter.particles.states"], ((0, 0), (0, 2))),
+        "redetector.centre": old["centre"],
+        "fusion.frames": old["age"],
+        "hidden_for": np.array(is_hidden * int(old["unsure_for"])),
+        "has_past": np.array(False),
+    }
+    return {**fresh, **{prefix + key: value for key, value in new.items()}}

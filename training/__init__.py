@@ -1,0 +1,1 @@
+"""Training the default tracker's learned parts. `docs/training.md` has the steps."""

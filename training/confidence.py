@@ -1,0 +1,83 @@
+"""Fitting the confidence and the sd, on runs of a network over clips that it was not trained on."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import expit
+
+from benchmarks.data import Clip
+from benchmarks.honesty import pictures
+from trackkit.geometry.boxes import centres, overlap
+from trackkit.trackers.box.hybrid.confidence import Features, error_unit
+from trackkit.trackers.box.hybrid.network import Weights
+from trackkit.trackers.box.hybrid.settings import HybridSettings
+from trackkit.trackers.box.hybrid.tracker import HybridTracker
+from trackkit.types import Box, Floats
+
+_LONGEST = 400
+_RIDGE = 0.06  # It is strong because the frames of one clip are far from independent.
+_INPUTS = 1 + 2 * len(Features._fields) + 3
+UNFITTED = {
+    "confidence": np.r_[2.0, 1, np.zeros(_INPUTS - 2)],
+    "sd": np.r_[-2.3, np.zeros(_INPUTS - 1)],
+}
+"""Regressions to track with before any have been fitted: the network's own odds, and a fixed sd."""
+
+
+class Frames(NamedTuple):
+    """N frames in which the tracker followed something.
+
+    Attributes:
+        overlaps: (N,) the overlap with the truth, which is 0 where the target is absent.
+        errors: (N, 2) the centre's errors, in the units of `error_unit`.
+        inputs: (N, inputs) those of `ConfidenceModel`.
+    """
+
+    overlaps: Floats
+    errors: Floats
+    inputs: Floats
+
+
+def observe(clip: Clip, weights: Weights) -> Frames:
+    """Track a clip forwards, and backwards at twice the speed, which gives other failures."""
+    images, rows = pictures(clip, _LONGEST), []
+    last = np.flatnonzero(np.isfinite(clip.truth[: len(images), 0]))[-1]
+    for order in (range(len(images)), range(last, -1, -2)):
+        first, rng = Box(*clip.truth[order[0]]), np.random.default_rng(0)
+        tracker = HybridTracker(images[order[0]], first, HybridSettings(), rng, weights)
+        for index in order[1:]:
+            box, truth = np.array(tracker.update(images[index]).box), clip.truth[index]
+            if tracker.has_something:
+                errors = np.abs(centres(box) - centres(truth)) / error_unit(box[2:])
+                rows.append(
+                    (np.nan_to_num(overlap(box, truth)), errors, tracker.confidence_model.inputs)
+                )
+    return Frames(*map(np.array, zip(*rows, strict=True)))
+
+
+def fit(runs: list[Frames]) -> dict[str, Floats]:
+    """Return the weights `confidence`, of a logistic regression, and `sd`, of a log-linear one."""
+    overlaps, errors, inputs = map(np.concatenate, zip(*runs, strict=True))
+    mean, spread = np.r_[0, inputs.mean(axis=0)[1:]], np.r_[1, inputs.std(axis=0)[1:] + 1e-6]
+    scaled, is_on = (inputs - mean) / spread, overlaps > 0.1
+    ridge = np.r_[0, np.full(_INPUTS - 1, _RIDGE)]
+
+    logistic = np.zeros(_INPUTS)
+    for _ in range(12):  # Newton's method.
+        chance = expit(scaled @ logistic)
+        curvature = scaled.T * (chance * (1 - chance)) @ scaled / len(scaled) + np.diag(ridge)
+        slope = scaled.T @ (is_on - chance) / len(scaled) - ridge * logistic
+        logistic += np.linalg.solve(curvature, slope)
+
+    scaled, errors = scaled[is_on], errors[is_on]
+    log_errors = np.log(np.sqrt(np.square(errors).mean(axis=1)) + 0.02)
+    gram = scaled.T @ scaled / len(scaled) + np.diag(10 * ridge)
+    linear = np.linalg.solve(gram, scaled.T @ log_errors / len(scaled))
+    # The errors have heavy tails, so the sd is scaled until two sds hold 95% of them.
+    linear[0] += np.log(np.quantile(errors / np.exp(scaled @ linear)[:, None], 0.95) / 2)
+
+    def for_raw_inputs(weights: Floats) -> Floats:
+        weights = weights / spread
+        return np.r_[weights[0] - weights @ mean, weights[1:]]
+
+    return {"confidence": for_raw_inputs(logistic), "sd": for_raw_inputs(linear)}
