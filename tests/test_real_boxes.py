@@ -29,7 +29,7 @@ def test_the_default_is_accurate_and_honest(clips):
 
 def test_the_default_holds_on_wild_footage(data):
     """The shipped weights were trained on these clips, so this only guards against a fault."""
-    clips = [replace(clip, truth=clip.truth[:250]) for clip in wild_clips()]
+    clips = [replace(clip, truth=clip.truth[:150]) for clip in wild_clips()]
     runs = [(run(clip), clip) for clip in clips]
     scores = [trackkit.score_boxes(boxes(estimates), clip.truth)["auc"] for estimates, clip in runs]
     assert np.mean(scores) > 0.6

@@ -73,8 +73,9 @@ def fit(runs: list[Frames]) -> dict[str, Floats]:
     log_errors = np.log(np.sqrt(np.square(errors).mean(axis=1)) + 0.02)
     gram = scaled.T @ scaled / len(scaled) + np.diag(10 * ridge)
     linear = np.linalg.solve(gram, scaled.T @ log_errors / len(scaled))
-    # The errors have heavy tails, so the sd is scaled until two sds hold 95% of them.
-    linear[0] += np.log(np.quantile(errors / np.exp(scaled @ linear)[:, None], 0.95) / 2)
+    # The errors have heavy tails, so the sd is scaled until two sds hold 93% of them. That is
+    # a little under a Gaussian's share, so that they are not too wide for steady targets.
+    linear[0] += np.log(np.quantile(errors / np.exp(scaled @ linear)[:, None], 0.93) / 2)
 
     def for_raw_inputs(weights: Floats) -> Floats:
         weights = weights / spread

@@ -4,7 +4,7 @@ import pytest
 from scipy.ndimage import correlate
 
 import trackkit
-from tests.helpers import scene
+from tests.helpers import ROOT, scene
 from trackkit.appearance.correlation import CorrelationFilter, CorrelationSettings
 from trackkit.geometry.boxes import overlap
 from trackkit.trackers.box.hybrid.cues import Cues
@@ -153,6 +153,11 @@ def test_the_network_matches_a_plain_convolution():
         found, layer("head", layer("merge", x).clip(0)), rtol=1e-3, atol=1e-2
     )
     assert WEIGHTS_FILE.stat().st_size < 1e6
+
+
+def test_face_illum_is_not_put_in_doubt_by_the_sample_s_changing_light():
+    estimates = trackkit.track(ROOT / "sample_data/face.mp4", config="face_illum")
+    assert np.mean([e.status == "tracked" for e in estimates]) > 0.98
 
 
 def test_a_large_frame_is_tracked_like_a_small_one():

@@ -115,8 +115,14 @@ class ConfidenceModel(Stateful):
         self._means: Floats = np.zeros((2, 0))
         self._doubts: Floats = np.zeros(3)
 
-    def update(self, features: Features, is_new: bool) -> None:
-        """Take in one frame's features. `is_new` says that the target was found anew."""
+    def update(self, features: Features, is_new: bool, after_cut: bool) -> None:
+        """Take in one frame's features.
+
+        Args:
+            features: The chosen candidate's.
+            is_new: Whether the target was found anew.
+            after_cut: Whether it was missing only because other footage was shown.
+        """
         values = np.array(features)
         values[3:7] = np.log(values[3:7])  # The edge error and the three responses.
         before = self._means if self._means.size else values
@@ -126,7 +132,11 @@ class ConfidenceModel(Stateful):
         # A bad moment may leave the box on something else, which is then learned and looks fine.
         # So weak odds, a rival or a jump count until an older filter knows the target again.
         recognition = min(max(features.first_response, features.long_term_response) / 0.45, 1)
-        now = 1 / (1 + np.exp(features.log_odds - 1)), features.rival_share, is_new
+        now = (
+            1 / (1 + np.exp(features.log_odds - 1)),
+            features.rival_share,
+            is_new and not after_cut,
+        )
         self._doubts = np.maximum(self._doubts * (0.998 - recognition**4 / 4), now)
 
     @property

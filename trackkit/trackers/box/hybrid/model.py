@@ -141,9 +141,13 @@ class HybridModel(Model[Evidence], Stateful):
             return total
         # A Gaussian likelihood with the noise's level integrated out. It is flat below `least`,
         # where the target has turned away from its first view and the template would mislead.
-        patches = observation.window.patches(states[:, :2], np.exp(states[:, 2:4]), _TEMPLATE_SIDE)
-        explained = self._similarity(patches.reshape(len(states), -1))
+        explained = self.template_similarity(observation.window, states)
         return total - template.weight / 2 * np.log(1 - np.maximum(explained, template.least))
+
+    def template_similarity(self, window: Window, states: Floats) -> Floats:
+        """Return the (N,) share of each box that the first frame explains, once it is relit."""
+        patches = window.patches(states[:, :2], np.exp(states[:, 2:4]), _TEMPLATE_SIDE)
+        return self._similarity(patches.reshape(len(states), -1))
 
     def step_density(self, offsets: Floats) -> Floats:
         """Return the transition's density at (K, 2) offsets from a prediction."""

@@ -37,6 +37,7 @@ _HIDDEN_ABOVE = 0.7  # The share of the particles that follow no candidate.
 _LEARN_ABOVE = 0.7  # The share that must follow the chosen one.
 _LONG_HIDDEN = 3  # Frames, after which whatever appears must look like the target.
 _HIDDEN_STEP = 0.25  # In sizes: the random walk that stands for a hidden target's motion.
+_DOUBT_WITH_TEMPLATE = 0.15  # The share of doubt that is left if the relit first frame fits.
 _LEAST_SIDE = 4  # Pixels.
 
 
@@ -72,6 +73,7 @@ class HybridTracker(BoxTracker):
         "steady_left": "_steady_left",
         "scene": "_scene",
         "is_cut": "_is_cut",
+        "after_cut": "_after_cut",
         "has_jumped": "_has_jumped",
         "has_past": "_has_past",
         "steered": "_is_steered",
@@ -103,7 +105,7 @@ class HybridTracker(BoxTracker):
         self.age = self.hidden_for = self.unsure_for = self._steady_left = 0
         self._scene = self.camera.thumbnail
         self._is_cut = self._has_jumped = self._is_steered = self._is_confined = False
-        self._has_past = True
+        self._has_past, self._after_cut = True, False
 
     def restore(self, arrays: Mapping[str, Array], prefix: str = "") -> None:
         """Take on a saved state, of this checkpoint version or of version 1."""
@@ -214,12 +216,16 @@ class HybridTracker(BoxTracker):
         """Give the model the camera's motion, and return that since the last network frame."""
         previous = self.camera.thumbnail
         motion = self.camera.update(image, self.state[:2], self.size)
-        if not self._is_cut:  # Only a sudden change of scene is a cut.
+        was_cut = self._is_cut
+        if not was_cut:  # Only a sudden change of scene is a cut.
             self._scene = previous
         if not self._has_past:
             self._scene = self.camera.thumbnail
         self._is_cut = not is_same_scene(self.camera.thumbnail, self._scene)
-        is_known, self._has_past = self._has_past and not self._is_cut, True
+        is_known, self._has_past = self._has_past and not (was_cut or self._is_cut), True
+        if was_cut:  # Other footage says nothing of the target, so wait where it was last seen.
+            self._restart(self.redetector.centre, self.size)
+        self._after_cut |= self._is_cut
         self.model.measure_camera(np.linalg.inv(motion) if is_known else None)
         self.redetector.centre = self.model.carried(self.redetector.centre)
         return motion if is_known else None
@@ -256,8 +262,9 @@ class HybridTracker(BoxTracker):
                 growth,
                 similarity,
             )
-            self.confidence_model.update(features, is_new)
-            self._show(shares[chosen])
+            self.confidence_model.update(features, is_new, self._after_cut)
+            self._after_cut = False
+            self._show(observation, shares[chosen])
             self.redetector.review(is_new, observation, self.state[:2])
             if shares[chosen] > _LEARN_ABOVE:
                 self._learn(observation)
@@ -326,9 +333,16 @@ class HybridTracker(BoxTracker):
         self.state[2:4] = np.log(size)
         return size
 
-    def _show(self, share: float) -> None:
+    def _show(self, observation: Observation, share: float) -> None:
         """Record that a candidate was chosen in this frame, by that `share` of the particles."""
         self.confidence, self.hidden_for = min(self.confidence_model.confidence, float(share)), 0
+        template, window = self.settings.template, observation.window
+        # Changing light spoils the colour cues, but not the relit template.
+        if (
+            template.weight
+            and self.model.template_similarity(window, self.state[None]) > template.least
+        ):
+            self.confidence = 1 - (1 - self.confidence) * _DOUBT_WITH_TEMPLATE
         self.sd = np.hypot(self.confidence_model.sd(self.size), PIXEL_SD)
         self._is_cut = False
         if self.confidence >= self.settings.search.tracked_above:
