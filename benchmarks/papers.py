@@ -9,7 +9,7 @@ import click
 import numpy as np
 
 from benchmarks.data import otb_clips
-from benchmarks.running import auc, run, run_peer, spread
+from benchmarks.running import auc, run, run_csrt, spread
 
 CONFIGS = ("pfmt", "pfmt_occlusion", "pfmt_gell", "pafimocs", "pafimocs_slow", "adaptive")
 
@@ -22,7 +22,7 @@ def main(seeds: int) -> None:
     timed = [clips[names.index(name)] for name in ("Man", "David", "Bird2")]
     began = time.perf_counter()
     for clip in timed:
-        run_peer(clip, "CSRT")
+        run_csrt(clip)
     peer_seconds = time.perf_counter() - began
     print(f"{'config':16}   Man   all  speed over CSRT")
     for config in CONFIGS:

@@ -8,14 +8,15 @@ import click
 import numpy as np
 
 import trackkit
-from benchmarks.data import otb_clips
-from benchmarks.running import boxes, run, run_peer
+from benchmarks.data import otb_clips, unseen_clips
+from benchmarks.running import boxes, run, run_csrt
 
 
 @click.command(help=__doc__)
 @click.option("--peer-share", default=1.0, help="Time CSRT on only this first share of each clip.")
-def main(peer_share: float) -> None:
-    clips = otb_clips()
+@click.option("--unseen", is_flag=True, help="Use the clips that played no part in the design.")
+def main(peer_share: float, unseen: bool) -> None:
+    clips = unseen_clips() if unseen else otb_clips()
     run(clips[0])  # Compile the kernels, off the clock.
     scores, seconds = defaultdict(list), defaultdict(float)
     for clip in clips:
@@ -24,7 +25,7 @@ def main(peer_share: float) -> None:
             if name == "CSRT":
                 part = replace(clip, truth=clip.truth[: round(peer_share * len(clip.truth))])
             began = time.perf_counter()
-            found = run_peer(part, name) if name == "CSRT" else boxes(run(part, config=name))
+            found = run_csrt(part) if name == "CSRT" else boxes(run(part, config=name))
             seconds[name] += (time.perf_counter() - began) * len(clip.truth) / len(part.truth)
             scores[name].append(trackkit.score_boxes(found, part.truth)["auc"])
     frames = sum(len(clip.truth) for clip in clips)

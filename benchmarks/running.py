@@ -33,9 +33,9 @@ def auc(clip: Clip, *arguments: Any) -> float:
     return trackkit.score_boxes(boxes(run(clip, *arguments)), clip.truth)["auc"]
 
 
-def run_peer(clip: Clip, name: str) -> Floats:
-    """OpenCV's CSRT or KCF, with its defaults. Where it reports failure, its last box stands."""
-    capture, tracker = cv2.VideoCapture(str(clip.video)), getattr(cv2, f"Tracker{name}").create()
+def run_csrt(clip: Clip) -> Floats:
+    """Run OpenCV's CSRT, with its defaults. Where it reports failure, its last box stands."""
+    capture, tracker = cv2.VideoCapture(str(clip.video)), cv2.TrackerCSRT.create()
     for _ in range(clip.start):
         capture.grab()
     tracker.init(capture.read()[1], tuple(round(value) for value in clip.truth[0]))

@@ -1,7 +1,7 @@
 # Any boxed object, where speed matters most.
 version: 1
 tracker: default
-match_frames: 3
+match_frames: 2
 learn_every: 3
 particles: 60
 search:

@@ -58,6 +58,19 @@ def test_a_stored_checkpoint_keeps_its_rows_and_goes_on_as_the_release_did(cli, 
                 assert float(ours[column]) == pytest.approx(float(theirs[column]), abs=tolerance)
 
 
+@pytest.mark.parametrize("config", ["default", "face_illum"])
+def test_a_run_of_the_release_resumes_by_its_original_command(cli, config):
+    record = unpack("default")[2]
+    if config == "face_illum":  # As the release recorded that config.
+        text = record.read_text().replace("find_face: false", "find_face: true")
+        record.write_text(text.replace("  weight: 0.0", "  weight: 30.0"))
+    call = ("track", ROOT / "sample_data/face.mp4", "--box", "207,118,66,84", "--end", 34)
+    call += ("--config", config, "--set", "correlation.channels=5", "--no-video", "-o", "out")
+    for change in ("size.aspect_pull=0.2", "network.every=1", "particles=50"):
+        assert "config changed" in cli(*call, "--resume", "--set", change, status=1).stderr
+    assert "resuming from frame" in cli(*call, "--resume").stderr
+
+
 def test_each_released_tracker_has_a_stored_checkpoint():
     records = STORED.glob("checkpoints_v1/*/*.run.yaml")
     assert {yaml.safe_load(record.read_text())["tracker"] for record in records} == {

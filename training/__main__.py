@@ -11,28 +11,16 @@ from pathlib import Path
 
 import click
 import numpy as np
-import torch
 
 from benchmarks.running import spread
 from trackkit.trackers.box.hybrid.network import WEIGHTS_FILE
 from training import confidence
 from training.folds import all_clips, folds
-from training.network import Network, train
+from training.network import load_network, train_to_file
 from training.samples import write_samples
 
 _STEPS = (1800, 3400, 5600)  # In each round.
 _FINAL_STEPS = 3500
-
-
-def _load(path: Path) -> Network:
-    network = Network()
-    network.load_state_dict(torch.load(path))
-    return network
-
-
-def _train(files: list[Path], steps: int, start: Path | None, output: Path) -> None:
-    if not output.exists():
-        torch.save(train(files, steps, start and _load(start)).state_dict(), output)
 
 
 @click.command(help=__doc__)
@@ -47,23 +35,25 @@ def main(work: Path) -> None:
     for number, steps in enumerate(_STEPS):
         calls = []
         for fold in (0, 1):
-            weights = (path := networks[1 - fold]) and _load(path).arrays() | confidence.UNFITTED
+            weights = (path := networks[1 - fold]) and load_network(
+                path
+            ).arrays() | confidence.UNFITTED
             for clip in members[fold]:
                 files[fold].append(work / f"{clip.name}.{number}.npy")
                 calls.append((clip, members[fold], files[fold][-1], weights, number))
         spread(write_samples, [call for call in calls if not call[2].exists()])
         outputs = [work / f"round{number}.without_fold{fold}.pt" for fold in (0, 1)]
-        spread(_train, [(files[1 - n], steps, networks[n], outputs[n]) for n in (0, 1)])
+        spread(train_to_file, [(files[1 - n], steps, networks[n], outputs[n]) for n in (0, 1)])
         networks = [*outputs]
 
-    arrays = [_load(path).arrays() for path in outputs]
+    arrays = [load_network(path).arrays() for path in outputs]
     calls = [(clip, arrays[fold_of[clip.name]] | confidence.UNFITTED) for clip in clips]
     runs = spread(confidence.observe, calls)
     for fold in (0, 1):
         others = [run for clip, run in zip(clips, runs, strict=True) if fold_of[clip.name] != fold]
         np.savez(work / f"without_fold{fold}.npz", **arrays[fold], **confidence.fit(others))
-    _train([*files[0], *files[1]], _FINAL_STEPS, outputs[0], work / "final.pt")
-    np.savez(WEIGHTS_FILE, **_load(work / "final.pt").arrays(), **confidence.fit(runs))
+    train_to_file([*files[0], *files[1]], _FINAL_STEPS, outputs[0], work / "final.pt")
+    np.savez(WEIGHTS_FILE, **load_network(work / "final.pt").arrays(), **confidence.fit(runs))
 
 
 if __name__ == "__main__":

@@ -209,3 +209,16 @@ def train(files: list[Path], steps: int, start: Network | None = None) -> Networ
             )
             totals[:] = 0
     return network
+
+
+def load_network(path: Path) -> Network:
+    """Read a network that `train_to_file` saved."""
+    network = Network()
+    network.load_state_dict(torch.load(path, weights_only=True))
+    return network
+
+
+def train_to_file(files: list[Path], steps: int, start: Path | None, output: Path) -> None:
+    """Train as `train` does and save the network, unless `output` is there already."""
+    if not output.exists():
+        torch.save(train(files, steps, start and load_network(start)).state_dict(), output)

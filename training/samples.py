@@ -30,7 +30,6 @@ SAMPLE = np.dtype(
         ("coarse", "u1", (16, GRID // 2, GRID // 2)),
         ("box", "f4", 4),  # The true left, top, right and bottom on the grid, or NaN.
         ("size", "f4", 2),  # The tracker's own width and height on the grid.
-        ("is_real", "?"),
     ]
 )
 
@@ -182,13 +181,9 @@ def write_samples(
     samples = []
     for follow, real, synthetic in plan:
         for length in real:
-            samples += [
-                (*s, True) for s in follow(real_episode(frames, truth, length, rng), rng=rng)
-            ]
+            samples += follow(real_episode(frames, truth, length, rng), rng=rng)
         for length in synthetic:
-            samples += [
-                (*s, False) for s in follow(synthetic_episode(frames, photos, length, rng), rng=rng)
-            ]
+            samples += follow(synthetic_episode(frames, photos, length, rng), rng=rng)
     np.save(path, np.array(samples, SAMPLE))
 
 

@@ -3,8 +3,9 @@
 import numpy as np
 from pydantic import Field
 
+from trackkit.compiled import kernel
 from trackkit.observe.hog import CELL, hog
-from trackkit.observe.patches import cut, grey, regions, sample
+from trackkit.observe.patches import regions, sample
 from trackkit.settings import Settings
 from trackkit.state import Stateful
 from trackkit.types import Complexes, Floats, Image
@@ -19,7 +20,8 @@ _RIDGE = 1e-2
 
 _FREQUENCIES = np.fft.rfftfreq(len(_STEPS))
 _WAVES = np.exp(-2j * np.pi * np.outer(_FREQUENCIES, _STEPS))
-_FORWARD = (_WAVES * np.hanning(len(_STEPS) + 2)[1:-1]).astype(np.complex64)
+# The real parts, and then the imaginary ones.
+_FORWARD = (np.vstack([_WAVES.real, _WAVES.imag]) * np.hanning(len(_STEPS) + 2)[1:-1]).astype("f4")
 _FINE_STEPS = np.linspace(_STEPS[0], _STEPS[-1], 20 * len(_STEPS) - 19)
 _WANTED = (_WAVES @ np.exp(-0.5 * (_STEPS / _PEAK_SD) ** 2)).real * np.where(_FREQUENCIES, 2, 1)
 _BACKWARD = _WANTED[:, None] * np.exp(2j * np.pi * np.outer(_FREQUENCIES, _FINE_STEPS))
@@ -43,22 +45,23 @@ class SizeFilter(Stateful):
 
     state_fields = {"template": "template", "power": "power"}
 
-    def __init__(self, image: Image, centre: Floats, size: Floats, settings: SizeSettings) -> None:
+    def __init__(
+        self, plane: Image, centre: Floats, size: Floats, shape: Floats, settings: SizeSettings
+    ) -> None:
+        """Learn a box in a grey picture. It is described with the aspect of the (2,) `shape`."""
         self.settings = settings
         self._axes = _STEP * _AXES[: 2 if settings.aspect else 1]
-        cells = np.clip(np.round(_SIDE * np.sqrt(size / size[::-1])), 2, 24)
+        cells = np.clip(np.round(_SIDE * np.sqrt(shape / shape[::-1])), 2, 24)
         self._shape = (cells * CELL).astype(int).tolist()
-        self._crop = np.array(self._shape) * 2 + 8
-        ratios = np.exp(_STEPS[:, None] * self._axes[:, None]).reshape(-1, 2)
-        self._regions = regions(self._crop / 2, ratios * self._crop / 2)
-        self.template = self.spectra(image, centre, size)
+        self._ratios = np.exp(_STEPS[:, None] * self._axes[:, None]).reshape(-1, 2)
+        self.template = self.spectra(plane, centre, size)
         self.power = _power(self.template)
 
-    def spectra(self, image: Image, centre: Floats, size: Floats) -> Complexes:
-        """Describe the box at each step along each axis, as (axes, frequencies, features)."""
-        crop = grey(cut(image, centre, 2 * size, *self._crop))
-        described = hog(sample(crop, self._regions, *self._shape)[:, None])
-        return _FORWARD @ described.reshape(len(self._axes), len(_STEPS), -1)
+    def spectra(self, plane: Image, centre: Floats, size: Floats) -> Complexes:
+        """Describe a box at each step along each axis, as (axes, frequencies, features)."""
+        described = hog(sample(plane, regions(centre, self._ratios * size), *self._shape)[:, None])
+        parts = _FORWARD @ described.reshape(len(self._axes), len(_STEPS), -1)
+        return _as_complex(parts)
 
     def find(self, spectra: Complexes) -> Floats:
         """Return the change of size that `spectra` show."""
@@ -71,10 +74,31 @@ class SizeFilter(Stateful):
         steps = self._axes @ change / (2 * _STEP**2)
         rate = np.float32(self.settings.rate)
         turn = np.exp(2j * np.pi * steps[:, None] * _FREQUENCIES).astype(np.complex64)
-        self.template *= 1 - rate
-        self.template += spectra * (rate * turn[..., None])
+        _blend(self.template, spectra, turn, rate)
         self.power += rate * (_power(spectra) - self.power)
 
 
 def _power(spectra: Complexes) -> Floats:
     return np.vecdot(spectra, spectra).real
+
+
+@kernel
+def _as_complex(parts: Floats) -> Complexes:
+    """Join (axes, 2 frequencies, features) real and then imaginary parts."""
+    axes, count, features = parts.shape[0], parts.shape[1] // 2, parts.shape[2]
+    joined = np.empty((axes, count, features), np.complex64)
+    for a in range(axes):
+        for f in range(count):
+            for k in range(features):
+                joined[a, f, k] = complex(parts[a, f, k], parts[a, count + f, k])
+    return joined
+
+
+@kernel
+def _blend(template: Complexes, spectra: Complexes, turn: Complexes, rate: np.float32) -> None:
+    """Move a template in place towards spectra, each of whose frequencies is turned."""
+    for a in range(len(turn)):
+        for f in range(turn.shape[1]):
+            old, new, factor = template[a, f], spectra[a, f], turn[a, f]
+            for k in range(len(old)):
+                old[k] += rate * (factor * new[k] - old[k])

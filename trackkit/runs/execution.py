@@ -11,7 +11,8 @@ from typing import Any
 
 from tqdm import tqdm
 
-from trackkit.config.loading import Config, load_config
+from trackkit.config.comparing import has_changed
+from trackkit.config.loading import load_config
 from trackkit.errors import TrackkitError
 from trackkit.io.files import reporting_os_errors
 from trackkit.io.frame_source import Source
@@ -88,7 +89,7 @@ def run(task: Task, progress: bool = False) -> Summary:
     result_files, saved = output_files(inputs, task.outputs, task.video), None
     files = [*result_files, names.record]
     if task.resume and footage.files and names.record.exists():
-        earlier = _check_unchanged(names.record, inputs.config, record)
+        earlier = _check_unchanged(names.record, inputs, record)
         if earlier.finished and earlier.sizes == _sizes(result_files):
             return Summary(earlier.frames, 0.0, Counter(earlier.statuses), files, "skipped")
         saved = _load_checkpoint(task, inputs)
@@ -103,16 +104,13 @@ def run(task: Task, progress: bool = False) -> Summary:
     )
 
 
-def _check_unchanged(path: Path, config: Config, record: RunRecord) -> RunRecord:
+def _check_unchanged(path: Path, inputs: TrackingInputs, record: RunRecord) -> RunRecord:
     """Read the earlier run's record, and refuse to resume if the input, config or call differs."""
     earlier = read_record(path)
-    # These keys affect a run's speed but not its results.
-    ignored_keys: dict[str, Any] = {"checkpoint_seconds": True, "imh": {"workers"}}
     changed = {
         "input": earlier.digest not in (None, record.digest)
         or (not earlier.digest and earlier.inputs != record.inputs),
-        "config": load_config(path).model_dump(exclude=ignored_keys)
-        != config.model_dump(exclude=ignored_keys),
+        "config": has_changed(path, inputs.config, inputs.changed_keys),
         "call": (earlier.call, earlier.video) != (record.call, record.video),
     }
     if differences := " and ".join(name for name, differs in changed.items() if differs):

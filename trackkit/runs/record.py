@@ -12,9 +12,9 @@ from trackkit.io.files import write_text
 from trackkit.io.yamlfile import format_yaml
 from trackkit.settings import Settings
 from trackkit.trackers.inputs import KEYFRAMES
-from trackkit.trackers.registry import all_inputs, tracker_specs
+from trackkit.trackers.registry import all_inputs
 from trackkit.trackers.spec import Input
-from trackkit.tracking.inputs import TrackingInputs, check_inputs, check_names
+from trackkit.tracking.inputs import TrackingInputs, check_inputs
 from trackkit.version import __version__
 
 
@@ -114,17 +114,9 @@ def load_inputs(
     config: Config, record: RunRecord, changed_keys: Iterable[str] = ()
 ) -> TrackingInputs:
     """Read the files that a record names, and check the whole call against the config."""
-    check_names(config, record.given)
-    declared = tracker_specs()[config.tracker].inputs
-    values = {name: declared[name].from_record(entry) for name, entry in record.given.items()}
-    files = {
-        name: ", ".join(map(str, paths))
-        for name, entry in record.given.items()
-        if (paths := declared[name].files(entry))
-    }
     return TrackingInputs(
         config,
-        check_inputs(config, values, files),
+        check_inputs(config, record.given),
         record.start,
         record.end,
         record.seed,

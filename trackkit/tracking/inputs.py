@@ -57,7 +57,7 @@ def check_fps(fps: float | None) -> None:
         raise CallError(f"{option('fps')} ({fps:g}) must be from 0.000001 to 1,000,000,000.")
 
 
-def check_names(config: Config, names: Collection[str]) -> None:
+def _check_names(config: Config, names: Collection[str]) -> None:
     """Refuse inputs that the config's tracker would ignore, and the lack of one that it needs."""
     spec, named_config = tracker_specs()[config.tracker], option("config", config.tracker)
     for name in names:
@@ -73,27 +73,27 @@ def check_names(config: Config, names: Collection[str]) -> None:
             raise CallError(f"{named_config} needs {required.term}.")
 
 
-def check_inputs(
-    config: Config, values: Mapping[str, Any], files: Mapping[str, str] | None = None
-) -> InputValues:
+def check_inputs(config: Config, given: Mapping[str, Any]) -> InputValues:
     """Check inputs against the config's tracker, and convert them into the forms that it takes.
 
-    Args:
-        config: The loaded config.
-        values: What a program would pass for each input, by the input's name.
-        files: The file that an input was read from, by the input's name, for messages.
+    `given` holds each input's value by its name. If that is a path, the file is read.
     """
-    check_names(config, values)
-    declared = tracker_specs()[config.tracker].inputs
-    return InputValues(
-        {name: declared[name].checked(value) for name, value in values.items()}, files or {}
-    )
+    _check_names(config, given)
+    values, files = {}, {}
+    for name, value in given.items():
+        declared = tracker_specs()[config.tracker].inputs[name]
+        parts = value if isinstance(value, list | tuple) and declared.repeats else [value]
+        if declared.read and all(isinstance(part, str | os.PathLike) for part in parts):
+            value = declared.from_record(parts if declared.repeats else value)
+            files[name] = ", ".join(map(str, parts))
+        values[name] = declared.checked(value)
+    return InputValues(values, files)
 
 
 def check_arguments(config: Config, arguments: Mapping[str, Any]) -> InputValues:
     """Check a program's keyword arguments, as `check_inputs` does.
 
-    None and `[]` mean that an input is absent. A path is read, as the command line would read it.
+    None and `[]` mean that an input is absent.
     """
     names = {
         declared.keyword: name
@@ -109,15 +109,7 @@ def check_arguments(config: Config, arguments: Mapping[str, Any]) -> InputValues
     }
     if values.get("keyframes") == {}:
         del values["keyframes"]
-    check_names(config, values)
-    files = {}
-    for name, value in values.items():
-        declared = tracker_specs()[config.tracker].inputs[name]
-        paths = value if isinstance(value, list | tuple) and declared.repeats else [value]
-        if declared.read and all(isinstance(path, str | os.PathLike) for path in paths):
-            values[name] = declared.from_record(paths if declared.repeats else value)
-            files[name] = ", ".join(map(str, paths))
-    return check_inputs(config, values, files)
+    return check_inputs(config, values)
 
 
 def _is_empty(value: object) -> bool:

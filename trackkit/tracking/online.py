@@ -212,7 +212,6 @@ class OnlineTracker:
         self._snapshot_every, self._snapshot_time = snapshot_every, monotonic()
         self._tracker, self._frame_count, self._has_tracked = None, 0, resume is not None
         self._no_target: NoTargetYetError | None = None
-        inputs.tracker_type  # noqa: B018 (importing it may load a BLAS, which must be limited too)
         self._one_thread = blas.limiter()
 
     def _push(self, frame: Frame, corrections: Marks | None = None) -> list[Step]:

@@ -1,6 +1,7 @@
 """The default tracker's running models of its target, and their scores over a window."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import cv2
 import numpy as np
@@ -53,10 +54,18 @@ class Window:
         """Convert (..., 2) points from the grid's pixels to the frame's."""
         return (points - GRID / 2) * (self.extent / GRID) + self.centre
 
+    @cached_property
+    def grey(self) -> Image:
+        """The picture's (PIXELS, PIXELS) brightness."""
+        return grey(self.picture)
+
+    def in_picture(self, centres: Floats, sizes: Floats) -> tuple[Floats, Floats]:
+        """Convert the (..., 2) centres and sizes of boxes from the frame's pixels to `picture`."""
+        return self.to_grid(centres) * (PIXELS / GRID), sizes * (PIXELS / self.extent)
+
     def patches(self, centres: Floats, sizes: Floats, side: int) -> Floats:
         """Return (N, side, side) grey levels under boxes that are given in the frame's pixels."""
-        boxes = regions(self.to_grid(centres) * (PIXELS / GRID), sizes * (PIXELS / self.extent))
-        return sample(grey(self.picture), boxes, side, side)
+        return sample(self.grey, regions(*self.in_picture(centres, sizes)), side, side)
 
 
 class AppearanceModel(Stateful):

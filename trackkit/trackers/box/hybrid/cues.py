@@ -11,6 +11,7 @@ import numpy as np
 
 from trackkit.compiled import kernel, kernel_part
 from trackkit.observe.background_motion import BackgroundFlow, pixel_grid
+from trackkit.observe.patches import grey
 from trackkit.state import Stateful
 from trackkit.trackers.box.hybrid.appearance import GRID, Window
 from trackkit.types import Floats, Image
@@ -146,8 +147,7 @@ class CueHistory(Stateful):
             last_grey, by_camera[:2], (GRID, GRID), flags=_WARP, borderMode=cv2.BORDER_REPLICATE
         )
         target = np.concatenate([centre - 1.3 * self._half_box, centre + 1.3 * self._half_box])
-        grey = cv2.cvtColor(half, cv2.COLOR_BGR2GRAY)
-        flow, residual = self._flow.measure(grey, last_grey, target, inside)
+        flow, residual = self._flow.measure(grey(half), last_grey, target, inside)
         by_background, by_target = by_camera @ residual, from_frame @ to_frame
         by_target[:2, 2] = self.box[:2] - by_target[:2, :2] @ centre
         background = _warp(self.background, by_background, 0)

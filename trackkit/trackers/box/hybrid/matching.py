@@ -28,7 +28,6 @@ class PatchMatcher(Stateful):
 
     def find(self, image: Image, centre: Floats, size: Floats) -> Floats | None:
         """Return the patch's centre near a predicted one, or None if nothing there matches it."""
-        self.frames_left -= 1
         side = _SIDE + 2 * _REACH
         around = grey(cut(image, centre, size * (side / _SIDE), side, side))
         scores = cv2.matchTemplate(around, self._patch, cv2.TM_CCOEFF_NORMED)

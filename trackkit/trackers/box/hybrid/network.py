@@ -125,14 +125,16 @@ def _neighbourhoods(planes: Floats, stride: int, dilation: int) -> Floats:
     """Lay out each 3x3 neighbourhood as a row, so that a convolution is one matrix product."""
     side, _, channels = planes.shape
     rows = np.zeros((side // stride, side // stride, 9 * channels), np.float32)
+    source, target = planes.ravel(), rows.ravel()
     for i in range(len(rows)):
         for j in range(len(rows)):
             for tap in range(9):
                 y, x = i * stride + (tap // 3 - 1) * dilation, j * stride + (tap % 3 - 1) * dilation
                 if 0 <= y < side and 0 <= x < side:
-                    source, target = planes[y, x], rows[i, j, tap * channels :]
-                    for c in range(channels):
-                        target[c] = source[c]
+                    start = np.uint64((y * side + x) * channels)
+                    at = np.uint64(((i * len(rows) + j) * 9 + tap) * channels)
+                    for c in range(np.uint64(channels)):
+                        target[at + c] = source[start + c]
     return rows
 
 

@@ -93,9 +93,12 @@ class HybridTracker(BoxTracker):
         centre, self.size = np.array(box.centre), np.array([box.w, box.h], float)
         self._first_size, self._frame_size = self.size, np.array(image.shape[1::-1], float)
         self.observer = Observer(image, centre, self.size, settings)
-        self.size_filter = SizeFilter(image, centre, self.size, settings.size)
+        first = self.observer.first_window
+        self.size_filter = SizeFilter(
+            first.grey, *first.in_picture(centre, self.size), self.size, settings.size
+        )
         self.camera, self.fusion = CameraMotion(image), Fusion(self.size, settings.network.weight)
-        self.model = HybridModel(self.observer.first_window, self.size, settings)
+        self.model = HybridModel(first, self.size, settings)
         self.state = np.r_[centre, np.log(self.size), 0, 0]
         self.filter = ParticleFilter(self.model, self.state, settings, rng)
         self.redetector = Redetector(self.observer, centre, self.size, self._weights)
@@ -117,9 +120,11 @@ class HybridTracker(BoxTracker):
             self.age += 1
             self._search(image)
             self.model.size = self.size
+            frames = self.settings.match_frames if self.age > 1 else 0
             if not (self._steady_left and self._filters_step(image)):
                 self._network_step(image)
-            frames = self.settings.match_frames if self.age > 1 else 0
+            elif self._steady_left > 1 and self.confidence_model.usual_response > _STRONG_RESPONSE:
+                frames = max(frames, 1)
             self.matcher.remember(image, self.state[:2], self.size, frames)
         self._is_steered = self._is_confined = False
         status: Status = "tracked"
@@ -184,7 +189,7 @@ class HybridTracker(BoxTracker):
         centre = (
             predicted[:2] if self.hidden_for else self.matcher.find(image, predicted[:2], self.size)
         )
-        self.matcher.frames_left -= bool(self.hidden_for)
+        self.matcher.frames_left -= 1
         if centre is None:
             return False
         state = self.model.stepped(predicted, centre.clip(0, self._frame_size) - predicted[:2])
@@ -199,16 +204,19 @@ class HybridTracker(BoxTracker):
         if observation.response < self.settings.network.steady_above:
             return False
         self._steady_left -= 1
-        measured, spectra = self._measure_box(image, observation)
+        measured, spectra = self._measure_box(observation)
         self._run_filter(filter_evidence(observation, measured))
         before, self.size = self.size, self._bounded_size()
         self.size_filter.learn(spectra, np.log(self.size / before))
         self._learn(observation)
         return True
 
-    def _measure_box(self, image: Image, observation: Observation) -> tuple[Floats, Complexes]:
+    def _measure_box(self, observation: Observation) -> tuple[Floats, Complexes]:
         """Return the filters' x, y, log width and log height, and the size filters' spectra."""
-        spectra = self.size_filter.spectra(image, observation.proposal, self.size)
+        window = observation.window
+        spectra = self.size_filter.spectra(
+            window.grey, *window.in_picture(observation.proposal, self.size)
+        )
         log_size = np.log(self.size) + self.size_filter.find(spectra)
         return np.concatenate([observation.proposal, log_size]), spectra
 
@@ -238,7 +246,7 @@ class HybridTracker(BoxTracker):
         self.latest, share = (observation, cues), self.observer.appearance.share
         candidates = find_candidates(cues, observation.window, share, self._weights)
         self._revise_odds(image, observation, candidates)
-        measured, spectra = self._measure_box(image, observation)
+        measured, spectra = self._measure_box(observation)
         shares, chosen = self._run_filter(
             self.fusion.fuse(observation, candidates, measured, self.model)
         )

@@ -1,0 +1,40 @@
+"""Telling whether a config is still the one that a run record holds, which may be older."""
+
+from collections.abc import Collection, Mapping
+from typing import Any
+
+from trackkit.config.loading import Config, ConfigSource, load_config, read_document
+
+_SPEED_ONLY = ("checkpoint_seconds", "imh.workers")
+# Defaults that have changed, with the value that the records of release 0.1.0 hold.
+_FORMER_DEFAULTS = {"size.aspect_pull": 0.05, "default.size.aspect_pull": 0.05}
+
+
+def has_changed(record: ConfigSource, config: Config, changed_keys: Collection[str]) -> bool:
+    """Tell whether `config` asks for other results than a run record's config did.
+
+    An upgrade is no change. So a key that the record's release lacked, or that has its former
+    default, counts only if it is among the `changed_keys` that the call itself sets.
+    """
+    stored = _flatten(read_document(record)[1])
+    before, now = _flatten(load_config(record).model_dump()), _flatten(config.model_dump())
+    upgraded = before.keys() - stored.keys()
+    if upgraded:
+        upgraded |= {key for key, value in _FORMER_DEFAULTS.items() if stored.get(key) == value}
+    ignored = {key for key in upgraded if not _is_under(key, changed_keys)} | {*_SPEED_ONLY}
+    return any(before.get(key) != now.get(key) for key in (before.keys() | now.keys()) - ignored)
+
+
+def _is_under(key: str, sections: Collection[str]) -> bool:
+    return any(f"{key}.".startswith(f"{section}.") for section in sections)
+
+
+def _flatten(document: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
+    """Return every value of a nested mapping under its dotted key."""
+    flat: dict[str, Any] = {}
+    for key, value in document.items():
+        if isinstance(value, Mapping):
+            flat |= _flatten(value, f"{prefix}{key}.")
+        else:
+            flat[f"{prefix}{key}"] = value
+    return flat
