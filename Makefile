@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 READY := $(VENV)/.ready
 
-.PHONY: setup demo test install-test docs lint format lock samples
+.PHONY: setup setup-deep demo test install-test docs lint format lock samples
 
 setup: $(READY)
 
@@ -11,6 +11,10 @@ $(READY): pyproject.toml requirements.lock
 	$(PYTHON) -m venv $(VENV)
 	$(BIN)/pip install --quiet --constraint requirements.lock --editable '.[dev]'
 	touch $@
+
+# The README says how to make pip take torch's CPU build, which is far smaller.
+setup-deep: $(READY)
+	$(BIN)/pip install --quiet --constraint requirements.lock 'torch==2.13.0' --editable '.[deep]'
 
 demo: $(READY)
 	$(BIN)/trackkit track sample_data/face.mp4 --config face_illum -o out

@@ -33,6 +33,19 @@ def score(clip: Clip, seed: int, config: str, weights: Path | None) -> tuple[flo
     return trackkit.score_boxes(boxes(estimates), clip.truth)["auc"], judged(estimates, clip)
 
 
+def print_scores(name: str, clips: list[Clip], results: list[tuple[float, Floats]]) -> None:
+    """Print a set's AUC, that of each group within it, and the figures of honesty."""
+    scores, tables = zip(*results, strict=True)
+    print(f"{name + ': success AUC':54}{np.mean(scores):7.3f}")
+    by_group = defaultdict(list)
+    for clip, auc in zip(clips, scores, strict=True):
+        by_group[_GROUPS.get(clip.name.split("_")[0], "the rest")].append(auc)
+    for group, values in sorted(by_group.items()) if len(by_group) > 1 else ():
+        print(f"  {f'{group} ({len(values)} runs)':52}{np.mean(values):7.3f}")
+    for figure, value in summarise(np.vstack(tables)).items():
+        print(f"  {figure:52}{value:7.1%}", flush=True)
+
+
 @click.command(help=__doc__)
 @click.argument("sets", nargs=-1, type=click.Choice(list(SETS)))
 @click.option("--folds", "work", type=click.Path(exists=True, path_type=Path))
@@ -51,15 +64,7 @@ def main(sets: tuple[str, ...], work: Path | None, config: str, seeds: int) -> N
             for clip in sorted(SETS[name](), key=lambda clip: -len(clip.truth))
             for seed in range(seeds)
         ]
-        scores, tables = zip(*spread(score, calls), strict=True)
-        print(f"{name + ': success AUC':54}{np.mean(scores):7.3f}")
-        by_group = defaultdict(list)
-        for (clip, *_), auc in zip(calls, scores, strict=True):
-            by_group[_GROUPS.get(clip.name.split("_")[0], "the rest")].append(auc)
-        for group, values in sorted(by_group.items()) if len(by_group) > 1 else ():
-            print(f"  {f'{group} ({len(values) // seeds} clips)':52}{np.mean(values):7.3f}")
-        for figure, value in summarise(np.vstack(tables)).items():
-            print(f"  {figure:52}{value:7.1%}", flush=True)
+        print_scores(name, [call[0] for call in calls], spread(score, calls))
 
 
 if __name__ == "__main__":

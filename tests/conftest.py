@@ -1,4 +1,5 @@
 import os
+from importlib.util import find_spec
 
 import pytest
 from click.testing import CliRunner
@@ -7,6 +8,9 @@ from hypothesis import settings
 from benchmarks.data import DATA
 from tests.helpers import scene, write_video
 from trackkit.cli import main
+from trackkit.io.default_names import cache_folder
+
+_USER_CACHE = cache_folder().parent
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")
@@ -40,3 +44,17 @@ def cli(tmp_path, tmp_path_factory, monkeypatch):
         return result
 
     return run
+
+
+@pytest.fixture(scope="session")
+def models_cache():
+    """The user's own cache, so that a model is downloaded and converted once for all runs."""
+    if not find_spec("transformers"):
+        (pytest.fail if os.environ.get("TRACKKIT_REQUIRE_DEEP") else pytest.skip)("no deep extra")
+    return _USER_CACHE
+
+
+@pytest.fixture
+def deep(models_cache, cli, monkeypatch):
+    """Lets a test use the pretrained models."""
+    monkeypatch.setenv("XDG_CACHE_HOME", str(models_cache))

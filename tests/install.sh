@@ -57,6 +57,8 @@ print([e.box for e in trackkit.track('$samples/face.mp4', (207, 118, 66, 84), en
 tifffile.imwrite('stack.tif', numpy.random.default_rng(0).integers(0, 4096, (5, 64, 64), 'u2'))"
   run track stack.tif "$samples/ball" "$samples/face.mp4" --box 9,9,30,30 --end 5 -o other
   test "$(cat other/*.tracks.csv | wc -l)" = 18
+  if run track "$samples/face.mp4" --config deep --click 240,160 2>deep.txt; then return 1; fi
+  grep -q "pip install '.\[deep\]'" deep.txt
   run report .
   run bearings "$samples/road/road.wav" --array "$samples/road/array.json" -o bearings.csv
   run train-nssa "$samples/mocap/walk" >/dev/null

@@ -118,6 +118,8 @@ class Estimate:
         sd_y: The same for its y.
         extras: The columns that this tracker adds, such as `angle`.
         particles: The (N, 2) centres of the tracker's particles, in pixels, if it has any.
+        mask: With `masks=True`, a (height, width) array that is true on the target. It is None
+            for a frame that has no picture.
     """
 
     frame: int
@@ -130,6 +132,7 @@ class Estimate:
     sd_y: float
     extras: Mapping[str, float] = field(default_factory=dict)
     particles: Floats | None = field(default=None, repr=False, compare=False)
+    mask: Mask | None = field(default=None, repr=False, compare=False)
 
     @property
     def statuses(self) -> tuple[Status, ...]:

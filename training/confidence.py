@@ -55,14 +55,14 @@ def observe(clip: Clip, weights: Weights) -> Frames:
     return Frames(*map(np.array, zip(*rows, strict=True)))
 
 
-def fit(runs: list[Frames]) -> dict[str, Floats]:
+def fit(runs: list[Frames], strength: float = _RIDGE) -> dict[str, Floats]:
     """Return the weights `confidence`, of a logistic regression, and `sd`, of a log-linear one."""
     overlaps, errors, inputs = map(np.concatenate, zip(*runs, strict=True))
-    mean, spread = np.r_[0, inputs.mean(axis=0)[1:]], np.r_[1, inputs.std(axis=0)[1:] + 1e-6]
+    mean, spread = standardisation(inputs)
     scaled, is_on = (inputs - mean) / spread, overlaps > 0.1
-    ridge = np.r_[0, np.full(_INPUTS - 1, _RIDGE)]
+    ridge = np.r_[0, np.full(len(mean) - 1, strength)]
 
-    logistic = np.zeros(_INPUTS)
+    logistic = np.zeros(len(mean))
     for _ in range(12):  # Newton's method.
         chance = expit(scaled @ logistic)
         curvature = scaled.T * (chance * (1 - chance)) @ scaled / len(scaled) + np.diag(ridge)
@@ -71,14 +71,22 @@ def fit(runs: list[Frames]) -> dict[str, Floats]:
 
     scaled, errors = scaled[is_on], errors[is_on]
     log_errors = np.log(np.sqrt(np.square(errors).mean(axis=1)) + 0.02)
-    gram = scaled.T @ scaled / len(scaled) + np.diag(10 * ridge)
+    gram = scaled.T @ scaled / len(scaled) + np.diag(10 * _RIDGE * (ridge > 0))
     linear = np.linalg.solve(gram, scaled.T @ log_errors / len(scaled))
     # The errors have heavy tails, so the sd is scaled until two sds hold 93% of them. That is
     # a little under a Gaussian's share, so that they are not too wide for steady targets.
     linear[0] += np.log(np.quantile(errors / np.exp(scaled @ linear)[:, None], 0.93) / 2)
 
-    def for_raw_inputs(weights: Floats) -> Floats:
-        weights = weights / spread
-        return np.r_[weights[0] - weights @ mean, weights[1:]]
+    fitted = {"confidence": logistic, "sd": linear}
+    return {name: for_raw_inputs(weights, mean, spread) for name, weights in fitted.items()}
 
-    return {"confidence": for_raw_inputs(logistic), "sd": for_raw_inputs(linear)}
+
+def standardisation(inputs: Floats) -> tuple[Floats, Floats]:
+    """Return the mean and the spread of (N, D) inputs, which leave the first, a constant, as it is."""
+    return np.r_[0, inputs.mean(axis=0)[1:]], np.r_[1, inputs.std(axis=0)[1:] + 1e-6]
+
+
+def for_raw_inputs(weights: Floats, mean: Floats, spread: Floats) -> Floats:
+    """Convert weights that were fitted on standardised inputs."""
+    weights = weights / spread
+    return np.r_[weights[0] - weights @ mean, weights[1:]]

@@ -81,6 +81,10 @@ def test_what_is_drawn_is_what_is_tracked(cli, clip, show):
         ("20", "10.00"),
     ]
 
+    page.select_option("#mode", "click")
+    page.mouse.click(*at(page, 50.5, 70.5))
+    assert page.inner_text("#command").endswith("--config deep --masks --click 50,70 --start 20")
+
     page.select_option("#mode", "point")
     page.fill("#landmark", '=a,"b"')
     page.mouse.click(*at(page, 120, 80))

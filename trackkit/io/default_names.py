@@ -83,8 +83,7 @@ def _fingerprint(paths: Iterable[Path | str]) -> str:
 
 
 def _note_path(output: Path) -> Path:
-    cache = os.environ.get("XDG_CACHE_HOME") or os.environ.get("LOCALAPPDATA")
-    return Path(cache or Path.home() / ".cache", "trackkit", "outputs", _fingerprint([output]))
+    return cache_folder().joinpath("outputs", _fingerprint([output]))
 
 
 def _checksum(path: Path) -> str:
@@ -107,3 +106,9 @@ def _note_inputs(output: Path, inputs: Iterable[Path | str]) -> None:
         note = _note_path(output)
         note.parent.mkdir(parents=True, exist_ok=True)
         note.write_text(f"{_fingerprint(inputs)} {_checksum(output)}", encoding="ascii")
+
+
+def cache_folder() -> Path:
+    """Return trackkit's folder in the user's cache. It may not exist yet."""
+    cache = os.environ.get("XDG_CACHE_HOME") or os.environ.get("LOCALAPPDATA")
+    return Path(cache or Path.home() / ".cache", "trackkit")

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import cv2
 import numpy as np
 
-from trackkit.types import Box, Floats, Image
+from trackkit.types import Box, Floats, Image, Mask
 
 Colour = tuple[int, int, int]
 """Blue, green and red, from 0 to 255."""
@@ -81,6 +81,17 @@ def draw_box(canvas: Image, box: Box, colour: Colour, unit: float, solid: bool) 
     paths = list(np.stack([before, corners, after], axis=1))
     draw_lines(canvas, paths, INK, 1.6 * unit + 1)
     draw_lines(canvas, paths, colour, 1.6 * unit)
+
+
+def draw_mask(canvas: Image, mask: Mask, colour: Colour, unit: float) -> None:
+    """Tint the pixels of a (height, width) mask, and draw its outline."""
+    x, y, w, h = cv2.boundingRect(mask.view(np.uint8))
+    if w:
+        part, inside = canvas[y : y + h, x : x + w], mask[y : y + h, x : x + w]
+        part[inside] = 0.65 * part[inside] + 0.35 * np.array(colour)
+        outlines = cv2.findContours(inside.astype(np.uint8), cv2.RETR_LIST, cv2.CHAIN_APPROX_SIMPLE)
+        width = max(round(0.7 * unit), 1)
+        cv2.drawContours(canvas, outlines[0], -1, colour, width, cv2.LINE_AA, offset=(x, y))
 
 
 def draw_label(canvas: Image, text: str, box: Box, colour: Colour, unit: float) -> None:

@@ -58,6 +58,8 @@ class BoxOverlay:
             trail.clear()
         else:
             trail.append(estimate.box.centre)
+        if estimate.mask is not None:
+            drawing.draw_mask(canvas, estimate.mask, colour, unit)
         drawing.draw_trail(canvas, np.array(trail), track_colour, unit)
         if self.settings.particles and estimate.particles is not None and len(estimate.particles):
             drawing.draw_particles(canvas, estimate.particles, unit)

@@ -16,6 +16,7 @@ from trackkit.config.loading import load_config
 from trackkit.errors import TrackkitError
 from trackkit.io.files import reporting_os_errors
 from trackkit.io.frame_source import Source
+from trackkit.io.masks import mask_files
 from trackkit.runs import checkpoints
 from trackkit.runs.checkpoints import Written
 from trackkit.runs.outputs import Outputs
@@ -208,8 +209,11 @@ def _track_and_write(
 
 
 def _sizes(paths: list[Path]) -> tuple[int, ...]:
-    """Return each file's size in bytes, or -1 for one that is absent."""
-    return tuple(path.stat().st_size if path.exists() else -1 for path in paths)
+    """Return each file's size in bytes, or -1 for one that is absent, or a folder's count of masks."""
+    return tuple(
+        len(mask_files(path)) if path.is_dir() else path.stat().st_size if path.exists() else -1
+        for path in paths
+    )
 
 
 def _remove(*paths: Path) -> None:

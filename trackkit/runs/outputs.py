@@ -30,6 +30,11 @@ class Outputs:
         return self.folder / f"{self.stem}.tracked.mp4"
 
     @property
+    def masks(self) -> Path:
+        """The folder of masks."""
+        return self.folder / f"{self.stem}.masks"
+
+    @property
     def checkpoint(self) -> Path:
         """The checkpoint, which exists only until the run finishes."""
         return self.folder / f"{self.stem}.checkpoint.npz"
@@ -94,7 +99,7 @@ class OutputNames:
 
     def _is_free(self, outputs: Outputs, suffixes: Sequence[str]) -> bool:
         tables = map(outputs.table, suffixes)
-        paths = *tables, outputs.video, outputs.record, outputs.checkpoint
+        paths = *tables, outputs.video, outputs.masks, outputs.record, outputs.checkpoint
         return outputs.stem.casefold() not in self._taken and all(map(self._is_writable, paths))
 
     def _is_writable(self, path: Path) -> bool:

@@ -127,7 +127,7 @@ def _record(call: Call, earlier: RunRecord) -> RunRecord:
     elif points := call.given.get(POINTS.name):
         start = read_start_points(points.paths[0])[0]
     keyframes = call.given.get(KEYFRAMES.name)
-    if keyframes and not given.keys() & {BOXES.name, POINTS.name}:
+    if keyframes and not given.keys() & {BOXES.name, POINTS.name, "clicks"}:
         start, marks = _first_keyframe(keyframes.paths[0], start, end)
         given |= marks
     return RunRecord(

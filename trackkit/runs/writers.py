@@ -9,6 +9,7 @@ from typing import Any
 from trackkit.io.encoder import VideoWriter, count_frames, read_back
 from trackkit.io.files import reporting_os_errors
 from trackkit.io.frame_source import Source
+from trackkit.io.masks import mask_files, mask_path, remove_masks, write_mask
 from trackkit.io.tracks_csv import TableSpec, TableWriter
 from trackkit.runs.checkpoints import Written
 from trackkit.runs.outputs import Outputs
@@ -32,8 +33,9 @@ def _tables(
 
 
 def output_files(inputs: TrackingInputs, outputs: Sequence[Outputs], video: bool) -> list[Path]:
-    """List a run's tables, and then its annotated video if it has one."""
-    return [*_tables(inputs, outputs), *[outputs[0].video] * video]
+    """List a run's tables, and then its annotated video and its folder of masks if it has them."""
+    masks = [outputs[0].masks] * inputs.values.get("masks", False)
+    return [*_tables(inputs, outputs), *[outputs[0].video] * video, *masks]
 
 
 def can_continue(
@@ -42,6 +44,8 @@ def can_continue(
     """Tell whether a run's files still hold all that they held at a checkpoint."""
     sizes = [path.stat().st_size if path.exists() else -1 for path in _tables(inputs, outputs)]
     if any(size < needed for size, needed in zip(sizes, written.sizes, strict=True)):
+        return False
+    if inputs.values.get("masks") and len(mask_files(outputs[0].masks)) < written.frames:
         return False
     videos = outputs[0].video, outputs[0].earlier_video
     return not video or any(count_frames(path) >= written.pictures for path in videos)
@@ -90,6 +94,9 @@ class RunWriter:
             writer = TableWriter(path, table, None if self._tables else extras, size)
             self._tables.append((stack.enter_context(closing(writer)), view))
         self._stack, self._footage, self._path = stack, footage, names.video
+        self._masks = names.masks if inputs.values.get("masks") else None
+        if self._masks:
+            remove_masks(self._masks, first.index if before else 0)
         self._video: VideoWriter | None = None
         self._overlay = tracker_type.overlay(inputs.config, inputs.values) if video else None
         if not video:  # An earlier run's video would not show these rows.
@@ -135,6 +142,8 @@ class RunWriter:
             elif view in new_views:
                 writer.write(filter(None, (estimate.views[view] for estimate in estimates)))
                 state.views[view] = new_views[view]
+        if self._masks:
+            write_mask(mask_path(self._masks, frame.index), frame.image.shape[:2], estimates)
         state.frames += 1
         for status in (status for estimate in estimates for status in estimate.statuses):
             state.statuses[status] = state.statuses.get(status, 0) + 1

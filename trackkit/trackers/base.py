@@ -9,7 +9,7 @@ from numpy.random import Generator
 from trackkit.render.overlay import BoxOverlay
 from trackkit.settings import Settings
 from trackkit.state import Stateful
-from trackkit.types import Box, Floats, Image, Status
+from trackkit.types import Box, Floats, Image, Mask, Status
 
 PIXEL_SD = 12**-0.5
 """The error of rounding to a whole pixel. No tracker claims to be surer than this."""
@@ -26,6 +26,7 @@ class BoxEstimate:
     sd_y: float = PIXEL_SD
     extras: dict[str, float] = field(default_factory=dict)
     particles: Floats | None = None
+    mask: Mask | None = None
 
 
 Belief = BoxEstimate

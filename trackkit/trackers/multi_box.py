@@ -20,6 +20,8 @@ from trackkit.trackers.marks import as_boxes, check_boxes_inside, check_keyframe
 from trackkit.trackers.protocol import InputValues, NoTargetYetError, Setup, Tracker
 from trackkit.types import Array, Box, Estimate, Frame, Marks
 
+_MARKS = ("boxes", "clicks", "keyframes")
+
 log = logging.getLogger(__name__)
 
 
@@ -38,13 +40,14 @@ class MultiBoxTracker(Tracker):
     @classmethod
     def check(cls, settings: Any, inputs: InputValues) -> None:
         """Refuse a call with no box and no `find_face`, and keyframes of unknown tracks."""
-        if "boxes" not in inputs and not settings.find_face:
+        count = len(inputs.get("boxes", ())) + len(inputs.get("clicks", ()))
+        if not (count or settings.find_face):
             raise CallError(
                 f"No box to track. Give one with {_box_option()}, or use "
                 f"{option('config', 'face_illum')} to find a face, or {option('config', 'blobs')} "
                 "for all that moves."
             )
-        tracks = range(len(inputs["boxes"]) if "boxes" in inputs else 1)
+        tracks = range(max(count, 1))
         check_keyframes(inputs, lambda marks: check_targets(marks, tracks))
 
     @classmethod
@@ -55,7 +58,7 @@ class MultiBoxTracker(Tracker):
     @classmethod
     def start(cls, frame: Frame, setup: Setup) -> Self:
         """Start from the given boxes, or else from the most prominent face."""
-        boxes = setup.inputs.get("boxes") or [_find_face(frame, setup.footage.name)]
+        boxes = cls._given_boxes(frame, setup) or [_find_face(frame, setup.footage.name)]
         check_boxes_inside(boxes, frame, setup.footage.name)
         whole = np.array([0.0, 0, *frame.image.shape[1::-1]])
         for box in boxes:
@@ -66,6 +69,10 @@ class MultiBoxTracker(Tracker):
                 )
         return cls(frame, boxes, setup)
 
+    @classmethod
+    def _given_boxes(cls, frame: Frame, setup: Setup) -> Sequence[Box]:
+        return setup.inputs.get("boxes", ())
+
     def __init__(self, frame: Frame, boxes: Sequence[Box], setup: Setup) -> None:
         self._setup = setup
         self.trackers = [self._build(frame, box, track) for track, box in enumerate(boxes)]
@@ -74,7 +81,7 @@ class MultiBoxTracker(Tracker):
 
     def _build(self, frame: Frame, box: Box, *seeds: int) -> BoxTracker:
         setup = self._setup
-        others = {k: v for k, v in setup.inputs.items() if k not in ("boxes", "keyframes")}
+        others = {k: v for k, v in setup.inputs.items() if k not in _MARKS}
         rng = np.random.default_rng([setup.seed, *seeds])
         return self.box_tracker(frame.image, box, setup.settings, rng, **others)
 
@@ -106,7 +113,7 @@ class MultiBoxTracker(Tracker):
 
     def save(self, prefix: str = "") -> dict[str, Array]:
         """Save the trackers, and the latest estimates, which a damaged frame would repeat."""
-        latest = [vars(replace(estimate, particles=None)) for estimate in self._latest]
+        latest = [vars(replace(estimate, particles=None, mask=None)) for estimate in self._latest]
         text = json.dumps(latest, default=float)
         return super().save(prefix) | {f"{prefix}beliefs": np.array(text)}
 
@@ -148,4 +155,5 @@ def _coast(estimate: BoxEstimate) -> BoxEstimate:
         sd_x=float(np.hypot(estimate.sd_x, step)),
         sd_y=float(np.hypot(estimate.sd_y, step)),
         particles=None,
+        mask=None,
     )

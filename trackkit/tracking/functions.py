@@ -61,7 +61,8 @@ def track(
         fps: The camera's frames a second, in place of the rate that the source states.
         join: Whether `source` is a list of the consecutive parts of one recording.
         **inputs: Any other input that the config's tracker declares, such as `audio`, the path of a
-            recording for `audio_video`.
+            recording for `audio_video`. For `deep`, `click=(x, y)` starts a target from a point,
+            and `masks=True` gives each estimate a `mask`.
 
     Returns:
         An iterator of `Estimate`s, one for each target in each frame.

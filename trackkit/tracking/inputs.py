@@ -93,7 +93,7 @@ def check_inputs(config: Config, given: Mapping[str, Any]) -> InputValues:
 def check_arguments(config: Config, arguments: Mapping[str, Any]) -> InputValues:
     """Check a program's keyword arguments, as `check_inputs` does.
 
-    None and `[]` mean that an input is absent.
+    None, False and `[]` mean that an input is absent.
     """
     names = {
         declared.keyword: name
@@ -107,6 +107,7 @@ def check_arguments(config: Config, arguments: Mapping[str, Any]) -> InputValues
         for keyword, value in arguments.items()
         if value is not None and not (all_inputs()[names[keyword]].repeats and _is_empty(value))
     }
+    values = {name: value for name, value in values.items() if value is not False}
     if values.get("keyframes") == {}:
         del values["keyframes"]
     return check_inputs(config, values)

@@ -22,6 +22,11 @@ function fileKind() {
 function command() {
   const all = marks(), start = data.command;
   if (!all.length) return "";
+  if (kind() === "click") {
+    const first = all.filter((mark) => mark.frame === all[0].frame);
+    const clicks = first.map((mark) => ` --click ${mark.values.join(",")}`).join("");
+    return `${start} --config deep --masks${clicks}${all[0].frame ? ` --start ${all[0].frame}` : ""}`;
+  }
   if (kind() === "point") return `${start} --config landmarks --${fileKind()} ${data.saved[fileKind()]}`;
   if (all.at(-1).frame > all[0].frame) return `${start} --keyframes ${data.saved.keyframes}`;
   const boxes = all.map((mark) => ` --box ${mark.values.join(",")}`).join("");
@@ -53,7 +58,8 @@ function draw() {
     pen.fillText(mark.key, x + 7, y - 7);
   }
   byId("command").textContent = command() || "The command appears here.";
-  byId("copy").disabled = byId("save").disabled = !marks().length;
+  byId("copy").disabled = !marks().length;
+  byId("save").disabled = !marks().length || kind() === "click";
 }
 
 function show(step = 0) {
@@ -73,6 +79,10 @@ canvas.onpointerdown = (event) => {
   if (kind() === "box") {
     dragged = { ...mark, key: Math.max(Math.round(byId("track").value), 0), values: [...mark.from, 0, 0] };
     canvas.setPointerCapture(event.pointerId);
+  } else if (kind() === "click") {  // All targets start in one frame, so a click in another starts anew.
+    const others = history.filter((own) => own.kind !== "click" || own.frame === mark.frame);
+    history.splice(0, Infinity, ...others);
+    history.push({ ...mark, key: marks().length, values: mark.from.map(Math.floor) });
   } else if (name.value.trim()) {
     history.push({ ...mark, key: name.value.trim(), values: mark.from.map((value) => +value.toFixed(1)) });
     name.value = name.value.replace(/\d+$/, (count) => Number(count) + 1);
@@ -92,7 +102,7 @@ canvas.onpointerup = () => {
 };
 byId("mode").onchange = () => {
   byId("for-box").hidden = kind() !== "box";
-  byId("for-point").hidden = kind() === "box";
+  byId("for-point").hidden = kind() !== "point";
   draw();
 };
 byId("undo").onclick = () => (history.pop(), draw());

@@ -145,6 +145,11 @@ class ConfidenceModel(Stateful):
         return float(np.exp(self._means[0, 4])) if self._means.size else 0.0
 
     @property
+    def usual_first_response(self) -> float:
+        """The same for the first frame's filter, which is high while the target looks the same."""
+        return float(np.exp(self._means[0, 5])) if self._means.size else 0.0
+
+    @property
     def inputs(self) -> Floats:
         """The regressions' inputs, of which the first is a constant."""
         return np.concatenate([[1], self._means.ravel(), self._doubts])

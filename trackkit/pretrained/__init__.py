@@ -1,0 +1,1 @@
+"""Pretrained networks, for the `deep` extra. Importing this package does not import torch."""

@@ -1,0 +1,82 @@
+"""Turning one point on an object into a box around it."""
+
+import re
+from pathlib import Path
+
+import cv2
+import numpy as np
+from numpy.typing import ArrayLike
+
+from trackkit.errors import CallError, TrackkitError
+from trackkit.geometry.boxes import overlap
+from trackkit.pretrained.sam2 import INSIDE, Sam2, Sam2Settings, shared_network
+from trackkit.trackers.deep.crops import SoftMask, picture_of, scaled
+from trackkit.types import Box, Floats, Image
+
+_ZOOM_STEP = 1.6
+_SMALLEST_CROP = 56  # Pixels.
+
+
+def parse_click(text: str, folder: Path) -> tuple[float, float]:
+    """Read a typed `X,Y`."""
+    try:
+        x, y = map(float, re.split(r"\s*[,;\s]\s*", text.strip("()[] ")))
+    except ValueError:
+        raise CallError(f"a click is two numbers X,Y, and not '{text}'.") from None
+    return as_clicks((x, y))[0]
+
+
+def as_clicks(given: ArrayLike) -> tuple[tuple[float, float], ...]:
+    """Check one point of x and y in pixels, or several."""
+    try:
+        points = tuple((x, y) for x, y in np.atleast_2d(np.asarray(given, float)).tolist())
+        if np.isfinite(points).all():
+            return points
+    except (TypeError, ValueError):
+        pass
+    raise CallError(f"A click is two numbers, x and y, and not {given!r:.80}.")
+
+
+def clicked_box(settings: Sam2Settings, image: Image, point: tuple[float, float], name: str) -> Box:
+    """Return the box of the object under a point, in a frame of the input `name`.
+
+    The object's size is unknown, so the network is asked at several scales. A whole object is one
+    that it draws well, and draws the same at each of them.
+    """
+    height, width = image.shape[:2]
+    where = f"{name}: the click at {point[0]:g},{point[1]:g}"
+    if not (0 <= point[0] < width and 0 <= point[1] < height):
+        raise TrackkitError(f"{where} lies outside the frame, which is {width}x{height}.")
+    rows = _candidates(shared_network(settings), image, np.array(point))
+    if not len(rows):
+        raise TrackkitError(f"{where} is on no distinct object. Click its middle, or give a box.")
+    return Box(*np.round(_best(rows), 1).tolist())
+
+
+def _candidates(network: Sam2, image: Image, point: Floats) -> Floats:
+    """Return rows of a mask's box, its quality, its stability and the number of its crop."""
+    frame_size, side, rows = np.array(image.shape[1::-1], float), network.side, []
+    crops = max(int(np.log(frame_size.max() / _SMALLEST_CROP) / np.log(_ZOOM_STEP)) + 1, 1)
+    for number in range(crops):
+        size = np.minimum(frame_size.max() / _ZOOM_STEP**number, frame_size)
+        crop = np.r_[(point - size / 2).clip(0, frame_size - size), size]
+        x, y = (point - crop[:2]) / size * side
+        reading = network.prompted(picture_of(image, crop, side), np.array([[x, y, INSIDE]]))
+        for log_odds, quality in zip(reading.masks[1:], reading.qualities[1:], strict=True):
+            mask = SoftMask.of(log_odds, crop, side).near(scaled(np.r_[point, 1, 1], 3))
+            box, step = mask.box, size / side
+            low, high = box[:2], box[:2] + box[2:]
+            is_cut = (low < crop[:2] + step) & (crop[:2] > 0)
+            is_cut |= (high > crop[:2] + size - step) & (crop[:2] + size < frame_size)
+            is_backdrop = (box[2:] > 0.95 * frame_size).all()
+            if not (mask.is_empty or is_cut.any() or is_backdrop):
+                sure, possible = (cv2.countNonZero((mask.log_odds > n).view("u1")) for n in (1, -1))
+                rows.append([*box, quality, sure / possible, number])
+    return np.array(rows)
+
+
+def _best(rows: Floats) -> Floats:
+    boxes, merits, numbers = rows[:, :4], rows[:, 4] * rows[:, 5], rows[:, 6]
+    support = overlap(boxes[:, None], boxes) ** 2 * merits
+    votes = sum(support[:, numbers == number].max(axis=1) for number in np.unique(numbers))
+    return boxes[np.argmax(np.log(merits * votes + 1e-9) + 0.1 * np.log(boxes[:, 2:].prod(axis=1)))]

@@ -1,0 +1,44 @@
+"""The colours under a mask, and the places in a frame that have them."""
+
+import cv2
+import numpy as np
+
+from trackkit.trackers.deep.crops import SoftMask, picture_of
+from trackkit.types import Floats, Image, Indices
+
+_LEVELS = 8
+_SIDE = 48
+_TARGET_PIXELS, _LONGEST_SIDE = 12, 960  # The frame is shrunk to these sizes for a search.
+
+
+def _bins(image: Image) -> Indices:
+    blue, green, red = np.moveaxis(image // (256 // _LEVELS), -1, 0).astype(np.int16)
+    return (blue * _LEVELS + green) * _LEVELS + red
+
+
+def _histogram(bins: Indices) -> Floats:
+    return np.bincount(bins.ravel(), minlength=_LEVELS**3) / max(bins.size, 1)
+
+
+def colours_under(image: Image, mask: SoftMask) -> Floats:
+    """Return the histogram of the colours under a mask, which sums to 1 unless that is empty."""
+    box = mask.crop if mask.is_empty else mask.box
+    return _histogram(_bins(picture_of(image, box, _SIDE))[mask.on(box, _SIDE, _SIDE) > 0])
+
+
+def find_by_colour(image: Image, colours: Floats, size: Floats, rank: int) -> Floats:
+    """Return the centre of a box of that `size` whose colours are the target's and not the frame's.
+
+    This is back-projection (Swain and Ballard 1991). A `rank` of 0 gives the best place, 1 the best
+    one away from it, and so on.
+    """
+    zoom = min(_TARGET_PIXELS / np.sqrt(size.prod()), _LONGEST_SIDE / max(image.shape), 1)
+    shape = np.maximum(np.round(zoom * np.array(image.shape[1::-1])), 1).astype(int)
+    bins = _bins(cv2.resize(image, shape.tolist(), interpolation=cv2.INTER_LINEAR))
+    votes = (colours / (colours + 4 * _histogram(bins) + 1e-4)).astype(np.float32)[bins]
+    width, height = np.maximum(np.round(zoom * size), 1).astype(int).tolist()
+    scores = cv2.blur(votes, (width, height)) - 0.5 * cv2.blur(votes, (3 * width, 3 * height))
+    for _ in range(rank + 1):
+        x, y = cv2.minMaxLoc(scores)[3]
+        scores[max(y - height, 0) : y + height + 1, max(x - width, 0) : x + width + 1] = -1
+    return (np.array([x, y]) + 0.5) / zoom

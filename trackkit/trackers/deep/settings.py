@@ -1,0 +1,20 @@
+"""The parameters of the deep tracker."""
+
+from pydantic import Field
+
+from trackkit.pretrained.sam2 import Sam2Settings
+from trackkit.settings import Settings
+from trackkit.trackers.box.hybrid.settings import HybridSettings
+
+
+class DeepSettings(Settings):
+    """The config keys of `tracker: deep`. Those under `carrier` are the default tracker's."""
+
+    tracked_above: float = Field(
+        0.9, ge=0, le=1, description="Confidence from which the status is `tracked`."
+    )
+    lost_after: int = Field(
+        30, ge=0, description="Frames not `tracked` after which `occluded` becomes `lost`."
+    )
+    network: Sam2Settings = Sam2Settings()
+    carrier: HybridSettings = HybridSettings()
