@@ -39,7 +39,9 @@ def mask_overlap(clip: Clip, from_click: bool = False) -> float:
     start = {"click": innermost(truth[0])} if from_click else {"box": clip.truth[0]}
     found = trackkit.track(clip.video, config="deep", masks=True, **start)
     pairs = zip((estimate.mask for estimate in found), truth, strict=True)
-    return float(np.mean([(ours & true).sum() / max((ours | true).sum(), 1) for ours, true in pairs]))
+    return float(
+        np.mean([(ours & true).sum() / max((ours | true).sum(), 1) for ours, true in pairs])
+    )
 
 
 def speed_over_csrt(clips: list[Clip]) -> float:
@@ -57,7 +59,14 @@ def speed_over_csrt(clips: list[Clip]) -> float:
 
 def peak_megabytes(frames: int) -> float:
     folder = DATA / "wild/votlt_car9"
-    call = ["track", folder / "video.mp4", "--box", folder / "groundtruth.txt", "--end", str(frames)]
+    call = [
+        "track",
+        folder / "video.mp4",
+        "--box",
+        folder / "groundtruth.txt",
+        "--end",
+        str(frames),
+    ]
     with TemporaryDirectory() as output:
         call += ["--config", "deep", "--masks", "--quiet", "-o", output]
         process = subprocess.Popen([sys.executable, "-m", "trackkit", *call])

@@ -99,9 +99,13 @@ def test_our_graphs_give_the_masks_of_transformers_own_loop(deep):
             if index:
                 points = torch.tensor([[0.0, 0, -1]])
                 (marked,) = recall(coarse, torch.stack(memories), torch.stack(pointers))
-            masks, _, found, _ = decode(fine, middle, marked, points, torch.tensor([0.0 + (not index)]))
+            masks, _, found, _ = decode(
+                fine, middle, marked, points, torch.tensor([0.0 + (not index)])
+            )
             errors = (masks - theirs).abs().mean(dim=(1, 2))
             assert errors.min() < 0.01 * theirs.abs().mean()
             large = torch.nn.functional.interpolate(theirs[None, None], 128, mode="bilinear")[0, 0]
-            memories.insert(1, memorise(coarse, large.sigmoid() if index else (large > 0).float())[0])
+            memories.insert(
+                1, memorise(coarse, large.sigmoid() if index else (large > 0).float())[0]
+            )
             pointers.insert(1, found[errors.argmin()])

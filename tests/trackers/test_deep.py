@@ -45,8 +45,21 @@ def test_a_click_and_a_box_give_masks_areas_and_angles(cli, deep):
     Path("a.masks").mkdir()
     for name in ("00099.png", "notes.txt"):
         Path("a.masks", name).write_text("earlier")
-    cli("track", "a.mp4", "--config", "deep", "--masks", "--click", "70,80", "--box", "230,170,41,41")
-    assert [path.name for path in sorted(Path("a.masks").iterdir())][-2:] == ["00015.png", "notes.txt"]
+    cli(
+        "track",
+        "a.mp4",
+        "--config",
+        "deep",
+        "--masks",
+        "--click",
+        "70,80",
+        "--box",
+        "230,170,41,41",
+    )
+    assert [path.name for path in sorted(Path("a.masks").iterdir())][-2:] == [
+        "00015.png",
+        "notes.txt",
+    ]
     for row in rows("a.tracks.csv"):
         frame, track = int(row["frame"]), int(row["track"])
         picture = Image.open(f"a.masks/{frame:05d}.png")

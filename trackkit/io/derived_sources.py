@@ -63,6 +63,7 @@ class Retimed(Source):
         self.source, self.length, self.size = source, source.length, source.size
         self.pixel_aspect, self.has_stated_rate = source.pixel_aspect, True
         self.is_rereadable, self.can_prefetch = source.is_rereadable, source.can_prefetch
+        self.has_pictures = source.has_pictures
 
     def frames(self, start: int, end: int | None) -> Iterator[Frame]:
         """Yield the source's frames, each timed as its number over `fps`."""
@@ -77,3 +78,11 @@ class Retimed(Source):
                 )
             last_time = frame.time
             yield replace(frame, time=frame.index / self.fps)
+
+    def frames_at(self, numbers: Sequence[int]) -> Iterator[Frame]:
+        """Yield those frames of the source, on this clock."""
+        return (replace(f, time=f.index / self.fps) for f in self.source.frames_at(numbers))
+
+    def spread_numbers(self, start: int, end: int, count: int) -> list[int]:
+        """Let the source choose."""
+        return self.source.spread_numbers(start, end, count)

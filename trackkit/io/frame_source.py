@@ -2,7 +2,7 @@
 
 import logging
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from fractions import Fraction
 from pathlib import Path
 
@@ -28,6 +28,8 @@ class Source(ABC):
             white. They are measured on first use unless they have been set.
         is_rereadable: Whether `frames` may be called more than once.
         can_prefetch: Whether frames may be read on another thread, ahead of their use.
+        has_pictures: False if its frames are blank, and only number a detector's boxes.
+        longest_scan: The most frames that are worth decoding to take a few samples.
     """
 
     has_stated_rate = False
@@ -36,6 +38,8 @@ class Source(ABC):
     pixel_aspect = Fraction(1)
     levels: list[Levels] | None = None
     can_prefetch = True
+    has_pictures = True
+    longest_scan = 10_000
 
     def __init__(self, name: str, stem: str, files: list[Path], fps: float) -> None:
         self.name, self.stem, self.files, self.fps = name, stem, files, fps
@@ -45,6 +49,17 @@ class Source(ABC):
     @abstractmethod
     def frames(self, start: int, end: int | None) -> Iterator[Frame]:
         """Yield the frames numbered from `start` up to but not including `end`."""
+
+    def frames_at(self, numbers: Sequence[int]) -> Iterator[Frame]:
+        """Yield the frames that have some rising numbers. A source that can seek does so."""
+        wanted = numbers if isinstance(numbers, range) else set(numbers)
+        frames = self.frames(numbers[0], numbers[-1] + 1) if len(numbers) else ()
+        return (frame for frame in frames if frame.index in wanted)
+
+    def spread_numbers(self, start: int, end: int, count: int) -> list[int]:
+        """Choose up to `count` frames that are spread from `start` to `end`, and quick to reach."""
+        end = min(end, start + self.longest_scan)
+        return sorted({start + (end - 1 - start) * n // max(count - 1, 1) for n in range(count)})
 
     def warn(self, message: str) -> None:
         """Log a warning about this input, once however often the input is read."""

@@ -20,12 +20,12 @@ class ImageSequence(Source):
 
     def __init__(self, name: str, stem: str, files: list[Path], fps: float) -> None:
         super().__init__(name, stem, files, fps)
-        self.length = len(files)
+        self.length = self.longest_scan = len(files)
 
     def frames(self, start: int, end: int | None) -> Iterator[Frame]:
         """Yield a frame for each file. An unusable one repeats the last good picture."""
         last = None
-        for index, path in list(enumerate(self.files))[start:end]:
+        for index, path in enumerate(self.files[start:end], start):
             image = read_image(path)
             if image is None:
                 self.warn(f"frame {index} ({path.name}) is damaged: it cannot be decoded.")
@@ -37,6 +37,12 @@ class ImageSequence(Source):
                 continue
             if last is not None:
                 yield Frame(index, index / self.fps, last, damaged=True)
+
+    def frames_at(self, numbers: Sequence[int]) -> Iterator[Frame]:
+        """Read only the files of those frames."""
+        if isinstance(numbers, range) and numbers.step == 1:
+            return self.frames(numbers.start, numbers.stop)
+        return (frame for number in numbers for frame in self.frames(number, number + 1))
 
     def _samples(self) -> Iterator[Image]:
         images = (read_image(self.files[index]) for index in sample_indices(len(self.files)))

@@ -29,6 +29,7 @@ class PacketIndex:
         pts, dts, durations: In ticks, with NaN where the file gives none.
         shown: False for a packet that an edit list trims, or that only serves as a reference.
         empty: True for a packet too small to be missed if it gives no picture.
+        is_key: True for a packet that can be decoded by itself.
         tick: Seconds in a tick.
         starts_on_key_frame: Whether the first packet can be decoded by itself.
     """
@@ -38,6 +39,7 @@ class PacketIndex:
     durations: Floats
     shown: Mask
     empty: Mask
+    is_key: Mask
     tick: float
     starts_on_key_frame: bool
 
@@ -57,11 +59,13 @@ def index_packets(container: av.container.InputContainer) -> PacketIndex:
             starts_on_key_frame = packet.is_keyframe or is_listed
         # Bit 0 of a VP8 packet marks an inter frame, and bit 4 one that is shown.
         hidden = packet.is_discard or (is_vp8 and bytes(packet)[0] & 0x11 == 0x01)
-        rows.append((packet.pts, packet.dts, packet.duration or None, hidden, packet.size))
-    pts, dts, durations, hiddens, sizes = np.array(rows, float).reshape(-1, 5).T
+        times = packet.pts, packet.dts, packet.duration or None
+        rows.append((*times, hidden, packet.size, packet.is_keyframe))
+    pts, dts, durations, hiddens, sizes, keys = np.array(rows, float).reshape(-1, 6).T
     tick = float(as_fraction(stream.time_base))
+    is_empty = sizes <= _EMPTY_PACKET_BYTES
     return PacketIndex(
-        pts, dts, durations, hiddens == 0, sizes <= _EMPTY_PACKET_BYTES, tick, starts_on_key_frame
+        pts, dts, durations, hiddens == 0, is_empty, keys == 1, tick, starts_on_key_frame
     )
 
 

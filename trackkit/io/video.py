@@ -1,6 +1,6 @@
 """A video file as frames. PyAV gives their pictures, their numbers and their times."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import closing, contextmanager, suppress
 from fractions import Fraction
 from itertools import islice
@@ -18,6 +18,7 @@ from trackkit.io.files import check_file
 from trackkit.io.frame_source import Source
 from trackkit.io.images import check_frame_size
 from trackkit.io.levels import SAMPLED_FRAMES, Levels, as_picture, find_levels, sample_indices
+from trackkit.io.seeking import SeekIndex
 from trackkit.io.timeline import Timeline, index_packets
 from trackkit.types import Frame, Image
 
@@ -28,7 +29,7 @@ _FULL_RANGE = Levels(0.0, 65535.0)
 
 
 class VideoFile(Source):
-    """A video file. Frames are reached by decoding from its start, since seeking is unreliable."""
+    """A video file. `frames` decodes from its start, since seeking is unreliable in some files."""
 
     def __init__(self, path: Path, fallback_fps: float) -> None:
         check_file(path)
@@ -59,6 +60,8 @@ class VideoFile(Source):
             if self.fps > 1.6 * max(mean_rate, 1 / timeline.period):
                 self.fps = 1 / timeline.period
         self._promised = _promised_frames(timeline, duration, self.fps)
+        can_seek = kind == "timed" and not first[0].interlaced_frame and SeekIndex.suits(index)
+        self._seek_index = SeekIndex(path, index) if can_seek else None
         self._stored_size = first[0].width, first[0].height
         self._deep_format = _deep_format(first[0].format)
         self._transpose, self._flip = self._orientation(first[0])
@@ -107,6 +110,23 @@ class VideoFile(Source):
             self.warn(
                 f"truncated or damaged at its end: it stops after {count} of {expected} frames."
             )
+
+    def frames_at(self, numbers: Sequence[int]) -> Iterator[Frame]:
+        """Seek to the frames. From the first whose timestamp is not as expected, decode instead."""
+        reformatter, done = VideoReformatter(), 0
+        if self._seek_index:
+            with closing(self._seek_index.pictures(numbers)) as pictures:
+                for number, picture in zip(numbers, pictures, strict=False):
+                    time, done = float(self._timeline.times[number]), done + 1
+                    yield Frame(number, time, self._convert(picture, reformatter))
+        yield from super().frames_at(numbers[done:])
+
+    def spread_numbers(self, start: int, end: int, count: int) -> list[int]:
+        """Choose among the key frames, if there are nearly enough of them."""
+        keys = self._seek_index.key_frames if self._seek_index else np.zeros(0, int)
+        if 2 * len(keys := keys[(keys >= start) & (keys < end)]) < count + 1:
+            return super().spread_numbers(start, end, count)
+        return np.unique(keys[np.linspace(0, len(keys) - 1, count).astype(int)]).tolist()
 
     def _warn_of_missed(self, first: int, last: int, following: int, is_first: bool) -> None:
         frames = f"frame {first}" if first == last else f"frames {first}-{last}"

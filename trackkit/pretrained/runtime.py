@@ -65,7 +65,9 @@ def _torch_graphs(
     def on_arrays(module: Any) -> Graph:
         def run(*arrays: Array) -> list[Array]:
             with torch.inference_mode():
-                tensors = (torch.tensor(array, dtype=torch.float32, device=device) for array in arrays)
+                tensors = (
+                    torch.tensor(array, dtype=torch.float32, device=device) for array in arrays
+                )
                 return [tensor.cpu().numpy() for tensor in module(*tensors)]
 
         return run

@@ -29,7 +29,11 @@ class Sam2Settings(PretrainedSettings):
         "Lower is slower and more accurate, and 1 is every frame.",
     )
     side: int = Field(
-        224, ge=128, le=1024, multiple_of=32, description="Side of the network's picture, in pixels."
+        224,
+        ge=128,
+        le=1024,
+        multiple_of=32,
+        description="Side of the network's picture, in pixels.",
     )
     memories: int = Field(
         4, ge=2, le=7, description="Frames in the network's memory, with the first."

@@ -55,7 +55,9 @@ class Recall(Graph):
         In both, the prompted frame's is first, and the others follow from the newest to the oldest.
         """
         model, count = self.model, len(memories)
-        place = model.memory_encoder.position_encoding(memories[:1].shape, coarse.device, coarse.dtype)
+        place = model.memory_encoder.position_encoding(
+            memories[:1].shape, coarse.device, coarse.dtype
+        )
         ages = model.memory_temporal_positional_encoding[[-1, *range(count - 1)], 0, 0]
         tokens, positions = (
             values.flatten(2).transpose(1, 2).flatten(0, 1)
@@ -69,7 +71,9 @@ class Recall(Graph):
             torch.cat([phases.sin(), phases.cos()], dim=1)
         )
         parts = pointers.shape[1] // tokens.shape[1]  # A pointer is cut into several tokens.
-        here = model.vision_encoder.neck.position_encoding(coarse.shape, coarse.device, coarse.dtype)
+        here = model.vision_encoder.neck.position_encoding(
+            coarse.shape, coarse.device, coarse.dtype
+        )
         marked = model.memory_attention(
             coarse.flatten(2).permute(2, 0, 1),
             torch.cat([tokens, pointers.reshape(-1, tokens.shape[1])])[:, None],
@@ -98,7 +102,11 @@ class Decode(Graph):
         sparse, dense = model.prompt_encoder(
             prompt[None, None, :, :2], prompt[None, None, :, 2].long(), None, None
         )
-        learned = decoder.obj_score_token.weight, decoder.iou_token.weight, decoder.mask_tokens.weight
+        learned = (
+            decoder.obj_score_token.weight,
+            decoder.iou_token.weight,
+            decoder.mask_tokens.weight,
+        )
         tokens, grid = decoder.transformer(
             point_embeddings=torch.cat([*learned, sparse[0, 0]])[None, None],
             image_embeddings=coarse + dense + is_first * model.no_memory_embedding.view(-1, 1, 1),

@@ -17,5 +17,7 @@ CLICKS = Input(
 MASKS = Input("masks", "Write a mask for every frame, for --config deep.", value_type=bool)
 
 SPECS = [
-    TrackerSpec("deep", f"{__name__}.tracker:DeepTracker", optional=(BOXES, CLICKS, KEYFRAMES, MASKS))
+    TrackerSpec(
+        "deep", f"{__name__}.tracker:DeepTracker", optional=(BOXES, CLICKS, KEYFRAMES, MASKS)
+    )
 ]

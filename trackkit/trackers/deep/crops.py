@@ -61,7 +61,9 @@ class SoftMask:
         """Make the mask of the ellipse that fills a box."""
         pixels = crop[:2] + (np.arange(side)[:, None] + 0.5) / side * crop[2:]
         across, down = np.square((pixels - centres(box)) / (box[2:] / 2)).T
-        return cls((2 * OUTSIDE * (np.hypot(across**0.5, down[:, None] ** 0.5) - 1)).astype("f4"), crop)
+        return cls(
+            (2 * OUTSIDE * (np.hypot(across**0.5, down[:, None] ** 0.5) - 1)).astype("f4"), crop
+        )
 
     @cached_property
     def box(self) -> Floats:

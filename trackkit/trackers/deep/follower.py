@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.random import Generator
 
-from trackkit.geometry.boxes import centres, intersection_area, overlap
+from trackkit.geometry.boxes import intersection_area, overlap
 from trackkit.pretrained.sam2 import Sam2
 from trackkit.state import Stateful
 from trackkit.trackers.deep.carrier import Carrier
@@ -118,7 +118,12 @@ class MaskFollower(Stateful):
             return
         self.presence, self.quality, self.likeness = sighting.presence, sighting.quality, likeness
         self.is_guided = False
-        if not is_good and sighting.presence > _PRESENT and self._rival_is_sure and not self._is_split:
+        if (
+            not is_good
+            and sighting.presence > _PRESENT
+            and self._rival_is_sure
+            and not self._is_split
+        ):
             # The target is there, but its mask has run out into the body or a neighbour.
             sighting = self.segmenter.confine(sighting, self.rival.box)
             is_good = self.is_guided = not sighting.mask.is_empty
@@ -172,7 +177,9 @@ class MaskFollower(Stateful):
         """Believe a mask where it was expected. Elsewhere it may be a look-alike, so ask more."""
         box, presence = sighting.mask.box, sighting.presence
         largest = max(self._crop_size.prod(), self.box[2:].prod(), self.rival.box[2:].prod())
-        has_run_out = box[2:].prod() > _LARGEST_GROWTH * largest and sighting.quality < _FINE_QUALITY
+        has_run_out = (
+            box[2:].prod() > _LARGEST_GROWTH * largest and sighting.quality < _FINE_QUALITY
+        )
         if sighting.mask.is_empty or sighting.quality < _POOR_QUALITY or has_run_out:
             return False
         is_expected = intersection_area(box, self.box) > 0
@@ -207,7 +214,11 @@ class MaskFollower(Stateful):
             self._is_split, self._disjoint_calls, self.has_restarted = False, 0, True
         elif agreement > _SAME_ABOVE * self.segmenter.first_fit and not rival.tracker.hidden_for:
             self._is_split = False
-        elif not self._is_split or overlap(self._second.box, self.box) < _SAME_ABOVE or self._second.tracker.unsure_for:
+        elif (
+            not self._is_split
+            or overlap(self._second.box, self.box) < _SAME_ABOVE
+            or self._second.tracker.unsure_for
+        ):
             self._second.restart(image, self.box)
             self._is_split = True
 

@@ -106,7 +106,9 @@ def mask_box(follower: MaskFollower, margins: Floats) -> Floats:
 
 def first_margins(user: Floats, mask: Floats) -> Floats:
     """Measure how the user's box differs from the first mask's, in sides. A part of that is kept."""
-    return _MARGIN_SHARE * ((user - mask) / np.tile(mask[2:], 2)).clip(-_LARGEST_MARGIN, _LARGEST_MARGIN)
+    return _MARGIN_SHARE * ((user - mask) / np.tile(mask[2:], 2)).clip(
+        -_LARGEST_MARGIN, _LARGEST_MARGIN
+    )
 
 
 def blend(rival: Floats, mask: Floats, share: Floats) -> Floats:
@@ -165,5 +167,7 @@ class Fusion(Stateful):
         box, confidence = blend(rival, mask, share), float(expit(inputs @ weights["confidence"]))
         self.unsure_for = 0 if confidence >= self._tracked_above else self.unsure_for + 1
         walk = _HIDDEN_STEP * np.sqrt(box[2:].prod() * self.unsure_for * (1 - confidence))
-        sd = np.hypot(np.exp(inputs @ weights["sd"]) * error_unit(box[2:]), np.hypot(walk, PIXEL_SD))
+        sd = np.hypot(
+            np.exp(inputs @ weights["sd"]) * error_unit(box[2:]), np.hypot(walk, PIXEL_SD)
+        )
         return Verdict(box, float(share), confidence, sd)

@@ -56,7 +56,9 @@ class MaskPropagator(Stateful):
         crop = moved_like(self._crop, self.box, box)
         picture = grey(picture_of(image, crop, _SIDE))
         sources = _PIXELS + self._flow.calc(picture, self._picture, None)  # type: ignore[call-overload]
-        log_odds = cv2.remap(self._log_odds, sources, None, cv2.INTER_LINEAR, borderValue=(OUTSIDE,))  # type: ignore[call-overload]
+        log_odds = cv2.remap(
+            self._log_odds, sources, None, cv2.INTER_LINEAR, borderValue=(OUTSIDE,)
+        )  # type: ignore[call-overload]
         aligned = cv2.remap(self._picture, sources, None, cv2.INTER_LINEAR)  # type: ignore[call-overload]
         now, before = log_odds > 0, self._log_odds > 0
         self.bending = 1 - (now & before).sum() / max((now | before).sum(), 1)

@@ -46,7 +46,12 @@ class Segmenter(Stateful):
         first_fit: The overlap of the user's box with the box around the network's mask of it.
     """
 
-    state_fields = {"memories": "_memories", "pointers": "_pointers", "count": "_count", "colours": "colours"}
+    state_fields = {
+        "memories": "_memories",
+        "pointers": "_pointers",
+        "count": "_count",
+        "colours": "colours",
+    }
 
     def __init__(self, network: Sam2, image: Image, box: Floats, memories: int) -> None:
         self._network, side = network, network.side
@@ -98,7 +103,9 @@ class Segmenter(Stateful):
         side, around = self._network.side, scaled(box, 1.1)
         masks = {n: SoftMask.of(reading.masks[n], crop, side).near(around) for n in indices}
         best = max(masks, key=lambda n: reading.qualities[n] + weight * overlap(masks[n].box, box))
-        return Sighting(masks[best], reading.presence, float(reading.qualities[best]), reading, best)
+        return Sighting(
+            masks[best], reading.presence, float(reading.qualities[best]), reading, best
+        )
 
     def remember(self, image: Image, sighting: Sighting) -> None:
         """Add a sighting. Each older place in the memory is renewed a third as often."""

@@ -11,7 +11,7 @@ class DeepSettings(Settings):
     """The config keys of `tracker: deep`. Those under `carrier` are the default tracker's."""
 
     tracked_above: float = Field(
-        0.9, ge=0, le=1, description="Confidence from which the status is `tracked`."
+        0.93, ge=0, le=1, description="Confidence from which the status is `tracked`."
     )
     lost_after: int = Field(
         30, ge=0, description="Frames not `tracked` after which `occluded` becomes `lost`."

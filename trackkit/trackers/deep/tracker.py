@@ -100,14 +100,18 @@ class DeepTracker(MultiBoxTracker):
             )
         super().check(settings, inputs)
         if inputs.get("masks") and count > _MOST_MASKS:
-            raise CallError(f"{option('masks')} holds up to {_MOST_MASKS} targets, and not {count}.")
+            raise CallError(
+                f"{option('masks')} holds up to {_MOST_MASKS} targets, and not {count}."
+            )
         check_extra("deep")
 
     @classmethod
     def _given_boxes(cls, frame: Frame, setup: Setup) -> Sequence[Box]:
         boxes = list(super()._given_boxes(frame, setup))
         for point in setup.inputs.get("clicks", ()):
-            boxes.append(clicked_box(setup.settings.network, frame.image, point, setup.footage.name))
+            boxes.append(
+                clicked_box(setup.settings.network, frame.image, point, setup.footage.name)
+            )
             message = "%s: the click at %g,%g gives the box %s."
             log.info(message, setup.footage.name, *point, boxes[-1])
         return boxes

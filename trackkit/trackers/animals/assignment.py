@@ -1,0 +1,79 @@
+"""Deciding which body each track is in. A body may hold several, and a track may be in none.
+
+Costs are negative log probabilities.
+"""
+
+import numpy as np
+from scipy.optimize import linear_sum_assignment
+
+from trackkit.observe.bodies import AREA, Bodies, distances_to
+from trackkit.types import Floats, Indices, Mask
+
+_MISSING = 16.0
+_SHARING = 3.0  # The cost of sharing a body that is large enough.
+_FULL = 0.85  # The share of its animals' areas that a clump has when they only touch.
+_TOO_SMALL = 25.0  # The cost of a clump's shortfall from that.
+_IMPOSSIBLE = 1e6
+
+
+def _motion_cost(distances: Floats, sds: Floats) -> Floats:
+    return 3 * np.log1p(np.square(distances / sds[:, None]) / 2)
+
+
+def assign(
+    predicted: Floats,
+    sds: Floats,
+    unsure_for: Floats,
+    shapes: Floats,
+    bodies: Bodies,
+    allowed: Mask,
+) -> tuple[Indices, Floats]:
+    """Give each of N tracks one of M bodies.
+
+    Args:
+        predicted: (N, 2) where each is expected.
+        sds: (N,) the sd of its step.
+        unsure_for: (N,) the frames for which it has had no body large enough, in which it may have
+            got farther.
+        shapes: (N, 3) its length, width and area.
+        bodies: Those of the frame.
+        allowed: (N, M) whether the body is in the track's arena.
+
+    Returns:
+        The (N,) index of each one's body or -1, and the (N, M) cost of having a body to itself.
+    """
+    values, count, lengths = bodies.values, len(predicted), shapes[:, :1]
+    ratios, wide = values[:, AREA] / shapes[:, 2:], sds * (1 + unsure_for / 2)
+    to_middle = np.linalg.norm(predicted[:, None] - values[:, :2], axis=2)
+    to_edge = distances_to(predicted, 1.0 * shapes[:, 0], *bodies[:3])
+    distances = np.where(ratios > 1.4, np.minimum(to_middle, to_edge + 0.1 * lengths), to_middle)
+    logs = np.log(ratios)
+    mismatch = 3 * np.maximum(-logs - 0.2, 0) + np.maximum(logs - 0.3, 0)
+    alone = _motion_cost(distances, wide) + mismatch + _IMPOSSIBLE * ~allowed
+    # A body has a further place for each further track that is near it.
+    is_near = allowed & (to_edge < lengths + 3 * sds[:, None])
+    room = np.maximum(is_near.sum(axis=0), np.round((ratios * allowed).max(axis=0, initial=0)))
+    places = np.clip(room - 1, 0, np.maximum(allowed.sum(axis=0) - 1, 0)).astype(int)
+    owners = np.repeat(np.arange(len(values)), places)
+    ranks = np.arange(len(owners)) - np.repeat(np.cumsum(places) - places, places) + 2
+    shortfall = np.maximum(_FULL - ratios[:, owners] / ranks, 0)
+    by_motion = np.where(
+        shortfall > 0, *(_motion_cost(to_edge[:, owners], sd) for sd in (sds, wide))
+    )
+    shared = _SHARING + _TOO_SMALL * shortfall + by_motion + _IMPOSSIBLE * ~allowed[:, owners]
+    chosen = linear_sum_assignment(np.hstack([alone, shared, np.full((count, count), _MISSING)]))[1]
+    return np.r_[np.arange(len(values)), owners, np.full(count, -1)][chosen], alone
+
+
+def first_assignment(areas: Floats, bodies: Bodies, allowed: Mask) -> Indices:
+    """Deal N tracks out to the bodies by area alone, the largest first. Those left over get -1."""
+    left, chosen = bodies.values[:, AREA].copy(), np.full(len(areas), -1)
+    for track in np.argsort(-areas, kind="stable"):
+        shares = left * allowed[track] / areas[track]
+        # A body with no track yet comes before what is left over of a clump.
+        is_free = left == bodies.values[:, AREA]
+        scores = np.minimum(shares, 1 / np.maximum(shares, 1e-9) ** 0.1) * np.where(is_free, 1.5, 1)
+        if scores.max(initial=0) > 0.2:
+            chosen[track] = scores.argmax()
+            left[chosen[track]] = max(left[chosen[track]] - 0.9 * areas[track], 0)
+    return chosen

@@ -1,0 +1,69 @@
+"""The contrast of a frame against a fixed picture of the empty arena, and the bodies in it."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import cv2
+import numpy as np
+
+from trackkit.observe.bodies import PEAK, Bodies, find_bodies
+from trackkit.types import Image
+
+_GAIN_UNIT = 64
+_LEAST_PEAK = 1.35  # In thresholds. Noise and shadows just reach the threshold, and no more.
+
+
+@dataclass(frozen=True, eq=False)
+class Foreground:
+    """How animals are told from the ground, in grey pictures of one size.
+
+    Attributes:
+        background: The arena without its animals.
+        polarity: `dark`, `bright` or `both`.
+        arenas: Each pixel's arena, from 1, or 0 outside them all.
+    """
+
+    background: Image
+    polarity: str
+    arenas: Image
+
+    @cached_property
+    def _gain(self) -> Image:
+        """A dark animal takes away a share of the light, so it counts for more in the shade."""
+        gain = np.ones(self.background.shape, np.float32)
+        if self.polarity == "dark":
+            usual = float(
+                np.median(self.background[::4, ::4][self.arenas[::4, ::4] > 0].tolist() or 0)
+            )
+            gain = ((usual + 1) / (cv2.blur(self.background, (5, 5)) + np.float32(1))).clip(0.8, 2)
+        return (_GAIN_UNIT * gain * (self.arenas > 0)).astype(np.uint8)
+
+    def contrast(self, picture: Image) -> Image:
+        """Return how far each pixel differs from the ground, allowing for a change of exposure."""
+        stride, background = max(min(picture.shape) // 24, 1), self.background
+        ours, theirs = (image[::stride, ::stride].ravel() + 8.0 for image in (picture, background))
+        exposure = float(np.partition(ours / theirs, len(ours) // 2)[len(ours) // 2])
+        if abs(exposure - 1) > 0.015:
+            background = cv2.convertScaleAbs(
+                background, alpha=exposure, beta=8 * max(exposure - 1, 0)
+            )
+        if self.polarity == "both":
+            difference = cv2.absdiff(picture, background)
+        else:
+            pair = (background, picture) if self.polarity == "dark" else (picture, background)
+            difference = cv2.subtract(*pair)
+        return cv2.multiply(difference, self._gain, scale=1 / _GAIN_UNIT)
+
+    def bodies(self, picture: Image, threshold: float, least_area: float) -> tuple[Bodies, Image]:
+        """Return the bodies in a picture, and its contrast."""
+        contrast = self.contrast(picture)
+        found = find_bodies(contrast, threshold, least_area)
+        return found.where(found.values[:, PEAK] >= min(_LEAST_PEAK * threshold, 255)), contrast
+
+    def arenas_of(self, bodies: Bodies) -> Image:
+        """Return the (M,) number of each body's arena, from 0."""
+        columns, rows = bodies.values[:, :2].astype(int).T
+        numbers = self.arenas[rows, columns]
+        for index in np.flatnonzero(numbers == 0):  # A bent body's middle may be outside.
+            numbers[index] = self.arenas[bodies.pixels(index)][0]
+        return numbers - 1

@@ -1,0 +1,123 @@
+"""Deciding who is who after a crossing, by each animal's looks before it and after it."""
+
+import numpy as np
+from scipy.optimize import linear_sum_assignment
+from scipy.sparse.csgraph import connected_components
+from scipy.special import expit
+
+from trackkit.state import Stateful
+from trackkit.trackers.animals.tracks import ALONE, LOOKS
+from trackkit.types import Array, Floats, Indices
+
+_RECENT_RATE, _SLOWEST_RATE = 0.1, 1 / 600
+_LEAST_SD = 0.015  # Of any of the looks, most of which are logs.
+_KNOWN_AFTER = 25  # Frames alone, after which an animal's looks count in full.
+_TAIL = 6.0  # The degrees of freedom of Student's t.
+_NEGLIGIBLE = 1e-4
+
+
+class Identities(Stateful):
+    """Gives each track an id, one frame at a time, with later frames in view.
+
+    Attributes:
+        ids: (N,) each track's id. They are a permutation of the tracks' numbers.
+        doubts: (N,) the probability, by track, that its id changed at a recent crossing.
+    """
+
+    state_fields = {
+        "ids": "ids",
+        "doubts": "doubts",
+        "swaps": "_swaps",
+        "means": "_means",
+        "recent": "_recent",
+        "frames": "_frames",
+        "covariance": "_covariance",
+        "samples": "_samples",
+    }
+
+    def __init__(self, count: int, weight: float, fading: float) -> None:
+        """Start with no looks. `weight` is that of the looks, and `fading` that of a doubt in a frame."""
+        self._weight, self._fading = weight, fading
+        self.ids, self.doubts, self._swaps = (
+            np.arange(count),
+            np.zeros(count),
+            np.zeros((count, count)),
+        )
+        self._means, self._recent = np.zeros((2, count, LOOKS))
+        self._frames, self._covariance, self._samples = (
+            np.zeros(count),
+            0.05**2 * np.eye(LOOKS),
+            20.0,
+        )
+
+    @property
+    def pending(self) -> Floats:
+        """The (N,) probability that each track has changed places in a crossing that is not over."""
+        return (1 - np.exp(-2 * self._swaps.sum(axis=1))) / 2
+
+    def update(self, history: Array, slots: Indices) -> None:
+        """Decide the frame `history[slots[0]]`. The other slots are the frames after it, in order."""
+        rows = history[slots[0]]
+        self.doubts = self.doubts * self._fading
+        if len(crossing := np.flatnonzero(rows["swap"])):
+            added = np.zeros_like(self._swaps)
+            added[crossing, rows["partner"][crossing]] = rows["swap"][crossing]
+            self._swaps += np.maximum(added, added.T)
+        is_clear = (rows["state"] == ALONE) & (rows["swap"] == 0)
+        is_due = is_clear & self._swaps.any(axis=1)
+        if is_due.any():
+            groups = connected_components(self._swaps > 0, directed=False)[1]
+            for group in np.unique(groups[is_due]):
+                self._resolve(np.flatnonzero(groups == group), is_due, history, slots)
+        self._learn(rows, np.flatnonzero(is_clear))
+
+    def _resolve(self, tracks: Indices, is_due: Array, history: Array, slots: Indices) -> None:
+        """Share the ids of the tracks of one crossing among them again, as some of them leave it."""
+        swaps, ids, due = self._swaps[np.ix_(tracks, tracks)], self.ids[tracks], is_due[tracks]
+        # Swaps are a random walk over the tracks, whose transition is the exponential of its rates.
+        values, vectors = np.linalg.eigh(swaps - np.diag(swaps.sum(axis=1)))
+        scores = np.log(np.maximum(vectors * np.exp(values) @ vectors.T, _NEGLIGIBLE**2)) / 2
+        for row, track in enumerate(tracks):
+            scores[row] += self._looks_scores(history[slots, track], ids)
+        chosen = linear_sum_assignment(scores, maximize=True)[1]
+        scores = scores[:, chosen]
+        own = np.diag(scores)
+        margins = scores + scores.T - own - own[:, None] - np.diag(np.full(len(own), np.inf))
+        self.ids[tracks] = ids[chosen]
+        self.doubts[tracks] = np.maximum(self.doubts[tracks], due * expit(margins.max(axis=1)))
+        # Two that stay may have swapped by way of one that leaves.
+        through = np.minimum(swaps[:, due][:, None], swaps[:, due]).sum(axis=2) * (
+            1 - np.eye(len(due))
+        )
+        self._swaps[np.ix_(tracks, tracks)] = (swaps + through / 2) * np.outer(~due, ~due)
+
+    def _looks_scores(self, future: Array, ids: Indices) -> Floats:
+        """Return the log likelihood of each id, from a track's next stretch alone."""
+        is_alone = future["state"] == ALONE
+        start = int(is_alone.argmax())
+        is_over = np.cumsum(future["swap"][start + 1 :]) > 0.1
+        looks = future["looks"][start : start + 1 + np.sum(~is_over)]
+        if not len(looks := looks[is_alone[start : start + len(looks)]]):
+            return np.zeros(len(ids))
+        covariance = self._covariance * (0.7 + 4 / len(looks)) + _LEAST_SD**2 * np.eye(LOOKS)
+        residuals = np.median(looks, axis=0) - self._means[ids]
+        distances = np.sum(residuals * np.linalg.solve(covariance, residuals.T).T, axis=1)
+        scores = -(_TAIL + LOOKS) / 2 * np.log1p(distances / _TAIL)
+        # An id that has not yet been seen alone fits anything moderately.
+        known, neutral = (
+            np.minimum(self._frames[ids] / _KNOWN_AFTER, 1) ** 0.5,
+            -(_TAIL + LOOKS) / 2,
+        )
+        return self._weight * known * (scores - neutral) * (0.5 if start else 1)
+
+    def _learn(self, rows: Array, tracks: Indices) -> None:
+        """Learn each id's mean looks, and how far the looks of a few frames stray from such a mean."""
+        ids, looks = self.ids[tracks], rows["looks"][tracks]
+        self._frames[ids] += 1
+        rates = 1 / self._frames[ids, None]
+        self._recent[ids] += np.maximum(rates, _RECENT_RATE) * (looks - self._recent[ids])
+        self._means[ids] += np.maximum(rates, _SLOWEST_RATE) * (looks - self._means[ids])
+        residuals = (self._recent - self._means)[ids[self._frames[ids] > 1 / _RECENT_RATE]]
+        self._samples = min(self._samples + len(residuals), 1000.0 * len(self.ids))
+        change = residuals.T @ residuals - len(residuals) * self._covariance
+        self._covariance = self._covariance + change / self._samples

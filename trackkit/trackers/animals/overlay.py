@@ -1,0 +1,59 @@
+"""Drawing animals and spots: an ellipse for each, with its head, its trail and its id."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from trackkit.geometry.regions import Layout
+from trackkit.render import drawing
+from trackkit.render.overlay import BoxOverlay, OverlaySettings
+from trackkit.types import Estimate, Floats, Frame, Image
+
+COLUMNS = ("cx", "cy", "heading", "length", "width", "area")
+_CIRCLE = np.exp(2j * np.pi * np.linspace(0, 1, 21))
+_ARENA_COLOUR, _ZONE_COLOUR = (255, 190, 60), (170, 170, 170)
+_MOST_LABELS = 100
+
+
+def ellipse(centre: Floats, angle: float, length: float, width: float) -> Floats:
+    """Return the (K, 2) outline of an ellipse, from its front. The angle is in radians."""
+    points = (_CIRCLE.real * length + 1j * _CIRCLE.imag * width) / 2 * np.exp(1j * angle)
+    return np.column_stack([points.real, points.imag]) + centre
+
+
+def draw_layout(canvas: Image, layout: Layout, unit: float) -> None:
+    """Draw the outline of each arena and each zone."""
+    for regions, colour in ((layout.zones, _ZONE_COLOUR), (layout.arenas, _ARENA_COLOUR)):
+        outlines = [np.vstack([own.outline, own.outline[:1]]) for own in regions.values()]
+        drawing.draw_lines(canvas, outlines, colour, unit)
+
+
+class BodyOverlay(BoxOverlay):
+    """Draws the arenas and zones, and each body in place of its box."""
+
+    def __init__(self, settings: OverlaySettings, layout: Layout, has_heads: bool) -> None:
+        super().__init__(settings, crowded=True)
+        self._layout, self._has_heads, self._is_labelled = layout, has_heads, settings.labels
+
+    def draw(self, frame: Frame, estimates: Sequence[Estimate]) -> Image:
+        """Return a copy of the frame's image with all that drawn on it."""
+        self._is_labelled = self.settings.labels and len(estimates) <= _MOST_LABELS
+        canvas = super().draw(frame, estimates)
+        draw_layout(canvas, self._layout, drawing.line_unit(canvas, crowded=True))
+        return canvas
+
+    def _draw_target(self, canvas: Image, estimate: Estimate, unit: float) -> None:
+        own, trail = drawing.track_colour(estimate.track), self._trails[estimate.track]
+        colour, extras = drawing.STATUS_COLOURS.get(estimate.status, own), estimate.extras
+        # A spot's `cx` and `cy` may be free of drift, and so not where it is in the picture.
+        centre = (extras["cx"], extras["cy"]) if self._has_heads else estimate.box.centre
+        trail.append(centre)
+        thin = min(unit, max(extras["width"] / 5, 0.7))
+        drawing.draw_trail(canvas, np.array(trail), own, 0.7 * thin)
+        sides = extras["length"] + 2 * thin, extras["width"] + 2 * thin
+        outline = ellipse(np.array(centre), np.radians(extras["heading"]), *sides)
+        drawing.draw_lines(canvas, [outline], colour, thin)
+        if self._has_heads:
+            drawing.draw_dot(canvas, outline[0], colour, 0.8 * thin, estimate.status == "tracked")
+        if self._is_labelled:
+            drawing.draw_label(canvas, str(estimate.track), estimate.box, own, 0.8 * unit)

@@ -1,0 +1,71 @@
+"""The grey pictures from which a scene is learned: samples of the video, or the empty arena."""
+
+from itertools import islice
+from pathlib import Path
+from typing import Any
+
+import cv2
+import numpy as np
+
+from trackkit.errors import TrackkitError
+from trackkit.io.levels import as_picture
+from trackkit.io.sequences import check_array
+from trackkit.io.sources import open_source
+from trackkit.observe.bodies import ranked_levels
+from trackkit.observe.patches import grey
+from trackkit.trackers.protocol import Setup
+from trackkit.types import Frame, Image
+
+_BUDGET_BYTES = 160 * 2**20
+_EMPTY_FRAMES = 9
+
+
+def sample_pictures(first: Frame, setup: Setup, count: int) -> list[Image]:
+    """Return up to `count` grey pictures from the whole run, or the first if it cannot be reread."""
+    footage, pictures = setup.footage, []
+    if footage.is_rereadable:
+        count = max(min(count, _BUDGET_BYTES // first.image[..., 0].size), 5)
+        end = min(footage.length or first.index + 1000, setup.end or 10**18)
+        frames = footage.frames_at(footage.spread_numbers(first.index, end, count))
+        pictures = [grey(frame.image) for frame in frames if not frame.damaged]
+    return pictures or [grey(first.image)]
+
+
+def shrunk(picture: Image, step: int) -> Image:
+    """Average each square of `step` pixels. What is left over at two edges is dropped."""
+    if step == 1:
+        return picture
+    height, width = (max(side // step, 1) for side in picture.shape[:2])
+    whole = picture[: height * step, : width * step]
+    if step % 2 == 0 and step > 2 and min(picture.shape[:2]) >= step:  # Halving is much faster.
+        return shrunk(shrunk(whole, 2), step // 2)
+    return cv2.resize(whole, (width, height), interpolation=cv2.INTER_AREA)
+
+
+def arena_labels(setup: Setup, picture: Image, step: int) -> Image:
+    """Draw the run's arenas for a picture that was shrunk by `step`, and refuse one that is not in it."""
+    from trackkit.geometry.regions import Layout
+
+    layout = setup.inputs.get("arena", Layout())
+    labels = layout.labels(*picture.shape[:2], step)
+    sizes = np.bincount(labels.ravel(), minlength=len(layout.arenas) + 1)[1:]
+    for name, size in zip(layout.arenas, sizes, strict=False):
+        if not size:
+            raise TrackkitError(
+                f"{setup.inputs.source_of('arena')}: the arena '{name}' is outside the picture of "
+                f"{setup.footage.name}, or under another arena. Draw it with `trackkit pick`."
+            )
+    return labels
+
+
+def read_empty(path: Path) -> Image:
+    """Read a picture of the empty arena, or the median of a video's first frames."""
+    frames = islice(open_source(path, 30).frames(0, None), _EMPTY_FRAMES)
+    if not (pictures := [grey(frame.image) for frame in frames]):
+        raise TrackkitError(f"{path}: no picture in it can be decoded.")
+    return ranked_levels(pictures, [len(pictures) // 2])[0]
+
+
+def as_empty(given: Any) -> Image:
+    """Check an array as a picture, and return it in grey."""
+    return grey(as_picture(check_array(given, 0)))

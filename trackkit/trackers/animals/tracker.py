@@ -1,0 +1,200 @@
+"""The `animals` tracker: a fixed number of animals before a fixed camera."""
+
+from typing import Any, Self
+
+import cv2
+import numpy as np
+
+from trackkit.errors import counted, option
+from trackkit.geometry.regions import Layout
+from trackkit.observe.bodies import ANGLE, AREA, LENGTH, Bodies, X, Y
+from trackkit.observe.patches import grey
+from trackkit.render import drawing
+from trackkit.render.overlay import Overlay
+from trackkit.trackers.animals.heading import Headings
+from trackkit.trackers.animals.identity import Identities
+from trackkit.trackers.animals.overlay import COLUMNS, BodyOverlay, draw_layout
+from trackkit.trackers.animals.sampling import shrunk
+from trackkit.trackers.animals.scene import survey
+from trackkit.trackers.animals.settings import AnimalsSettings
+from trackkit.trackers.animals.tracks import ALONE, MERGED, MISSING, ROW, Tracks
+from trackkit.trackers.protocol import InputValues, Setup, Tracker
+from trackkit.types import Array, Box, Estimate, Floats, Frame, Image, Indices, Status
+
+_LEAST_LAG, _MOST_LAG = 30, 300
+_LEAST_AREA = 0.15  # Of the smallest animal's.
+_DOUBT_SECONDS = 2.0  # The time in which a doubt about an id fades to a third.
+_LONGEST_HIDDEN = 1.0  # Seconds.
+_JUDGED_FRAMES = 100
+_STATUSES: tuple[Status, ...] = ("tracked", "occluded", "lost")
+_CONFIDENCE = np.array([1, 0.7, 0.2])  # By a row's state, before any doubt about its id.
+_TINT_POINTS = np.array([-0.2, -0.1, 0, 0.1, 0.2])  # Along the body, in lengths.
+
+
+class AnimalsTracker(Tracker):
+    """Follows the bodies at once, and decides their ids and headings `lag` frames later."""
+
+    settings_type = AnimalsSettings
+    columns = COLUMNS
+    state_fields = {
+        "tracks": "_tracks",
+        "identities": "_identities",
+        "headings": "_headings",
+        "history": "_history",
+        "newest": "_newest",
+        "decided": "_decided",
+        "last_seen": "_last_seen",
+        "output": "_output",
+        "miscounts": "_miscounts",
+    }
+
+    @classmethod
+    def overlay(cls, settings: Any, inputs: InputValues) -> Overlay:
+        """Draw each body with its head, and the arenas and zones."""
+        return BodyOverlay(settings.overlay, inputs.get("arena", Layout()), has_heads=True)
+
+    @classmethod
+    def start(cls, frame: Frame, setup: Setup) -> Self:
+        """Survey the video, and take in its first frame."""
+        tracker = cls(frame, setup)
+        tracker.update(frame)
+        return tracker
+
+    def __init__(self, first: Frame, setup: Setup) -> None:
+        settings, fps, self._setup = setup.settings, setup.footage.fps, setup
+        self._scene = survey(first, setup)
+        count = len(self._scene.areas)
+        self.lag = min(max(round(settings.lag * fps), _LEAST_LAG * bool(settings.lag)), _MOST_LAG)
+        self._tracks = Tracks(self._scene, settings, np.random.default_rng(setup.seed))
+        fading = np.exp(-1 / max(_DOUBT_SECONDS * fps, 10))
+        self._identities = Identities(count, settings.appearance, fading)
+        self._headings, self._history = Headings(count), np.zeros((self.lag + 1, count), ROW)
+        self._first, self._newest, self._decided = first.index, first.index - 1, first.index - 1
+        self._last_seen, self._output = np.full(count, -1), np.zeros((count, 13))
+        self._miscounts = np.zeros(2)
+        end = min(setup.footage.length or 10**18, setup.end or 10**18)
+        self._judged_frames = min(_JUDGED_FRAMES, end - first.index)
+
+    def _bodies(self, frame: Frame) -> tuple[Bodies, Image]:
+        scene = self._scene
+        picture = (
+            scene.foreground.background if frame.damaged else shrunk(grey(frame.image), scene.step)
+        )
+        least = max(_LEAST_AREA * scene.areas.min(), 2)
+        bodies, contrast = scene.foreground.bodies(picture, scene.threshold, least)
+        # A flash, a hand or a blank frame is no animal.
+        return bodies.where(bodies.values[:, AREA] < 4 * scene.areas.sum()), contrast
+
+    def update(self, frame: Frame) -> None:
+        """Follow the bodies into the next frame, and decide the one `lag` frames before it."""
+        bodies, contrast = self._bodies(frame)
+        self._tracks.update(bodies, contrast, self._tints(frame.image, bodies))
+        self._newest = frame.index
+        self._history[frame.index % len(self._history)] = self._tracks.rows
+        self._headings.learn(self._tracks.rows)
+        self._decide_up_to(frame.index - self.lag)
+        self._check_count()
+
+    def _tints(self, image: Image, bodies: Bodies) -> Floats:
+        """Return the (M, 2) logs of red and of blue over green, along each body's axis."""
+        values, step = bodies.values[..., None], self._scene.step
+        along, angles = _TINT_POINTS * values[:, LENGTH], values[:, ANGLE]
+        columns = (
+            (step * (values[:, X] + along * np.cos(angles))).astype(int).clip(0, image.shape[1] - 1)
+        )
+        rows = (
+            (step * (values[:, Y] + along * np.sin(angles))).astype(int).clip(0, image.shape[0] - 1)
+        )
+        levels = np.log(image[rows, columns].mean(axis=1) + 20)
+        return levels[:, ::2] - levels[:, 1:2]
+
+    def _check_count(self) -> None:
+        """Warn if, over a stretch of frames, there are mostly more bodies than tracks, or fewer."""
+        count, tracks = len(self._output), self._tracks
+        self._miscounts = self._miscounts + (tracks.unclaimed, tracks.crowded)
+        if (self._newest - self._first + 1) % self._judged_frames:
+            return
+        (extra, lacking), self._miscounts = self._miscounts / self._judged_frames, np.zeros(2)
+        least, check = max(0.7, 0.25 * count), "`trackkit preview` shows what is found."
+        if extra > least:
+            self._setup.footage.warn(
+                f"there are often more bodies than the {counted(count, 'animal')}. Check "
+                f"{option('count')}. If they are reflections or things outside the arena, give "
+                f"{option('arena')} or raise `threshold`. {check}"
+            )
+        if lacking > least:
+            self._setup.footage.warn(
+                f"there are often fewer bodies than the {counted(count, 'animal')}. Check "
+                f"{option('count')}. If some are faint, lower `threshold`, and if some never move, "
+                f"set `foreground: contrast` or give {option('empty')}. {check}"
+            )
+
+    def _decide_up_to(self, last: int) -> None:
+        for index in range(self._decided + 1, last + 1):
+            slots = np.arange(index, self._newest + 1) % len(self._history)
+            self._identities.update(self._history, slots)
+            rows, identities = self._history[slots[0]].copy(), self._identities
+            angles = np.degrees(self._headings.decide(self._history, slots))
+            statuses = np.minimum(rows["state"], 1)
+            for track in np.flatnonzero(rows["state"] == MISSING):
+                statuses[track] = self._bridge(rows, track, slots, index)
+            self._last_seen[rows["state"] != MISSING] = index
+            confidence = (
+                _CONFIDENCE[rows["state"]] * (1 - identities.doubts) * (1 - identities.pending)
+            )
+            step = self._scene.step
+            self._output[identities.ids] = np.column_stack(
+                [
+                    *(statuses, confidence * (statuses < 2), step * rows["box"], step * rows["sd"]),
+                    *(step * rows["position"], (angles + 180) % 360 - 180),
+                    rows["shape"] * (step, step, step**2),
+                ]
+            )
+            self._decided = index
+
+    def _bridge(self, rows: Array, track: int, slots: Indices, index: int) -> int:
+        """Move a missing track towards where it is next seen, and return its status's number."""
+        future, before = self._history[slots, track], self._last_seen[track]
+        if not (until := int(np.isin(future["state"], (ALONE, MERGED)).argmax())):
+            return 2
+        share = 1 if before < 0 else (index - before) / (index + until - before)
+        step = share * (future["position"][until] - rows["position"][track])
+        rows["position"][track] += step
+        rows["box"][track, :2] += step
+        is_brief = (
+            index + until - max(before, self._first)
+            <= _LONGEST_HIDDEN * self._setup.footage.fps + 1
+        )
+        return 1 if is_brief else 2
+
+    def estimates(self, frame: Frame) -> list[Estimate]:
+        """Return one estimate for each id."""
+        self._decide_up_to(frame.index)
+        return [
+            Estimate(
+                *(frame.index, frame.time, track, _STATUSES[int(row[0])], row[1], Box(*row[2:6])),
+                *(row[6], row[6], dict(zip(COLUMNS, row[7:], strict=True))),
+            )
+            for track, row in enumerate(self._output.tolist())
+        ]
+
+    def draw_detections(self, frame: Frame) -> tuple[Image, str]:
+        """Outline the bodies that are found in any frame."""
+        bodies, canvas = self._bodies(frame)[0], frame.image.copy()
+        mask = np.zeros(canvas.shape[:2], bool)
+        found = cv2.resize(
+            np.isin(bodies.labels, bodies.numbers).view("u1"),
+            None,
+            None,
+            *[self._scene.step] * 2,
+            cv2.INTER_NEAREST,
+        )
+        mask[: found.shape[0], : found.shape[1]] = found
+        unit = drawing.line_unit(canvas)
+        drawing.draw_mask(canvas, mask, drawing.track_colour(0), unit)
+        draw_layout(canvas, self._setup.inputs.get("arena", Layout()), unit)
+        return canvas, f"{len(bodies.numbers)} found, for {counted(len(self._output), 'animal')}"
+
+    def explain_no_target(self) -> str:
+        """Say what to check when no animal was ever alone."""
+        return f"No body was ever one animal. Check {option('count')}, and see `trackkit preview`."

@@ -1,0 +1,211 @@
+"""Following N bodies from frame to frame by motion and size. Who is who is decided later.
+
+Lengths are in the pixels of the shrunk picture, and times in frames.
+"""
+
+import numpy as np
+from numpy.random import Generator
+from scipy.special import expit
+
+from trackkit.observe import bodies as body
+from trackkit.observe.bodies import Bodies
+from trackkit.state import Stateful
+from trackkit.trackers.animals.assignment import assign, first_assignment
+from trackkit.trackers.animals.parting import Clump, Parter
+from trackkit.trackers.animals.scene import Scene
+from trackkit.trackers.animals.settings import AnimalsSettings
+from trackkit.types import Array, Floats, Image, Indices
+
+ALONE, MERGED, MISSING = 0, 1, 2
+LOOKS = 10
+ROW = np.dtype(
+    [
+        ("state", "i1"),  # ALONE, MERGED or MISSING.
+        ("position", "f8", 2),
+        ("sd", "f8"),
+        ("angle", "f8"),  # Of the axis, in radians. It runs on smoothly, and may point to the tail.
+        ("shape", "f8", 3),  # The length, width and area.
+        ("box", "f8", 4),
+        ("looks", "f8", LOOKS),
+        ("asymmetry", "f8", 2),  # Along the axis: the body's `SKEW` and `OFFSET`.
+        ("advance", "f8"),  # The step along the axis, in lengths.
+        ("flip", "f8"),  # The probability that head and tail changed ends in this frame.
+        ("partner", "i4"),  # The track that it is likeliest to have changed places with.
+        ("swap", "f8"),  # The probability of that.
+    ]
+)
+"""What one frame shows of one track."""
+
+_PERSISTENCE = 0.75  # The share of its last step that an animal is expected to take again.
+_LEAST_STEP_SD = 0.12  # In lengths.
+_SHAPE_RATE = 0.08
+_SWAP_WHEN_COVERED = 0.12  # The probability of a swap in a frame in which two centres coincide.
+
+
+class Tracks(Stateful):
+    """Holds each track's last row, usual shape, velocity and particles.
+
+    Attributes:
+        rows: (N,) the latest `ROW`s.
+        unclaimed: The number of bodies of an animal's size that no track is in.
+        crowded: The number of tracks that have no body, or too small a share of one.
+    """
+
+    state_fields = {
+        "rows": "rows",
+        "shapes": "_shapes",
+        "velocities": "_velocities",
+        "step_variances": "_step_variances",
+        "unsure_for": "_unsure_for",
+        "particles": "_particles",
+        "is_new": "_is_new",
+        "rng": "_rng",
+    }
+
+    def __init__(self, scene: Scene, settings: AnimalsSettings, rng: Generator) -> None:
+        self._scene, self._rng, self._parter = scene, rng, Parter(settings, rng)
+        count, sides = len(scene.areas), np.sqrt(scene.areas)
+        self._shapes = np.column_stack(
+            [scene.elongation * sides, scene.thinness * sides, scene.areas]
+        )
+        self.rows: Array = np.zeros(count, ROW)
+        self.rows["state"], self.rows["shape"] = MISSING, self._shapes
+        for arena in np.unique(scene.arenas):  # Until it is seen, an animal is in the middle.
+            pixels = np.argwhere(scene.foreground.arenas[::2, ::2] == arena + 1)
+            self.rows["position"][scene.arenas == arena] = (
+                2 * pixels.sum(axis=0)[::-1] / max(len(pixels), 1)
+            )
+        self._velocities, self._unsure_for = np.zeros((count, 2)), np.full(count, 1000.0)
+        self._step_variances = (0.2 * self._shapes[:, 0]) ** 2
+        self._particles, self._is_new = np.zeros((count, settings.particles, 4)), True
+        self.unclaimed = self.crowded = 0
+
+    def update(self, bodies: Bodies, contrast: Image, colours: Floats) -> None:
+        """Take in a frame's bodies, its contrast, and the (M, 2) tints of the bodies."""
+        last, shapes, scene = self.rows, self._shapes, self._scene
+        predicted = last["position"] + _PERSISTENCE * self._velocities
+        sds = np.sqrt((_LEAST_STEP_SD * shapes[:, 0]) ** 2 + self._step_variances)
+        allowed = scene.arenas[:, None] == scene.foreground.arenas_of(bodies)
+        chosen, costs = assign(predicted, sds, self._unsure_for, shapes, bodies, allowed)
+        if self._is_new:
+            chosen = first_assignment(shapes[:, 2], bodies, allowed)
+        loads = np.bincount(chosen + 1, minlength=len(bodies.numbers) + 1)
+        rows = self.rows = last.copy()
+        rows["state"] = np.where(
+            chosen < 0, MISSING, np.where(loads[chosen + 1] > 1, MERGED, ALONE)
+        )
+        rows["shape"], rows["asymmetry"], rows["swap"], rows["flip"] = shapes, 0, 0, 0.04
+        rows["sd"] = np.minimum(sds * np.sqrt(1 + self._unsure_for), max(contrast.shape) / 2)
+        self._unsure_for = self._unsure_for + 1
+        alone = np.flatnonzero(rows["state"] == ALONE)
+        self._take_alone(alone, bodies.where(chosen[alone]), colours[chosen[alone]])
+        self._note_near_misses(alone, costs[np.ix_(alone, chosen[alone])])
+        for index in np.flatnonzero(loads[1:] > 1):
+            self._take_clump(np.flatnonzero(chosen == index), bodies, index, contrast, sds, last)
+        self._learn_motion(last, predicted)
+        is_large = bodies.values[:, body.AREA] > 0.6 * np.median(shapes[:, 2])
+        self.unclaimed = int(np.sum(is_large & (loads[1:] == 0)))
+        self.crowded, self._is_new = int(np.sum(self._unsure_for > 0)), False
+
+    def _take_alone(self, tracks: Indices, bodies: Bodies, colours: Floats) -> None:
+        rows, values = self.rows[tracks], bodies.values
+        shapes = values[:, [body.LENGTH, body.WIDTH, body.AREA]]
+        halves = np.round((rows["angle"] - values[:, body.ANGLE]) / np.pi)
+        angles = values[:, body.ANGLE] + np.pi * halves
+        by_turn = expit(5 * (np.abs(angles - rows["angle"]) - np.pi / 2))
+        rows["flip"] = np.maximum(by_turn, 0.5 * expit(20 * (1.05 - shapes[:, 0] / shapes[:, 1])))
+        rows["flip"][self._unsure_for[tracks] > 3] = 0.3
+        rows["position"], rows["angle"], rows["shape"] = values[:, :2], angles, shapes
+        rows["asymmetry"] = values[:, [body.SKEW, body.OFFSET]] * (1 - 2 * (halves[:, None] % 2))
+        # A body of an unusual size is partly hidden, or joined to something.
+        surprise = np.abs(np.log(shapes[:, 2] / self._shapes[tracks, 2]))
+        rows["sd"] = np.hypot(0.1, self._shapes[tracks, 0] * (0.02 + 0.2 * np.minimum(surprise, 2)))
+        rows["box"] = bodies.boxes
+        levels = np.log(values[:, [body.MEAN, body.PEAK]])
+        form = values[:, body.SPREAD] / values[:, body.MEAN], np.abs(values[:, body.SKEW]) / 2
+        rows["looks"] = np.column_stack(
+            [np.log(shapes), levels, *form, values[:, body.KURTOSIS] / 4, colours]
+        )
+        self.rows[tracks] = rows
+        usual = self._shapes[tracks]
+        self._shapes[tracks] = usual * (shapes / usual).clip(0.8, 1.25) ** _SHAPE_RATE
+        # Whatever it has been through, an animal keeps near the size that the survey found.
+        areas = self._scene.areas
+        self._shapes[:, 2] = self._shapes[:, 2].clip(0.6 * areas.min(), 1.4 * areas.max())
+        self._particles[tracks] = np.column_stack([values[:, :2], angles, np.zeros(len(tracks))])[
+            :, None
+        ]
+        self._unsure_for[tracks] = np.where(
+            shapes[:, 2] > 0.3 * usual[:, 2], 0, self._unsure_for[tracks]
+        )
+
+    def _note_near_misses(self, tracks: Indices, costs: Floats) -> None:
+        """Note how nearly each pair of lone tracks was given each other's body."""
+        if len(tracks) > 1 and not self._is_new:
+            own = np.diag(costs)
+            chances = expit(own[:, None] + own - costs - costs.T) * (1 - np.eye(len(own)))
+            self.rows["partner"][tracks] = tracks[chances.argmax(axis=1)]
+            self.rows["swap"][tracks] = np.where(chances.max(axis=1) > 0.01, chances.max(axis=1), 0)
+
+    def _take_clump(
+        self, tracks: Indices, bodies: Bodies, index: int, contrast: Image, sds: Floats, last: Array
+    ) -> None:
+        at, shapes, threshold = bodies.pixels(index), self._shapes[tracks], self._scene.threshold
+        weights = (contrast[at] - threshold) / (0.7 * (bodies.values[index, body.PEAK] - threshold))
+        pixels = np.column_stack([at[1] + 0.5, at[0] + 0.5, np.minimum(weights, 1)])
+        particles, steps = self._particles[tracks], _PERSISTENCE * self._velocities[tracks]
+        gaps = np.linalg.norm(pixels[:, None, :2] - last["position"][tracks], axis=2).min(axis=0)
+        is_new = self._is_new | (gaps > shapes[:, 0] + 3 * sds[tracks])
+        if is_new.any():  # It may be anywhere in the clump.
+            picks = self._rng.integers(len(pixels), size=particles[is_new].shape[:2])
+            particles[is_new] = np.dstack(
+                [pixels[picks, :2], self._rng.uniform(0, np.pi, picks.shape), 0 * picks]
+            )
+            steps[is_new] = 0
+        clump = Clump(pixels, shapes, steps, np.where(is_new, shapes[:, 0] / 2, sds[tracks]))
+        for _ in range(4 if is_new.any() else 1):
+            particles, poses = self._parter.part(particles, clump)
+            clump = clump._replace(steps=0 * steps)
+        self._particles[tracks], rows = particles, self.rows[tracks]
+        rows["position"], rows["angle"], rows["sd"] = poses[:, :2], poses[:, 2], 0.1 * shapes[:, 0]
+        distances = np.linalg.norm(poses[:, None, :2] - poses[:, :2], axis=2) + np.diag(
+            np.full(len(tracks), np.inf)
+        )
+        nearness = np.exp(-np.square(distances.min(axis=1) / (0.25 * shapes[:, 0])))
+        rows["partner"], rows["swap"] = (
+            tracks[distances.argmin(axis=1)],
+            5e-4 + _SWAP_WHEN_COVERED * nearness,
+        )
+        rows["flip"] = 0.002 + 0.05 * nearness + 0.4 * is_new
+        self.rows[tracks] = rows
+        if bodies.values[index, body.AREA] > 0.72 * shapes[:, 2].sum():
+            self._unsure_for[tracks] = 0
+
+    def _learn_motion(self, last: Array, predicted: Floats) -> None:
+        rows, lengths = self.rows, self._shapes[:, 0]
+        is_followed = (rows["state"] != MISSING) & (last["state"] != MISSING)
+        steps = (rows["position"] - last["position"]) * is_followed[:, None]
+        is_alone = is_followed & (rows["state"] == ALONE)
+        rates = np.where(is_alone & (last["state"] == ALONE), 0.8, 0.4)[:, None]
+        self._velocities = (self._velocities + rates * (steps - self._velocities)) * is_followed[
+            :, None
+        ]
+        errors = np.minimum(np.square(rows["position"] - predicted).sum(axis=1) / 2, lengths**2)
+        self._step_variances = self._step_variances + 0.1 * is_alone * (
+            errors - self._step_variances
+        )
+        cos, sin = np.cos(rows["angle"]), np.sin(rows["angle"])
+        rows["advance"] = (steps[:, 0] * cos + steps[:, 1] * sin) / lengths
+        guessed = rows["state"] != ALONE
+        rows["box"][guessed] = ellipse_boxes(rows["position"], rows["angle"], rows["shape"])[
+            guessed
+        ]
+
+
+def ellipse_boxes(positions: Floats, angles: Floats, shapes: Floats) -> Floats:
+    """Return the (N, 4) boxes around ellipses, whose `shapes` begin with a length and a width."""
+    cos, sin, (lengths, widths) = np.cos(angles), np.sin(angles), shapes.T[:2]
+    sizes = np.column_stack(
+        [np.hypot(lengths * cos, widths * sin), np.hypot(lengths * sin, widths * cos)]
+    )
+    return np.hstack([positions - sizes / 2, sizes])
