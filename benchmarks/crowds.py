@@ -3,12 +3,14 @@
 norfair pins an old NumPy, and runs on ours: `pip install --no-deps norfair rich`.
 """
 
+import configparser
 import logging
 import resource
 import subprocess
 import sys
 import time
 from collections.abc import Iterator
+from itertools import product
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -108,6 +110,18 @@ def blobs_rows(folder: Path, found: Floats | None = None, **changes: object) -> 
         folder / "video.mp4", config="blobs", detections=found, changes=changes
     )
     return [[e.frame, e.track, *e.box] for e in estimates]
+
+
+def mot_scores(folder: Path, every: int = 1) -> dict[str, float]:
+    """Track a MOTChallenge sequence from its `det.txt` alone, or from every nth frame of it."""
+    found, facts = detections(folder), configparser.ConfigParser()
+    facts.read(folder / "seqinfo.ini")
+    given = folder / "det.txt" if every == 1 else found[found[:, 0] % every == 0]
+    fps = facts.getfloat("Sequence", "frameRate")
+    estimates = trackkit.track(None, config="blobs", detections=given, fps=fps)
+    return trackkit.score_tracks(
+        [[e.frame, e.track, *e.box] for e in estimates], truth(folder / "gt.txt")
+    )
 
 
 def pets_on_ground(**changes: object) -> tuple[dict[str, float], float]:
@@ -230,6 +244,8 @@ def main() -> None:
         show(f"{folder.name} det.txt", trackkit.score_tracks(blobs_rows(folder, found), true))
         for peer in (norfair_rows, sort_rows):
             show(f"  {peer.__name__}", trackkit.score_tracks(peer(by_frame(found)), true))
+    for folder, every in product(sorted(DATA.glob("mot/*/")), (1, 5)):
+        show(f"{folder.name}, one frame in {every}", mot_scores(folder, every))
     for views in ((0, 1), (0,), (1,)):
         show(f"Terrace {views}", terrace(views))
     show("Terrace feet", terrace((0, 1), method="feet"))

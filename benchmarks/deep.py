@@ -1,4 +1,4 @@
-"""The deep tracker's masks and clicks on DAVIS, and its speed and memory beside CSRT's.
+"""The deep tracker's masks on DAVIS, its clicks, and its speed and memory beside CSRT's.
 
 `python -m training.deep` prints its accuracy and honesty by folds.
 """
@@ -11,12 +11,15 @@ from dataclasses import replace
 from tempfile import TemporaryDirectory
 
 import click
-import cv2
 import numpy as np
 
 import trackkit
 from benchmarks.data import DATA, Clip, wild_clips
 from benchmarks.running import run, run_csrt, spread
+from trackkit.geometry.boxes import overlap
+from trackkit.io.sources import open_source
+from trackkit.pretrained.sam2 import Sam2Settings
+from trackkit.trackers.deep.clicks import clicked_box
 from trackkit.types import Array
 
 
@@ -29,16 +32,19 @@ def davis_clips() -> list[Clip]:
     return [clip for clip in wild_clips() if clip.video.with_name("masks.npz").exists()]
 
 
-def innermost(mask: Array) -> tuple[int, int]:
-    return cv2.minMaxLoc(cv2.distanceTransform(mask.view(np.uint8), cv2.DIST_L2, 3))[3]
+def click_overlap(clip: Clip) -> float:
+    """Return how well a click on the middle of the true box gives that box."""
+    image = next(open_source(clip.video, 30).frames(clip.start, None)).image
+    try:
+        box = clicked_box(Sam2Settings(), image, trackkit.Box(*clip.truth[0]).centre, clip.name)
+    except trackkit.TrackkitError:
+        return 0.0
+    return float(overlap(np.array(box), clip.truth[0]))
 
 
-def mask_overlap(clip: Clip, from_click: bool = False) -> float:
-    """Return the mean overlap of the masks, from the true box or a click on the innermost pixel."""
-    truth = true_masks(clip)
-    start = {"click": innermost(truth[0])} if from_click else {"box": clip.truth[0]}
-    found = trackkit.track(clip.video, config="deep", masks=True, **start)
-    pairs = zip((estimate.mask for estimate in found), truth, strict=True)
+def mask_overlap(clip: Clip) -> float:
+    found = trackkit.track(clip.video, clip.truth[0], config="deep", masks=True)
+    pairs = zip((estimate.mask for estimate in found), true_masks(clip), strict=True)
     return float(
         np.mean([(ours & true).sum() / max((ours | true).sum(), 1) for ours, true in pairs])
     )
@@ -76,10 +82,11 @@ def peak_megabytes(frames: int) -> float:
 @click.command(help=__doc__)
 @click.option("--every", default=7, show_default=True, help="Time every Nth clip of `wild`.")
 def main(every: int) -> None:
-    for name, from_click in (("box", False), ("click", True)):
-        scores = spread(mask_overlap, [(clip, from_click) for clip in davis_clips()])
-        print(f"masks from a {name}: {np.mean(scores):.3f}", np.round(scores, 2), flush=True)
-    print(*(f"{frames} frames: {peak_megabytes(frames):.0f} MB" for frames in (60, 600)), sep=", ")
+    print(f"masks: {np.mean(spread(mask_overlap, [(clip,) for clip in davis_clips()])):.3f}")
+    # The rule that chooses a click's box was designed on the other clips.
+    unseen = [clip for clip in wild_clips() if "davis" not in clip.name][1::2]
+    print(f"clicks: {np.mean(spread(click_overlap, [(clip,) for clip in unseen])):.3f}")
+    print(*(f"{frames} frames: {peak_megabytes(frames):.0f} MB" for frames in (60, 400)), sep=", ")
     print(f"speed over CSRT: {speed_over_csrt(wild_clips()[::every]):.2f}")
 
 

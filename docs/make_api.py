@@ -11,7 +11,7 @@ import trackkit
 SECTIONS = {
     "Tracking": "track track_landmarks track_ground OnlineTracker Box Estimate LandmarkEstimate "
     "GroundEstimate train_illum",
-    "Scoring": "score_boxes score_tracks score_landmarks",
+    "Scoring": "score_boxes score_tracks measure score_landmarks",
     "Shapes": "read_shapes write_shapes ShapeSequence train_nssa Training ShapeModel save_model "
     "load_model filter_shapes synthesise detect_change Changes classify compress decompress",
     "Cameras": "read_camera Camera calibrate Calibration fuse Fused variance_map triangulate",

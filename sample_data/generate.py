@@ -17,7 +17,7 @@ from trackkit.io.encoder import VideoWriter
 from trackkit.io.files import write_text
 from trackkit.io.landmarks.writing import write_shapes
 from trackkit.io.tables import write_table
-from trackkit.simulate import crowds, traffic
+from trackkit.simulate import crowds, shoal, traffic
 from trackkit.simulate.ball import dome_lights, render_ball
 from trackkit.simulate.heads import on_grey, render_head
 from trackkit.simulate.scenes import looping_boxes, render_frames, sweeping_light, texture
@@ -165,6 +165,22 @@ def write_ball() -> None:
     write_text(folder / "lights.lp", "".join(["24\n", *lines]))
 
 
+def write_fish(rng: Generator) -> None:
+    (folder := FOLDER / "fish").mkdir(exist_ok=True)
+    poses = shoal.swimming_poses(180, 4)
+    write_video(folder / "fish.mp4", shoal.render_shoal(poses, rng), (shoal.SIDE,) * 2, FPS)
+    rows = ([*key, *poses[key].round(2)] for key in np.ndindex(poses.shape[:2]))
+    write_table(folder / "truth.csv", ["frame", "id", "x", "y", "heading"], rows)
+    layout = {
+        "scale": {"pixels": 232, "length": 90, "units": "mm"},
+        "arenas": {"dish": {"circle": [120, 120, 116]}},
+        "zones": {"middle": {"circle": [120, 120, 45]}},
+    }
+    write_text(
+        folder / "dish.yaml", yaml.safe_dump(layout, default_flow_style=None, sort_keys=False)
+    )
+
+
 def main() -> None:
     write_face(np.random.default_rng(0))
     write_face_points()
@@ -173,6 +189,7 @@ def main() -> None:
     write_head(np.random.default_rng(3))
     write_road(np.random.default_rng(4))
     write_ball()
+    write_fish(np.random.default_rng(5))
 
 
 if __name__ == "__main__":

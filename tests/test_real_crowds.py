@@ -3,7 +3,7 @@
 import pytest
 
 import trackkit
-from benchmarks import crowds
+from benchmarks import arena, crowds
 from trackkit.workflows.scoring import score_files
 
 pytestmark = pytest.mark.usefixtures("data")
@@ -36,3 +36,15 @@ def test_terrace():
 
 def test_wildtrack():
     assert crowds.wildtrack_errors()[0] < 0.06
+
+
+@pytest.mark.parametrize(("name", "least"), [("MOT17-05", 0.67), ("MOT17-13", 0.82)])
+def test_raw_detections(data, name, least):
+    assert crowds.mot_scores(data / "mot" / name)["idf1"] > least
+
+
+@pytest.mark.parametrize(
+    "name", ["cells_psc", "flies_three", "mouse_openfield", "zebrafish_fasttrack"]
+)
+def test_arenas(data, name):
+    assert arena.scored(data / "arena" / name)["idf1"] > 0.9

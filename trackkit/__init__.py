@@ -57,6 +57,7 @@ if TYPE_CHECKING:
     from trackkit.types import LandmarkEstimate as LandmarkEstimate
     from trackkit.types import ShapeSequence as ShapeSequence
     from trackkit.workflows.illumination import train_illum as train_illum
+    from trackkit.workflows.measuring import measure as measure
     from trackkit.workflows.triangulation import triangulate as triangulate
 
 # Each public name is loaded on first use, so that `trackkit --help` does not wait for numpy.
@@ -90,6 +91,7 @@ _HOMES = {
     "fuse": "trackkit.geometry.fusion",
     "load_model": "trackkit.io.shape_model",
     "load_pose_model": "trackkit.io.pose_model",
+    "measure": "trackkit.workflows.measuring",
     "plan_pipeline": "trackkit.filters.pipeline",
     "read_camera": "trackkit.io.cameras",
     "read_shapes": "trackkit.io.landmarks.reading",

@@ -82,7 +82,7 @@ def fit(runs: list[Frames], strength: float = _RIDGE) -> dict[str, Floats]:
 
 
 def standardisation(inputs: Floats) -> tuple[Floats, Floats]:
-    """Return the mean and the spread of (N, D) inputs, which leave the first, a constant, as it is."""
+    """Return the mean and the spread of (N, D) inputs. The first, a constant, is left as it is."""
     return np.r_[0, inputs.mean(axis=0)[1:]], np.r_[1, inputs.std(axis=0)[1:] + 1e-6]
 
 

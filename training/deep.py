@@ -29,7 +29,7 @@ from trackkit.types import Box, Estimate, Floats
 from training import confidence
 from training.folds import all_clips, folds
 
-_SHARE_RIDGE, _CONFIDENCE_RIDGE = 2e-3, 0.007
+_SHARE_RIDGE, _CONFIDENCE_RIDGE = 2e-3, 0.01
 _SHARES = np.linspace(0, 1, 11)
 
 

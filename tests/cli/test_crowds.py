@@ -141,3 +141,23 @@ def test_swapped_calibrations_get_a_warning(cli):
 def test_calibrate_refuses_pixels_outside_the_stated_picture(cli):
     call = "calibrate", SQUARE / "c0.points.csv", "--image-size", "200x150"
     assert "outside a picture of 200x150" in cli(*call, status=1).stderr
+
+
+def test_detections_need_no_video_and_take_their_rate_from_seqinfo(cli):
+    Path("walk/det").mkdir(parents=True)
+    Path("walk/seqinfo.ini").write_text("[Sequence]\nframeRate=10\nimWidth=200\nimHeight=100\n")
+    Path("walk/det/det.txt").write_text(
+        "".join(f"{n + 1},-1,{11 + n},21,20,40,0.9\n" for n in range(20))
+    )
+    cli("track", "--config", "blobs", "--detections", "walk/det/det.txt")
+    table = Path("det.tracks.csv").read_text()
+    assert table.splitlines()[-1].startswith("19,1.900000,0,tracked")
+    cli("track", "--config", "det.run.yaml", "-o", "again")
+    assert Path("again/det.tracks.csv").read_text() == table
+    Path("truth.csv").write_text(
+        "frame,id,x,y\n" + "".join(f"{n},4,{20 + n},43\n" for n in range(20))
+    )
+    assert '"idf1": 1.0' in cli("eval", "det.tracks.csv", "truth.csv", "--json").stdout
+    assert (
+        '"idf1": 0.0' in cli("eval", "det.tracks.csv", "truth.csv", "--json", "--radius", 2).stdout
+    )

@@ -250,3 +250,12 @@ def test_an_ordinary_file_reads_as_opencv_reads_it(clip):
     ours, theirs = read_frames(clip[0]), list(open_source(clip[0], 30, "opencv").frames(0, None))
     assert [frame.time for frame in ours] == pytest.approx([frame.time for frame in theirs])
     assert max(cv2.absdiff(a.image, b.image).mean() for a, b in zip(ours, theirs, strict=True)) < 1
+
+
+def test_seeking_gives_the_frames_that_reading_on_does(tmp_path):
+    path = write_video(tmp_path / "a.mp4", numbered(), options={"g": "4", "bf": "2"})
+    wanted, every = [0, 3, 4, 13, 14, 19], read_frames(path)
+    found = list(open_source(path, 30).frames_at(wanted))
+    assert [(f.index, f.time, f.image.tobytes()) for f in found] == [
+        (n, every[n].time, every[n].image.tobytes()) for n in wanted
+    ]

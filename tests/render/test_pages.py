@@ -9,6 +9,7 @@ import pytest
 from playwright.sync_api import sync_playwright
 
 from tests.helpers import box_text, rows, scene, write_video
+from trackkit.io.arena import read_layout
 
 AWKWARD_NAME = "<img src=x onerror=alert(1)> it's $(a)"
 
@@ -118,4 +119,26 @@ def test_the_worst_run_is_first_and_its_loss_is_a_click_away(cli, clip, show):
     page.wait_for_function("document.querySelector('video').readyState >= 2")
     page.get_by_role("button", name="frames 30").click()
     assert page.evaluate("Math.floor(document.querySelector('video').currentTime * 25)") == 29
-    assert page.locator("#run1 svg[role=img]").count() == 4
+    assert page.locator("#run1 svg[role=img]").count() == 5
+
+
+def test_drawn_zones_and_a_scale_bar_are_what_is_measured(cli, clip, show):
+    cli("pick", clip[0], "-o", "pick.html")
+    page = show("pick.html")
+    page.select_option("#mode", "arenas")
+    drag(page, 120, 10, 0, 70)
+    page.select_option("#mode", "zones")
+    page.select_option("#shape", "polygon")
+    page.fill("#region", AWKWARD_NAME)
+    for corner in [(10, 10), (90, 10), (50, 70), (10, 10)]:
+        page.mouse.click(*at(page, *corner))
+    page.select_option("#mode", "scale")
+    drag(page, 20, 150, 200, 0)
+    with page.expect_download() as saved:
+        page.click("#save")
+    layout = read_layout(saved.value.path())
+    assert layout.arenas["area1"].values == pytest.approx([120, 80, 70], abs=0.5)
+    assert layout.zones[AWKWARD_NAME].values.ravel() == pytest.approx(
+        [10, 10, 90, 10, 50, 70], abs=0.5
+    )
+    assert (layout.units, layout.units_per_pixel) == ("mm", pytest.approx(0.5, abs=0.01))

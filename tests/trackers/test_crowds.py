@@ -148,3 +148,28 @@ def test_a_gap_in_detections_is_filled_and_a_stray_one_dropped():
     assert [e.frame for e in found if e.status == "occluded"] == list(range(15, 25))
     assert found[20].box.x == pytest.approx(50, abs=1)
     assert found[20].sd_x > 1.5 * found[5].sd_x
+
+
+def walkers(frames, score=0.9):
+    return [[t, 10 + 3 * t, y, 20, 40, score] for t in frames for y in (20, 90)]
+
+
+def from_detections(rows):
+    return list(trackkit.track(None, config="blobs", detections=rows, fps=10))
+
+
+def test_weak_boxes_extend_a_track_and_neither_start_nor_divert_one():
+    clutter = [[t, 150, 160, 20, 40, 0.4] for t in range(40)]
+    beside = [[t, 24 + 3 * t, 20, 20, 40, 0.4] for t in range(30, 40)]
+    found = from_detections(walkers(range(20)) + walkers(range(20, 30), 0.3) + clutter + beside)
+    assert [(e.frame, e.track, e.status) for e in found] == [
+        (*key, "tracked") for key in np.ndindex(30, 2)
+    ]
+
+
+def test_a_detector_that_ran_on_every_fifth_frame():
+    found = from_detections(walkers(range(0, 41, 5)))
+    assert [(e.frame, e.track, e.status) for e in found] == [
+        (*key, "tracked") for key in np.ndindex(41, 2)
+    ]
+    assert [e.box.x for e in found[::2]] == pytest.approx(10 + 3 * np.arange(41), abs=1)

@@ -14,9 +14,8 @@ from trackkit.cli.shell import FILE, Command, end_option, json_option, print_jso
 @click.option(
     "--radius",
     type=float,
-    default=1.0,
-    metavar="METRES",
-    help="The distance within which positions on the ground match (default 1).",
+    metavar="DISTANCE",
+    help="The distance within which positions match.  [default: 1 m, or half a body in pixels]",
 )
 @start_option
 @end_option
@@ -27,14 +26,14 @@ def evaluate(
     track: int | None,
     start: int,
     end: int | None,
-    radius: float,
+    radius: float | None,
     as_json: bool,
 ) -> None:
     """Score a result against the ground truth.
 
     For one box, RESULT and TRUTH are each a tracks.csv, or a file with x,y,w,h on a line for each
     frame. For landmarks, they are landmark files of any format. For many objects, each is a
-    tracks.csv, a ground.csv, a MOTChallenge file, or a table of frame,person,x,y.
+    tracks.csv, a ground.csv, a MOTChallenge file, or a table of frame,id,x,y in metres or pixels.
 
     \b
       trackkit eval video.tracks.csv groundtruth.txt

@@ -20,7 +20,7 @@ from trackkit.errors import counted
     help="Show every Nth frame. By default, up to 400 frames span the video.",
 )
 def pick(video: str, output: Path | None, start: int, end: int | None, every: int | None) -> None:
-    """Write a page for drawing boxes and points.
+    """Write a page for drawing boxes, points and arenas.
 
     \b
       trackkit pick video.mp4
@@ -39,18 +39,20 @@ def pick(video: str, output: Path | None, start: int, end: int | None, every: in
 @click.command(cls=Command)
 @click.argument("folder", type=FILE, metavar="DIR")
 @click.option("-o", "--output", type=FILE, help="The page to write.  [default: DIR/report.html]")
-def report(folder: Path, output: Path | None) -> None:
+@click.option("--arena", type=FILE, help="The scale and the zones.  [default: each run's own]")
+def report(folder: Path, output: Path | None, arena: Path | None) -> None:
     """Write a page of plots and videos for the runs in a folder.
 
     \b
       trackkit report out
     """
+    from trackkit.io.arena import read_layout
     from trackkit.io.files import check_not_input, write_text
     from trackkit.render.pages import page
     from trackkit.workflows.reports import report_data
 
     output = output or folder / "report.html"
-    data = report_data(folder, output)
+    data = report_data(folder, output, read_layout(arena) if arena else None)
     check_not_input(output, *(path for path in folder.iterdir() if path.suffix != ".html"))
     write_text(output, page("report", data))
     say(f"{counted(len(data['runs']), 'run')}. Open {output} in a browser.")

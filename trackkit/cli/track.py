@@ -3,14 +3,17 @@
 import os
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
 
 from trackkit.cli.configs import complete_config
-from trackkit.cli.shell import COUNT, FILE, RATE, Command, end_option, has_flag, json_option
+from trackkit.cli.shell import COUNT, FILE, RATE, Command, end_option, has_flag, json_option, say
 from trackkit.errors import CallError
 from trackkit.trackers.registry import all_inputs
+
+if TYPE_CHECKING:
+    from trackkit.runs.call import Call
 
 _TYPE_NAMES = {int: "N", float: "NUMBER", str: "TEXT"}
 
@@ -32,17 +35,50 @@ def _input_options(command: Callable[..., None]) -> Callable[..., None]:
     return command
 
 
+def _call_options(command: Callable[..., None]) -> Callable[..., None]:
+    """Add the arguments that say what to track and how, which `track` and `preview` share."""
+    decorators = [
+        click.argument("inputs", nargs=-1, type=click.Path(readable=False), metavar="INPUT..."),
+        click.option(
+            "--config",
+            default="default",
+            metavar="NAME|FILE",
+            shell_complete=complete_config,
+            help="A built-in config or a YAML file. See `trackkit configs`.",
+        ),
+        click.option(
+            "--set", "changes", multiple=True, metavar="KEY=VALUE", help="Change a config key."
+        ),
+        _input_options,
+        click.option(
+            "--fps", type=RATE, help="The rate at which the camera ran. It overrides the file's."
+        ),
+        click.option("--join", is_flag=True, help="Take the inputs as the parts of one recording."),
+        click.option("--start", type=COUNT, metavar="N", help="The first frame, counted from 0."),
+        end_option,
+        click.option(
+            "--seed", type=COUNT, metavar="N", help="The seed of the random numbers (default 0)."
+        ),
+    ]
+    for decorate in reversed(decorators):
+        command = decorate(command)
+    return command
+
+
+def _call(options: dict[str, Any], **fields: Any) -> "Call":
+    """Make the call from the values of `_call_options`, and any further `fields`."""
+    from trackkit.runs.call import Call, TypedInput
+
+    given = {}
+    for name, declared in all_inputs().items():
+        if typed := options.pop(name):
+            given[name] = TypedInput.parse(declared, typed if declared.repeats else [str(typed)])
+    changes = dict(map(_parse_change, options.pop("changes")))
+    return Call(changes=changes, given=given, **options, **fields)
+
+
 @click.command(cls=Command, protect_inputs=False)  # A run may rewrite the record that it repeats.
-@click.argument("inputs", nargs=-1, type=click.Path(readable=False), metavar="INPUT...")
-@click.option(
-    "--config",
-    default="default",
-    metavar="NAME|FILE",
-    shell_complete=complete_config,
-    help="A built-in config or a YAML file. See `trackkit configs`.",
-)
-@click.option("--set", "changes", multiple=True, metavar="KEY=VALUE", help="Change a config key.")
-@_input_options
+@_call_options
 @click.option(
     "-o",
     "--output",
@@ -52,11 +88,6 @@ def _input_options(command: Callable[..., None]) -> Callable[..., None]:
     metavar="DIR",
     help="The folder to write to.  [default: here]",
 )
-@click.option("--fps", type=RATE, help="The rate at which the camera ran. It overrides the file's.")
-@click.option("--join", is_flag=True, help="Take the inputs as the parts of one recording.")
-@click.option("--start", type=COUNT, metavar="N", help="The first frame, counted from 0.")
-@end_option
-@click.option("--seed", type=COUNT, metavar="N", help="The seed of the random numbers (default 0).")
 @click.option("--no-video", is_flag=True, help="Do not write the annotated video.")
 @click.option(
     "--manifest", type=FILE, help="A CSV of inputs, each with its own box, points or config."
@@ -72,7 +103,6 @@ def _input_options(command: Callable[..., None]) -> Callable[..., None]:
 @click.option("--resume", is_flag=True, help="Skip finished runs, and continue interrupted ones.")
 @json_option
 def track(
-    changes: tuple[str, ...],
     no_video: bool,
     manifest: Path | None,
     jobs: int,
@@ -94,17 +124,9 @@ def track(
     """
     from trackkit.cli.outcomes import print_outcome, print_summary
     from trackkit.runs.batch import Outcome, run_all
-    from trackkit.runs.call import Call, TypedInput
     from trackkit.runs.planning import plan
 
-    given = {}
-    for name, declared in all_inputs().items():
-        if typed := options.pop(name):
-            given[name] = TypedInput.parse(declared, typed if declared.repeats else [str(typed)])
-    call = Call(
-        changes=dict(map(_parse_change, changes)), given=given, video=not no_video, **options
-    )
-    planned, names = plan(call, manifest)
+    planned, names = plan(_call(options, video=not no_video), manifest)
     inputs, outcomes, tasks = [], {}, {}
     for index, entry in enumerate(planned):
         if isinstance(entry, tuple):  # This row of a manifest is wrong, so it has no task.
@@ -124,6 +146,34 @@ def track(
     print_summary(in_order, names.summary, as_json)
     if any(outcome.error for outcome in outcomes.values()):
         click.get_current_context().exit(1)
+
+
+@click.command(cls=Command)
+@_call_options
+@click.option("-o", "--output", type=FILE, required=True, help="The picture to write, as PNG.")
+def preview(output: Path, **options: Any) -> None:
+    """Draw what a config detects in a few frames.
+
+    \b
+      trackkit preview fish.mp4 --config animals --count 8 -o preview.png
+    """
+    import cv2
+
+    from trackkit.io.files import atomic_write, check_not_input
+    from trackkit.runs.planning import plan
+    from trackkit.workflows.previews import preview as draw_preview
+
+    if output.suffix.lower() not in (".png", ".jpg", ".jpeg"):
+        raise CallError(f"{output}: a preview is a picture. Name a .png or a .jpg file.")
+    call = _call(options, folder=output)  # No run's files are there, so none is looked at.
+    check_not_input(output, *call.files)
+    tasks = plan(call, None)[0]
+    if len(tasks) != 1 or isinstance(tasks[0], tuple):
+        raise CallError("A preview is of one run. Name one video.")
+    sheet, captions = draw_preview(tasks[0])
+    with atomic_write(output) as draft:
+        draft.write_bytes(cv2.imencode(output.suffix, sheet)[1].tobytes())
+    say("\n".join([*captions, f"Wrote {output}"]))
 
 
 def _parse_change(text: str) -> tuple[str, Any]:

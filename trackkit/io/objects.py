@@ -31,9 +31,10 @@ class Objects:
         frames: (N,) frame numbers.
         ids: (N,) ids, as text.
         boxes: (N, 4) x, y, w and h in pixels, or None if the file has no boxes.
-        positions: (N, 2) positions on the ground in metres, or None if the file has none.
+        positions: (N, 2) in metres on the ground or in pixels, or None if there are none.
         scores: (N,) detection scores.
         cameras: (N,) indices of the views.
+        bodies: (N, 3) the centroid and the length of each body in pixels, if the file has them.
     """
 
     frames: Indices
@@ -42,6 +43,7 @@ class Objects:
     positions: Floats | None
     scores: Floats
     cameras: Indices
+    bodies: Floats | None = None
 
     def where(self, keep: Array) -> "Objects":
         """Select the rows that the (N,) mask `keep` marks."""
@@ -122,6 +124,7 @@ def _from_named_columns(table: Table) -> Objects:
         positions,
         table.numbers(score_column)[:, 0] if score_column else np.ones(count),
         read_frame_numbers(table, "camera") if table.has("camera") else np.zeros(count, np.int64),
+        table.numbers("cx", "cy", "length") if table.has("cx", "cy", "length") else None,
     )
 
 

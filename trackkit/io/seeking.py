@@ -26,7 +26,7 @@ class SeekIndex:
 
     @staticmethod
     def suits(index: PacketIndex) -> bool:
-        """Tell whether each packet is shown, at a time of its own on a clock that never goes back."""
+        """Tell whether each packet is shown, at its own time on a clock that never goes back."""
         is_plain = index.starts_on_key_frame and index.shown.all() and not index.empty.any()
         if not (is_plain and np.isfinite(index.pts).all()):
             return False
@@ -42,7 +42,9 @@ class SeekIndex:
             for number in numbers:
                 if number >= len(self._stamps):
                     return
-                key = self.key_frames[max(np.searchsorted(self.key_frames, number, "right") - 1, 0)]
+                key = self.key_frames[
+                    max(int(np.searchsorted(self.key_frames, number, "right")) - 1, 0)
+                ]
                 if not key <= position + 1 <= number:
                     container.seek(int(self._stamps[key]), stream=stream)
                     decoder.flush_buffers()

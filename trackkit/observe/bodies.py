@@ -11,7 +11,7 @@ import cv2
 import numpy as np
 
 from trackkit.compiled import kernel
-from trackkit.types import Floats, Image, Indices
+from trackkit.types import Floats, Image, Indices, Mask
 
 X, Y, ANGLE, LENGTH, WIDTH, AREA, PEAK, MEAN, SPREAD, SKEW, OFFSET, KURTOSIS = range(12)
 """The columns of `Bodies.values`. `measure` says what each is."""
@@ -35,7 +35,7 @@ class Bodies(NamedTuple):
     boxes: Indices
     values: Floats
 
-    def where(self, kept: Indices) -> "Bodies":
+    def where(self, kept: Indices | Mask) -> "Bodies":
         """Select some bodies, by a mask or by their indices."""
         return Bodies(self.labels, self.numbers[kept], self.boxes[kept], self.values[kept])
 
@@ -137,7 +137,7 @@ def measure(
 def distances_to(
     points: Floats, reach: Floats, labels: Image, numbers: Indices, boxes: Indices
 ) -> Floats:
-    """Return the (N, M) distances from points to bodies. Beyond a point's `reach` they are rough."""
+    """Return the (N, M) distances from points to bodies. They are rough beyond `reach`."""
     result = np.empty((len(points), len(numbers)))
     for n in range(len(points)):
         x, y = points[n, 0] - 0.5, points[n, 1] - 0.5

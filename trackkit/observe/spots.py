@@ -34,7 +34,7 @@ def find_spots(filtered: Floats, size: float, threshold: float) -> Floats:
 
 @kernel
 def _measure(
-    filtered: Floats, highest: Floats, threshold: float, radius: float, reach: int
+    filtered: Floats, highest: Image, threshold: float, radius: float, reach: int
 ) -> Floats:
     height, width = filtered.shape
     spots, count = np.zeros((height * width // (reach + 1) ** 2 + height + width, 7)), 0

@@ -1,4 +1,4 @@
-"""The program that converts a recipe's graphs to ONNX. `runtime` runs it, and says what it reads."""
+"""The program that converts a recipe's graphs to ONNX. `runtime` starts it."""
 
 import hashlib
 import inspect

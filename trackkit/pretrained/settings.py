@@ -13,7 +13,7 @@ class PretrainedSettings(Settings):
     device: str = Field(
         "cpu",
         pattern=r"^(auto|cpu|mps|cuda(:\d+)?)$",
-        description="cpu, cuda, cuda:N or mps; auto takes a GPU if there is one. Only cpu is tested.",
+        description="cpu, cuda, cuda:N or mps; auto takes any GPU. Only cpu is tested.",
     )
     runtime: str = Field(
         "onnx",

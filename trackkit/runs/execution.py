@@ -209,7 +209,7 @@ def _track_and_write(
 
 
 def _sizes(paths: list[Path]) -> tuple[int, ...]:
-    """Return each file's size in bytes, or -1 for one that is absent, or a folder's count of masks."""
+    """Return each file's size in bytes, or -1 if it is absent, or a folder's count of masks."""
     return tuple(
         len(mask_files(path)) if path.is_dir() else path.stat().st_size if path.exists() else -1
         for path in paths

@@ -62,9 +62,15 @@ def plan(
 def _tasks(call: Call, names: OutputNames) -> Iterator[Task]:
     """Yield a task for each run of a call that has no manifest, and claim its files' names."""
     earlier = read_record(call.config)
-    if not (videos := list(call.inputs or earlier.inputs)):
+    detections = call.given.get("detections")
+    if not (
+        videos := list(
+            call.inputs or earlier.inputs or map(str, detections.paths if detections else ())
+        )
+    ):
         raise CallError("No input. Name a video, a folder of images, a camera or a stream.")
-    config, record = load_config(call.config, call.changes), _record(call, earlier)
+    chosen = "blobs" if detections and call.config == "default" and not call.inputs else call.config
+    config, record = load_config(chosen, call.changes), _record(call, earlier)
     # An error that all the runs share is raised once here, before any of them starts.
     inputs = load_inputs(config, record)
     tracker_type = inputs.tracker_type

@@ -11,7 +11,7 @@ from trackkit.io.tracks_csv import BOX_TABLE, TableSpec
 from trackkit.render.overlay import BoxOverlay, Overlay
 from trackkit.settings import Settings
 from trackkit.state import Stateful
-from trackkit.types import Frame, Marks, Result
+from trackkit.types import Frame, Image, Marks, Result
 
 
 class InputValues(dict[str, Any]):
@@ -135,3 +135,11 @@ class Tracker(Stateful, ABC):
             "The target was never seen after its first frame. Check that the mark is on it in "
             "the start frame (`trackkit pick` shows it), and that the picture is not blank."
         )
+
+
+class Detector(Tracker):
+    """A tracker that finds its targets in each frame by itself, as `trackkit preview` shows."""
+
+    @abstractmethod
+    def draw_detections(self, frame: Frame) -> tuple[Image, str]:
+        """Return a copy of any frame's picture with its detections drawn, and a short caption."""

@@ -2,13 +2,16 @@
 
 import logging
 import math
+import os
 from collections.abc import Sequence
 from pathlib import Path
 
 from trackkit.config.loading import Config
 from trackkit.errors import CallError, option
+from trackkit.io.blank_source import BlankSource
 from trackkit.io.capture import LiveVideo, OpenCvFile
 from trackkit.io.derived_sources import Joined, Retimed
+from trackkit.io.files import same_file
 from trackkit.io.frame_order import natural_key
 from trackkit.io.frame_source import Source
 from trackkit.io.rig import Rig
@@ -19,7 +22,7 @@ from trackkit.tracking.inputs import TrackingInputs
 log = logging.getLogger(__name__)
 
 
-def open_footage(videos: Sequence[Input], inputs: TrackingInputs) -> Source:
+def open_footage(videos: Sequence[Input | None], inputs: TrackingInputs) -> Source:
     """Open a run's one video, its consecutive parts, or all the views of its scene."""
     config, multi_view, start_times = inputs.config, inputs.tracker_type.multi_view, []
     if multi_view:
@@ -28,7 +31,7 @@ def open_footage(videos: Sequence[Input], inputs: TrackingInputs) -> Source:
                 f"{option('join')} cannot be used with {config.tracker}, whose inputs are views."
             )
         start_times = inputs.tracker_type.view_start_times(inputs.values, len(videos))
-    sources = [open_source(video, inputs.fps or config.fps, config.reader) for video in videos]
+    sources = [_open(video, inputs) for video in videos]
     for source in sources if multi_view else sources[:1]:
         _warn_of_settings(source, inputs)
     if not multi_view and len(sources) > 1:
@@ -37,6 +40,23 @@ def open_footage(videos: Sequence[Input], inputs: TrackingInputs) -> Source:
     if inputs.fps:
         sources = [Retimed(source, inputs.fps) for source in sources]
     return Rig(sources, start_times) if multi_view else sources[0]
+
+
+def _open(video: Input | None, inputs: TrackingInputs) -> Source:
+    """Open one input. None, or the file of the detections, stands for a video that is not there."""
+    fps, detections = inputs.fps or inputs.config.fps, inputs.values.get("detections")
+    path = Path(video) if isinstance(video, str | os.PathLike) else None
+    if detections and (
+        video is None or (path and same_file(path, Path(inputs.values.source_of("detections"))))
+    ):
+        if inputs.tracker_type.multi_view:
+            raise CallError(f"{option('config', inputs.config.tracker)} needs each view's video.")
+        name = inputs.values.source_of("detections")
+        path = path or (Path(name) if os.path.lexists(name) else None)
+        return BlankSource(path, detections.rows[:, 1], detections.rows[:, 2:6], fps)
+    if video is None:
+        raise CallError("The source may be None only with `detections`.")
+    return open_source(video, fps, inputs.config.reader)
 
 
 def _warn_of_settings(source: Source, inputs: TrackingInputs) -> None:
@@ -49,6 +69,7 @@ def _warn_of_settings(source: Source, inputs: TrackingInputs) -> None:
         remedy = "" if inputs.fps else f" To override the file, use {fps}."
         source.warn(f"`fps: {config.fps:g}` has no effect, as {cause}.{remedy}")
     has_no_clock = isinstance(source, ImageSequence | ArraySequence | LiveVideo)
+    has_no_clock |= fps_is_set and not source.has_pictures
     if not (inputs.fps or source.has_stated_rate or has_no_clock):
         source.warn(
             f"it states no frame rate, so its times assume `fps: {source.fps:g}`. Give the "

@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 
 
 def track(
-    source: Input,
+    source: Input | None,
     box: ArrayLike | None = None,
     *,
     detections: ArrayLike | None = None,
@@ -42,10 +42,10 @@ def track(
 
     Args:
         source: A video, a folder or glob of images, a camera's index, a stream's URL, or an
-            iterable of grey or blue-green-red arrays.
+            iterable of grey or blue-green-red arrays. With `detections` it may be None.
         box: The target in the start frame, as `(x, y, w, h)` in pixels, or a list of such boxes.
         detections: For `config="blobs"`, rows of frame, x, y, w, h in pixels, and optionally a
-            score from 0 to 1. Scores on another scale count by their rank.
+            score from 0 to 1. Scores on another scale are converted.
         model: For `config="head_pose"`, a model from `train_pose`.
         bearings: For `config="audio_video"`, rows of a time in seconds and a direction in degrees,
             counter-clockwise seen from above. Zero is the optical axis, or with a `camera` the

@@ -138,6 +138,8 @@ class OnlineTracker:
             detections: For `blobs`, the boxes that a detector found in this frame, as rows of x,
                 y, w and h in pixels and optionally a score from 0 to 1. For `multicam`, a list of
                 such rows for each camera. They must begin with `init` or the first `update`.
+                Under `blobs`, None then means that the detector did not run, and `[]` that it
+                found nothing.
             time: The frame's timestamp in seconds. By default it is its number over `fps`.
             corrections: Where targets truly are in this frame, as `{track: (x, y, w, h)}` or
                 `{landmark: (x, y)}`.

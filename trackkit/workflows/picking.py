@@ -62,6 +62,7 @@ def pick_data(
         raise TrackkitError(f"{source.name}: it has no frame from {start} on that can be decoded.")
     safe_stem = re.sub(r"[^A-Za-z0-9_]+", "_", source.stem)  # A browser would rename anything else.
     download_names = {kind: f"{safe_stem}.{kind}.csv" for kind in ("keyframes", "points")}
+    download_names["arena"] = f"{safe_stem}.arena.yaml"
     return source.stem, {
         "name": source.name,
         "command": track_command(video, windows=os.name == "nt"),

@@ -1,5 +1,6 @@
 """Gathering what the `report` page shows."""
 
+import logging
 import os
 from collections import defaultdict
 from itertools import groupby
@@ -11,27 +12,34 @@ import numpy as np
 
 from trackkit.config.loading import load_config
 from trackkit.errors import TrackkitError
+from trackkit.geometry.regions import Layout
+from trackkit.io.arena import read_layout
 from trackkit.io.files import reporting_os_errors
 from trackkit.io.frame_order import natural_key
+from trackkit.io.paths import paths_in
 from trackkit.io.tables import Table, read_table, unescape_cell
 from trackkit.render.pages import embedded
 from trackkit.runs.outputs import Outputs
-from trackkit.runs.record import read_record
+from trackkit.runs.record import RunRecord, read_record
 from trackkit.trackers.registry import tracker_class
 from trackkit.types import Floats, Indices
+from trackkit.workflows.measuring import columns, layout_for, measure_paths
 
 _VIDEO_BUDGET_BYTES = 150 * 2**20
 _MAX_TRACKS = 60  # For each run.
 _MAX_POINTS, _MAX_STRETCHES = 1200, 200  # For each track.
 _DOUBTFUL_BELOW = 0.5  # A tracked row with less confidence is shown as doubtful.
 _FAILED = 3  # A failed run's `trouble`. That of any other run is at most 2.
+_HEAT_CELLS = 40  # Along the longer side.
+
+log = logging.getLogger(__name__)
 
 
-def report_data(folder: Path, page: Path) -> dict[str, Any]:
+def report_data(folder: Path, page: Path, layout: Layout | None = None) -> dict[str, Any]:
     """Gather the data of the report on every run in a folder, with the worst run first.
 
     Videos are embedded in that order while they fit the budget. The others are linked, by paths
-    relative to `page`.
+    relative to `page`. A `layout` takes the place of the arena file that each run had.
     """
     with reporting_os_errors(folder, "read"):
         records = sorted(
@@ -41,7 +49,9 @@ def report_data(folder: Path, page: Path) -> dict[str, Any]:
         raise TrackkitError(
             f"{folder}: no runs there. Name the folder that `trackkit track -o` wrote."
         )
-    runs = [_run_data(Outputs(folder, path.name.removesuffix(".run.yaml"))) for path in records]
+    runs = [
+        _run_data(Outputs(folder, path.name.removesuffix(".run.yaml")), layout) for path in records
+    ]
     runs += [
         {"name": name, "error": error, "trouble": _FAILED, "tracks": []}
         for name, error in _failures(folder)
@@ -73,7 +83,7 @@ def _failures(folder: Path) -> list[tuple[str, str]]:
         return []
 
 
-def _run_data(outputs: Outputs) -> dict[str, Any]:
+def _run_data(outputs: Outputs, layout: Layout | None) -> dict[str, Any]:
     """Gather one run's data. Its `trouble`, by which runs are sorted, is higher for a worse run."""
     try:
         record = read_record(outputs.record)
@@ -81,6 +91,7 @@ def _run_data(outputs: Outputs) -> dict[str, Any]:
         path = outputs.table(spec.suffix)
         table = read_table(path, ("frame", "time", "track", "status", "x", "y", "sd_x", "sd_y"))
         tracks = _tracks_data(table)
+        movement = _movement_data(table, layout or _own_layout(record))
     except TrackkitError as error:
         return {"name": outputs.stem, "error": str(error), "trouble": _FAILED, "tracks": []}
     trouble = sum(track["troubled"] for track in tracks) / max(len(table.rows), 1)
@@ -96,7 +107,50 @@ def _run_data(outputs: Outputs) -> dict[str, Any]:
         "speed": record.video_speed,
         "video": outputs.video,
         "count": len(tracks),
+        **movement,
         "tracks": sorted(tracks, key=lambda track: -track["rows"])[:_MAX_TRACKS],
+    }
+
+
+def _own_layout(record: RunRecord) -> Layout:
+    """Read the arena file that a run was given, if it is still there."""
+    if "arena" not in record.given:
+        return Layout()
+    try:
+        return read_layout(Path(record.given["arena"]))
+    except TrackkitError as error:
+        log.warning("%s The report has no zones for that run.", error)
+        return Layout()
+
+
+def _movement_data(table: Table, layout: Layout) -> dict[str, Any]:
+    """Gather a run's heat map, the outlines of its arenas and zones, and its tracks' figures."""
+    paths, unit = paths_in(table)
+    layout, names = layout_for(layout, unit), columns(layout, False, False)
+    longest = sorted(paths, key=lambda path: -len(path.frames))[:_MAX_TRACKS]
+    figures = [
+        [
+            cell if isinstance(cell, str) else f"{cell:.5g}".replace("nan", "")
+            for cell in (row.get(name, "") for name in names)
+        ]
+        for row in measure_paths(longest, layout)
+    ]
+    regions = [*layout.arenas.items(), *layout.zones.items()]
+    return {
+        "figures": [names, *figures],
+        "regions": [[name, *region.outline.T.round(2).tolist()] for name, region in regions],
+        "heat": _heat_map(np.vstack([np.zeros((0, 2)), *(path.points for path in paths)])),
+    }
+
+
+def _heat_map(points: Floats) -> dict[str, Any]:
+    """Count (N, 2) positions in square cells, as rows of a cell's corner and its count."""
+    points = points[np.isfinite(points).all(axis=1)]
+    side = float(np.ptp(points, axis=0).max()) / _HEAT_CELLS if len(points) else 0
+    cells, counts = np.unique(np.floor(points / (side or 1)), axis=0, return_counts=True)
+    return {
+        "side": side or 1,
+        "cells": np.column_stack([cells * (side or 1), counts]).round(4).tolist(),
     }
 
 
@@ -106,7 +160,9 @@ def _tracks_data(table: Table) -> list[dict[str, Any]]:
     values = table.numbers("frame", "time", "x", "y", "sd_x", "sd_y")
     for index, name in enumerate(table.text("landmark" if table.has("landmark") else "track")):
         rows_by_name[unescape_cell(name)].append(index)
-    if table.has("w", "h"):
+    if table.has("cx", "cy"):
+        values[:, 2:4] = table.numbers("cx", "cy")
+    elif table.has("w", "h"):
         values[:, 2:4] += table.numbers("w", "h") / 2
     statuses = np.array(table.text("status"), object)
     if table.has("confidence"):

@@ -10,6 +10,7 @@ from trackkit.errors import TrackkitError
 from trackkit.evaluate.boxes import score_boxes
 from trackkit.evaluate.landmarks import score_landmarks
 from trackkit.evaluate.objects import score_tracks
+from trackkit.geometry.boxes import centres
 from trackkit.io.boxes import read_boxes
 from trackkit.io.landmarks.reading import holds_landmarks, read_shapes
 from trackkit.io.objects import Objects, holds_objects, read_objects
@@ -24,7 +25,7 @@ def score_files(
     track: int | None = None,
     start: int = 0,
     end: int | None = None,
-    radius: float = 1.0,
+    radius: float | None = None,
 ) -> dict[str, float]:
     """Score a result file with the metrics that suit the truth: objects, landmarks or one box.
 
@@ -34,7 +35,8 @@ def score_files(
         track: The id of the one track to score, if there are several.
         start: The first frame to score.
         end: The frame before which to stop, or None for the end of the truth.
-        radius: The distance within which ground positions match, in metres.
+        radius: The distance within which positions match. By default it is 1 m on the ground,
+            and half the result's usual body length in pixels.
 
     Returns:
         The scores of `score_tracks`, `score_landmarks` or `score_boxes`.
@@ -67,9 +69,9 @@ def score_files(
 
 
 def _score_objects(
-    result: Path, truth: Path, start: int, end: float, radius: float
+    result: Path, truth: Path, start: int, end: float, radius: float | None
 ) -> dict[str, float]:
-    """Score many objects by their boxes if both files have them, and else by ground positions."""
+    """Score many objects by their boxes if both files have them, and else by positions."""
     result_objects, true_objects = read_objects(result), read_objects(truth, truth=True)
     if result_objects.boxes is not None and true_objects.boxes is not None:
         result_rows = _rows(result, result_objects, result_objects.boxes)
@@ -77,11 +79,24 @@ def _score_objects(
     elif result_objects.positions is not None and true_objects.positions is not None:
         result_rows = _rows(result, result_objects, result_objects.positions)
         true_rows = _rows(truth, true_objects, true_objects.positions)
+    elif true_objects.positions is not None:
+        places, usual_radius = _places_in_pixels(result_objects)
+        if radius is None:
+            radius = usual_radius
+            log.info("Positions match within %.1f pixels. To choose that, give --radius.", radius)
+            positions = true_objects.positions
+            if len(places) and (
+                np.mean(positions < 0) > 0.1 or positions.max(initial=0) < 2 * radius
+            ):
+                raise TrackkitError(
+                    f"{result}: it has boxes, and {truth} seems to have places on the ground. Score like with like, "
+                    "or give --radius if they are pixels."
+                )
+        result_rows = _rows(result, result_objects, places)
+        true_rows = _rows(truth, true_objects, true_objects.positions)
     else:
-        kinds = "boxes", "places on the ground"
-        result_kind, true_kind = kinds if result_objects.boxes is not None else kinds[::-1]
         raise TrackkitError(
-            f"{result}: it has {result_kind}, and {truth} has {true_kind}. Score like with like."
+            f"{result}: it has places on the ground, and {truth} has boxes. Score like with like."
         )
     # Truth that labels every nth frame says nothing of the frames between.
     labelled_frames = np.unique(true_objects.frames)
@@ -92,8 +107,19 @@ def _score_objects(
     if not len(true_rows):
         raise TrackkitError(f"{truth}: it has no object in the frames to be scored.")
     return score_tracks(
-        result_rows[(result_rows[:, 0] - labelled_frames[0]) % stride == 0], true_rows, radius
+        result_rows[(result_rows[:, 0] - labelled_frames[0]) % stride == 0],
+        true_rows,
+        1.0 if radius is None else radius,
     )
+
+
+def _places_in_pixels(objects: Objects) -> tuple[Floats, float]:
+    """Return the (N, 2) centroids, or else the boxes' centres, and half their usual length."""
+    assert objects.boxes is not None
+    bodies = objects.bodies
+    if bodies is None or not np.isfinite(bodies).all():
+        bodies = np.column_stack([centres(objects.boxes), objects.boxes[:, 2:].max(axis=1)])
+    return bodies[:, :2], float(np.median(bodies[:, 2])) / 2 if len(bodies) else 1.0
 
 
 def _rows(path: Path, objects: Objects, values: Floats) -> Floats:

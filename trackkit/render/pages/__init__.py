@@ -5,6 +5,7 @@ import json
 from importlib.resources import files
 from typing import Any
 
+_SCRIPTS = {"pick": ("regions", "drawing", "pick"), "report": ("report",)}
 _TEMPLATE = """<!doctype html>
 <html lang="en"><meta charset="utf-8"><title>trackkit {name}</title>
 <meta name="viewport" content="width=device-width, initial-scale=1">
@@ -24,7 +25,7 @@ def page(name: str, data: Any) -> str:
 
     # Escaping `<` keeps a `</script>` in the data from ending its element.
     escaped = json.dumps(data, separators=(",", ":")).replace("<", "\\u003c")
-    script = read_asset("shared.js") + read_asset(f"{name}.js")
+    script = "".join(read_asset(f"{part}.js") for part in ("shared", *_SCRIPTS[name]))
     return _TEMPLATE.format(
         name=name,
         style=read_asset("style.css"),

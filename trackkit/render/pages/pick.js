@@ -1,6 +1,12 @@
 const canvas = byId("canvas"), slider = byId("slider"), picture = new Image();
-const history = [];  // Each is {frame, kind, key, values}, in the video's own pixels.
+const history = [];  // Each is {frame, kind, key, values}, in the video's pixels. A region has no frame.
 const zoom = 1100 / Math.max(...data.size);
+const HINTS = {
+  box: "Drag a box. Mark later frames too, to correct a run there.",
+  point: "Click each point. Mark later frames too, to correct a run there.",
+  click: "Click the middle of each object.",
+  scale: "Drag along something whose length you know.",
+};
 let dragged = null;
 
 const frameNumber = () => data.frames[slider.value][0];
@@ -8,13 +14,14 @@ const kind = () => byId("mode").value;
 
 // The latest mark of each track or name in each frame.
 function marks() {
-  const own = history.filter((mark) => mark.kind === kind());
-  const latest = new Map(own.map((mark) => [`${mark.frame} ${mark.key}`, mark]));
+  const own = history.filter((mark) => (isRegion(kind()) ? isRegion(mark.kind) : mark.kind === kind()));
+  const latest = new Map(own.map((mark) => [`${mark.frame} ${mark.kind} ${mark.key}`, mark]));
   const byTrack = (a, b) => (kind() === "box" ? a.key - b.key : 0);
   return [...latest.values()].sort((a, b) => a.frame - b.frame || byTrack(a, b));
 }
 
 function fileKind() {
+  if (isRegion(kind())) return "arena";
   const one = new Set(marks().map((mark) => mark.frame)).size < 2;
   return kind() === "point" && one ? "points" : "keyframes";
 }
@@ -22,6 +29,7 @@ function fileKind() {
 function command() {
   const all = marks(), start = data.command;
   if (!all.length) return "";
+  if (isRegion(kind())) return `${start} --config animals --arena ${data.saved.arena}`;
   if (kind() === "click") {
     const first = all.filter((mark) => mark.frame === all[0].frame);
     const clicks = first.map((mark) => ` --click ${mark.values.join(",")}`).join("");
@@ -37,6 +45,7 @@ function command() {
 const cell = (text) => `"${(/^'*[-=+@\s]/.test(text) ? "'" + text : text).replaceAll('"', '""')}"`;
 
 function table() {
+  if (isRegion(kind())) return arenaText(arenaDocument(marks(), Number(byId("length").value), byId("units").value));
   const boxes = kind() === "box";
   const rows = marks().map((mark) => [mark.frame, boxes ? mark.key : cell(mark.key), ...mark.values]);
   return [boxes ? "frame,track,x,y,w,h" : "frame,landmark,x,y", ...rows].join("\n") + "\n";
@@ -45,17 +54,8 @@ function table() {
 function draw() {
   const pen = canvas.getContext("2d");
   if (picture.complete) pen.drawImage(picture, 0, 0, canvas.width, canvas.height);
-  pen.font = "bold 16px system-ui";
-  for (const mark of [...marks().filter((own) => own.frame === frameNumber()), ...(dragged ? [dragged] : [])]) {
-    const [x, y, w, h] = mark.values.map((value) => value * zoom);
-    pen.beginPath();
-    if (mark.kind === "box") pen.rect(x, y, w, h);
-    else pen.arc(x, y, 4, 0, 7);
-    for (const [colour, width] of [["#000", 5], ["#5fe87a", 2.5]]) {
-      Object.assign(pen, { strokeStyle: colour, lineWidth: width }).stroke();
-    }
-    Object.assign(pen, { strokeStyle: "#000", fillStyle: "#fff", lineWidth: 4 }).strokeText(mark.key, x + 7, y - 7);
-    pen.fillText(mark.key, x + 7, y - 7);
+  for (const mark of [...marks().filter((own) => (own.frame ?? frameNumber()) === frameNumber()), ...(dragged ? [dragged] : [])]) {
+    drawMark(pen, mark, ([x, y]) => [x * zoom, y * zoom]);
   }
   byId("command").textContent = command() || "The command appears here.";
   byId("copy").disabled = !marks().length;
@@ -74,6 +74,18 @@ function pixel(event) {
   return shares.map((share, axis) => Math.min(Math.max(share, 0), 1) * data.size[axis]);
 }
 
+// A polygon is clicked corner by corner, and a click on its first corner ends it.
+function startRegion(mark, event) {
+  if (mark.kind === "scale" || byId("shape").value !== "polygon") {
+    dragged = { ...mark, values: mark.from };
+    return canvas.setPointerCapture(event.pointerId);
+  }
+  const last = history.at(-1), corners = last?.isOpen && last.kind === mark.kind && last.key === mark.key ? last.values : [];
+  const isEnd = corners.length >= 6 && Math.hypot(corners[0] - mark.from[0], corners[1] - mark.from[1]) * zoom < 12;
+  history.push({ ...mark, isOpen: !isEnd, values: isEnd ? corners : [...corners, ...tenths(mark.from)] });
+  if (isEnd) byId("region").value = nextName(mark.key);
+}
+
 canvas.onpointerdown = (event) => {
   const mark = { frame: frameNumber(), kind: kind(), from: pixel(event) }, name = byId("landmark");
   if (kind() === "box") {
@@ -83,26 +95,33 @@ canvas.onpointerdown = (event) => {
     const others = history.filter((own) => own.kind !== "click" || own.frame === mark.frame);
     history.splice(0, Infinity, ...others);
     history.push({ ...mark, key: marks().length, values: mark.from.map(Math.floor) });
+  } else if (isRegion(kind())) {
+    startRegion({ kind: kind(), key: kind() === "scale" ? "" : byId("region").value.trim() || "area1", from: mark.from }, event);
   } else if (name.value.trim()) {
     history.push({ ...mark, key: name.value.trim(), values: mark.from.map((value) => +value.toFixed(1)) });
-    name.value = name.value.replace(/\d+$/, (count) => Number(count) + 1);
+    name.value = nextName(name.value);
   }
   draw();
 };
 canvas.onpointermove = (event) => {
   if (!dragged) return;
-  const [from, to] = [dragged.from, pixel(event)].map((point) => point.map(Math.round));
-  dragged.values = [...from.map((own, n) => Math.min(own, to[n])), ...from.map((own, n) => Math.abs(own - to[n]))];
+  dragged.values = isRegion(dragged.kind)
+    ? draggedRegion(dragged.kind, byId("shape").value, dragged.from, pixel(event)) ?? dragged.from
+    : boxBetween(dragged.from.map(Math.round), pixel(event).map(Math.round));
   draw();
 };
 canvas.onpointerup = () => {
-  if (dragged && Math.min(...dragged.values.slice(2)) >= 2) history.push(dragged);
+  if (dragged && (isRegion(dragged.kind) ? dragged.values.length > 2 : Math.min(...dragged.values.slice(2)) >= 2)) {
+    history.push(dragged);
+    if (isRegion(dragged.kind) && dragged.key) byId("region").value = nextName(dragged.key);
+  }
   dragged = null;
   draw();
 };
 byId("mode").onchange = () => {
-  byId("for-box").hidden = kind() !== "box";
-  byId("for-point").hidden = kind() !== "point";
+  for (const own of ["box", "point", "scale"]) byId(`for-${own}`).hidden = kind() !== own;
+  byId("for-region").hidden = !isRegion(kind()) || kind() === "scale";
+  byId("hint").textContent = HINTS[kind()] ?? "Drag a circle from its middle, or a rectangle. Click a polygon's corners, and then its first again.";
   draw();
 };
 byId("undo").onclick = () => (history.pop(), draw());
@@ -113,7 +132,7 @@ byId("copy").onclick = () => {
   document.execCommand("copy");  // The newer clipboard is closed to some pages opened from a file.
 };
 byId("save").onclick = () => {
-  const href = URL.createObjectURL(new Blob([table()], { type: "text/csv" }));
+  const href = URL.createObjectURL(new Blob([table()], { type: "application/octet-stream" }));
   make("a", { href, download: data.saved[fileKind()] }).click();
 };
 document.onkeydown = (event) => {
@@ -123,6 +142,7 @@ document.onkeydown = (event) => {
 slider.oninput = () => show();
 picture.onload = draw;
 
+byId("mode").onchange();
 byId("name").textContent = data.name;
 slider.max = data.frames.length - 1;
 [canvas.width, canvas.height] = data.size.map((side) => Math.round(side * zoom));

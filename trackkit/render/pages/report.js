@@ -34,19 +34,42 @@ function chart(title, width, height, across, up) {
     const box = svg.getBoundingClientRect(), at = ((event.clientX - box.left) * width) / box.width - MARGIN.left;
     return across[0] + (at / w) * (across[1] - across[0]);
   };
-  return { svg, area, x, h, path, valueAt };
+  return { svg, area, x, y, h, path, valueAt };
 }
 
 const line = (d, stroke) => make("path", { d: `M${d}`, fill: "none", stroke, "stroke-width": 1.6 });
 
-function trajectories(run, tracks) {
-  const ranges = ["x", "y"].map((key) => extent(tracks.flatMap((own) => own[key])));
+// A chart of the picture or the ground, with equal scales and the outlines of the arenas and zones.
+function plan(run, title, tracks, fill) {
+  const ranges = ["x", "y"].map((key, n) => extent([...tracks.flatMap((own) => own[key]), ...run.regions.flatMap((own) => own[n + 1])]));
   const sides = [560 - MARGIN.left - MARGIN.right, 360 - MARGIN.top - MARGIN.bottom];
   const scale = Math.max(...ranges.map(([low, high], n) => (high - low) / sides[n]));
   const [across, up] = ranges.map(([low, high], n) => [-1, 1].map((side) => (low + high + side * scale * sides[n]) / 2));
-  const plot = chart(`Trajectories (${run.unit})`, 560, 360, across, run.unit === "px" ? up.reverse() : up);
-  for (const own of tracks) plot.area.append(line(plot.path(own.x, own.y), own.colour));
+  const plot = chart(`${title} (${run.unit})`, 560, 360, across, run.unit === "px" ? up.reverse() : up);
+  fill(plot);
+  for (const [name, xs, ys] of run.regions) {
+    const middle = (Math.min(...xs) + Math.max(...xs)) / 2, top = Math.min(...ys.map(plot.y));
+    plot.area.append(line(`${plot.path(xs, ys)}Z`, "#49555c"), make("text", { x: plot.x(middle), y: top + 14, "text-anchor": "middle" }, name));
+  }
   return plot.svg;
+}
+
+const trajectories = (run, tracks) =>
+  plan(run, "Trajectories", tracks, (plot) => plot.area.append(...tracks.map((own) => line(plot.path(own.x, own.y), own.colour))));
+
+function heatMap(run) {
+  const { side, cells } = run.heat, most = Math.max(...cells.map((cell) => cell[2]));
+  return plan(run, `Where the targets were: the darkest cell has ${most} rows`, run.tracks, (plot) => {
+    for (const [x, y, count] of cells) {
+      const d = `M${plot.path([x, x + side, x + side, x], [y, y, y + side, y + side])}Z`;
+      plot.area.append(make("path", { d, fill: "#b3200e", opacity: Math.sqrt(count / most) }));
+    }
+  });
+}
+
+function figures([names, ...rows]) {
+  const row = (tag) => (cells) => make("tr", {}, ...cells.map((own) => make(tag, {}, own)));
+  return make("div", { class: "figures" }, make("table", {}, row("th")(names.map((own) => own.replaceAll("_", " "))), ...rows.map(row("td"))));
 }
 
 function overTime(run, tracks, key, seek) {
@@ -89,6 +112,7 @@ function section(run, index) {
   };
   top.append(map);
   node.append(top);
+  if (run.heat.cells.length) node.append(make("div", { class: "pair" }, figures(run.figures), heatMap(run)));
   if (run.tracks.length > 1) {
     const all = run.count > run.tracks.length ? `the ${run.tracks.length} longest` : "all";
     const onchange = (event) => fill(event.target.value === "all" ? run.tracks : [run.tracks[event.target.value]]);

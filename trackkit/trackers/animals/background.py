@@ -36,7 +36,7 @@ class Samples:
         self.low, self.middle, self.high = ranked_levels(self.pictures, ranks)
 
     def background(self, polarity: str, threshold: float) -> Image:
-        """Return the middle level, or the far one where an animal may have sat for most of the time."""
+        """Return the middle level, or the far one where an animal may have sat most."""
         if polarity == "both":
             return self.middle
         far = self.high if polarity == "dark" else self.low
@@ -44,7 +44,7 @@ class Samples:
         return np.where(cv2.dilate(is_covered, np.ones((3, 3))), far, self.middle)
 
     def changed(self, inside: Mask) -> tuple[Mask, float]:
-        """Return where the level changes clearly more than noise makes it, and by how much at most."""
+        """Return where the level changes more than noise explains, and the largest change."""
         ranges = smoothed(cv2.subtract(self.high, self.low)) * inside
         noise = float(np.median(ranges[::3, ::3][inside[::3, ::3]].tolist() or 0))
         largest = float(ranges.max())

@@ -6,10 +6,11 @@ from functools import cached_property
 import cv2
 import numpy as np
 
-from trackkit.observe.bodies import PEAK, Bodies, find_bodies
-from trackkit.types import Image
+from trackkit.observe.bodies import AREA, LENGTH, PEAK, Bodies, find_bodies
+from trackkit.types import Floats, Image, Mask
 
 _GAIN_UNIT = 64
+_LIMB_AREA, _LIMB_REACH = 0.15, 0.65  # As shares of the body's area, and of the two lengths.
 _LEAST_PEAK = 1.35  # In thresholds. Noise and shadows just reach the threshold, and no more.
 
 
@@ -58,12 +59,23 @@ class Foreground:
         """Return the bodies in a picture, and its contrast."""
         contrast = self.contrast(picture)
         found = find_bodies(contrast, threshold, least_area)
-        return found.where(found.values[:, PEAK] >= min(_LEAST_PEAK * threshold, 255)), contrast
+        found = found.where(found.values[:, PEAK] >= min(_LEAST_PEAK * threshold, 255))
+        return found.where(~_is_limb(found.values)), contrast
 
     def arenas_of(self, bodies: Bodies) -> Image:
         """Return the (M,) number of each body's arena, from 0."""
         columns, rows = bodies.values[:, :2].astype(int).T
         numbers = self.arenas[rows, columns]
-        for index in np.flatnonzero(numbers == 0):  # A bent body's middle may be outside.
+        for index in np.flatnonzero(numbers == 0).tolist():  # A bent body's middle may be outside.
             numbers[index] = self.arenas[bodies.pixels(index)][0]
         return numbers - 1
+
+
+def _is_limb(values: Floats) -> Mask:
+    """Tell which bodies are only a leg, a wing or a tail of a much larger one beside them."""
+    areas = values[:, AREA]
+    large = values[_LIMB_AREA * areas > areas.min(initial=np.inf)]
+    large = large[large[:, LENGTH] ** 2 < 20 * large[:, AREA]]  # A wall or a ripple has no limbs.
+    distances = np.hypot(values[:, :1] - large[:, 0], values[:, 1:2] - large[:, 1])
+    is_near = distances < _LIMB_REACH * (values[:, LENGTH, None] + large[:, LENGTH])
+    return np.any(is_near & (areas[:, None] < _LIMB_AREA * large[:, AREA]), axis=1)

@@ -35,10 +35,12 @@ class Headings(Stateful):
         self._total = self._total + np.abs(products).sum(axis=0)
 
     def decide(self, history: Array, slots: Indices) -> Floats:
-        """Return the (N,) headings in radians of the frame `history[slots[0]]`, given the later ones."""
+        """Return the (N,) headings in radians in `history[slots[0]]`, given later frames."""
         weights = _SHAPE_WEIGHT * (self._agreement / self._total) ** 3 / _ASYMMETRY_UNITS
-        columns = (np.ascontiguousarray(history[name]) for name in ("advance", "asymmetry", "flip"))
-        log_odds = _smooth(self._log_odds, slots, *columns, weights)
+        advances, asymmetries, flips = (
+            np.ascontiguousarray(history[name]) for name in ("advance", "asymmetry", "flip")
+        )
+        log_odds = _smooth(self._log_odds, slots, advances, asymmetries, flips, weights)
         return history[slots[0]]["angle"] + np.pi * (log_odds < 0)
 
 

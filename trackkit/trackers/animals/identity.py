@@ -36,7 +36,7 @@ class Identities(Stateful):
     }
 
     def __init__(self, count: int, weight: float, fading: float) -> None:
-        """Start with no looks. `weight` is that of the looks, and `fading` that of a doubt in a frame."""
+        """Start with no looks, which count by `weight`. A doubt fades by `fading` in a frame."""
         self._weight, self._fading = weight, fading
         self.ids, self.doubts, self._swaps = (
             np.arange(count),
@@ -52,11 +52,11 @@ class Identities(Stateful):
 
     @property
     def pending(self) -> Floats:
-        """The (N,) probability that each track has changed places in a crossing that is not over."""
+        """The (N,) probability that each track has changed places in an unfinished crossing."""
         return (1 - np.exp(-2 * self._swaps.sum(axis=1))) / 2
 
     def update(self, history: Array, slots: Indices) -> None:
-        """Decide the frame `history[slots[0]]`. The other slots are the frames after it, in order."""
+        """Decide the frame `history[slots[0]]`. The other slots are the later frames, in order."""
         rows = history[slots[0]]
         self.doubts = self.doubts * self._fading
         if len(crossing := np.flatnonzero(rows["swap"])):
@@ -72,7 +72,7 @@ class Identities(Stateful):
         self._learn(rows, np.flatnonzero(is_clear))
 
     def _resolve(self, tracks: Indices, is_due: Array, history: Array, slots: Indices) -> None:
-        """Share the ids of the tracks of one crossing among them again, as some of them leave it."""
+        """Deal the ids of one crossing out again, as some of its tracks leave it."""
         swaps, ids, due = self._swaps[np.ix_(tracks, tracks)], self.ids[tracks], is_due[tracks]
         # Swaps are a random walk over the tracks, whose transition is the exponential of its rates.
         values, vectors = np.linalg.eigh(swaps - np.diag(swaps.sum(axis=1)))
@@ -111,7 +111,7 @@ class Identities(Stateful):
         return self._weight * known * (scores - neutral) * (0.5 if start else 1)
 
     def _learn(self, rows: Array, tracks: Indices) -> None:
-        """Learn each id's mean looks, and how far the looks of a few frames stray from such a mean."""
+        """Learn each id's mean looks, and how far those of a few frames stray from it."""
         ids, looks = self.ids[tracks], rows["looks"][tracks]
         self._frames[ids] += 1
         rates = 1 / self._frames[ids, None]

@@ -1,4 +1,4 @@
-"""Linking spots from frame to frame, over short gaps. Lengths are in pixels, and times in frames."""
+"""Linking spots from frame to frame, over short gaps. The units are pixels and frames."""
 
 import numpy as np
 from scipy.sparse import coo_array

@@ -21,7 +21,7 @@ _EMPTY_FRAMES = 9
 
 
 def sample_pictures(first: Frame, setup: Setup, count: int) -> list[Image]:
-    """Return up to `count` grey pictures from the whole run, or the first if it cannot be reread."""
+    """Return up to `count` grey pictures from the whole run, or the first of a live one."""
     footage, pictures = setup.footage, []
     if footage.is_rereadable:
         count = max(min(count, _BUDGET_BYTES // first.image[..., 0].size), 5)
@@ -43,7 +43,7 @@ def shrunk(picture: Image, step: int) -> Image:
 
 
 def arena_labels(setup: Setup, picture: Image, step: int) -> Image:
-    """Draw the run's arenas for a picture that was shrunk by `step`, and refuse one that is not in it."""
+    """Draw the arenas for a picture that was shrunk by `step`, and refuse one outside it."""
     from trackkit.geometry.regions import Layout
 
     layout = setup.inputs.get("arena", Layout())

@@ -2,6 +2,7 @@
 
 import logging
 from dataclasses import dataclass
+from typing import Any
 
 import cv2
 import numpy as np
@@ -133,7 +134,7 @@ class _Survey:
     def _add_still(self, patches: Bodies, index: int) -> None:
         patch, margin = np.zeros_like(self.still), max(round(patches.values[index, WIDTH] / 4), 2)
         patch[patches.pixels(index)] = 1
-        self.still |= cv2.dilate(patch, np.ones((2 * margin + 1,) * 2, np.uint8))
+        self.still[cv2.dilate(patch, np.ones((2 * margin + 1,) * 2, np.uint8)) > 0] = 1
         self.still_count += 1
 
     def _find_still(self) -> list[list[Floats]]:
@@ -149,7 +150,7 @@ class _Survey:
         order = np.argsort(-merits)[: 50 + 2 * self.count * len(by_arena)]
         patches = patches.where(order[patches.values[order, PEAK] > 1.7 * self.threshold])
         # The part of an animal that never uncovers the ground has its other parts beside it.
-        touching = np.mean(
+        touching: Any = np.mean(
             [cv2.dilate(bodies.labels.view("u1"), np.ones((3, 3))) for bodies in found],
             axis=0,
             dtype=np.float32,
@@ -196,9 +197,9 @@ class _Survey:
         rows = np.vstack([values for own in by_arena for values in own])
         if not (usual := usual_area([rows])):
             raise TrackkitError(
-                f"{name}: no animal was found, as nothing {self.polarity} differs from the ground by "
-                f"{self.threshold:.0f} grey levels. Set `polarity` or a lower `threshold`, or give "
-                f"{option('empty')} or {option('size')}. `trackkit preview` shows the effect."
+                f"{name}: no animal was found, as nothing {self.polarity} differs from the ground "
+                f"by {self.threshold:.0f} grey levels. Set `polarity` or a lower `threshold`, "
+                f"or give {option('empty')} or {option('size')}. Try it with `trackkit preview`."
             )
         counts = [self.count or estimate_count(own, usual) for own in by_arena]
         if not 0 < sum(counts) <= _MOST_ANIMALS:

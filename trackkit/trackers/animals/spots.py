@@ -17,7 +17,7 @@ from trackkit.trackers.animals.overlay import COLUMNS, BodyOverlay, draw_layout,
 from trackkit.trackers.animals.sampling import arena_labels, sample_pictures, shrunk
 from trackkit.trackers.animals.settings import SpotsSettings
 from trackkit.trackers.animals.tracks import ellipse_boxes
-from trackkit.trackers.protocol import InputValues, Setup, Tracker
+from trackkit.trackers.protocol import Detector, InputValues, Setup
 from trackkit.types import Array, Box, Estimate, Floats, Frame, Image
 
 _SAMPLES = 5
@@ -30,7 +30,7 @@ _PAST = np.dtype([("frame", "i8"), ("drift", "f8", 2), ("track", TRACK)])
 log = logging.getLogger(__name__)
 
 
-class SpotsTracker(Tracker):
+class SpotsTracker(Detector):
     """Finds and links the spots at once, and reports them once their gaps and ids are known."""
 
     settings_type = SpotsSettings
@@ -171,7 +171,7 @@ class SpotsTracker(Tracker):
     def explain_no_target(self) -> str:
         """Say which keys decide what is found."""
         return (
-            f"Nothing stood out by {self._threshold:.1f} grey levels in {self._setup.settings.least_frames} "
-            f"frames. Check {option('size')}, set `polarity`, or lower `threshold`. If spots move "
-            "far, raise `reach`. `trackkit preview` shows what is found."
+            f"Nothing stood out by {self._threshold:.1f} grey levels for several frames. Check "
+            f"{option('size')}, set `polarity`, or lower `threshold`. If spots move far, raise "
+            "`reach`. `trackkit preview` shows what is found."
         )

@@ -2,7 +2,6 @@
 
 from typing import Any, Self
 
-import cv2
 import numpy as np
 
 from trackkit.errors import counted, option
@@ -18,7 +17,7 @@ from trackkit.trackers.animals.sampling import shrunk
 from trackkit.trackers.animals.scene import survey
 from trackkit.trackers.animals.settings import AnimalsSettings
 from trackkit.trackers.animals.tracks import ALONE, MERGED, MISSING, ROW, Tracks
-from trackkit.trackers.protocol import InputValues, Setup, Tracker
+from trackkit.trackers.protocol import Detector, InputValues, Setup
 from trackkit.types import Array, Box, Estimate, Floats, Frame, Image, Indices, Status
 
 _LEAST_LAG, _MOST_LAG = 30, 300
@@ -31,7 +30,7 @@ _CONFIDENCE = np.array([1, 0.7, 0.2])  # By a row's state, before any doubt abou
 _TINT_POINTS = np.array([-0.2, -0.1, 0, 0.1, 0.2])  # Along the body, in lengths.
 
 
-class AnimalsTracker(Tracker):
+class AnimalsTracker(Detector):
     """Follows the bodies at once, and decides their ids and headings `lag` frames later."""
 
     settings_type = AnimalsSettings
@@ -111,7 +110,7 @@ class AnimalsTracker(Tracker):
     def _check_count(self) -> None:
         """Warn if, over a stretch of frames, there are mostly more bodies than tracks, or fewer."""
         count, tracks = len(self._output), self._tracks
-        self._miscounts = self._miscounts + (tracks.unclaimed, tracks.crowded)
+        self._miscounts = np.add(self._miscounts, (tracks.unclaimed, tracks.crowded))
         if (self._newest - self._first + 1) % self._judged_frames:
             return
         (extra, lacking), self._miscounts = self._miscounts / self._judged_frames, np.zeros(2)
@@ -136,7 +135,7 @@ class AnimalsTracker(Tracker):
             rows, identities = self._history[slots[0]].copy(), self._identities
             angles = np.degrees(self._headings.decide(self._history, slots))
             statuses = np.minimum(rows["state"], 1)
-            for track in np.flatnonzero(rows["state"] == MISSING):
+            for track in np.flatnonzero(rows["state"] == MISSING).tolist():
                 statuses[track] = self._bridge(rows, track, slots, index)
             self._last_seen[rows["state"] != MISSING] = index
             confidence = (
@@ -182,13 +181,8 @@ class AnimalsTracker(Tracker):
         """Outline the bodies that are found in any frame."""
         bodies, canvas = self._bodies(frame)[0], frame.image.copy()
         mask = np.zeros(canvas.shape[:2], bool)
-        found = cv2.resize(
-            np.isin(bodies.labels, bodies.numbers).view("u1"),
-            None,
-            None,
-            *[self._scene.step] * 2,
-            cv2.INTER_NEAREST,
-        )
+        step = self._scene.step
+        found = np.isin(bodies.labels, bodies.numbers).repeat(step, axis=0).repeat(step, axis=1)
         mask[: found.shape[0], : found.shape[1]] = found
         unit = drawing.line_unit(canvas)
         drawing.draw_mask(canvas, mask, drawing.track_colour(0), unit)

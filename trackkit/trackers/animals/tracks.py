@@ -100,7 +100,7 @@ class Tracks(Stateful):
         alone = np.flatnonzero(rows["state"] == ALONE)
         self._take_alone(alone, bodies.where(chosen[alone]), colours[chosen[alone]])
         self._note_near_misses(alone, costs[np.ix_(alone, chosen[alone])])
-        for index in np.flatnonzero(loads[1:] > 1):
+        for index in np.flatnonzero(loads[1:] > 1).tolist():
             self._take_clump(np.flatnonzero(chosen == index), bodies, index, contrast, sds, last)
         self._learn_motion(last, predicted)
         is_large = bodies.values[:, body.AREA] > 0.6 * np.median(shapes[:, 2])
@@ -153,7 +153,8 @@ class Tracks(Stateful):
         at, shapes, threshold = bodies.pixels(index), self._shapes[tracks], self._scene.threshold
         weights = (contrast[at] - threshold) / (0.7 * (bodies.values[index, body.PEAK] - threshold))
         pixels = np.column_stack([at[1] + 0.5, at[0] + 0.5, np.minimum(weights, 1)])
-        particles, steps = self._particles[tracks], _PERSISTENCE * self._velocities[tracks]
+        particles: Floats = self._particles[tracks]
+        steps = _PERSISTENCE * self._velocities[tracks]
         gaps = np.linalg.norm(pixels[:, None, :2] - last["position"][tracks], axis=2).min(axis=0)
         is_new = self._is_new | (gaps > shapes[:, 0] + 3 * sds[tracks])
         if is_new.any():  # It may be anywhere in the clump.

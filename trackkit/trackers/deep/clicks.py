@@ -8,13 +8,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from trackkit.errors import CallError, TrackkitError
-from trackkit.geometry.boxes import overlap
-from trackkit.pretrained.sam2 import INSIDE, Sam2, Sam2Settings, shared_network
+from trackkit.pretrained.sam2 import INSIDE, Sam2, Sam2Settings
 from trackkit.trackers.deep.crops import SoftMask, picture_of, scaled
 from trackkit.types import Box, Floats, Image
 
-_ZOOM_STEP = 1.6
-_SMALLEST_CROP = 56  # Pixels.
+_SIDE = 448  # A point says less than a box, so the network gets a finer picture than it tracks in.
+_ZOOM_STEP = 2.5
+_SMALLEST_CROP = 90  # Pixels.
 
 
 def parse_click(text: str, folder: Path) -> tuple[float, float]:
@@ -40,21 +40,21 @@ def as_clicks(given: ArrayLike) -> tuple[tuple[float, float], ...]:
 def clicked_box(settings: Sam2Settings, image: Image, point: tuple[float, float], name: str) -> Box:
     """Return the box of the object under a point, in a frame of the input `name`.
 
-    The object's size is unknown, so the network is asked at several scales. A whole object is one
-    that it draws well, and draws the same at each of them.
+    The object's size is unknown, so the network is asked at several scales. It also offers an
+    object's parts, so the largest mask that it draws well is taken.
     """
     height, width = image.shape[:2]
     where = f"{name}: the click at {point[0]:g},{point[1]:g}"
     if not (0 <= point[0] < width and 0 <= point[1] < height):
         raise TrackkitError(f"{where} lies outside the frame, which is {width}x{height}.")
-    rows = _candidates(shared_network(settings), image, np.array(point))
+    rows = _candidates(Sam2(settings.model_copy(update={"side": _SIDE})), image, np.array(point))
     if not len(rows):
         raise TrackkitError(f"{where} is on no distinct object. Click its middle, or give a box.")
     return Box(*np.round(_best(rows), 1).tolist())
 
 
 def _candidates(network: Sam2, image: Image, point: Floats) -> Floats:
-    """Return rows of a mask's box, its quality, its stability and the number of its crop."""
+    """Return rows of a mask's box, its quality, and how little it depends on its threshold."""
     frame_size, side, rows = np.array(image.shape[1::-1], float), network.side, []
     crops = max(int(np.log(frame_size.max() / _SMALLEST_CROP) / np.log(_ZOOM_STEP)) + 1, 1)
     for number in range(crops):
@@ -71,12 +71,10 @@ def _candidates(network: Sam2, image: Image, point: Floats) -> Floats:
             is_backdrop = (box[2:] > 0.95 * frame_size).all()
             if not (mask.is_empty or is_cut.any() or is_backdrop):
                 sure, possible = (cv2.countNonZero((mask.log_odds > n).view("u1")) for n in (1, -1))
-                rows.append([*box, quality, sure / possible, number])
+                rows.append([*box, quality, sure / possible])
     return np.array(rows)
 
 
 def _best(rows: Floats) -> Floats:
-    boxes, merits, numbers = rows[:, :4], rows[:, 4] * rows[:, 5], rows[:, 6]
-    support = overlap(boxes[:, None], boxes) ** 2 * merits
-    votes = sum(support[:, numbers == number].max(axis=1) for number in np.unique(numbers))
-    return boxes[np.argmax(np.log(merits * votes + 1e-9) + 0.1 * np.log(boxes[:, 2:].prod(axis=1)))]
+    areas, qualities, stabilities = rows[:, 2:4].prod(axis=1), rows[:, 4], rows[:, 5]
+    return rows[np.argmax(qualities * stabilities**2 * areas**1.5), :4]

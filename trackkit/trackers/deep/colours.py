@@ -2,12 +2,14 @@
 
 import cv2
 import numpy as np
+from scipy.special import logit
 
-from trackkit.trackers.deep.crops import SoftMask, picture_of
+from trackkit.trackers.deep.crops import OUTSIDE, SoftMask, picture_of
 from trackkit.types import Floats, Image, Indices
 
 _LEVELS = 8
 _SIDE = 48
+_EDGE_SD = 0.05  # In the target's sizes: how far off a carried edge may be.
 _TARGET_PIXELS, _LONGEST_SIDE = 12, 960  # The frame is shrunk to these sizes for a search.
 
 
@@ -42,3 +44,16 @@ def find_by_colour(image: Image, colours: Floats, size: Floats, rank: int) -> Fl
         x, y = cv2.minMaxLoc(scores)[3]
         scores[max(y - height, 0) : y + height + 1, max(x - width, 0) : x + width + 1] = -1
     return (np.array([x, y]) + 0.5) / zoom
+
+
+def snapped_to_colours(image: Image, mask: SoftMask) -> SoftMask:
+    """Move a carried mask's edge to where its colours end. Flow cannot see a plain target turn."""
+    if mask.is_empty:
+        return mask
+    bins, inside = _bins(picture_of(image, mask.crop, len(mask.log_odds))), mask.log_odds > 0
+    prior = cv2.GaussianBlur(inside.astype(np.float32), (0, 0), _EDGE_SD * np.sqrt(inside.sum()))
+    own, around = _histogram(bins[inside]), _histogram(bins[~inside & (prior > 0.003)])
+    by_colour = cv2.blur(np.log((own + 1e-3) / (around + 1e-3))[bins], (3, 3))
+    log_odds = mask.log_odds.clip(-1, 1) + logit(prior.clip(0.002, 0.998)) / 2 + 1.2 * by_colour
+    # However well a colour fits, a pixel far from the mask stays outside it.
+    return SoftMask(np.where(prior > 0.002, log_odds, OUTSIDE).astype(np.float32), mask.crop)

@@ -9,7 +9,7 @@ import numpy as np
 
 from trackkit.geometry.boxes import centres, intersection_area
 from trackkit.observe.patches import cut
-from trackkit.types import Floats, Image, Mask
+from trackkit.types import Array, Floats, Image, Mask
 
 OUTSIDE = -8.0  # The log odds of a pixel that is surely not the target.
 _LEAST_SIZE = 26  # Pixels. A smaller target is cropped as if it were this large, or it is a blur.
@@ -48,7 +48,7 @@ class SoftMask:
         crop: The box that they cover.
     """
 
-    log_odds: Floats
+    log_odds: Array
     crop: Floats
 
     @classmethod
@@ -75,7 +75,7 @@ class SoftMask:
         """Whether no pixel is the target."""
         return not self.box[2:].all()
 
-    def _in_frame(self, boxes: Floats) -> Floats:
+    def _in_frame(self, boxes: Array) -> Floats:
         return boxes * np.tile(self.crop[2:] / len(self.log_odds), 2) + np.r_[self.crop[:2], 0, 0]
 
     def near(self, box: Floats) -> "SoftMask":
@@ -104,7 +104,7 @@ class SoftMask:
         corner = after[:2] + (self.crop[:2] - before[:2]) * zoom
         return SoftMask(self.log_odds, np.r_[corner, self.crop[2:] * zoom])
 
-    def on(self, crop: Floats, width: int, height: int) -> Floats:
+    def on(self, crop: Floats, width: int, height: int) -> Array:
         """Resample its log odds to (height, width) over another crop."""
         side = len(self.log_odds)
         zoom = crop[2:] / (width, height) * side / self.crop[2:]

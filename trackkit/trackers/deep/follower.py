@@ -182,7 +182,7 @@ class MaskFollower(Stateful):
         )
         if sighting.mask.is_empty or sighting.quality < _POOR_QUALITY or has_run_out:
             return False
-        is_expected = intersection_area(box, self.box) > 0
+        is_expected = bool(intersection_area(box, self.box) > 0)
         if is_expected and not (self.missed and self.carrier.tracker.unsure_for):
             return presence > _PRESENT
         if is_search and not self.missed:  # It must beat what is followed.

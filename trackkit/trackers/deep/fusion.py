@@ -105,7 +105,7 @@ def mask_box(follower: MaskFollower, margins: Floats) -> Floats:
 
 
 def first_margins(user: Floats, mask: Floats) -> Floats:
-    """Measure how the user's box differs from the first mask's, in sides. A part of that is kept."""
+    """Return the part that is kept of how the user's box differs from the mask's, in sides."""
     return _MARGIN_SHARE * ((user - mask) / np.tile(mask[2:], 2)).clip(
         -_LARGEST_MARGIN, _LARGEST_MARGIN
     )

@@ -52,14 +52,14 @@ class MaskPropagator(Stateful):
         self.change = self.bending = 0.0
 
     def carry(self, image: Image, box: Floats) -> SoftMask:
-        """Return the mask in a later frame, to which a rigid motion has taken `self.box` as `box`."""
+        """Return the mask in a frame in which a rigid motion has taken `self.box` to `box`."""
         crop = moved_like(self._crop, self.box, box)
         picture = grey(picture_of(image, crop, _SIDE))
         sources = _PIXELS + self._flow.calc(picture, self._picture, None)  # type: ignore[call-overload]
         log_odds = cv2.remap(
             self._log_odds, sources, None, cv2.INTER_LINEAR, borderValue=(OUTSIDE,)
-        )  # type: ignore[call-overload]
-        aligned = cv2.remap(self._picture, sources, None, cv2.INTER_LINEAR)  # type: ignore[call-overload]
+        )
+        aligned = cv2.remap(self._picture, sources, None, cv2.INTER_LINEAR)
         now, before = log_odds > 0, self._log_odds > 0
         self.bending = 1 - (now & before).sum() / max((now | before).sum(), 1)
         self.change = 1.0

@@ -21,7 +21,7 @@ class Schedule(Stateful):
         """Count one more frame, and tell whether to call the network in it.
 
         Args:
-            urgency: 0 for the usual interval. Each step up halves it, and each step down doubles it.
+            urgency: 0 for the usual interval. A step up halves it, and a step down doubles it.
         """
         self.age += 1
         self._calls = min(self._calls + 1 / self._every, _SAVED_CALLS)

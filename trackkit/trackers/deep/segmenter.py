@@ -87,7 +87,7 @@ class Segmenter(Stateful):
         return self._choose(reading, crop, expected, range(1, 4), _MOTION_WEIGHT)
 
     def confine(self, sighting: Sighting, box: Floats) -> Sighting:
-        """Draw a sighting's mask again, within a box. Its presence and quality stay as they were."""
+        """Draw a sighting's mask again, within a box. Its presence and quality are kept."""
         crop = sighting.mask.crop
         reading = self._network.guided(sighting.reading, self._corners(box, crop))
         mask = self._choose(reading, crop, box, range(4), _MOTION_WEIGHT).mask

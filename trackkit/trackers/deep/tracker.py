@@ -16,6 +16,7 @@ from trackkit.pretrained.sam2 import shared_network
 from trackkit.trackers.base import PIXEL_SD, BoxEstimate, BoxTracker
 from trackkit.trackers.deep import fusion
 from trackkit.trackers.deep.clicks import clicked_box
+from trackkit.trackers.deep.colours import snapped_to_colours
 from trackkit.trackers.deep.crops import SoftMask, scaled
 from trackkit.trackers.deep.follower import MaskFollower
 from trackkit.trackers.deep.settings import DeepSettings
@@ -62,6 +63,8 @@ class MaskTracker(BoxTracker):
         particles = (follower.carrier if share > 0.5 else follower.rival).particles
         estimate = BoxEstimate(status, confidence, Box(*box.tolist()), sd_x, sd_y, {}, particles)
         mask = follower.mask
+        if self._has_masks and follower.unseen_for:
+            mask = snapped_to_colours(image, snapped_to_colours(image, mask))
         if follower.missed and status != "tracked":
             mask = mask.within(np.zeros(4))
         elif overlap(follower.box, box) < fusion.BLEND_ABOVE / 2:
@@ -91,11 +94,11 @@ class DeepTracker(MultiBoxTracker):
 
     @classmethod
     def check(cls, settings: Any, inputs: InputValues) -> None:
-        """Refuse a call without a target or without the `deep` extra, and too many masks."""
+        """Refuse a call without a target or the `deep` extra, and too many masks."""
         count = len(inputs.get("boxes", ())) + len(inputs.get("clicks", ()))
         if not (count or settings.find_face):
             raise CallError(
-                f"No target to track. Give one with {option('click', 'X,Y', python='click=(x, y)')} "
+                f"No target. Give one with {option('click', 'X,Y', python='click=(x, y)')} "
                 f"or {option('box', 'X,Y,W,H', python='box=(x, y, w, h)')}."
             )
         super().check(settings, inputs)

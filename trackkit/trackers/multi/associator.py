@@ -38,9 +38,13 @@ class Associator:
         widened = Gaussian(states.mean, states.covariance + manoeuvre)
         sudden = _MANOEUVRE_ODDS * self._motion_odds(tracks, widened, scan.measured)
         odds = (steady + sudden) * self._colour_odds(tracks, scan.colours, scan.visibility)
-        odds *= np.where(tracks["id"] >= 0, 1, 0.1)[:, None]
+        odds *= np.where(tracks["id"] >= 0, 1, 0.1)[:, None] * self._plausibility(tracks, scan)
         weights = _METHODS[self._settings.association](np.minimum(odds, 1e9))
         return weights, (weights * sudden / (steady + sudden + 1e-300)).sum(axis=1)
+
+    def _plausibility(self, tracks: Array, scan: Scan) -> Floats:
+        """Return (T, M) factors on the odds, for a subclass that knows more."""
+        return np.ones((len(tracks), len(scan.quality)))
 
     def same_target_odds(self, tracks: Array, index: int) -> Floats:
         """Return the (T,) odds that each track follows the same target as the one at `index`."""

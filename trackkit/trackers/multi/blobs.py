@@ -9,13 +9,18 @@ from trackkit.geometry.boxes import centres
 from trackkit.observe.blobs import regroup
 from trackkit.render.overlay import BoxOverlay, Overlay
 from trackkit.trackers.multi.detections import check_camera_numbers
+from trackkit.trackers.multi.detector_rules import (
+    DetectorAssociator,
+    DetectorInitiator,
+    worth_using,
+)
 from trackkit.trackers.multi.manager import TrackManager
 from trackkit.trackers.multi.motion import Motion
 from trackkit.trackers.multi.settings import BlobsSettings
-from trackkit.trackers.multi.table import Scan
+from trackkit.trackers.multi.table import Scan, boxes_of
 from trackkit.trackers.multi.views import View, WarmUp
 from trackkit.trackers.protocol import InputValues, Setup, Tracker
-from trackkit.types import Box, Estimate, Floats, Frame
+from trackkit.types import Box, Estimate, Frame
 
 # The error of a box's centre, in sizes, and of its log width and log height.
 _MEASUREMENT_SD = np.array([0.04, 0.04, 0.15, 0.08])
@@ -49,8 +54,14 @@ class BlobsTracker(Tracker):
         settings, fps = setup.settings, setup.footage.fps
         warm_up = WarmUp.sample(setup.footage, first, settings, setup.inputs.get("detections"))
         self.view = View(warm_up, settings, is_calibrated=False)
-        motion = Motion(settings.agility, (0.15, 0.1), None)
-        self.tracks = TrackManager(motion, settings, fps, 1, np.random.default_rng(setup.seed))
+        motion, rng = Motion(settings.agility, (0.15, 0.1), None), np.random.default_rng(setup.seed)
+        rules: dict[str, Any] = {}
+        if warm_up.detections is not None:
+            rules = {
+                "initiator": DetectorInitiator(settings, fps),
+                "associator": DetectorAssociator(motion, settings, warm_up.has_pictures),
+            }
+        self.tracks = TrackManager(motion, settings, fps, 1, rng, **rules)
         self.lag, self.time = self.tracks.lag, first.time - 1 / fps
 
     def explain_no_target(self) -> str:
@@ -62,11 +73,17 @@ class BlobsTracker(Tracker):
         elapsed, self.time = max(frame.time - self.time, 1e-4), frame.time
         self.tracks.predict(elapsed, frame.index)
         self.view.update(frame, elapsed)
+        if self.view.is_skipped:
+            self.tracks.coast()
+            return
         boxes, quality = self.view.boxes()
         is_split = np.zeros(len(boxes), bool)
         if self.view.detections is None:
-            boxes, is_split = regroup(boxes, _boxes(self.tracks.expected(0.5).mean))
+            boxes, is_split = regroup(boxes, boxes_of(self.tracks.expected(0.5).mean))
             quality = np.where(is_split, 0.5, 1.0)
+        else:
+            kept = worth_using(boxes, quality, self.view.settings)
+            boxes, quality, is_split = boxes[kept], quality[kept], is_split[kept]
         sds = np.tile(_MEASUREMENT_SD, (len(boxes), 1)) * (1 + 3 * (1 - quality[:, None]))
         sds[:, :2] *= boxes[:, 2:].max(axis=1, keepdims=True)
         sds[is_split, 2:] = 1
@@ -83,7 +100,7 @@ class BlobsTracker(Tracker):
     def estimates(self, frame: Frame) -> list[Estimate]:
         """Return the smoothed boxes of the confirmed tracks."""
         row = self.tracks.row(frame.index)
-        boxes = _boxes(row.states)
+        boxes = boxes_of(row.states)
         min_sds = _SHARED_ERROR * boxes[:, 2:].max(axis=1, keepdims=True)
         sds = np.sqrt(np.diagonal(row.covariances, axis1=1, axis2=2).clip(0) + min_sds**2)
         return [
@@ -100,9 +117,3 @@ class BlobsTracker(Tracker):
                 row.ids, row.is_seen, row.confidence, boxes, sds, strict=True
             )
         ]
-
-
-def _boxes(states: Floats) -> Floats:
-    """Convert states, which begin with a centre and a log width and height, into (N, 4) boxes."""
-    sizes = np.exp(states[:, 2:4])
-    return np.hstack([states[:, :2] - sizes / 2, sizes])

@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.special import expit
 
 from trackkit.errors import CallError, TrackkitError
 from trackkit.io.frame_source import Source
@@ -52,7 +53,8 @@ def read_detections(path: Path) -> Detections:
 def as_detections(given: ArrayLike | Detections, has_camera: bool = False) -> Detections:
     """Check rows of frame, x, y, w, h and optionally a score, after a camera if `has_camera`.
 
-    Rows without a usable box are dropped. Scores that are not probabilities count by their rank.
+    Rows without a usable box are dropped. Scores of both signs are taken for log odds, and
+    others that are not probabilities count by their rank.
     """
     if isinstance(given, Detections):
         return given
@@ -69,6 +71,8 @@ def as_detections(given: ArrayLike | Detections, has_camera: bool = False) -> De
     scores = np.nan_to_num(rows[:, 6], nan=1.0)
     if not len(rows) or np.ptp(scores) == 0:
         scores = np.ones(len(rows))
+    elif scores.min() < 0 < np.quantile(scores, 0.75):  # They are margins, or log odds.
+        scores = expit(2.5 * scores)
     elif scores.min() < 0 or scores.max() > 1:
         scores = 0.5 + 0.5 * (np.searchsorted(np.sort(scores), scores, "right") / len(rows)) ** 0.4
     rows[:, 6] = scores

@@ -40,12 +40,13 @@ class TrackManager(Stateful):
         rng: Generator,
         initiator: Initiator | None = None,
         deleter: Deleter | None = None,
+        associator: Associator | None = None,
     ) -> None:
         """Start with no tracks. By default, targets may come and go at any time."""
         self.motion, self.rng, self._rate = motion, rng, steps_per_second
         self.lag = min(round(settings.lag * steps_per_second), _MAX_LAG)
         self.step, self.next_id = -1, 0
-        self._associator = Associator(motion, settings)
+        self._associator = associator or Associator(motion, settings)
         self._initiator = initiator or Initiator(settings, steps_per_second)
         self._deleter = deleter or Deleter(self.lag, steps_per_second)
         self._particles = TrackParticles(settings, rng) if settings.filter == "particle" else None
@@ -91,7 +92,7 @@ class TrackManager(Stateful):
         """Take in a step's scans in turn, as the views are in Sankaranarayanan 2009, §4.1.4."""
         old = len(self.table)
         likelihoods: list[list[MixtureLikelihood]] = [[] for _ in range(old)]
-        seen = np.zeros(old)
+        seen = 1.0 * (self.table["last_step"] == self.step)
         for index, scan in enumerate(scans):
             weights = self._update_with(scan, likelihoods, is_first=index == 0)
             seen = np.maximum(seen, weights[:old].sum(axis=1))
@@ -101,8 +102,18 @@ class TrackManager(Stateful):
                 self._particles.step(track, transition, noise, terms)
         history.smooth(self.table[:old], self._previous, transition, self._prior)
         self._record(np.r_[seen, np.ones(len(self.table) - old)])
-        self._confirm()
+        if scans:
+            self._confirm()
         self._delete(self._deleter.ended(self.table, self.step))
+
+    def coast(self) -> None:
+        """Take the place of `update` in a step without measuring. What was in sight stays so."""
+        tracks = self.table
+        in_sight = tracks["last_step"] == self.step - 1
+        tracks["last_step"] += in_sight
+        tracks["total_quality"] += in_sight * tracks["total_quality"] / tracks["hits"]
+        tracks["hits"] += in_sight
+        self.update([])
 
     def mark_outside(self, outside: Mask) -> None:
         """Note which tracks are out of every view, so that whoever comes in there is new."""
@@ -176,7 +187,8 @@ class TrackManager(Stateful):
     def _confirm(self) -> None:
         """Give each newly confirmed track an id, or merge it into the hidden track that it is."""
         tracks, merged = self.table, np.zeros(len(self.table), bool)
-        for index in np.flatnonzero(self._initiator.confirmed(tracks)).tolist():
+        is_due = self._initiator.confirmed(tracks) & (tracks["last_step"] == self.step)
+        for index in np.flatnonzero(is_due).tolist():
             latest_loss = tracks["first_step"][index] + self._initiator.hits_needed / 2
             is_hidden = (tracks["id"] >= 0) & (tracks["last_step"] < latest_loss)
             odds = self._associator.same_target_odds(tracks, index) * is_hidden

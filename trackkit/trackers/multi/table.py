@@ -59,3 +59,9 @@ def empty_table(measurement_size: int, views: int, particles: int, lag: int) -> 
 def states_of(tracks: Array) -> Gaussian:
     """Return a copy of the tracks' means and covariances."""
     return Gaussian(tracks["mean"].copy(), tracks["covariance"].copy())
+
+
+def boxes_of(states: Floats) -> Floats:
+    """Convert states, which begin with a centre and a log width and height, into (N, 4) boxes."""
+    sizes = np.exp(states[:, 2:4])
+    return np.hstack([states[:, :2] - sizes / 2, sizes])

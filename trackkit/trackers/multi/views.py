@@ -33,13 +33,16 @@ class WarmUp:
         size: Its width and height, in pixels.
         pictures: Samples of its first seconds, shrunk to the working size.
         detections: Each frame's (N, 5) boxes and scores, or None to find targets by their motion.
-            It is empty if the detections come with the frames.
+        is_pushed: Whether the detections come with the frames instead.
+        has_pictures: False if the pictures are blank, so that colours say nothing.
     """
 
     name: str
     size: tuple[int, int]
     pictures: Sequence[Image]
     detections: Mapping[int, Floats] | None
+    is_pushed: bool = False
+    has_pictures: bool = True
 
     @classmethod
     def sample(
@@ -77,7 +80,14 @@ class WarmUp:
             )
         by_frame = detections.by_frame(view, footage) if detections else None
         is_pushed = first is not None and first.detections is not None
-        return cls(footage.name, size, pictures, {} if is_pushed else by_frame)
+        return cls(
+            footage.name,
+            size,
+            pictures,
+            {} if is_pushed else by_frame,
+            is_pushed,
+            footage.has_pictures,
+        )
 
 
 class View(Stateful):
@@ -93,9 +103,13 @@ class View(Stateful):
     def __init__(self, warm_up: WarmUp, settings: BlobsSettings, is_calibrated: bool) -> None:
         """Learn the background. A calibrated camera that moves may not settle elsewhere."""
         self.name, self.size, self.settings = warm_up.name, warm_up.size, settings
+        self._has_pictures, self._is_pushed = warm_up.has_pictures, warm_up.is_pushed
         self.detections, self.picture = warm_up.detections, warm_up.pictures[0]
         self.working_size = self.picture.shape[1], self.picture.shape[0]
         self._zoom = np.tile(np.divide(self.working_size, self.size), 2)
+        self._detected_frames = np.array(sorted(self.detections or ()), int)
+        steps = np.diff(self._detected_frames)
+        self._stride = int(np.quantile(steps, 0.1, method="lower")) if len(steps) > 2 else 1
         self.mask: Image | None = None
         self._frame: Frame | None = None
         self._has_warned, self._explained_total, self._busy_steps = False, 0.0, 0
@@ -108,7 +122,8 @@ class View(Stateful):
         self.mask, self._frame = None, frame
         if frame is None or (frame.damaged and self.detections is None):
             return
-        self.picture = shrink(frame.image, self.working_size)
+        if self._has_pictures:
+            self.picture = shrink(frame.image, self.working_size)
         if self.detections is not None:
             return
         self.mask = self.background.foreground(self.picture, elapsed)
@@ -121,6 +136,15 @@ class View(Stateful):
             )
             message = "%s: the camera moves at frame %d, and must be fixed. It %s."
             log.warning(message, self.name, frame.index, effect)
+
+    @property
+    def is_skipped(self) -> bool:
+        """Whether the detector did not run on the latest frame, as it runs on every nth only."""
+        frame, frames = self._frame, self._detected_frames
+        if self.detections is None or frame is None or frame.detections is not None:
+            return False
+        before = frames[: np.searchsorted(frames, frame.index, "right")]
+        return self._is_pushed or bool(len(before) and (frame.index - before[-1]) % self._stride)
 
     def check_explained(self, cover: Image) -> None:
         """Warn once if `cover`, the figures that fit all views, misses much of the foreground."""
@@ -153,7 +177,7 @@ class View(Stateful):
     def colours(self, boxes: Floats) -> tuple[Floats, Floats]:
         """Return a colour histogram for each of (N, 4) boxes, and the visible share of each."""
         is_blind = self._frame is None or (self.mask is None and self.detections is None)
-        scaled = boxes * self._zoom * (not is_blind)
+        scaled = boxes * self._zoom * (self._has_pictures and not is_blind)
         return colour_histograms.describe(self.picture, self.mask, scaled)
 
     def explain_no_target(self) -> str:
