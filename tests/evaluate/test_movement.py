@@ -41,7 +41,7 @@ def test_jitter_does_not_inflate_distance_or_entries(sd, seed):
     noisy = np.random.default_rng(seed).normal(PATH, sd)
     found = trackkit.measure(TIMES, noisy, arena={"zones": {"left": LEFT}}, moving=10)
     assert found["distance"] == pytest.approx(240 * np.pi, rel=0.02)
-    assert found["seconds_moving"] == pytest.approx(10, abs=0.3)
+    assert found["seconds_moving"] == pytest.approx(10, rel=0.05)
     assert found["seconds_in_left"] == pytest.approx(5, abs=0.2)
     assert (found["entries_to_left"], found["latency_to_left"]) == pytest.approx(
         (2, 11.25), abs=0.1

@@ -37,7 +37,7 @@ def _input_options(command: Callable[..., None]) -> Callable[..., None]:
 
 def _call_options(command: Callable[..., None]) -> Callable[..., None]:
     """Add the arguments that say what to track and how, which `track` and `preview` share."""
-    decorators = [
+    decorators: list[Callable[..., Any]] = [
         click.argument("inputs", nargs=-1, type=click.Path(readable=False), metavar="INPUT..."),
         click.option(
             "--config",

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from itertools import pairwise
 
 import numpy as np
+from scipy.linalg import solveh_banded
 from scipy.signal import savgol_filter
 
 from trackkit.compiled import kernel
@@ -12,7 +13,7 @@ from trackkit.types import Floats, Mask
 
 _WINDOW = 9  # Rows, of the quadratic smoother.
 _SMOOTHED_NOISE = 0.51  # The share of white noise's sd that it leaves.
-_TOLERANCE_SDS = 5.5
+_TOLERANCE_SDS = 7.0
 _LONGEST_SEGMENT = 4096  # Rows. It bounds the cost of simplifying a path.
 _MSD_LAGS = 40
 
@@ -20,15 +21,18 @@ _MSD_LAGS = 40
 def jitter_sd(points: Floats) -> float:
     """Estimate the sd of the noise in (N, 2) evenly spaced positions, which are NaN if unknown.
 
-    Noise adds the same to the second differences at any lag, and true motion adds more at a longer.
+    Noise adds the same to the third differences at any lag, and true motion adds more at a longer.
     """
     variances = []
     for lag in (1, 2):
-        bends = np.abs(points[2 * lag :] - 2 * points[lag:-lag] + points[: -2 * lag])
-        if len(bends := bends[np.isfinite(bends)]) < 2 * _WINDOW:
+        jerks = points
+        for _ in range(3):
+            jerks = jerks[lag:] - jerks[:-lag]
+        if len(jerks := np.abs(jerks[np.isfinite(jerks)])) < 2 * _WINDOW:
             return 0.0
-        variances.append(np.mean(np.minimum(bends, 4 * np.quantile(bends, 0.75)) ** 2))
-    return float(np.sqrt(max(2 * variances[0] - variances[1], 0) / 6))
+        variances.append(np.mean(np.minimum(jerks, 4 * np.quantile(jerks, 0.75)) ** 2) / 20)
+    # The margin keeps the estimate's own error from leaving some jitter in.
+    return float(np.sqrt(np.clip(1.3 * (2 * variances[0] - variances[1]), 0, variances[0])))
 
 
 class Movement:
@@ -63,7 +67,10 @@ class Movement:
             self.points = self.points + change.clip(-3 * noise, 3 * noise)  # A sharp turn stays.
         self._tolerance = max(_TOLERANCE_SDS * _SMOOTHED_NOISE * noise, least_error)
         corners = _corners(self.times, self.points, self._tolerance)
-        lengths = np.r_[0, np.linalg.norm(np.diff(self.points[corners], axis=0), axis=1).cumsum()]
+        # Corners on a curve make it too short, and fitted ones make it as much too long.
+        fitted = _fitted_corners(self.times, self.points, corners)
+        sides = np.diff((self.points[corners] + fitted) / 2, axis=0)
+        lengths = np.r_[0, np.linalg.norm(sides, axis=1).cumsum()]
         self._edges = np.r_[self.times, self.times[-1] + period]
         self._travelled = np.interp(self._edges, self.times[corners], lengths)
 
@@ -80,7 +87,7 @@ class Movement:
             return np.diff(np.interp(bins, self._edges, running_total))
 
         def seconds_of(is_counted: Mask) -> Floats:
-            return by_bin(np.r_[0, np.cumsum(durations * is_counted)])
+            return by_bin(np.append(0.0, np.cumsum(durations * is_counted)))
 
         durations, steps = np.diff(self._edges), np.diff(self._travelled)
         seconds, distance = by_bin(self._edges), by_bin(self._travelled)
@@ -132,6 +139,22 @@ def _corners(times: Floats, points: Floats, tolerance: float) -> Mask:
     return is_corner
 
 
+def _fitted_corners(times: Floats, points: Floats, is_corner: Mask) -> Floats:
+    """Place the corners by least squares, so that the lines between them fit all the rows."""
+    count = int(is_corner.sum())
+    before, share = np.divmod(np.interp(times, times[is_corner], np.arange(count)), 1)
+
+    def totals(on_before: Floats | float, on_next: Floats | float) -> Floats:
+        own, following = (
+            np.bincount(before.astype(int), share * 0 + w, count) for w in (on_before, on_next)
+        )
+        return own + np.roll(following, 1)
+
+    bands = [totals(0, share * (1 - share)), totals((1 - share) ** 2, share**2)]
+    sums = np.column_stack([totals((1 - share) * own, share * own) for own in points.T])
+    return solveh_banded(bands, sums) if count > 1 else points
+
+
 def mean_squared_displacement(frames: Floats, times: Floats, points: Floats) -> Floats:
     """Return rows of a lag in seconds, the mean squared displacement over it, and the pairs in it.
 
@@ -139,7 +162,7 @@ def mean_squared_displacement(frames: Floats, times: Floats, points: Floats) -> 
     """
     is_known = np.isfinite(points).all(axis=1)
     frames, times, points, rows = frames[is_known], times[is_known], points[is_known], []
-    longest = max(np.ptp(frames) // 2, 1) if len(frames) else 1
+    longest = max(int(np.ptp(frames)) // 2, 1) if len(frames) else 1
     for lag in np.unique(
         np.r_[np.arange(1, 11).clip(max=longest), np.geomspace(1, longest, _MSD_LAGS).round()]
     ):

@@ -86,7 +86,8 @@ def _values(table: Table) -> Floats:
         statuses = np.char.lower(np.array(table.text("status"), str))
         if len(unknown := np.flatnonzero(~np.isin(statuses, ("tracked", "occluded", "lost")))):
             raise TrackkitError(
-                f"{table.path}, line {table.lines[unknown[0]]}: the status must be tracked, occluded or lost."
+                f"{table.path}, line {table.lines[unknown[0]]}: the status must be tracked, "
+                "occluded or lost."
             )
         values[:, 6] = statuses == "tracked"
         if table.has("heading", "confidence"):

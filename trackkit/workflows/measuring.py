@@ -101,7 +101,7 @@ def measure_paths(
         if bin_seconds:
             first, last = (path.times[[0, -1]] - start + 1e-6) // bin_seconds
             bins = start + bin_seconds * np.arange(first, last + 2)
-        figures = {"seconds": np.zeros(len(bins) - 1)}
+        figures: dict[str, Floats] = {"seconds": np.zeros(len(bins) - 1)}
         if np.isfinite(path.points).any():
             least_error = _LEAST_ERROR_SDS * path.sd * (jitter is None)
             movement = Movement(path.times, path.points, least_error, jitter and jitter / scale)

@@ -89,7 +89,8 @@ def _score_objects(
                 np.mean(positions < 0) > 0.1 or positions.max(initial=0) < 2 * radius
             ):
                 raise TrackkitError(
-                    f"{result}: it has boxes, and {truth} seems to have places on the ground. Score like with like, "
+                    f"{result}: it has boxes, and {truth} seems to have places on the ground. "
+                    "Score like with like, "
                     "or give --radius if they are pixels."
                 )
         result_rows = _rows(result, result_objects, places)

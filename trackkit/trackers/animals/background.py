@@ -3,7 +3,8 @@
 import cv2
 import numpy as np
 
-from trackkit.observe.bodies import AREA, LENGTH, PEAK, Bodies, find_bodies, ranked_levels
+from trackkit.observe.bodies import AREA, PEAK, Bodies, find_bodies, ranked_levels
+from trackkit.trackers.animals.foreground import is_line
 from trackkit.trackers.animals.sampling import shrunk
 from trackkit.types import Image, Mask
 
@@ -112,8 +113,9 @@ def standing_out(
         found = find_bodies(contrast, threshold, 3)
         ends, sides = found.boxes[:, :2] + found.boxes[:, 2:], np.array(picture.shape[::-1])
         is_wall = ((found.boxes[:, :2] == 0) | (ends == sides)).any(axis=1)
-        is_line = found.values[:, LENGTH] ** 2 > 40 * found.values[:, AREA]
-        return found.where(~(is_wall | is_line) & (found.boxes[:, 2:] < 0.6 * sides).all(axis=1))
+        return found.where(
+            ~(is_wall | is_line(found.values)) & (found.boxes[:, 2:] < 0.6 * sides).all(axis=1)
+        )
 
     if not threshold:
         smooth = smoothed(contrast)

@@ -60,6 +60,7 @@ class Foreground:
         contrast = self.contrast(picture)
         found = find_bodies(contrast, threshold, least_area)
         found = found.where(found.values[:, PEAK] >= min(_LEAST_PEAK * threshold, 255))
+        found = found.where(~is_line(found.values))
         return found.where(~_is_limb(found.values)), contrast
 
     def arenas_of(self, bodies: Bodies) -> Image:
@@ -71,11 +72,15 @@ class Foreground:
         return numbers - 1
 
 
+def is_line(values: Floats) -> Mask:
+    """Tell which bodies are thinner than any worm, as the edge of a wall that has shifted is."""
+    return values[:, LENGTH] ** 2 > 40 * values[:, AREA]
+
+
 def _is_limb(values: Floats) -> Mask:
     """Tell which bodies are only a leg, a wing or a tail of a much larger one beside them."""
     areas = values[:, AREA]
     large = values[_LIMB_AREA * areas > areas.min(initial=np.inf)]
-    large = large[large[:, LENGTH] ** 2 < 20 * large[:, AREA]]  # A wall or a ripple has no limbs.
     distances = np.hypot(values[:, :1] - large[:, 0], values[:, 1:2] - large[:, 1])
     is_near = distances < _LIMB_REACH * (values[:, LENGTH, None] + large[:, LENGTH])
     return np.any(is_near & (areas[:, None] < _LIMB_AREA * large[:, AREA]), axis=1)

@@ -17,8 +17,8 @@ class CrowdSettings(FilterSettings):
     particles: ParticleCount = 300
     association: Literal["jpda", "likeliest"] = Field(
         "jpda",
-        description="Weigh every pairing of targets and measurements, or take the best, as is always "
-        "done without a video.",
+        description="Weigh every pairing of targets and measurements, or take the best, as is "
+        "always done without a video.",
     )
     agility: float = Field(
         0.3,
