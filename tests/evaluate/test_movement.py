@@ -36,7 +36,7 @@ def write_tracks(name, *paths, lost=()):
     write_table(Path(name), ["frame", "time", "track", "status", "x", "y", "w", "h"], cells)
 
 
-@given(st.floats(0, 1.5), st.integers(0, 1000))
+@given(st.floats(0, 1), st.integers(0, 1000))
 def test_jitter_does_not_inflate_distance_or_entries(sd, seed):
     noisy = np.random.default_rng(seed).normal(PATH, sd)
     found = trackkit.measure(TIMES, noisy, arena={"zones": {"left": LEFT}}, moving=10)

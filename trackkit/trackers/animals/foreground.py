@@ -22,11 +22,13 @@ class Foreground:
         background: The arena without its animals.
         polarity: `dark`, `bright` or `both`.
         arenas: Each pixel's arena, from 1, or 0 outside them all.
+        resting: Each pixel's patch that a still animal hides, from 1, or 0, if there are any.
     """
 
     background: Image
     polarity: str
     arenas: Image
+    resting: Image | None = None
 
     @cached_property
     def _gain(self) -> Image:
@@ -61,7 +63,16 @@ class Foreground:
         found = find_bodies(contrast, threshold, least_area)
         found = found.where(found.values[:, PEAK] >= min(_LEAST_PEAK * threshold, 255))
         found = found.where(~is_line(found.values))
-        return found.where(~_is_limb(found.values)), contrast
+        return found.where(~(_is_limb(found.values) | self._is_debris(found.values))), contrast
+
+    def _is_debris(self, values: Floats) -> Mask:
+        """Tell which bodies are only small things that lie in a still animal's patch."""
+        if self.resting is None:
+            return np.zeros(len(values), bool)
+        patches = self.resting[values[:, 1].astype(int), values[:, 0].astype(int)]
+        largest = np.zeros(patches.max(initial=0) + 1)
+        np.maximum.at(largest, patches, values[:, AREA])
+        return (patches > 0) & (values[:, AREA] < _LIMB_AREA * largest[patches])
 
     def arenas_of(self, bodies: Bodies) -> Image:
         """Return the (M,) number of each body's arena, from 0."""

@@ -103,6 +103,11 @@ class _Survey:
         is_still = cv2.resize(self.still, background.shape[::-1], interpolation=cv2.INTER_NEAREST)
         return np.where(is_still, surroundings(background, self.polarity, side), background)
 
+    def _foreground(self, samples: Samples, step: int, labels: Image) -> Foreground:
+        still = cv2.resize(self.still, labels.shape[::-1], interpolation=cv2.INTER_NEAREST)
+        background = self._background(samples, step, self.threshold)
+        return Foreground(background, self.polarity, labels, cv2.connectedComponents(still)[1])
+
     def _threshold(self) -> float:
         """Take a share of the contrast that the strongest body usually has."""
         if self.empty is None and not self.has_motion:
@@ -118,8 +123,7 @@ class _Survey:
 
     def _sightings(self) -> tuple[list[Bodies], list[list[Floats]]]:
         """Find the bodies in each sample. Also return their values by arena, and then by sample."""
-        background = self._background(self.samples, self.step, self.threshold)
-        foreground = Foreground(background, self.polarity, self.labels)
+        foreground = self._foreground(self.samples, self.step, self.labels)
         found, by_arena = [], [[] for _ in range(self.labels.max())]  # type: ignore[var-annotated]
         for picture in self.samples.pictures:
             bodies = foreground.bodies(picture, self.threshold, 3)[0]
@@ -228,9 +232,7 @@ class _Survey:
             self.samples if step == self.step else Samples([shrunk(p, step) for p in self._full])
         )
         labels = arena_labels(self._setup, samples.middle, step)
-        foreground = Foreground(
-            self._background(samples, step, self.threshold), self.polarity, labels
-        )
+        foreground = self._foreground(samples, step, labels)
         arenas = np.repeat(np.arange(len(counts)), counts)
         return Scene(
             step,
