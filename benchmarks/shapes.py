@@ -15,9 +15,10 @@ from scipy.signal import butter, filtfilt
 
 import trackkit
 from benchmarks.data import DATA
+from benchmarks.running import spread
 from trackkit.shapes import gaps
-from trackkit.shapes.model import ShapeModel
-from trackkit.simulate.walkers import corrupt, walker
+from trackkit.shapes.model import ShapeModel, as_2d
+from trackkit.simulate.walkers import corrupt, swap_sides, walker
 from trackkit.types import Floats, ShapeSequence
 
 ACTIVITIES = ("run", "walk", "jump", "dance")
@@ -53,7 +54,7 @@ def rms(found: Floats, true: Floats) -> float:
     return float(np.sqrt(np.square(found - true).sum(axis=2).mean()))
 
 
-def peer_error(noisy: Floats, true: Floats) -> float:
+def peer_error(noisy: Floats, true: Floats, fps: float = 120) -> float:
     """Return the RMS error of a median and a Butterworth filter, tuned on this trial's truth."""
     errors = []
     for reach, gaps_first in product((1, 2, 4, 7), (False, True)):
@@ -61,7 +62,9 @@ def peer_error(noisy: Floats, true: Floats) -> float:
             median = median_filter(gaps.interpolated(noisy), (2 * reach + 1, 1, 1), mode="nearest")
         else:
             median = gaps.interpolated(gaps.running_median(noisy, reach))
-        errors += [rms(filtfilt(*butter(2, hz / 60), median, axis=0), true) for hz in (2, 4, 6, 10)]
+        errors += [
+            rms(filtfilt(*butter(2, hz, fs=fps), median, axis=0), true) for hz in (2, 4, 6, 10)
+        ]
     return min(errors)
 
 
@@ -79,6 +82,45 @@ def filter_errors(activity: str, count: int = 2, **options: object) -> Floats:
             within = np.mean(np.abs(clean.points - true) <= 2 * clean.sd)
             rows.append([rms(clean.points, true), peer_error(noisy, true), within])
     return np.mean(rows, axis=0)
+
+
+def self_trained_ratios(
+    activity: str, half: int, dims: int = 3, stride: int = 1, swaps: bool = False, count: int = 3
+) -> Floats:
+    """Filter corrupted trials with no model, at 120 / `stride` frames a second.
+
+    Return the mean of our error over the peer's, and the share of our errors within two sds.
+    """
+    rows, rng, fps = [], np.random.default_rng(half), 120 / stride
+    for trial in list(trials(activity).values())[half::2][:count]:
+        true = (trial if dims == 3 else as_2d(trial)).points[5:605:stride].astype(float)
+        noisy = swap_sides(true, _sides(trial.labels), fps, rng) if swaps else true
+        noisy = corrupt(noisy, fps, rng)
+        clean = trackkit.filter_shapes(ShapeSequence(noisy, trial.names, fps))
+        within = np.mean(np.abs(clean.points - true) <= 2 * clean.sd)
+        rows.append([rms(clean.points, true) / peer_error(noisy, true, fps), within])
+    return np.mean(rows, axis=0)
+
+
+def _sides(names: tuple[str, ...]) -> np.ndarray:
+    lefts = [name for name in names if name[0] == "l" and f"r{name[1:]}" in names]
+    return np.array([(names.index(name), names.index(f"r{name[1:]}")) for name in lefts])
+
+
+def print_self_trained(half: int = 1) -> None:
+    """Score the second half of the trials. The method was designed on the first."""
+    for dims, stride, swaps in (
+        (3, 1, False),
+        (2, 1, False),
+        (2, 4, False),
+        (3, 1, True),
+        (2, 4, True),
+    ):
+        rows = spread(
+            self_trained_ratios, [(name, half, dims, stride, swaps) for name in ACTIVITIES]
+        )
+        ratio, within = np.mean(rows, axis=0)
+        print(f"no model, {dims}D, {120 // stride} fps, {swaps=}: {ratio:.2f}, 2 sd {within:.0%}")
 
 
 def share_classified() -> float:
@@ -156,6 +198,7 @@ def main() -> None:
             f"ratio {ours / peer:.2f}, within 2 sd {within:.0%}, causal {causal * 100:.1f}",
             flush=True,
         )
+    print_self_trained()
     for method in ("eis", "gordon"):
         print(f"run    {method} {filter_errors('run', 1, method=method)[0] * 100:.1f} cm")
     print(f"classified right: {share_classified():.0%}")

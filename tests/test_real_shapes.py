@@ -18,6 +18,14 @@ def test_nssa_predicts_best_and_the_filter_beats_its_peer(activity):
     assert 0.85 < within < 0.99
 
 
+@pytest.mark.parametrize(("dims", "stride", "swaps"), [(3, 1, False), (2, 4, True)])
+def test_the_filter_beats_its_peer_with_no_model(dims, stride, swaps):
+    rows = [shapes.self_trained_ratios(a, 1, dims, stride, swaps, 1) for a in ("run", "walk")]
+    ratio, within = np.mean(rows, axis=0)
+    assert ratio < 0.7
+    assert 0.85 < within < 0.99
+
+
 def test_activities_and_changes():
     assert shapes.share_classified() >= 0.9
     found = shapes.changes_found()
@@ -26,6 +34,11 @@ def test_activities_and_changes():
     assert np.mean(shapes.false_alarms()) <= 1 / 7
 
 
-def test_landmarks_beat_lucas_kanade(data):
-    scores = [landmarks.compare(folder) for folder in sorted(data.glob("landmark_video/badja_*"))]
-    assert np.mean([score["trackkit"] - score["Lucas-Kanade"] for score in scores]) > 0.08
+def test_landmarks_stay_on_the_body():
+    clips = [(folder, landmarks.labels(folder, 60)) for folder in landmarks.folders()]
+    scores = [landmarks.scored(*clip, {}) for clip in clips]
+    kept, tracked, both, within = np.mean([list(score.values()) for score in scores], axis=0)
+    assert kept > 0.72
+    assert both / tracked > 0.85
+    assert both / kept > 0.7
+    assert 0.85 < within < 0.99

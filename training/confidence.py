@@ -12,7 +12,7 @@ from trackkit.trackers.box.hybrid.confidence import Features, error_unit
 from trackkit.trackers.box.hybrid.network import Weights
 from trackkit.trackers.box.hybrid.settings import HybridSettings
 from trackkit.trackers.box.hybrid.tracker import HybridTracker
-from trackkit.types import Box, Floats
+from trackkit.types import Box, Floats, Mask
 
 _LONGEST = 400
 _RIDGE = 0.06  # It is strong because the frames of one clip are far from independent.
@@ -60,25 +60,34 @@ def fit(runs: list[Frames], strength: float = _RIDGE) -> dict[str, Floats]:
     overlaps, errors, inputs = map(np.concatenate, zip(*runs, strict=True))
     mean, spread = standardisation(inputs)
     scaled, is_on = (inputs - mean) / spread, overlaps > 0.1
-    ridge = np.r_[0, np.full(len(mean) - 1, strength)]
+    fitted = {
+        "confidence": fit_logistic(scaled, is_on, strength),
+        "sd": fit_log_sd(scaled[is_on], errors[is_on], 10 * _RIDGE),
+    }
+    return {name: for_raw_inputs(weights, mean, spread) for name, weights in fitted.items()}
 
-    logistic = np.zeros(len(mean))
-    for _ in range(12):  # Newton's method.
-        chance = expit(scaled @ logistic)
+
+def fit_logistic(scaled: Floats, is_right: Mask, strength: float) -> Floats:
+    """Fit a ridge logistic regression on (N, D) standardised inputs, by Newton's method."""
+    ridge, weights = np.r_[0, np.full(scaled.shape[1] - 1, strength)], np.zeros(scaled.shape[1])
+    for _ in range(12):
+        chance = expit(scaled @ weights)
         curvature = scaled.T * (chance * (1 - chance)) @ scaled / len(scaled) + np.diag(ridge)
-        slope = scaled.T @ (is_on - chance) / len(scaled) - ridge * logistic
-        logistic += np.linalg.solve(curvature, slope)
+        slope = scaled.T @ (is_right - chance) / len(scaled) - ridge * weights
+        weights += np.linalg.solve(curvature, slope)
+    return weights
 
-    scaled, errors = scaled[is_on], errors[is_on]
+
+def fit_log_sd(scaled: Floats, errors: Floats, strength: float) -> Floats:
+    """Fit the log of the sd of (N, 2) absolute errors, by ridge regression."""
     log_errors = np.log(np.sqrt(np.square(errors).mean(axis=1)) + 0.02)
-    gram = scaled.T @ scaled / len(scaled) + np.diag(10 * _RIDGE * (ridge > 0))
-    linear = np.linalg.solve(gram, scaled.T @ log_errors / len(scaled))
+    ridge = np.r_[0, np.full(scaled.shape[1] - 1, strength)]
+    gram = scaled.T @ scaled / len(scaled) + np.diag(ridge)
+    weights = np.linalg.solve(gram, scaled.T @ log_errors / len(scaled))
     # The errors have heavy tails, so the sd is scaled until two sds hold 93% of them. That is
     # a little under a Gaussian's share, so that they are not too wide for steady targets.
-    linear[0] += np.log(np.quantile(errors / np.exp(scaled @ linear)[:, None], 0.93) / 2)
-
-    fitted = {"confidence": logistic, "sd": linear}
-    return {name: for_raw_inputs(weights, mean, spread) for name, weights in fitted.items()}
+    weights[0] += np.log(np.quantile(errors / np.exp(scaled @ weights)[:, None], 0.93) / 2)
+    return weights
 
 
 def standardisation(inputs: Floats) -> tuple[Floats, Floats]:

@@ -1,11 +1,13 @@
 import json
 from pathlib import Path
 
+import cv2
 import numpy as np
 import pytest
 
 import trackkit
 from tests.helpers import rows, scene, write_video
+from trackkit.simulate.scenes import texture
 
 PICTURES, BOXES = scene(25)
 SHARES = np.array([(0.2, 0.2), (0.8, 0.2), (0.5, 0.5), (0.2, 0.8), (0.8, 0.8)])
@@ -20,7 +22,7 @@ def model():
     return trackkit.train_nssa(clips).model
 
 
-@pytest.mark.parametrize("method", [None, "default", "gordon", "eis"])
+@pytest.mark.parametrize("method", [None, "default", "flow", "gordon", "eis"])
 def test_points_are_followed(model, method):
     options = {"model": model, "changes": {"method": method, "particles": 100}} if method else {}
     found = np.array([e.points for e in trackkit.track_landmarks(PICTURES, START, **options)])
@@ -65,3 +67,59 @@ def test_the_command_its_record_and_its_score(cli, tmp_path):
         "240x160"
         in cli("track", "a.mp4", "--config", "landmarks", "--points", "far.csv", status=1).stderr
     )
+
+
+def turning_body(places, angles, hidden=()):
+    """Draw a patterned red body at complex places. Return the pictures and its true points."""
+    rng = np.random.default_rng(1)
+    ground, skin = texture(320, 240, rng, finest=6) // 3, texture(80, 80, rng) // 2
+    skin[..., 2] += 127
+    outline = cv2.ellipse(np.zeros((80, 80), np.uint8), (40, 40), (38, 16), 0, 0, 360, 255, -1)
+    pictures = []
+    for n, (place, turn) in enumerate(zip(places, np.exp(1j * np.radians(angles)), strict=True)):
+        corner = place - turn * (39.5 + 39.5j) - (0.5 + 0.5j)
+        matrix = np.array(
+            [[turn.real, -turn.imag, corner.real], [turn.imag, turn.real, corner.imag]]
+        )
+        body, mask = (cv2.warpAffine(own, matrix, (320, 240)) for own in (skin, outline))
+        pictures.append(np.where((mask[..., None] > 127) & (n not in hidden), body, ground))
+    own = np.array([-32, -14 + 9j, -12 - 9j, 0, 15 + 9j, 13 - 9j, 32])
+    true = np.asarray(places)[:, None] + np.exp(1j * np.radians(angles))[:, None] * own
+    return pictures, np.stack([true.real, true.imag], axis=2)
+
+
+def follow(pictures, true, **options):
+    start = dict(zip("abcdefg", true[0], strict=True))
+    estimates = list(trackkit.track_landmarks(pictures, start, **options))
+    errors = np.linalg.norm([e.points for e in estimates] - true, axis=2)
+    return errors, np.array([e.statuses for e in estimates]) == "tracked"
+
+
+def test_points_do_not_drift_on_a_body_that_runs_and_turns():
+    phases = np.arange(120) * 0.22  # It moves a quarter of its length in each frame.
+    errors, is_tracked = follow(*turning_body(160 + 120j + 70 * np.exp(1j * phases), phases * 57))
+    assert errors[-20:].max() < 3
+    assert is_tracked.mean() > 0.8
+
+
+def test_a_hidden_body_says_so_and_is_found_again():
+    places = 80 + 120j + 3 * np.arange(45)
+    errors, is_tracked = follow(*turning_body(places, np.arange(45), hidden=range(10, 25)))
+    assert is_tracked[12:25].mean() < 0.05
+    assert errors[-5:].max() < 4
+
+
+def test_a_keyframe_of_a_few_points_brings_the_others_along():
+    pictures, true = turning_body([70 + 60j] * 4 + [250 + 180j] * 3, [0] * 4 + [120] * 3)
+    marks = {name: true[4, "abcdefg".index(name)] for name in "adg"}
+    assert follow(pictures, true, keyframes={4: marks})[0][4:].max() < 4
+
+
+def test_descriptors_keep_points_on_a_body_that_turns(deep):
+    phases = np.arange(12) * 0.2
+    scene = turning_body(160 + 120j + 40 * np.exp(1j * phases), phases * 57)
+    errors, is_tracked = follow(
+        *scene, config="landmarks_deep", keyframes={6: {"a": scene[1][6, 0]}}
+    )
+    assert errors.max() < 4
+    assert is_tracked.mean() > 0.8

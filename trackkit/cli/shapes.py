@@ -114,7 +114,7 @@ def train_nssa(
 
 @click.command("filter", cls=Command)
 @click.argument("shapes", type=FILE)
-@model_option
+@click.option("--model", type=FILE, help="A model from train-nssa. By default SHAPES teaches one.")
 @output_option
 @click.option(
     "--method", default="default", metavar="NAME", help="The filter: default, gordon or eis."
@@ -137,15 +137,16 @@ def train_nssa(
 @seed_option
 def filter_(
     shapes: Path,
-    model: Path,
+    model: Path | None,
     output: Path,
     individual: str | None,
     fps: float | None,
     **options: Any,
 ) -> None:
-    """Remove noise and outliers, fill gaps, and give each point's sd.
+    """Remove noise, outliers and swaps, fill gaps, and give each point's sd.
 
     \b
+      trackkit filter noisy.csv -o clean.csv
       trackkit filter noisy.csv --model model.npz -o clean.csv
     """
     from trackkit.io.landmarks.writing import write_shapes
@@ -154,9 +155,10 @@ def filter_(
     from trackkit.shapes.gaps import present
     from trackkit.workflows.shapes import read_sequence
 
-    _check_output(output, shapes, model)
+    _check_output(output, *filter(None, (shapes, model)))
     sequence = read_sequence(shapes, individual, fps)
-    write_shapes(output, clean := filter_shapes(sequence, load_model(model), **options))
+    clean = filter_shapes(sequence, load_model(model) if model else None, **options)
+    write_shapes(output, clean)
     filled = present(clean.points).sum() - present(sequence.points).sum()
     say(f"{shapes}: {len(clean.points)} frames, {filled} missing points filled. Wrote {output}")
 

@@ -48,24 +48,32 @@ class PointFlow:
         first, second = (
             grey(cut(image, (low + high) / 2, high - low, *shape)) for image in (before, after)
         )
-        starts = ((clipped - low) * zoom - 0.5)[
-            :, None
-        ] + _CLUSTER * _CLUSTER_RADIUS * _WORKING_EXTENT
-        forward = _interpolate(self._dense.calc(first, second, None), starts)  # type: ignore[call-overload]
-        backward = _interpolate(self._dense.calc(second, first, None), starts + forward)  # type: ignore[call-overload]
-        is_reliable = np.linalg.norm(forward + backward, axis=2) < _MAX_ROUND_TRIP_ERROR
-        is_reliable &= (
-            np.abs(_interpolate(second, starts + forward).astype(int) - _interpolate(first, starts))
-            < _MAX_GREY_CHANGE
-        )
-        is_reliable &= (clipped == points).all(axis=1, keepdims=True) & (second.std() > 1)
-        is_used = is_reliable | (is_reliable.sum(axis=1, keepdims=True) < 4)
-        return np.nanmedian(
-            np.where(is_used[..., None], forward, np.nan), axis=1
-        ) / zoom, is_reliable.mean(axis=1)
+        pixels, radius = (clipped - low) * zoom - 0.5, _CLUSTER_RADIUS * _WORKING_EXTENT
+        flow, reliability = sampled_flow(self._dense, first, second, pixels, radius)
+        return flow / zoom, reliability * (clipped == points).all(axis=1)
 
 
 def _interpolate(field: Image, positions: Floats) -> Image:
     """Sample a field bilinearly at (K, samples, 2) positions."""
     x, y = np.moveaxis(positions.astype(np.float32), -1, 0)
     return cv2.remap(field, x.copy(), y.copy(), cv2.INTER_LINEAR, borderMode=cv2.BORDER_REPLICATE)
+
+
+def sampled_flow(
+    dense: cv2.DISOpticalFlow, first: Image, second: Image, pixels: Floats, radius: float
+) -> tuple[Floats, Floats]:
+    """Return the (K, 2) flow between grey pictures near some pixels, and its reliable share."""
+    starts = pixels[:, None] + _CLUSTER * radius
+    forward = _interpolate(dense.calc(first, second, None), starts)  # type: ignore[call-overload]
+    backward = _interpolate(dense.calc(second, first, None), starts + forward)  # type: ignore[call-overload]
+    is_reliable = np.linalg.norm(forward + backward, axis=2) < _MAX_ROUND_TRIP_ERROR
+    changes = _interpolate(second, starts + forward).astype(int) - _interpolate(first, starts)
+    is_reliable &= (np.abs(changes) < _MAX_GREY_CHANGE) & (second.std() > 1)
+    is_used = is_reliable | (is_reliable.sum(axis=1, keepdims=True) < 4)
+    ranked, counts = (
+        np.sort(np.where(is_used[..., None], forward, np.inf), axis=1),
+        is_used.sum(axis=1),
+    )
+    rows = np.arange(len(pixels))
+    flow = (ranked[rows, (counts - 1) // 2] + ranked[rows, counts // 2]) / 2
+    return flow, is_reliable.mean(axis=1)

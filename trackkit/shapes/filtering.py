@@ -6,18 +6,20 @@ from dataclasses import replace
 import numpy as np
 
 from trackkit import blas
-from trackkit.errors import CallError, TrackkitError, check_method
-from trackkit.shapes import cleaning, gaps
+from trackkit.errors import CallError, TrackkitError, check_method, option
+from trackkit.shapes import cleaning, gaps, self_training
 from trackkit.shapes.causal import filter_causally
 from trackkit.shapes.model import (
     NormalisedSequence,
     ShapeModel,
     abbreviated_list,
     as_2d,
+    normalise_sequence,
     normalise_to_model,
 )
 from trackkit.shapes.particles import PARTICLES, ClutterModel, ShapeParticleFilter
 from trackkit.shapes.smoothing import Measurements, noise_level, smooth
+from trackkit.shapes.swaps import unswapping_order
 from trackkit.types import Floats, ShapeSequence
 
 METHODS = ("default", *PARTICLES)
@@ -31,7 +33,7 @@ log = logging.getLogger(__name__)
 
 def filter_shapes(
     sequence: ShapeSequence,
-    model: ShapeModel,
+    model: ShapeModel | None = None,
     *,
     method: str = "default",
     causal: bool = False,
@@ -39,14 +41,15 @@ def filter_shapes(
     particles: int | None = None,
     seed: int = 0,
 ) -> ShapeSequence:
-    """Denoise a recording under a shape model, rejecting outliers and filling gaps.
+    """Denoise a recording under a shape model, mending outliers, gaps and left-right swaps.
 
     The recording may differ from the model in units, frame rate, heading and the order of its
     landmarks. Its confidences, if it has any, weight the points under the default method.
 
     Args:
         sequence: The recording. It needs all the model's landmarks, in as many dimensions.
-        model: A model from `train_nssa(...).model` or `load_model`.
+        model: A model from `train_nssa(...).model` or `load_model`. Without one, the motion is
+            learned from the recording itself.
         method: `default` finds the posterior under the model's motion prior. `gordon` and `eis` are
             the particle filters of Das 2010, which are always causal.
         causal: Whether to use no later frames, once the first half second has given the body's size
@@ -71,14 +74,20 @@ def filter_shapes(
     if noise_sd is not None and not 0 < noise_sd < np.inf:
         raise CallError("The noise's sd must be a positive number.")
     causal = causal or method != "default"
-    body = normalise_to_model(sequence, model, causal=causal)
+    if causal and not model:
+        raise CallError(
+            f"A causal filter cannot learn from the recording. Give a model with {option('model')}."
+        )
+    body = normalise_to_model(sequence, model, causal=causal) if model else _normalised(sequence)
+    if not causal:
+        body = _unswapped(body, sequence)
     noise = noise_sd / abs(body.scale[0]) if noise_sd else noise_level(body.reference_points)
     with blas.limiter()():
-        if method == "default":
+        if method == "default" or not model:
             measurements = Measurements.of(body.points, body.confidence, noise)
-            means, variances = (filter_causally if causal else smooth)(
-                measurements, model.prior, body.fps
-            )
+            prior = model.prior if model else self_training.learn_prior(measurements, body.fps)
+            run = filter_causally if causal else smooth
+            means, variances = run(measurements, prior, body.fps)
         else:
             rng, noise = np.random.default_rng(seed), max(noise, _MIN_PARTICLE_NOISE_SD)
             first = gaps.filled(gaps.running_median(body.reference_points, 2), model.prior.shape)[0]
@@ -94,11 +103,33 @@ def filter_shapes(
     sd[:, body.columns] = np.sqrt(variances[rows]) * np.abs(body.scale)
     if unmodelled := [name for n, name in enumerate(sequence.labels) if n not in body.columns]:
         log.warning(
-            "%s: not in the model, and left as they are: %s.",
+            "%s: %s, and left as they are: %s.",
             sequence.source,
+            "not in the model" if model else "never seen",
             abbreviated_list(unmodelled),
         )
     return replace(sequence, points=points, sd=sd, confidence=None)
+
+
+def _normalised(sequence: ShapeSequence) -> NormalisedSequence:
+    """Normalise the landmarks that a recording ever shows."""
+    columns = np.flatnonzero(gaps.present(sequence.points).any(axis=0)).tolist()
+    return normalise_sequence(sequence, columns, None, self_training.MIN_FRAMES)
+
+
+def _unswapped(body: NormalisedSequence, sequence: ShapeSequence) -> NormalisedSequence:
+    """Put back the landmarks that have changed places, and say which they were."""
+    labels = [sequence.labels[column] for column in body.columns]
+    order = unswapping_order(body.points, labels)
+    is_moved = order != np.arange(order.shape[1])
+    if not is_moved.any():
+        return body
+    names = [labels[n] for n in np.flatnonzero(is_moved.any(axis=0))]
+    message = "%s: swaps undone in %d frames, among %s."
+    log.info(message, sequence.source, is_moved.any(axis=1).sum(), abbreviated_list(names))
+    points, scores = np.take_along_axis(body.points, order[..., None], 1), body.confidence
+    scores = None if scores is None else np.take_along_axis(scores, order, 1)
+    return replace(body, points=points, confidence=scores)
 
 
 def clean_segments(sequence: ShapeSequence, model: ShapeModel) -> list[tuple[slice, Floats]]:

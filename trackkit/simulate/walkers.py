@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.random import Generator
 
-from trackkit.types import Floats, ShapeSequence
+from trackkit.types import Floats, Indices, ShapeSequence
 
 _PARTS = ("shoulder", "elbow", "wrist", "hip", "knee", "ankle")
 NAMES = ("head", *(f"{side}_{part}" for side in ("left", "right") for part in _PARTS))
@@ -62,4 +62,14 @@ def corrupt(points: Floats, fps: float, rng: Generator) -> Floats:
     for landmark in rng.choice(landmarks, landmarks // 3, replace=False):
         start = rng.integers(frames - gap)
         result[start : start + gap, landmark] = np.nan
+    return result
+
+
+def swap_sides(points: Floats, pairs: Indices, fps: float, rng: Generator) -> Floats:
+    """Exchange some of (N, 2) pairs of landmarks for up to 0.4 s, about once a second."""
+    result = points.copy()
+    for start in np.arange(0.2 * fps, len(points) - 0.5 * fps, fps).astype(int):
+        chosen = pairs[rng.random(len(pairs)) < 0.5]
+        span = slice(start, start + round(rng.uniform(0.05, 0.4) * fps))
+        result[span, chosen] = points[span, chosen[:, ::-1]]
     return result

@@ -12,9 +12,13 @@ SHAPE_MODEL = replace(
 )
 SPECS = [
     TrackerSpec(
-        "landmarks",
-        f"{__name__}.tracker:LandmarkTracker",
+        name,
+        f"{__name__}.tracker:{class_name}",
         required=(POINTS,),
         optional=(SHAPE_MODEL, KEYFRAMES),
+    )
+    for name, class_name in (
+        ("landmarks", "LandmarkTracker"),
+        ("landmarks_deep", "DeepLandmarkTracker"),
     )
 ]

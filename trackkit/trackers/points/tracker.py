@@ -1,61 +1,23 @@
-"""Landmarks followed by optical flow and filtered by shape (Das 2010, Algorithm 7)."""
+"""The landmark trackers: their inputs, their checks, and the choice of method."""
 
+from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any, Literal, Self
+from typing import Any, Self
 
 import numpy as np
 from numpy.random import Generator
-from pydantic import Field
 
-from trackkit.appearance.body import BodyColours
 from trackkit.errors import CallError, option
-from trackkit.filters.engine import ResamplingSettings
-from trackkit.observe.flow import PointFlow
+from trackkit.pretrained.hub import check_extra
 from trackkit.render.overlay import Overlay
-from trackkit.shapes.causal import CausalFilter
-from trackkit.shapes.comotion import CoMotion
-from trackkit.shapes.model import ShapeModel, normalise_to_model
-from trackkit.shapes.particles import ClutterModel, ShapeParticleFilter
-from trackkit.shapes.smoothing import Measurements
-from trackkit.state import Stateful
-from trackkit.trackers.base import PIXEL_SD
+from trackkit.shapes.model import ShapeModel
 from trackkit.trackers.marks import as_points, check_keyframes, check_points_inside, check_targets
+from trackkit.trackers.points.chained import ChainedFlow
+from trackkit.trackers.points.follower import AnchoredFollower
 from trackkit.trackers.points.outputs import LANDMARK_TABLE, LandmarkOverlay
+from trackkit.trackers.points.settings import DeepLandmarkSettings, LandmarkSettings
 from trackkit.trackers.protocol import InputValues, Setup, Tracker
-from trackkit.types import Floats, Frame, LandmarkEstimate, Marks, ShapeSequence, Status
-
-_MIN_RELIABILITY = 0.2  # A point whose flow is less reliable than this is `occluded`.
-_SLIPPED_FACTOR, _COVERED_FACTOR = 0.02, 0.15  # These multiply a point's reliability.
-# A point that was put back on the body is `occluded` until its jump, in extents, has decayed.
-_MAX_RECENT_JUMP, _JUMP_DECAY = 0.03, 0.85
-# The flow's error in a frame, as a share of the point's motion relative to the others.
-_DRIFT = 1.0
-_START_SD = 0.01  # In extents. A landmark is a joint or a tip, and not one exact pixel.
-_MIN_EXTENT = 48  # In pixels.
-
-
-class LandmarkSettings(ResamplingSettings):
-    """The config keys of `landmarks`."""
-
-    method: Literal["default", "gordon", "eis"] = Field(
-        "default", description="The filter under a shape model; gordon is that of Das 2010."
-    )
-    particles: int | None = Field(
-        None,
-        ge=1,
-        le=10_000,
-        description="Number of particles; null is 1000 for gordon and 50 for eis.",
-    )
-    flow_sd: float = Field(
-        0.003,
-        ge=1e-4,
-        le=1,
-        description="The sd of the flow's error that a shape model assumes, in centroid sizes.",
-    )
-    colour: bool = Field(True, description="Put a point back when it leaves the body's colours.")
-    lost_beyond: float = Field(
-        0.3, gt=0, description="A point is `lost` once its sd passes this share of the extent."
-    )
+from trackkit.types import Array, Frame, LandmarkEstimate, Marks, ShapeSequence
 
 
 def as_shape_model(given: object) -> ShapeModel:
@@ -66,33 +28,15 @@ def as_shape_model(given: object) -> ShapeModel:
 
 
 class LandmarkTracker(Tracker):
-    """Follows K named points on one body.
-
-    Attributes:
-        extent: The longer side of the box around the start points, in pixels.
-        points: (K, 2) the current positions, in pixels.
-        variance: (K,) the variance of each point's coordinates, in square pixels.
-        reliability: (K,) how far each point's latest flow can be trusted, from 0 to 1.
-        recent_jump: (K,) a decaying sum of the jumps that put each point back on the body, in
-            extents.
-    """
+    """Follows K named points on one body."""
 
     settings_type = LandmarkSettings
     tables = (LANDMARK_TABLE,)
-    state_fields = {
-        "image": "image",
-        "points": "points",
-        "variance": "variance",
-        "belief": "reliability",
-        "guessed": "recent_jump",
-        "comotion": "comotion",
-        "body": "body",
-    }
 
     @classmethod
     def check(cls, settings: Any, inputs: InputValues) -> None:
         """Refuse a particle method without a shape model, and keyframes of unknown points."""
-        if "model" not in inputs and settings.method != "default":
+        if "model" not in inputs and settings.method in ("gordon", "eis"):
             raise CallError(
                 f"method: {settings.method} needs a shape model. Give one with {option('model')}."
             )
@@ -121,52 +65,17 @@ class LandmarkTracker(Tracker):
         name: str = "frames",
     ) -> None:
         """Start from one frame of points, at the frame rate of the video called `name`."""
-        self._name = name
-        self.settings, self.names, self.image = settings, start.labels, frame.image
-        self.points: Floats = start.points[0].astype(float)
-        self.extent = max(float(np.ptp(self.points, axis=0).max()), _MIN_EXTENT)
-        self.variance: Floats = np.full(
-            len(self.points), PIXEL_SD**2 + (_START_SD * self.extent) ** 2
+        self._name, self.names = name, start.labels
+        self._make_chained = lambda: ChainedFlow(frame, start, model, settings, rng)
+        self.follower: AnchoredFollower | ChainedFlow = (
+            AnchoredFollower(frame, start, model, settings)
+            if settings.method == "default"
+            else self._make_chained()
         )
-        self.reliability: Floats = np.ones(len(self.points))
-        self.recent_jump: Floats = np.zeros(len(self.points))
-        self.flow, self.comotion = PointFlow(), CoMotion(self.points / self.extent)
-        self.body = BodyColours(frame.image, self.points, self.extent)
-        self.shape = _ShapeFilter(start, model, settings, rng) if model else None
-        if model:
-            self.state_fields = {**self.state_fields, "shape": "shape"}
 
     def update(self, frame: Frame) -> None:
-        """Move the points by flow, put back those that left the body, and filter their shape."""
-        displacements, self.reliability = np.zeros_like(self.points), np.zeros(len(self.points))
-        has_slipped = np.zeros(len(self.points), bool)
-        if not frame.damaged:
-            displacements, self.reliability = self.flow.measure(
-                self.image, frame.image, self.points, self.extent
-            )
-            self.image = frame.image.copy()
-            if self.settings.colour:
-                has_slipped, is_covered = self.body.check_points(
-                    frame.image, self.points + displacements
-                )
-                self.reliability[has_slipped] *= _SLIPPED_FACTOR
-                self.reliability[is_covered] *= _COVERED_FACTOR
-
-        displacements, step_variance = self.comotion.step(
-            displacements / self.extent, self.reliability
-        )
-        drift = _DRIFT**2 * np.square(displacements - np.median(displacements, axis=0)).sum(axis=1)
-        self.variance = self.variance + (step_variance + drift) * self.extent**2
-        self.points = self.points + displacements * self.extent
-        self.recent_jump = self.recent_jump * _JUMP_DECAY
-        for index in np.flatnonzero(has_slipped).tolist():
-            position = self.body.relocate(frame.image, self.points[index], index)
-            jump = np.square(position - self.points[index]).mean()
-            self.variance[index] += jump
-            self.recent_jump[index] += np.sqrt(jump) / self.extent
-            self.points[index] = position
-        if self.shape:
-            self.points = self.shape.step(self.points, self.reliability)
+        """Follow the points into the next frame."""
+        self.follower.update(frame)
 
     def check_marks(self, frame: Frame, marks: Marks) -> None:
         """Refuse points with unknown names, and points outside the frame."""
@@ -176,63 +85,35 @@ class LandmarkTracker(Tracker):
     def correct(self, frame: Frame, marks: Marks) -> None:
         """Move the marked points, and reset their uncertainty."""
         indices = [self.names.index(name) for name in marks]
-        self.points = self.points.copy()
-        self.points[indices] = list(marks.values())
-        self.variance[indices] = PIXEL_SD**2 + (_START_SD * self.extent) ** 2
-        self.reliability[indices], self.recent_jump[indices] = 1, 0
+        self.follower.mark(frame, indices, np.array(list(marks.values()), float))
 
     def estimates(self, frame: Frame) -> list[LandmarkEstimate]:
         """Return one estimate, which holds all the points."""
-        sd = np.sqrt(self.variance)
-        statuses = tuple(map(self._status, sd, self.reliability, self.recent_jump))
+        (statuses, sd), points = self.follower.judge(), self.follower.points
         return [
             LandmarkEstimate(
-                frame.index, frame.time, 0, self.names, statuses, self.points, np.c_[sd, sd]
+                frame.index, frame.time, 0, self.names, statuses, points, np.c_[sd, sd]
             )
         ]
 
-    def _status(self, sd: float, reliability: float, recent_jump: float) -> Status:
-        if sd > self.settings.lost_beyond * self.extent:
-            return "lost"
-        return (
-            "occluded"
-            if reliability < _MIN_RELIABILITY or recent_jump > _MAX_RECENT_JUMP
-            else "tracked"
-        )
+    def save(self, prefix: str = "") -> dict[str, Array]:
+        """Return the follower's state."""
+        return self.follower.save(prefix)
+
+    def restore(self, arrays: Mapping[str, Array], prefix: str = "") -> None:
+        """Take on a saved state. A run that began with chained flow goes on with it."""
+        if f"{prefix}guessed" in arrays and not isinstance(self.follower, ChainedFlow):
+            self.follower = self._make_chained()
+        self.follower.restore(arrays, prefix)
 
 
-class _ShapeFilter(Stateful):
-    """A trained shape model's filter, in pixels. Points that the model lacks pass through."""
+class DeepLandmarkTracker(LandmarkTracker):
+    """The same, with a pretrained network's descriptors."""
 
-    state_fields = {"filter": "filter"}
+    settings_type = DeepLandmarkSettings
 
-    def __init__(
-        self, start: ShapeSequence, model: ShapeModel, settings: LandmarkSettings, rng: Generator
-    ) -> None:
-        self.conformed, self.noise_sd = normalise_to_model(start, model), settings.flow_sd
-        first, fps = self.conformed.points[0], self.conformed.fps
-        self.filter: CausalFilter | ShapeParticleFilter
-        if settings.method == "default":
-            self.filter = CausalFilter(model.prior, fps, first)
-            self.filter.step(Measurements.of(first[None], None, self.noise_sd)[0])
-        else:
-            clutter = ClutterModel(model, fps, self.noise_sd)
-            self.filter = ShapeParticleFilter(
-                clutter, first, settings.method, settings.particles, rng, settings
-            )
-
-    def step(self, points: Floats, reliability: Floats) -> Floats:
-        """Filter one frame's (K, 2) points, given the (K,) reliability of each."""
-        conformed = self.conformed
-        measured = (points[conformed.columns] - conformed.origin) / conformed.scale
-        if isinstance(self.filter, CausalFilter):
-            self.filter.step(
-                Measurements.of(
-                    measured[None], reliability[None, conformed.columns], self.noise_sd
-                )[0]
-            )
-        else:
-            self.filter.step(measured)
-        result = points.copy()
-        result[conformed.columns] = self.filter.estimate * conformed.scale + conformed.origin
-        return result
+    @classmethod
+    def check(cls, settings: Any, inputs: InputValues) -> None:
+        """Refuse to start without the `deep` extra."""
+        super().check(settings, inputs)
+        check_extra("landmarks_deep")
