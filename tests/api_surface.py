@@ -38,7 +38,11 @@ def required_parameters(function):
 
 
 def describe_function(name, function):
-    yield f"{name}: requires ({', '.join(required_parameters(function))})"
+    """Describe it. A call that gives an optional argument too is still a whole call."""
+    required, every = required_parameters(function), list(inspect.signature(function).parameters)
+    for call in (required, every[: len(required) + 1]):
+        if set(required) <= set(call):
+            yield f"{name}: requires ({', '.join(call)})"
     yield from describe_parameters(name, function)
 
 

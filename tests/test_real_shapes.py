@@ -18,9 +18,9 @@ def test_nssa_predicts_best_and_the_filter_beats_its_peer(activity):
     assert 0.85 < within < 0.99
 
 
-@pytest.mark.parametrize(("dims", "stride", "swaps"), [(3, 1, False), (2, 4, True)])
-def test_the_filter_beats_its_peer_with_no_model(dims, stride, swaps):
-    rows = [shapes.self_trained_ratios(a, 1, dims, stride, swaps, 1) for a in ("run", "walk")]
+@pytest.mark.parametrize(("dims", "stride", "swaps", "n"), [(3, 2, False, 1), (2, 4, True, 3)])
+def test_the_filter_beats_its_peer_with_no_model(dims, stride, swaps, n):
+    rows = [shapes.self_trained_ratios(a, 1, dims, stride, swaps, n) for a in shapes.ACTIVITIES]
     ratio, within = np.mean(rows, axis=0)
     assert ratio < 0.7
     assert 0.85 < within < 0.99

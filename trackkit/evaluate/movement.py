@@ -87,7 +87,7 @@ class Movement:
             return np.diff(np.interp(bins, self._edges, running_total))
 
         def seconds_of(is_counted: Mask) -> Floats:
-            return by_bin(np.append(0.0, np.cumsum(durations * is_counted)))
+            return by_bin(np.r_[0.0, np.cumsum(durations * is_counted)])
 
         durations, steps = np.diff(self._edges), np.diff(self._travelled)
         seconds, distance = by_bin(self._edges), by_bin(self._travelled)
@@ -148,7 +148,7 @@ def _fitted_corners(times: Floats, points: Floats, is_corner: Mask) -> Floats:
         own, following = (
             np.bincount(before.astype(int), share * 0 + w, count) for w in (on_before, on_next)
         )
-        return own + np.roll(following, 1)
+        return np.asarray(own + np.roll(following, 1), float)
 
     bands = [totals(0, share * (1 - share)), totals((1 - share) ** 2, share**2)]
     sums = np.column_stack([totals((1 - share) * own, share * own) for own in points.T])

@@ -25,7 +25,8 @@ def learn_prior(measurements: Measurements, fps: float) -> MotionPrior:
     paths, trust = _robust_splines(measurements)
     surest = np.argsort(-trust.sum(axis=1), kind="stable")[: len(paths) // 2]
     shape = space.mean_shape(space.preshape(paths[surest[:: len(surest) // 500 + 1]]))
-    weights, parts = _frame_weights(trust), []
+    weights = _frame_weights(trust)
+    parts: list[Moments] = []
     for start in range(0, len(paths) - 2, _PIECE):
         features = body_features(paths[start : start + _PIECE + 2], fps, shape)
         own = weights[start + 1 : start + 1 + len(features)]

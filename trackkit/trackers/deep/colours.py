@@ -9,7 +9,8 @@ from trackkit.types import Floats, Image, Indices
 
 _LEVELS = 8
 _SIDE = 48
-_EDGE_SD = 0.05  # In the target's sizes: how far off a carried edge may be.
+# How far off an edge may be, in the target's sizes: for each frame of carrying, and at most.
+_EDGE_DRIFT, _EDGE_SD = 0.03, 0.08
 _TARGET_PIXELS, _LONGEST_SIDE = 12, 960  # The frame is shrunk to these sizes for a search.
 
 
@@ -46,14 +47,20 @@ def find_by_colour(image: Image, colours: Floats, size: Floats, rank: int) -> Fl
     return (np.array([x, y]) + 0.5) / zoom
 
 
-def snapped_to_colours(image: Image, mask: SoftMask) -> SoftMask:
-    """Move a carried mask's edge to where its colours end. Flow cannot see a plain target turn."""
+def snapped_to_colours(image: Image, mask: SoftMask, frames: int) -> SoftMask:
+    """Move the edge of a mask, carried for some `frames`, to where its colours end.
+
+    Flow cannot see a plain target turn.
+    """
     if mask.is_empty:
         return mask
     bins, inside = _bins(picture_of(image, mask.crop, len(mask.log_odds))), mask.log_odds > 0
-    prior = cv2.GaussianBlur(inside.astype(np.float32), (0, 0), _EDGE_SD * np.sqrt(inside.sum()))
+    edge_sd = min(_EDGE_DRIFT * frames, _EDGE_SD) * np.sqrt(inside.sum())
+    prior = cv2.GaussianBlur(inside.astype(np.float32), (0, 0), edge_sd)
     own, around = _histogram(bins[inside]), _histogram(bins[~inside & (prior > 0.003)])
-    by_colour = cv2.blur(np.log((own + 1e-3) / (around + 1e-3))[bins], (3, 3))
+    own = own * own / (own + around + 1e-9)  # A mask that has spread holds some background too.
+    own /= own.sum()
+    by_colour = cv2.blur(np.log((own + 1e-3) / (around + 1e-3)).clip(-3, 3)[bins], (3, 3))
     log_odds = mask.log_odds.clip(-1, 1) + logit(prior.clip(0.002, 0.998)) / 2 + 1.2 * by_colour
     # However well a colour fits, a pixel far from the mask stays outside it.
     return SoftMask(np.where(prior > 0.002, log_odds, OUTSIDE).astype(np.float32), mask.crop)

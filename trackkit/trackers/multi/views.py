@@ -18,6 +18,7 @@ from trackkit.trackers.multi.settings import BlobsSettings
 from trackkit.types import Floats, Frame, Image
 
 _WARM_UP_SAMPLES = 15
+_LONGEST_STRIDE = 1000  # Assumed between the first pushed detections and the second.
 _JUDGED_AFTER = 50  # The number of steps with something moving.
 _LEAST_EXPLAINED = 0.6
 
@@ -33,7 +34,6 @@ class WarmUp:
         size: Its width and height, in pixels.
         pictures: Samples of its first seconds, shrunk to the working size.
         detections: Each frame's (N, 5) boxes and scores, or None to find targets by their motion.
-        is_pushed: Whether the detections come with the frames instead.
         has_pictures: False if the pictures are blank, so that colours say nothing.
     """
 
@@ -41,7 +41,6 @@ class WarmUp:
     size: tuple[int, int]
     pictures: Sequence[Image]
     detections: Mapping[int, Floats] | None
-    is_pushed: bool = False
     has_pictures: bool = True
 
     @classmethod
@@ -85,7 +84,6 @@ class WarmUp:
             size,
             pictures,
             {} if is_pushed else by_frame,
-            is_pushed,
             footage.has_pictures,
         )
 
@@ -103,7 +101,7 @@ class View(Stateful):
     def __init__(self, warm_up: WarmUp, settings: BlobsSettings, is_calibrated: bool) -> None:
         """Learn the background. A calibrated camera that moves may not settle elsewhere."""
         self.name, self.size, self.settings = warm_up.name, warm_up.size, settings
-        self._has_pictures, self._is_pushed = warm_up.has_pictures, warm_up.is_pushed
+        self._has_pictures, self._pushes = warm_up.has_pictures, 0
         self.detections, self.picture = warm_up.detections, warm_up.pictures[0]
         self.working_size = self.picture.shape[1], self.picture.shape[0]
         self._zoom = np.tile(np.divide(self.working_size, self.size), 2)
@@ -120,6 +118,10 @@ class View(Stateful):
     def update(self, frame: Frame | None, elapsed: float) -> None:
         """Take in a frame that comes `elapsed` seconds after the last, or None for no frame."""
         self.mask, self._frame = None, frame
+        if frame is not None and frame.detections is not None:
+            step = frame.index - self._detected_frames[-1] if self._pushes else _LONGEST_STRIDE
+            self._stride = min(step, self._stride if self._pushes else step)
+            self._detected_frames, self._pushes = np.array([frame.index]), self._pushes + 1
         if frame is None or (frame.damaged and self.detections is None):
             return
         if self._has_pictures:
@@ -144,7 +146,7 @@ class View(Stateful):
         if self.detections is None or frame is None or frame.detections is not None:
             return False
         before = frames[: np.searchsorted(frames, frame.index, "right")]
-        return self._is_pushed or bool(len(before) and (frame.index - before[-1]) % self._stride)
+        return bool(len(before) and (frame.index - before[-1]) % self._stride)
 
     def check_explained(self, cover: Image) -> None:
         """Warn once if `cover`, the figures that fit all views, misses much of the foreground."""

@@ -139,12 +139,13 @@ class AnchoredPoints(Stateful):
         gaps = expected - predicted
         centres = nearest_cells(predicted + gaps / np.maximum(np.abs(gaps) / 0.15, 2))
         places = grid(SPAN, CELLS)[centres[:, 0], centres[:, 1], None, None] + _WINDOW
-        by_anchor, by_recent = np.log(np.add(self._anchors.errors(planes, centres), _LEAST_ERROR))
+        errors = self._anchors.errors(planes, centres)
+        by_anchor, by_recent = (np.log(own + _LEAST_ERROR) for own in errors)
         surprises = squared_distances(places, expected) / (4 * spreads[:, None, None])
         scores = crowding(places, predicted, usual) - _SHAPE_WEIGHT * np.log1p(surprises)
         scores += self._by_colour(body, centres)
         scores -= _ANCHOR_WEIGHT * by_anchor + _RECENT_WEIGHT * by_recent
-        similarities = np.zeros(scores.shape)
+        similarities: Floats = np.zeros(scores.shape)
         if descriptors:
             by_network, similarities = descriptors.score(frame, pose, places, predicted - before)
             scores += by_network

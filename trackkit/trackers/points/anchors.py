@@ -56,7 +56,7 @@ def describe(cells: Image, body: Floats) -> Floats:
     colours = cv2.cvtColor(cells, cv2.COLOR_BGR2YCrCb)
     gains = np.array([1, _CHROMA_GAIN, _CHROMA_GAIN, _BODY_GAIN], np.float32)
     fine = np.dstack([colours, body.astype(np.float32)]) * gains
-    fine = cv2.copyMakeBorder(fine, *[_PAD] * 4, cv2.BORDER_REPLICATE)
+    fine = cv2.copyMakeBorder(fine, _PAD, _PAD, _PAD, _PAD, cv2.BORDER_REPLICATE)
     levels = cv2.GaussianBlur(fine, (0, 0), 0.5), cv2.GaussianBlur(fine, (0, 0), 1.5)
     return np.ascontiguousarray(np.transpose(levels, (0, 3, 1, 2)))
 
@@ -134,7 +134,7 @@ def _errors(
     patches: Floats,
     weights: Floats,
     taps: Indices,
-    largest: float,
+    largest: np.float32,
 ) -> Floats:
     side = 2 * REACH + 1
     errors = np.zeros((*patches.shape[:2], side, side), np.float32)

@@ -23,7 +23,7 @@ def distances_from(points: Complexes, bones: Indices, span: float, side: int) ->
     pixels = (np.column_stack([points.real, points.imag]) / span + 0.5) * side
     pixels, canvas = pixels.clip(0, side - 1).astype(np.int32), np.ones((side, side), np.uint8)
     cv2.polylines(canvas, list(pixels[bones]), False, (0,))
-    canvas[pixels[:, 1], pixels[:, 0]] = 0
+    canvas[pixels[:, 1].astype(int), pixels[:, 0].astype(int)] = 0
     return np.asarray(cv2.distanceTransform(canvas, cv2.DIST_L2, 3) * np.float32(span / side))
 
 
