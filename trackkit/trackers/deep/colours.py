@@ -9,6 +9,9 @@ from trackkit.types import Floats, Image, Indices
 
 _LEVELS = 8
 _SIDE = 48
+# The edge is moved again while the colours on its two sides have less than this share in common.
+_MOST_PASSES, _DISTINCT_BELOW = 5, 0.4
+_GROWTH = 0.3  # In log odds. Pixels on the edge have mixed colours, which would count against them.
 # How far off an edge may be, in the target's sizes: for each frame of carrying, and at most.
 _EDGE_DRIFT, _EDGE_SD = 0.03, 0.08
 _TARGET_PIXELS, _LONGEST_SIDE = 12, 960  # The frame is shrunk to these sizes for a search.
@@ -52,15 +55,19 @@ def snapped_to_colours(image: Image, mask: SoftMask, frames: int) -> SoftMask:
 
     Flow cannot see a plain target turn.
     """
-    if mask.is_empty:
-        return mask
-    bins, inside = _bins(picture_of(image, mask.crop, len(mask.log_odds))), mask.log_odds > 0
-    edge_sd = min(_EDGE_DRIFT * frames, _EDGE_SD) * np.sqrt(inside.sum())
-    prior = cv2.GaussianBlur(inside.astype(np.float32), (0, 0), edge_sd)
-    own, around = _histogram(bins[inside]), _histogram(bins[~inside & (prior > 0.003)])
-    own = own * own / (own + around + 1e-9)  # A mask that has spread holds some background too.
-    own /= own.sum()
-    by_colour = cv2.blur(np.log((own + 1e-3) / (around + 1e-3)).clip(-3, 3)[bins], (3, 3))
-    log_odds = mask.log_odds.clip(-1, 1) + logit(prior.clip(0.002, 0.998)) / 2 + 1.2 * by_colour
-    # However well a colour fits, a pixel far from the mask stays outside it.
-    return SoftMask(np.where(prior > 0.002, log_odds, OUTSIDE).astype(np.float32), mask.crop)
+    bins, log_odds = _bins(picture_of(image, mask.crop, len(mask.log_odds))), mask.log_odds
+    for _ in range(_MOST_PASSES):
+        if not (inside := log_odds > 0).any():
+            break
+        edge_sd = min(_EDGE_DRIFT * frames, _EDGE_SD) * np.sqrt(inside.sum())
+        prior = cv2.GaussianBlur(inside.astype(np.float32), (0, 0), edge_sd)
+        own, around = _histogram(bins[inside]), _histogram(bins[~inside & (prior > 0.003)])
+        own = own * own / (own + around + 1e-9)  # A mask that has spread holds background too.
+        own /= own.sum()
+        by_colour = cv2.blur(np.log((own + 1e-3) / (around + 1e-3)).clip(-3, 3)[bins], (3, 3))
+        log_odds = log_odds.clip(-1, 1) + logit(prior.clip(0.002, 0.998)) / 2 + 1.2 * by_colour
+        # However well a colour fits, a pixel far from the mask stays outside it.
+        log_odds = np.where(prior > 0.002, log_odds + _GROWTH, OUTSIDE).astype(np.float32)
+        if np.minimum(own, around).sum() > _DISTINCT_BELOW:
+            break
+    return SoftMask(log_odds, mask.crop)
