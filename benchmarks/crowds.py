@@ -22,7 +22,7 @@ from scipy.optimize import linear_sum_assignment
 import trackkit
 from benchmarks.data import DATA
 from trackkit.geometry.boxes import overlap
-from trackkit.io.objects import read_objects
+from trackkit.io.labels.reading import read_objects
 from trackkit.types import Floats
 
 PETS, TUD, TERRACE, WILDTRACK = (
@@ -31,7 +31,7 @@ PETS, TUD, TERRACE, WILDTRACK = (
 
 
 def truth(path: Path) -> Floats:
-    true = read_objects(path, truth=True)
+    true = read_objects(path).counted()
     return np.column_stack(
         [true.frames, true.ids.astype(float), true.positions if true.boxes is None else true.boxes]
     )

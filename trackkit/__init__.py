@@ -26,6 +26,7 @@ if TYPE_CHECKING:
     from trackkit.geometry.fusion import fuse as fuse
     from trackkit.geometry.fusion import variance_map as variance_map
     from trackkit.io.cameras import read_camera as read_camera
+    from trackkit.io.cameras import read_cameras as read_cameras
     from trackkit.io.landmarks.reading import read_shapes as read_shapes
     from trackkit.io.landmarks.writing import write_shapes as write_shapes
     from trackkit.io.pose_model import load_pose_model as load_pose_model
@@ -94,6 +95,7 @@ _HOMES = {
     "measure": "trackkit.workflows.measuring",
     "plan_pipeline": "trackkit.filters.pipeline",
     "read_camera": "trackkit.io.cameras",
+    "read_cameras": "trackkit.io.cameras",
     "read_shapes": "trackkit.io.landmarks.reading",
     "recover": "trackkit.sparse.recovery",
     "relight": "trackkit.appearance.reflectance",

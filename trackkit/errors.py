@@ -56,6 +56,11 @@ def suggest(word: str, known: Iterable[str]) -> str:
     return f"Choose from: {', '.join(choices)}."
 
 
+def abbreviated_list(names: list[str], most: int = 8) -> str:
+    """Join the first few names for a message, and count the rest."""
+    return ", ".join(names[:most]) + (f" and {len(names) - most} more" if names[most:] else "")
+
+
 def counted(count: int, noun: str) -> str:
     """Join a count and a noun, such as `1 frame` or `2 frames`."""
     return f"{count} {noun}{'s' * (count != 1)}"

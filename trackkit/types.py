@@ -213,6 +213,7 @@ class ShapeSequence:
         frames: (frames,) rising frame numbers, where they are not simply 0, 1, 2 and so on.
         extras: Any other arrays that came with the points.
         source: The name by which errors and warnings refer to it, such as its file's path.
+        frame_times: (frames,) times in seconds, where they are not the frame numbers over `fps`.
     """
 
     points: Floats
@@ -224,6 +225,7 @@ class ShapeSequence:
     frames: Indices | None = None
     extras: Mapping[str, NDArray[Any]] = field(default_factory=dict)
     source: str = "landmarks"
+    frame_times: Floats | None = None
 
     @property
     def labels(self) -> tuple[str, ...]:
@@ -234,6 +236,15 @@ class ShapeSequence:
     def frame_numbers(self) -> Indices:
         """The (frames,) frame numbers, whether or not `frames` is set."""
         return np.arange(len(self.points)) if self.frames is None else self.frames
+
+    def times_at(self, frames: Indices) -> Floats:
+        """Return the times of some frame numbers, in seconds. With no known rate they are NaN."""
+        period, numbers = 1 / (self.fps or np.nan), self.frame_numbers
+        if self.frame_times is None:
+            return frames * period
+        inside = frames.clip(numbers[0], numbers[-1])
+        beyond = np.where(frames == inside, 0, (frames - inside) * period)
+        return np.interp(inside, numbers, self.frame_times) + beyond
 
     def landmarks(self, indices: list[int]) -> "ShapeSequence":
         """Select the landmarks at `indices`, in that order."""
@@ -261,5 +272,6 @@ class ShapeSequence:
             points=fill_gaps(self.points),
             confidence=None if self.confidence is None else fill_gaps(self.confidence),
             sd=None if self.sd is None else fill_gaps(self.sd),
-            frames=np.arange(numbers[0], numbers[-1] + 1),
+            frames=(every := np.arange(numbers[0], numbers[-1] + 1)),
+            frame_times=None if self.frame_times is None else self.times_at(every),
         )

@@ -52,7 +52,7 @@ def test_files_as_people_save_them(tmp_path, content):
         ("#DIV/0!,2,3,4\n1,2,3,4", "line 1: .#DIV/0!. is not a number"),
         ("1,2,3,4\n1,2,3", "line 2: the row has 3 values"),
         ("1,1,2,3,4,5", "6 values where x,y,w,h"),
-        ("x1,y1,x2,y2\n1,2,3,4", "unknown columns"),
+        ("a,b,c,d\n1,2,3,4", "unknown columns"),
         ("frame,x,y,w,h\n0,1,2,3,4\n0,1,2,3,4", "line 3: a second box"),
         ("frame,x,y,w,h\n0.5,1,2,3,4", "whole number"),
         ("frame,track,x,y,w,h\n0,0,1,2,3,4\n0,1,1,2,3,4", "tracks 0, 1"),

@@ -7,10 +7,13 @@ import pytest
 
 import trackkit
 from tests.helpers import ROOT
+from tests.io.test_calibrations import DLT, toml
 from tests.io.test_cameras import TSAI
+from tests.io.test_labels import FILES
 from trackkit import TrackkitError
 from trackkit.config.loading import load_config
-from trackkit.io import boxes, images, keyframes, lights, objects, sound
+from trackkit.io import boxes, images, keyframes, lights, sound
+from trackkit.io.labels.reading import read_objects
 from trackkit.runs.call import Call
 from trackkit.runs.manifest import read_manifest
 from trackkit.workflows.geometry import read_point_pairs
@@ -29,6 +32,27 @@ CASES = {
         "900]\nreference: {foot: [5, 60], head: [5, 20], height: 2}\n",
     ),
     "tsai.xml": (trackkit.read_camera, TSAI),
+    "rig.toml": (trackkit.read_cameras, toml()),
+    "dlt.csv": (trackkit.read_cameras, "".join(f"{a},{b}\n" for a, b in DLT.T)),
+    **{
+        name: (read_objects, FILES[name])
+        for name in ("supervision.csv", "vot.txt", "via.csv", "keyframes.xml", "dataset.json")
+    },
+    "yolo_1.txt": (
+        lambda path: read_objects(path.parent),
+        "0 0.5 0.5 0.1 0.2 0.9\n0 .1 .1 .2 .1 .2 .3\n",
+    ),
+    "dlc.csv": (
+        trackkit.read_shapes,
+        "scorer,a,a,a\nbodyparts,b,b,b\ncoords,x,y,likelihood\nimg1.png,1,2,1\nimg3.png,3,4,0\n",
+    ),
+    "sleap.csv": (trackkit.read_shapes, "track,frame_idx,a.x,a.y\n,0,1,2\n,0,50,60\n,1,3,4\n"),
+    "units.csv": (trackkit.read_shapes, 'Time (ms),a X,a Y\n,mm,mm\n0,"1,200.5",2\n20,3,4\n'),
+    "walk.trc": (
+        trackkit.read_shapes,
+        "PathFileType\t4\nDataRate\tNumFrames\tNumMarkers\tUnits\n100\t2\t1\tmm\n"
+        "Frame#\tTime\ta\n\t\tX1\tY1\tZ1\n5\t0.04\t1\t2\t3\n6\t0.05\t1\t2\t3\n",
+    ),
     "config.yaml": (
         load_config,
         "version: 1\ntracker: multicam\narea: [0, 0, 5, 5]\nforeground:\n  pixels: 9000\n",
@@ -36,9 +60,9 @@ CASES = {
     "array.json": (sound.read_microphones, (SAMPLES / "road/array.json").read_text()),
     "bearings.csv": (sound.read_bearings, "time,bearing\n0,1.5\n0.1,2\n"),
     "boxes.txt": (boxes.read_boxes, "1,2,30,40\n2,3,30,40\n"),
-    "det.txt": (objects.read_objects, "1,-1,5,6,30,40,0.9,-1,-1,-1\n2,-1,5,6,30,40,0.9,-1,-1,-1\n"),
+    "det.txt": (read_objects, "1,-1,5,6,30,40,0.9,-1,-1,-1\n2,-1,5,6,30,40,0.9,-1,-1,-1\n"),
     "tracks.csv": (
-        objects.read_objects,
+        read_objects,
         "frame,track,status,x,y,w,h\n0,1,tracked,5,6,30,40\n1,1,lost,5,6,30,40\n",
     ),
     "keys.csv": (keyframes.read_keyframes, "frame,track,x,y,w,h\n0,0,1,2,30,40\n"),
@@ -99,7 +123,7 @@ def test_mutations(tmp_path, name):
         try:
             read(path)
         except TrackkitError as error:
-            assert name in str(error)
+            assert name in str(error) or str(error).startswith(f"{tmp_path}:")
 
 
 def test_a_picture_past_the_limit_is_refused_by_its_header(tmp_path):

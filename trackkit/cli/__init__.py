@@ -38,6 +38,7 @@ main.add_section(
     measure.measure,
     configs.configs,
     evaluate.evaluate,
+    evaluate.export,
     evaluate.export_mot,
 )
 main.add_section(

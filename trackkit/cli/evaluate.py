@@ -1,9 +1,10 @@
-"""The commands `eval` and `export-mot`."""
+"""The commands `eval`, `export` and `export-mot`."""
 
 from pathlib import Path
 
 import click
 
+from trackkit.cli.geometry import parse_size
 from trackkit.cli.shell import FILE, Command, end_option, json_option, print_json, say, start_option
 
 
@@ -33,7 +34,8 @@ def evaluate(
 
     For one box, RESULT and TRUTH are each a tracks.csv, or a file with x,y,w,h on a line for each
     frame. For landmarks, they are landmark files of any format. For many objects, each is a
-    tracks.csv, a ground.csv, a MOTChallenge file, or a table of frame,id,x,y in metres or pixels.
+    tracks.csv, a ground.csv, a table of frame,id,x,y in metres or pixels, or labels from
+    MOTChallenge, CVAT, VIA, COCO or YOLO.
 
     \b
       trackkit eval video.tracks.csv groundtruth.txt
@@ -48,21 +50,44 @@ def evaluate(
         click.echo(f"{name:<14}{value if isinstance(value, int) else format(value, '.3f')}")
 
 
+@click.command(cls=Command)
+@click.argument("tracks", type=FILE, metavar="TRACKS.csv")
+@click.option(
+    "--to",
+    "kind",
+    type=click.Choice(["mot", "cvat", "coco", "yolo"], case_sensitive=False),
+    required=True,
+    help="The format to write.",
+)
+@click.option(
+    "-o", "--output", type=FILE, required=True, help="The file to write, or for yolo the folder."
+)
+@click.option("--label", default="object", show_default=True, help="The name of the class.")
+@click.option("--images", type=FILE, metavar="DIR", help="Write the labelled frames there too.")
+@click.option("--image-size", metavar="WxH", help="The frames' size, if the video is not at hand.")
+def export(
+    tracks: Path, kind: str, output: Path, label: str, images: Path | None, image_size: str | None
+) -> None:
+    """Write a run's boxes and masks as labels for another tool.
+
+    \b
+      trackkit export mouse.tracks.csv --to yolo -o dataset/labels --images dataset/images
+    """
+    from trackkit.workflows.exporting import export_labels
+
+    count = export_labels(tracks, kind, output, label, parse_size(image_size), images)
+    say(f"{tracks}: {count} rows. Wrote {output}")
+
+
 @click.command("export-mot", cls=Command)
 @click.argument("tracks", type=FILE)
 @click.option("-o", "--output", type=FILE, required=True, help="The text file to write.")
 def export_mot(tracks: Path, output: Path) -> None:
-    """Write a tracks.csv in MOTChallenge's format.
+    """Write a tracks.csv in MOTChallenge's format, as `export --to mot` does.
 
     \b
       trackkit export-mot hall.tracks.csv -o hall.txt
     """
-    from trackkit.errors import TrackkitError
-    from trackkit.io.files import check_not_input
-    from trackkit.io.objects import read_objects, write_motchallenge
+    from trackkit.workflows.exporting import export_labels
 
-    check_not_input(output, tracks)
-    if (objects := read_objects(tracks)).boxes is None:
-        raise TrackkitError(f"{tracks}: it has no boxes. Export a view's tracks.csv.")
-    write_motchallenge(output, objects)
-    say(f"{tracks}: {len(objects.frames)} rows. Wrote {output}")
+    say(f"{tracks}: {export_labels(tracks, 'mot', output)} rows. Wrote {output}")

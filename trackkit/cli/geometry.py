@@ -28,6 +28,12 @@ def parse_numbers(flag: str, text: str, form: str) -> tuple[float, ...]:
     return tuple(map(float, parts))
 
 
+def parse_size(text: str | None) -> tuple[int, int] | None:
+    """Parse the value of `--image-size` as a width and a height, if it was given."""
+    width, height = map(round, parse_numbers("--image-size", text or "0x0", "WxH"))
+    return (width, height) if min(width, height) > 0 else None
+
+
 @click.command(cls=Command)
 @click.argument("points", type=FILE, metavar="POINTS.csv")
 @click.option(
@@ -58,9 +64,8 @@ def calibrate(points: Path, output: Path, image_size: str | None, as_json: bool)
     from trackkit.workflows.geometry import read_point_pairs
 
     check_not_input(output, points)
-    width, height = map(round, parse_numbers("--image-size", image_size or "0x0", "WxH"))
+    size = parse_size(image_size)
     pixels, ground_points, lines = read_point_pairs(points)
-    size = (width, height) if min(width, height) > 0 else None
     with about(points):
         fit = calibration.calibrate(pixels, ground_points, size)
     with keeping_earlier_output(output, points):
@@ -105,12 +110,12 @@ def fuse(
     \b
       trackkit fuse boxes.csv --calibration c0.yaml --calibration c1.yaml -o ground.csv
     """
-    from trackkit.io.cameras import read_camera
+    from trackkit.io.cameras import read_all
     from trackkit.io.files import check_not_input
     from trackkit.workflows.geometry import fuse_file
 
     check_not_input(output, boxes, *calibrations)
-    fused = fuse_file(boxes, list(map(read_camera, calibrations)), output, noise_sd, height_sd)
+    fused = fuse_file(boxes, read_all(calibrations), output, noise_sd, height_sd)
     say(
         f"{boxes}: {len(fused.height)} rows, with a noise of {fused.noise_sd:.1f} px. Wrote "
         f"{output}"
@@ -138,13 +143,13 @@ def variance_map(
     """
     import numpy as np
 
-    from trackkit.io.cameras import read_camera
+    from trackkit.io.cameras import read_all
     from trackkit.io.files import check_not_input
     from trackkit.workflows.geometry import write_variance_map
 
     check_not_input(output, *calibrations)
     corners = parse_numbers("--area", area, "X0,Y0,X1,Y1") if area else None
-    errors = write_variance_map(list(map(read_camera, calibrations)), output, noise_sd, corners)
+    errors = write_variance_map(read_all(calibrations), output, noise_sd, corners)
     say(
         f"The error is {errors.min():.3f} m at best, and {np.median(errors):.3f} m at the "
         f"median. Wrote {output}"
@@ -169,7 +174,7 @@ def triangulate(
     \b
       trackkit triangulate a.csv b.csv --calibration a.yaml --calibration b.yaml -o 3d.npz
     """
-    from trackkit.io.cameras import read_camera
+    from trackkit.io.cameras import match_views, read_all
     from trackkit.io.files import check_not_input
     from trackkit.io.landmarks.writing import check_suffix, write_shapes
     from trackkit.shapes.gaps import present
@@ -179,7 +184,7 @@ def triangulate(
     check_suffix(output)
     check_not_input(output, *shapes, *calibrations)
     views = [read_sequence(path, individual, fps) for path in shapes]
-    result = triangulation.triangulate(views, list(map(read_camera, calibrations)))
+    result = triangulation.triangulate(views, match_views(read_all(calibrations), shapes))
     write_shapes(output, result)
     say(
         f"{len(result.points)} frames, with {present(result.points).mean():.0%} of the points. "

@@ -9,9 +9,17 @@ from tqdm import tqdm
 
 
 class _Handler(logging.Handler):
+    """Prints each message once. A run's files are read when it is planned, and again later."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._shown: set[str] = set()
+
     def emit(self, record: logging.LogRecord) -> None:
         prefix = "Warning: " if record.levelno >= logging.WARNING else ""
-        tqdm.write(prefix + record.getMessage(), file=sys.stderr)
+        if (message := prefix + record.getMessage()) not in self._shown:
+            self._shown.add(message)
+            tqdm.write(message, file=sys.stderr)
 
 
 @contextmanager

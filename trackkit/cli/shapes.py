@@ -26,34 +26,51 @@ fps_option = click.option(
 )
 model_option = click.option("--model", type=FILE, required=True, help="A model from train-nssa.")
 output_option = click.option(
-    "-o", "--output", type=FILE, required=True, help="The .npz, .csv, .trc or .c3d file to write."
+    "-o", "--output", type=FILE, required=True, help="The .npz, .csv, .trc, .c3d or .h5 to write."
+)
+to_option = click.option(
+    "--to", type=click.Choice(["deeplabcut", "sleap"]), help="Write that tool's own .csv or .h5."
+)
+units_option = click.option(
+    "--units",
+    metavar="UNITS",
+    help="The output's units, such as m or mm. A file that states others is converted.",
 )
 
 
-def _check_output(output: Path, *inputs: Path) -> None:
+def _check_output(output: Path, *inputs: Path, to: str | None = None) -> None:
     from trackkit.io.files import check_not_input
     from trackkit.io.landmarks.writing import check_suffix
 
-    check_suffix(output)
+    check_suffix(output, to)
     check_not_input(output, *inputs)
 
 
 @click.command(cls=Command)
 @click.argument("shapes", type=FILE)
 @output_option
+@to_option
+@units_option
 @individual_option
 @fps_option
-def convert(shapes: Path, output: Path, individual: str | None, fps: float | None) -> None:
+def convert(
+    shapes: Path,
+    output: Path,
+    to: str | None,
+    units: str | None,
+    individual: str | None,
+    fps: float | None,
+) -> None:
     """Write a landmark file in another format.
 
     \b
       trackkit convert walk.c3d -o walk.csv
     """
     from trackkit.io.landmarks.writing import write_shapes
-    from trackkit.workflows.shapes import read_sequence
+    from trackkit.workflows.shapes import in_units, read_sequence
 
-    _check_output(output, shapes)
-    write_shapes(output, sequence := read_sequence(shapes, individual, fps))
+    _check_output(output, shapes, to=to)
+    write_shapes(output, sequence := in_units(read_sequence(shapes, individual, fps), units), to)
     frames, landmarks, dims = sequence.points.shape
     say(f"{shapes}: {frames} frames of {landmarks} landmarks in {dims}D. Wrote {output}")
 
@@ -116,6 +133,8 @@ def train_nssa(
 @click.argument("shapes", type=FILE)
 @click.option("--model", type=FILE, help="A model from train-nssa. By default SHAPES teaches one.")
 @output_option
+@to_option
+@units_option
 @click.option(
     "--method", default="default", metavar="NAME", help="The filter: default, gordon or eis."
 )
@@ -139,6 +158,8 @@ def filter_(
     shapes: Path,
     model: Path | None,
     output: Path,
+    to: str | None,
+    units: str | None,
     individual: str | None,
     fps: float | None,
     **options: Any,
@@ -153,12 +174,12 @@ def filter_(
     from trackkit.io.shape_model import load_model
     from trackkit.shapes.filtering import filter_shapes
     from trackkit.shapes.gaps import present
-    from trackkit.workflows.shapes import read_sequence
+    from trackkit.workflows.shapes import in_units, read_sequence
 
-    _check_output(output, *filter(None, (shapes, model)))
+    _check_output(output, *filter(None, (shapes, model)), to=to)
     sequence = read_sequence(shapes, individual, fps)
     clean = filter_shapes(sequence, load_model(model) if model else None, **options)
-    write_shapes(output, clean)
+    write_shapes(output, in_units(clean, units), to)
     filled = present(clean.points).sum() - present(sequence.points).sum()
     say(f"{shapes}: {len(clean.points)} frames, {filled} missing points filled. Wrote {output}")
 

@@ -72,7 +72,7 @@ class Movement:
         sides = np.diff((self.points[corners] + fitted) / 2, axis=0)
         lengths = np.r_[0, np.linalg.norm(sides, axis=1).cumsum()]
         self._edges = np.r_[self.times, self.times[-1] + period]
-        self._travelled: Floats = np.interp(self._edges, self.times[corners], lengths)
+        self._travelled: Floats = np.asarray(np.interp(self._edges, self.times[corners], lengths))
 
     def figures(
         self, bins: Floats, zones: Mapping[str, Region], moving_above: float

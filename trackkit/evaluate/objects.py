@@ -13,7 +13,7 @@ from scipy.optimize import linear_sum_assignment
 
 from trackkit.errors import CallError, TrackkitError, in_callers_terms
 from trackkit.geometry.boxes import overlap
-from trackkit.types import Floats, Indices
+from trackkit.types import Floats, Indices, Mask
 
 # The thresholds are lowered a little, so that rounding cannot reject an exact match.
 _MATCH_THRESHOLD = 0.5 - 1e-12
@@ -74,7 +74,7 @@ def score_tracks(result: ArrayLike, truth: ArrayLike, radius: float = 1.0) -> di
             f"{remedy}."
         )
     frames = list(_frame_similarities(true_rows, result_rows, radius))
-    matches, switches = _clear_mot(frames, len(lengths[0]))
+    matches, switches = _clear_mot(frames, len(lengths[0]), true_rows.shape[1] == 6)
     matched_frames = np.zeros((len(lengths[0]), len(lengths[1])))
     for frame in frames:
         can_match = frame.similarity >= _MATCH_THRESHOLD
@@ -90,6 +90,23 @@ def score_tracks(result: ArrayLike, truth: ArrayLike, radius: float = 1.0) -> di
         "switches": switches,
         "objects": len(true_rows),
     }
+
+
+def match_distractors(result: Floats, truth: Floats, is_distractor: Mask) -> Mask:
+    """Mark the result's rows that match a distractor, which MOTChallenge does not count.
+
+    Both tables have rows of frame, x, y, w and h. `is_distractor` marks rows of the truth.
+    """
+    is_matched = np.zeros(len(result), bool)
+    numbered = (np.insert(rows, 1, np.arange(len(rows)), axis=1) for rows in (truth, result))
+    for true_rows, result_rows, similarity in _frame_similarities(
+        next(numbered), next(numbered), 1
+    ):
+        similarity[similarity < _MATCH_THRESHOLD] = 0
+        rows, columns = linear_sum_assignment(similarity, maximize=True)
+        is_hit = (similarity[rows, columns] > 0) & is_distractor[true_rows[rows]]
+        is_matched[result_rows[columns[is_hit]]] = True
+    return is_matched
 
 
 def _frame_similarities(true_rows: Floats, result_rows: Floats, radius: float) -> Iterator[_Frame]:
@@ -116,24 +133,28 @@ def _frame_similarities(true_rows: Floats, result_rows: Floats, radius: float) -
         yield _Frame(true_ids, result_ids, similarity)
 
 
-def _clear_mot(frames: list[_Frame], object_count: int) -> tuple[int, int]:
+def _clear_mot(frames: list[_Frame], object_count: int, are_boxes: bool) -> tuple[int, int]:
     """Count the CLEAR MOT matches and identity switches.
 
-    An object keeps its previous match for as long as the two are similar enough.
+    An object keeps its match for as long as the two are similar enough. For boxes that is the match
+    of the frame before, as in TrackEval, and for positions the last one, as in motmetrics.
     """
     last_match, matches, switches = np.full(object_count, -1), 0, 0
+    to_keep = last_match.copy()
     for true_ids, result_ids, similarity in frames:
         can_match = similarity >= _MATCH_THRESHOLD
-        was_matched = can_match & (last_match[true_ids, None] == result_ids)
+        was_matched = can_match & (to_keep[true_ids, None] == result_ids)
         is_kept = was_matched & (was_matched.cumsum(axis=0) == 1)  # Only one object keeps each id.
-        # Keeping a previous match counts most, then the number of matches, then similarity.
-        priority = can_match * (1000 + similarity + 1e6 * is_kept)
+        # Keeping a match counts most. For positions, the number of matches comes next.
+        priority = can_match * (1000 * (not are_boxes) + similarity + 1e6 * is_kept)
         rows, columns = linear_sum_assignment(priority, maximize=True)
         is_match = can_match[rows, columns]
         true_ids, result_ids = true_ids[rows[is_match]], result_ids[columns[is_match]]
         matches += len(true_ids)
         switches += int(((last_match[true_ids] >= 0) & (last_match[true_ids] != result_ids)).sum())
-        last_match[true_ids] = result_ids
+        if are_boxes and similarity.size:
+            to_keep[:] = -1
+        last_match[true_ids] = to_keep[true_ids] = result_ids
     return matches, switches
 
 

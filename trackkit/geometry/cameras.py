@@ -38,11 +38,13 @@ class Camera:
             calibrated.
         lens: The lens distortion, or None if there is none. It has the (3, 3) intrinsic `matrix`,
             12 `coefficients` in OpenCV's order, and `reverse`, which is True if they map distorted
-            points to ideal ones, as in Tsai's model.
+            points to ideal ones, as in Tsai's model. If its `fisheye` is True, the coefficients
+            begin with k1 to k4 of OpenCV's fisheye model.
         image_size: The picture's width and height in pixels, if known.
         start_time: The time of its first frame on the cameras' common clock, in seconds.
         metric: Whether positions on the ground are in metres. If not, it measures only heights.
         source: The name by which errors and warnings refer to it, such as its file's path.
+        name: Its name within a file of several cameras.
     """
 
     projection: Floats
@@ -51,10 +53,13 @@ class Camera:
     start_time: float = 0.0
     metric: bool = True
     source: str = "the camera"
+    name: str = ""
 
     def __post_init__(self) -> None:
+        # A camera in the plane z = 0, as the first of a stereo pair is, can still triangulate.
         ground = self.projection[:, _GROUND_COLUMNS]
-        if not np.isfinite(ground).all() or _is_singular(ground):
+        has_centre = self.knows_vertical and not _is_singular(self.projection[:, :3])
+        if not np.isfinite(ground).all() or (_is_singular(ground) and not has_centre):
             raise TrackkitError("it is degenerate: the ground would be seen edge-on, as a line.")
 
     @classmethod
@@ -64,6 +69,8 @@ class Camera:
         rvec: ArrayLike,
         tvec: ArrayLike,
         distortion: ArrayLike = (),
+        *,
+        fisheye: bool = False,
         **rest: Any,
     ) -> "Camera":
         """Make a fully calibrated camera from parameters in OpenCV's conventions.
@@ -73,6 +80,7 @@ class Camera:
             rvec: (3,) the rotation from the world to the camera, as a Rodrigues vector in radians.
             tvec: (3,) the translation from the world to the camera, in metres.
             distortion: Up to 12 distortion coefficients, in OpenCV's order.
+            fisheye: Whether they are k1 to k4 of OpenCV's fisheye model.
             **rest: Further fields of `Camera`, such as `image_size`.
 
         Raises:
@@ -82,13 +90,12 @@ class Camera:
         given_coefficients = np.ravel(distortion).astype(float)
         if given_coefficients[COEFFICIENT_COUNT:].any():
             raise TrackkitError("a tilted sensor is not supported. Calibrate without one.")
+        if fisheye and given_coefficients[4:].any():
+            raise TrackkitError("a fisheye lens has four coefficients, k1 to k4.")
         coefficients = np.r_[given_coefficients, np.zeros(COEFFICIENT_COUNT)][:COEFFICIENT_COUNT]
         pose = np.column_stack([Rotation.from_rotvec(np.ravel(rvec)).as_matrix(), np.ravel(tvec)])
-        return cls(
-            intrinsics @ pose,
-            Lens(intrinsics, coefficients) if given_coefficients.any() else None,
-            **rest,
-        )
+        lens = Lens(intrinsics, coefficients, fisheye=fisheye)
+        return cls(intrinsics @ pose, lens if fisheye or coefficients.any() else None, **rest)
 
     @classmethod
     def from_homography(cls, matrix: ArrayLike, **rest: Any) -> "Camera":
@@ -123,7 +130,12 @@ class Camera:
 
         Its last row is the horizon line, signed to be positive below the horizon.
         """
-        return np.linalg.inv(self.projection[:, _GROUND_COLUMNS])
+        if _is_singular(ground := self.projection[:, _GROUND_COLUMNS]):
+            raise TrackkitError(
+                f"{self.source}: it lies in the plane z = 0, so it would see that ground edge-on. "
+                "Calibrate with the floor as that plane."
+            )
+        return np.linalg.inv(ground)
 
     @property
     def centre(self) -> Floats:

@@ -19,11 +19,14 @@ class Lens:
         coefficients: (12,) radial, tangential and thin-prism coefficients, in OpenCV's order.
         reverse: Whether the polynomial takes distorted points to ideal ones, as Tsai's does.
             OpenCV's takes ideal points to distorted ones.
+        fisheye: Whether the first four coefficients are those of a polynomial in a ray's angle
+            (Kannala and Brandt 2006), as in OpenCV's fisheye model.
     """
 
     matrix: Floats
     coefficients: Floats
     reverse: bool = False
+    fisheye: bool = False
 
     def distort(self, ideal: Floats) -> Floats:
         """Map (..., 2) ideal pixels to the picture's, with NaN beyond the model's range."""
@@ -58,12 +61,18 @@ class Lens:
         return solution @ scale.T + centre
 
     def _radial_gain(self, radius_squared: Floats) -> Floats:
+        if self.fisheye:
+            radius = np.sqrt(np.maximum(radius_squared, 1e-24))
+            angle = np.arctan(radius)
+            return angle / radius * np.polyval(np.r_[self.coefficients[3::-1], 1], angle**2)
         k1, k2, _, _, k3, k4, k5, k6 = self.coefficients[:8]
         numerator = 1 + radius_squared * (k1 + radius_squared * (k2 + radius_squared * k3))
         return numerator / (1 + radius_squared * (k4 + radius_squared * (k5 + radius_squared * k6)))
 
     def _polynomial(self, points: Floats) -> Floats:
         """Apply the whole distortion polynomial to (..., 2) normalised coordinates."""
+        if self.fisheye:
+            return points * self._radial_gain(np.square(points).sum(axis=-1, keepdims=True))
         x, y = points[..., 0], points[..., 1]
         (p1, p2), (s1, s2, s3, s4) = self.coefficients[2:4], self.coefficients[8:]
         radius_squared = x * x + y * y
@@ -76,7 +85,7 @@ class Lens:
     @cached_property
     def _radial_profile(self) -> tuple[Floats, Floats]:
         """A table of radii and their distorted values, as far as the latter keep rising."""
-        radii = np.tan(np.linspace(0, 1.5, 3000))
+        radii = np.tan(np.linspace(0, 1.56 if self.fisheye else 1.5, 3000))
         with np.errstate(all="ignore"):
             distorted_radii = radii * self._radial_gain(radii**2)
         end = int(np.argmin(np.r_[np.diff(distorted_radii) > 0, False])) + 1

@@ -3,6 +3,7 @@
 import codecs
 import logging
 import os
+import re
 import stat
 import unicodedata
 from collections.abc import Iterator
@@ -17,6 +18,22 @@ _BYTE_ORDER_MARKS = (  # UTF-32's mark begins with UTF-16's, so it is tried firs
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+
+_SPREADSHEET = "a spreadsheet or another zip file. Save it as CSV, or unpack it"
+_OTHER_FILE = "Check that it is the right one"
+# What a file is, and the way out, by a pattern of its first bytes.
+_BINARY_KINDS = {
+    rb"PK\x03\x04": _SPREADSHEET,
+    rb"\xd0\xcf\x11\xe0": "an old Excel workbook. Save it as CSV",
+    rb"\x89HDF": "HDF5. Only DeepLabCut's and SLEAP's landmarks are read from that. Export CSV",
+    rb"MATLAB \d\.\d MAT": "a MATLAB file. Write it as CSV, with writetable",
+    rb"\x80[\x02-\x05]": "a pickle, which is unsafe to load. Export CSV",
+    rb"\x1f\x8b|BZh\d1AY|\xfd7zXZ": "a compressed one. Unpack it first",
+    rb"PAR1\x15|ARROW1\0": "a Parquet or Arrow table. Save it as CSV",
+    rb"\x93NUMPY": "a NumPy array. Save it as CSV, or for landmarks name it .npy",
+    rb"\x89PNG|\xff\xd8\xff": f"a picture. {_OTHER_FILE}",
+    rb"\0...ftyp|RIFF....AVI|\x1aE\xdf\xa3": f"a video. {_OTHER_FILE}",
+}
 
 _inputs: list[set[Path]] = []  # The files read inside each open `protecting_inputs` block.
 
@@ -60,11 +77,19 @@ def read_text(path: Path, limit: int) -> str:
         data = path.read_bytes()
     decoded = decode_text(data)
     text = unicodedata.normalize("NFC", decoded).rstrip("\0\x1a")
+    if kind := _binary_kind(data):
+        raise TrackkitError(f"{path}: this is not a text file, but {kind}.")
     if "\0" in text:
         raise TrackkitError(f"{path}: this is not a text file. Check that it is the right one.")
     if not text.isascii() and decoded == data.decode("cp1252", errors="replace"):
         log.warning("%s: read as Windows-1252. If its names look wrong, save it as UTF-8.", path)
     return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n").lstrip("\ufeff")
+
+
+def _binary_kind(data: bytes) -> str | None:
+    return next(
+        (kind for start, kind in _BINARY_KINDS.items() if re.match(start, data, re.S)), None
+    )
 
 
 def decode_text(data: bytes) -> str:
@@ -105,6 +130,11 @@ def write_text(path: Path, text: str) -> None:
 def is_file(path: Path) -> bool:
     """Tell whether a path is a file. Unlike `Path.is_file`, accept a name that is too long."""
     return os.path.isfile(path)  # noqa: PTH113
+
+
+def is_folder(path: Path) -> bool:
+    """Tell whether a path is a folder. Unlike `Path.is_dir`, accept a name that is too long."""
+    return os.path.isdir(path)  # noqa: PTH112
 
 
 def same_file(first: Path, second: Path) -> bool:

@@ -5,8 +5,8 @@ from pathlib import Path
 import numpy as np
 
 from trackkit.errors import TrackkitError
-from trackkit.io.landmarks.common import read_frame_numbers
-from trackkit.io.tables import read_table, unescape_cell
+from trackkit.io.cells import unescape_cell
+from trackkit.io.tables import read_frame_numbers, read_table
 from trackkit.types import Keyframes
 
 _BOX_COLUMNS, _POINT_COLUMNS = ("frame", "x", "y", "w", "h"), ("frame", "landmark", "x", "y")

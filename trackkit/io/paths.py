@@ -6,7 +6,8 @@ from pathlib import Path
 import numpy as np
 
 from trackkit.errors import TrackkitError, suggest
-from trackkit.io.tables import Table, read_table, unescape_cell
+from trackkit.io.cells import unescape_cell
+from trackkit.io.tables import Table, read_table
 from trackkit.types import Floats, Indices, Mask
 
 _COLUMNS = ("frame", "time", "track", "x", "y")

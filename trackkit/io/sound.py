@@ -142,5 +142,6 @@ def read_bearings(path: Path) -> Floats:
     """Read a table of bearings as (N, 2) seconds and degrees, without rows that lack either."""
     headers = (("time", "bearing"), ("time_s", "azimuth_deg"), ("time", "azimuth"))
     table = read_table(path, *headers)
+    table.warn_of_other_columns([name for names in headers for name in names] + ["power"])
     rows = table.numbers(*next((columns for columns in headers if table.has(*columns)), (0, 1)))
     return rows[np.isfinite(rows).all(axis=1)]

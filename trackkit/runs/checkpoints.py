@@ -63,7 +63,12 @@ def load(path: Path) -> tuple[Snapshot, Written]:
 def digest(paths: Iterable[Path]) -> str:
     """Hash the contents of some files, so that moving or copying them changes nothing."""
     combined = hashlib.sha256()
-    for path in paths:
+    for path in (file for given in paths for file in _files_in(given)):
         with reporting_os_errors(path, "read"), path.open("rb") as file:
             combined.update(hashlib.file_digest(file, "sha256").digest())
     return combined.hexdigest()[:32]
+
+
+def _files_in(path: Path) -> list[Path]:
+    """List a file, or the text files of a folder of labels."""
+    return sorted(path.rglob("*.txt")) if path.is_dir() else [path]

@@ -6,13 +6,12 @@ from dataclasses import replace
 import numpy as np
 
 from trackkit import blas
-from trackkit.errors import CallError, TrackkitError, check_method, option
+from trackkit.errors import CallError, TrackkitError, abbreviated_list, check_method, option
 from trackkit.shapes import cleaning, gaps, self_training
 from trackkit.shapes.causal import filter_causally
 from trackkit.shapes.model import (
     NormalisedSequence,
     ShapeModel,
-    abbreviated_list,
     as_2d,
     normalise_sequence,
     normalise_to_model,

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from trackkit.errors import TrackkitError, option
+from trackkit.errors import TrackkitError, abbreviated_list, option
 from trackkit.shapes import gaps, space
 from trackkit.shapes.dynamics import Dynamics
 from trackkit.shapes.prior import MotionPrior
@@ -13,7 +13,6 @@ from trackkit.types import Floats, ShapeSequence
 # This is assumed where neither a recording nor a model states a frame rate.
 NOMINAL_FPS = 30.0
 MAX_LANDMARKS = 300
-_MAX_LISTED = 8
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,12 +74,6 @@ class NormalisedSequence:
     def reference_points(self) -> Floats:
         """The points of the frames on which the scale and origin were measured."""
         return self.points[: self.reference_frames]
-
-
-def abbreviated_list(names: list[str]) -> str:
-    """Join the first few names for a message, and count the rest."""
-    more = f" and {len(names) - _MAX_LISTED} more" if len(names) > _MAX_LISTED else ""
-    return ", ".join(names[:_MAX_LISTED]) + more
 
 
 def match_landmarks(

@@ -7,14 +7,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from trackkit import blas
-from trackkit.errors import CallError, TrackkitError, check_method, option
+from trackkit.errors import CallError, TrackkitError, abbreviated_list, check_method, option
 from trackkit.shapes import change, cleaning, gaps, space
 from trackkit.shapes.dynamics import METHODS, Chart, fit_dynamics
 from trackkit.shapes.model import (
     NOMINAL_FPS,
     NormalisedSequence,
     ShapeModel,
-    abbreviated_list,
     as_2d,
     is_mirrored,
     match_landmarks,

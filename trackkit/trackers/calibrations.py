@@ -10,8 +10,9 @@ log = logging.getLogger(__name__)
 
 
 def as_cameras(given: Any) -> tuple[Camera, ...]:
-    """Check one `Camera` or a list of them, and return a tuple."""
-    cameras = tuple(given) if isinstance(given, list | tuple) else (given,)
+    """Check one `Camera` or a list of them or of files' lists, and return a tuple."""
+    parts = given if isinstance(given, list | tuple) else [given]
+    cameras = tuple(own for part in parts for own in (part if isinstance(part, list) else [part]))
     if not all(isinstance(camera, Camera) for camera in cameras):
         raise CallError("A calibration is a `Camera`. To load a file, use `trackkit.read_camera`.")
     return cameras
@@ -27,6 +28,7 @@ def fit_to_video(camera: Camera, size: tuple[int, int], name: str) -> Camera:
         raise TrackkitError(
             f"{camera.source}: a vanishing line gives heights only. Add a homography."
         )
+    camera.homography  # noqa: B018 (it refuses a camera that sees the ground edge-on)
     calibrated = camera.image_size or size
     sizes = f"is for {calibrated[0]}x{calibrated[1]}, and {name} is {size[0]}x{size[1]}"
     if abs(calibrated[0] * size[1] / (calibrated[1] * size[0]) - 1) > 0.01:

@@ -24,7 +24,7 @@ POINTS = Input(
 CALIBRATIONS = Input(
     "calibrations",
     "A camera's calibration. Repeat it for each view, in order.",
-    read=lazy("trackkit.io.cameras:read_camera"),
+    read=lazy("trackkit.io.cameras:read_cameras"),
     check=lazy("trackkit.trackers.calibrations:as_cameras"),
     repeats=True,
     flag="calibration",

@@ -137,6 +137,11 @@ def check_boxes_inside(boxes: Iterable[Box], frame: Frame, name: str) -> None:
 def check_points_inside(points: ShapeSequence, frame: Frame, name: str) -> None:
     """Refuse a point that lies outside a frame of the input `name`."""
     height, width = frame.image.shape[:2]
+    if len(points.labels) > 1 and np.abs(points.points).max() <= 1.5:
+        raise TrackkitError(
+            f"{name}: the points seem to be shares of the frame, from 0 to 1. Multiply them by "
+            f"its size, which is {width}x{height}."
+        )
     for label, (x, y) in zip(points.labels, points.points[0], strict=True):
         if not (0 <= x <= width and 0 <= y <= height):
             raise TrackkitError(

@@ -7,13 +7,14 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from trackkit.config.loading import Config
-from trackkit.errors import CallError, option
+from trackkit.errors import CallError, TrackkitError, option
 from trackkit.io.blank_source import BlankSource
 from trackkit.io.capture import LiveVideo, OpenCvFile
 from trackkit.io.derived_sources import Joined, Retimed
 from trackkit.io.files import same_file
 from trackkit.io.frame_order import natural_key
 from trackkit.io.frame_source import Source
+from trackkit.io.labels.objects import are_normalised
 from trackkit.io.rig import Rig
 from trackkit.io.sequences import ArraySequence, ImageSequence
 from trackkit.io.sources import Input, open_source
@@ -42,6 +43,13 @@ def open_footage(videos: Sequence[Input | None], inputs: TrackingInputs) -> Sour
     return Rig(sources, start_times) if multi_view else sources[0]
 
 
+def open_plain(videos: Sequence[str], config: Config, fps: float | None) -> Source:
+    """Open one video or its parts, to look at and not to track. `fps` overrides its rate."""
+    sources = [open_source(video, fps or config.fps, config.reader) for video in videos]
+    source = Joined(sources) if len(sources) > 1 else sources[0]
+    return Retimed(source, fps) if fps else source
+
+
 def _open(video: Input | None, inputs: TrackingInputs) -> Source:
     """Open one input. None, or the file of the detections, stands for a video that is not there."""
     fps, detections = inputs.fps or inputs.config.fps, inputs.values.get("detections")
@@ -53,6 +61,10 @@ def _open(video: Input | None, inputs: TrackingInputs) -> Source:
             raise CallError(f"{option('config', inputs.config.tracker)} needs each view's video.")
         name = inputs.values.source_of("detections")
         path = path or (Path(name) if os.path.lexists(name) else None)
+        if are_normalised(detections.rows[:, 2:6]):
+            raise TrackkitError(
+                f"{name}: its boxes are in shares of the frame. Name the video too."
+            )
         return BlankSource(path, detections.rows[:, 1], detections.rows[:, 2:6], fps)
     if video is None:
         raise CallError("The source may be None only with `detections`.")

@@ -10,9 +10,9 @@ from trackkit.errors import TrackkitError
 from trackkit.geometry import floor as ground
 from trackkit.geometry import fusion
 from trackkit.geometry.cameras import MAX_DISAGREEMENT_PIXELS, Camera
+from trackkit.io.cells import escape_cell, unescape_cell
 from trackkit.io.files import atomic_write
-from trackkit.io.landmarks.common import read_frame_numbers
-from trackkit.io.tables import escape_cell, read_table, unescape_cell, write_table
+from trackkit.io.tables import read_frame_numbers, read_table, write_table
 from trackkit.io.tracks_csv import format_numbers
 from trackkit.types import Floats
 
@@ -41,9 +41,10 @@ def read_point_pairs(path: Path) -> tuple[Floats, Floats, list[int]]:
     if columns is None and table.header not in ([], ["x", "y", "x", "y"]):
         raise TrackkitError(f"{path}: it needs the columns u,v (pixels) and x,y (metres).")
     values = table.numbers(*(columns or range(4)))
+    table.warn_of_other_columns([*(columns or "xy"), "z", "name", "label", "point", "id"])
     if table.has("z") and np.nan_to_num(table.numbers("z")).any():
         raise TrackkitError(f"{path}: some points are above the ground. Keep those with z = 0.")
-    return values[:, :2], values[:, 2:], table.lines
+    return values[:, :2], values[:, 2:], table.lines.tolist()
 
 
 def _read_person_boxes(path: Path, camera_count: int) -> tuple[list[tuple[int, str]], Floats]:
@@ -56,6 +57,7 @@ def _read_person_boxes(path: Path, camera_count: int) -> tuple[list[tuple[int, s
     table = read_table(path, _BOX_COLUMNS)
     if not table.header or not table.rows:
         raise TrackkitError(f"{path}: it needs rows under the columns {','.join(_BOX_COLUMNS)}.")
+    table.warn_of_other_columns([*_BOX_COLUMNS, "time"])
     views = read_frame_numbers(table, "camera")
     if (is_unknown := (views < 0) | (views >= camera_count)).any():
         row = np.argmax(is_unknown)

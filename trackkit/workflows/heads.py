@@ -14,13 +14,14 @@ from trackkit.appearance.poses import Pose, estimate_pose, train_pose
 from trackkit.config.loading import load_config
 from trackkit.errors import CallError, TrackkitError, about, counted, in_callers_terms
 from trackkit.geometry.boxes import intersection_area
+from trackkit.io.cells import escape_cell, unescape_cell
 from trackkit.io.files import check_file, is_file, reporting_os_errors
 from trackkit.io.frame_order import image_files
 from trackkit.io.images import read_image
 from trackkit.io.levels import as_picture
 from trackkit.io.sequences import ImageSequence
 from trackkit.io.sources import Source, open_source
-from trackkit.io.tables import escape_cell, read_table, unescape_cell, write_table
+from trackkit.io.tables import read_table, write_table
 from trackkit.io.tracks_csv import format_numbers
 from trackkit.observe.faces import FaceFinder
 from trackkit.tracking.inputs import TrackingInputs, check_arguments
@@ -88,6 +89,7 @@ def _read_pose_table(folder: Path, path: Path) -> tuple[list[Path], Floats, list
     table = read_table(path, ("file", "pan", "tilt"))
     if not table.header:
         raise TrackkitError(f"{path}: it needs the columns file,pan,tilt.")
+    table.warn_of_other_columns(["file", "pan", "tilt", *"xywh"])
     files = [path.parent / unescape_cell(cell).replace("\\", "/") for cell in table.text("file")]
     # The table may have been moved away from its images, so they are looked for in `folder` too.
     files = [

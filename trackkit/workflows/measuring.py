@@ -14,8 +14,9 @@ from trackkit.errors import CallError, TrackkitError, option
 from trackkit.evaluate.movement import Movement, mean_squared_displacement, means_by_bin
 from trackkit.geometry.regions import Layout
 from trackkit.io.arena import as_layout, read_layout
+from trackkit.io.cells import escape_cell
 from trackkit.io.paths import TargetPath, read_paths
-from trackkit.io.tables import escape_cell, write_table
+from trackkit.io.tables import write_table
 from trackkit.types import Floats
 
 _MOVING_SIZES = 0.2  # In a second.

@@ -9,12 +9,17 @@ import numpy as np
 from trackkit.errors import TrackkitError
 from trackkit.evaluate.boxes import score_boxes
 from trackkit.evaluate.landmarks import score_landmarks
-from trackkit.evaluate.objects import score_tracks
+from trackkit.evaluate.objects import match_distractors, score_tracks
 from trackkit.geometry.boxes import centres
-from trackkit.io.boxes import read_boxes
+from trackkit.io.boxes import BoxRows, read_boxes
+from trackkit.io.formats import Opened
+from trackkit.io.labels import motchallenge, named, vot
+from trackkit.io.labels.objects import DISTRACTOR, Objects, are_normalised
+from trackkit.io.labels.reading import labels_format, read_objects
+from trackkit.io.landmarks.long import NAME_COLUMNS
 from trackkit.io.landmarks.reading import holds_landmarks, read_shapes
-from trackkit.io.objects import Objects, holds_objects, read_objects
 from trackkit.types import Floats
+from trackkit.workflows.finished_runs import RunOfTable
 
 log = logging.getLogger(__name__)
 
@@ -41,15 +46,64 @@ def score_files(
     Returns:
         The scores of `score_tracks`, `score_landmarks` or `score_boxes`.
     """
-    if track is None and holds_objects(truth):
-        return _score_objects(result, truth, start, np.inf if end is None else end, radius)
+    file, last = Opened(truth), np.inf if end is None else end
+    if _is_labels(file):
+        if track is not None:
+            return _score_one_box(result, truth, track, start, end)
+        found, true = read_objects(result), read_objects(file)
+        scores = _score_objects(result, truth, found, true, start, last, radius)
+        is_one_box = found.boxes is not None and len({*found.ids}) == len({*true.ids}) == 1
+        return (_score_one_box(result, truth, None, start, end) if is_one_box else {}) | scores
+    if track is None and _holds_objects(file):
+        return _score_objects(
+            result, truth, read_objects(result), read_objects(file), start, last, radius
+        )
     if holds_landmarks(truth):
         labels = read_shapes(truth)
         numbers = labels.frame_numbers[:, None, None]
-        out_of_range = (numbers < start) | (numbers >= (np.inf if end is None else end))
+        out_of_range = (numbers < start) | (numbers >= last)
         labels = replace(labels, points=np.where(out_of_range, np.nan, labels.points))
         return score_landmarks(read_shapes(result, None if track is None else str(track)), labels)
+    return _score_one_box(result, truth, track, start, end)
+
+
+def _is_labels(file: Opened) -> bool:
+    """Tell whether a file is an annotation tool's, and may hold one object or many."""
+    tables = None, named.FORMAT, motchallenge.FORMAT, vot.FORMAT
+    try:
+        return labels_format(file) not in tables
+    except TrackkitError:
+        return False
+
+
+def _holds_objects(file: Opened) -> bool:
+    """Tell whether a file is in MOTChallenge's format, or has an id for each box or position."""
+    try:
+        if (found := labels_format(file)) in (None, vot.FORMAT) or file.path.is_dir():
+            return found == motchallenge.FORMAT
+        table = named.table_of(file)
+    except TrackkitError:
+        return False
+    if not table.header:
+        return bool(table.rows) and sum(map(bool, table.rows[0])) >= 6
+    has_ids = table.first_of(named.FRAME_COLUMNS) and table.first_of(named.ID_COLUMNS)
+    has_boxes = any(table.has(*names) for names in named.BOX_COLUMNS)
+    if not has_ids or (table.first_of(NAME_COLUMNS) not in (None, "particle") and not has_boxes):
+        return False
+    # A single track of boxes is the truth for a box tracker, which has other metrics.
+    return not table.has("track", "w") or len(table.codes("track")[0]) > 1
+
+
+def _frame_size(result: Path) -> tuple[int, int]:
+    return RunOfTable(result).frame_size(", since the truth is in shares of the frame")
+
+
+def _score_one_box(
+    result: Path, truth: Path, track: int | None, start: int, end: int | None
+) -> dict[str, float]:
     result_boxes, true_boxes = read_boxes(result, track), read_boxes(truth, track)
+    if are_normalised(true_boxes.boxes[np.isfinite(true_boxes.boxes[:, 0])]):
+        true_boxes = BoxRows(true_boxes.frames, true_boxes.boxes * np.tile(_frame_size(result), 2))
     in_range = (true_boxes.frames >= start) & (true_boxes.frames < (np.inf if end is None else end))
     frames = true_boxes.frames[in_range & np.isfinite(true_boxes.boxes[:, 0])]
     if not len(frames):
@@ -69,10 +123,23 @@ def score_files(
 
 
 def _score_objects(
-    result: Path, truth: Path, start: int, end: float, radius: float | None
+    result: Path,
+    truth: Path,
+    result_objects: Objects,
+    labels: Objects,
+    start: int,
+    end: float,
+    radius: float | None,
 ) -> dict[str, float]:
     """Score many objects by their boxes if both files have them, and else by positions."""
-    result_objects, true_objects = read_objects(result), read_objects(truth, truth=True)
+    if result_objects.boxes is not None and labels.boxes is not None:
+        in_shares = are_normalised(result_objects.boxes), are_normalised(labels.boxes)
+        if in_shares == (False, True):
+            labels = labels.in_pixels(_frame_size(result))
+        elif in_shares == (True, False):
+            raise TrackkitError(f"{result}: its boxes are in shares of the frame. Give pixels.")
+        result_objects = _without_distractors(result_objects, labels)
+    true_objects = labels.counted()
     if result_objects.boxes is not None and true_objects.boxes is not None:
         result_rows = _rows(result, result_objects, result_objects.boxes)
         true_rows = _rows(truth, true_objects, true_objects.boxes)
@@ -100,8 +167,9 @@ def _score_objects(
             f"{result}: it has places on the ground, and {truth} has boxes. Score like with like."
         )
     # Truth that labels every nth frame says nothing of the frames between.
-    labelled_frames = np.unique(true_objects.frames)
-    stride = max(int(np.gcd.reduce(np.diff(labelled_frames))), 1)
+    labelled_frames = np.unique(labels.frames)
+    if (stride := max(int(np.gcd.reduce(np.diff(labelled_frames))), 1)) > 1:
+        log.info("%s: it labels one frame in %d, so only those are scored.", truth, stride)
     result_rows, true_rows = (
         rows[(rows[:, 0] >= start) & (rows[:, 0] < end)] for rows in (result_rows, true_rows)
     )
@@ -112,6 +180,15 @@ def _score_objects(
         true_rows,
         1.0 if radius is None else radius,
     )
+
+
+def _without_distractors(objects: Objects, labels: Objects) -> Objects:
+    if labels.roles is None or not (is_distractor := labels.roles == DISTRACTOR).any():
+        return objects
+    assert objects.boxes is not None and labels.boxes is not None
+    rows = np.column_stack([objects.frames, objects.boxes])
+    true_rows = np.column_stack([labels.frames, labels.boxes])
+    return objects.where(~match_distractors(rows, true_rows, is_distractor))
 
 
 def _places_in_pixels(objects: Objects) -> tuple[Floats, float]:

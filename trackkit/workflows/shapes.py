@@ -10,6 +10,7 @@ import numpy as np
 
 from trackkit.errors import TrackkitError
 from trackkit.io.arrays import read_npz
+from trackkit.io.cells import METRES, unit_name
 from trackkit.io.files import atomic_write, forget_input
 from trackkit.io.landmarks.common import NotLandmarks
 from trackkit.io.landmarks.npz import to_arrays
@@ -25,7 +26,22 @@ log = logging.getLogger(__name__)
 def read_sequence(path: Path, individual: str | None, fps: float | None) -> ShapeSequence:
     """Read one individual's landmarks. A given `fps` replaces the file's frame rate."""
     sequence = read_shapes(path, individual)
+    if fps and sequence.frame_times is not None:
+        sequence = replace(sequence, frame_times=sequence.frame_times * (sequence.fps or fps) / fps)
     return replace(sequence, fps=fps) if fps else sequence
+
+
+def in_units(sequence: ShapeSequence, units: str | None) -> ShapeSequence:
+    """Convert a sequence to other `units`. If it states none, it is taken to be in those."""
+    if not (units := unit_name(units or "")) or sequence.units in (None, units):
+        return replace(sequence, units=units or sequence.units)
+    if units not in METRES or sequence.units not in METRES:
+        raise TrackkitError(
+            f"{sequence.source}: it is in {sequence.units}, which cannot be converted to {units}."
+        )
+    factor = METRES[sequence.units] / METRES[units]
+    sd = None if sequence.sd is None else sequence.sd * factor
+    return replace(sequence, points=sequence.points * factor, sd=sd, units=units)
 
 
 def arrays_to_compress(
@@ -68,7 +84,7 @@ def read_sequences(
         if not count:
             raise TrackkitError(
                 f"{path}: no landmark files in this folder. trackkit reads AMC, BVH, C3D, TRC, "
-                "CSV, TSV, NPZ, NPY, PTS, TPS and OpenPose JSON."
+                "CSV, TSV, NPZ, NPY, PTS, TPS, H5, SLP and OpenPose JSON."
             )
 
 

@@ -76,6 +76,7 @@ def triangulate(views: Sequence[ShapeSequence], cameras: Sequence[Camera]) -> Sh
         "m",
         sd=sd.reshape(shape),
         frames=reference.frames,
+        frame_times=reference.frame_times,
     )
 
 

@@ -9,6 +9,7 @@ import numpy as np
 
 from trackkit.errors import TrackkitError
 from trackkit.io.files import read_text
+from trackkit.io.formats import Format
 from trackkit.io.landmarks.kinematics import rotation
 from trackkit.io.tables import MAX_BYTES
 from trackkit.types import Floats, ShapeSequence
@@ -158,3 +159,6 @@ def _read_motion(path: Path, bones: dict[str, _Bone]) -> tuple[int, dict[str, Fl
                 f"{count} frames. Copy it again, and check that the ASF is its own."
             ) from error
     return count, motion, 1.0 if ":RADIANS" in text[:2000].upper() else np.pi / 180
+
+
+FORMAT = Format.by_suffix("AMC", lambda file, _: read(file.path), ".amc")

@@ -8,6 +8,7 @@ import numpy as np
 
 from trackkit.errors import TrackkitError
 from trackkit.io.files import read_text
+from trackkit.io.formats import Format
 from trackkit.io.landmarks.common import truncated
 from trackkit.io.landmarks.kinematics import rotation
 from trackkit.io.tables import MAX_BYTES
@@ -89,3 +90,6 @@ def _frame_rate(frame_time: str) -> float:
     rate, digits = 1 / float(frame_time), len(frame_time.partition(".")[2].rstrip("0"))
     whole = max(round(rate), 1)
     return float(whole) if abs(1 / whole - float(frame_time)) <= 10.0**-digits else rate
+
+
+FORMAT = Format.by_suffix("BVH", lambda file, _: read(file.path), ".bvh")

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from trackkit.errors import TrackkitError
 from trackkit.io.arrays import read_npy, read_npz
+from trackkit.io.formats import Format
 from trackkit.io.landmarks.common import NotLandmarks
 from trackkit.types import ShapeSequence
 
@@ -59,6 +60,7 @@ def from_arrays(arrays: Mapping[str, NDArray[Any]], source: str) -> ShapeSequenc
         confidence=take_if_matching("confidence", points.shape[:2], "f"),
         sd=take_if_matching("sd", points.shape, "f"),
         frames=take_if_matching("frames", points.shape[:1], "ui"),
+        frame_times=take_if_matching("frame_times", points.shape[:1], "f"),
         extras=rest,
         source=source,
     )
@@ -66,7 +68,7 @@ def from_arrays(arrays: Mapping[str, NDArray[Any]], source: str) -> ShapeSequenc
 
 def to_arrays(sequence: ShapeSequence) -> dict[str, NDArray[Any]]:
     """Convert a sequence to the named arrays of an `.npz` file."""
-    optional = ("names", "fps", "units", "confidence", "sd", "frames")
+    optional = ("names", "fps", "units", "confidence", "sd", "frames", "frame_times")
     known = {name: getattr(sequence, name) for name in optional}
     given = {name: np.asarray(value) for name, value in known.items() if value is not None}
     return {POINTS: sequence.points, **sequence.extras, **given}
@@ -77,3 +79,6 @@ def _texts(array: NDArray[Any]) -> list[str]:
     return [
         item.decode(errors="replace") if isinstance(item, bytes) else str(item) for item in items
     ]
+
+
+FORMAT = Format.by_suffix("a NumPy file", lambda file, _: read(file.path), ".npz", ".npy")

@@ -1,52 +1,77 @@
-"""OpenPose's JSON, with a file for each frame.
-
-It has no identities, so a person is only an index in each frame's list.
-"""
+"""OpenPose's JSON, with a file for each frame. Its lists of people have no order."""
 
 import json
-from collections.abc import Sequence
+import logging
 from pathlib import Path
 
 import numpy as np
 
 from trackkit.errors import TrackkitError
 from trackkit.io.files import read_text
-from trackkit.io.landmarks.common import choose_individual
+from trackkit.io.formats import Format, Opened, numbers_in_names, warn_left_out
+from trackkit.io.landmarks.individuals import choose_linked, choose_named
 from trackkit.types import Floats, ShapeSequence
 
 MAX_BYTES = 2**24
+_KEYS = ("pose_keypoints_2d", "pose_keypoints")
+
+log = logging.getLogger(__name__)
 
 
-def read(path: Path, files: Sequence[Path], individual: str | None) -> ShapeSequence:
-    """Read one person from `files`, a frame each. A point with a confidence of 0 is missing."""
-    frames = [_people(file) for file in files]
-    if not (max_people := max(map(len, frames))):
-        raise TrackkitError(f"{path}: nobody appears in any of its {len(files)} frames.")
-    index = int(choose_individual(path, list(map(str, range(max_people))), individual))
-    shape = next(people[index].shape for people in frames if len(people) > index)
-    values = np.zeros((len(files), *shape))
-    for row, people, file in zip(values, frames, files, strict=True):
-        if len(people) > index:
-            if people[index].shape != shape:
-                raise TrackkitError(
-                    f"{file}: {len(people[index])} points, and others have {shape[0]}."
-                )
-            row[:] = people[index]
-    points, confidence = values[..., :2].copy(), values[..., 2]
-    points[confidence == 0] = np.nan
-    return ShapeSequence(points, units="px", confidence=confidence)
+def matches(file: Opened) -> bool:
+    """Tell whether a file is JSON, or a folder has OpenPose's frames."""
+    return file.suffix == ".json" or any(map(_is_frame, file.files(".json")[:3]))
 
 
-def is_frame(path: Path) -> bool:
-    """Tell whether a file looks like one frame of OpenPose's output."""
+def read(file: Opened, individual: str | None) -> ShapeSequence:
+    """Read one person's body. A point with a confidence of 0 is missing."""
+    files, others = file.files(".json"), set[str]()
+    numbers = numbers_in_names([path.name for path in files])
+    if numbers is None and len(files) > 1:
+        log.warning("%s: its files are not the numbered frames of one video.", file.path)
+    found = [(row, *person) for row, path in enumerate(files) for person in _people(path, others)]
+    if not found:
+        raise TrackkitError(f"{file.path}: nobody appears in any of its {len(files)} frames.")
+    warn_left_out(file.path, "only the body is read", sorted(others))
+    for row, _, own in found:
+        if len(own) != len(found[0][2]):
+            raise TrackkitError(
+                f"{files[row]}: {len(own)} points, and others have {len(found[0][2])}."
+            )
+    rows, ids, values = (np.array(part) for part in zip(*found, strict=True))
+    values[values[..., 2] == 0, :2] = np.nan
+    frames = np.array(numbers or range(len(files)))
+    if (ids >= 0).all():
+        names, owners = np.unique(ids, return_inverse=True)
+        is_chosen = choose_named(file.path, list(map(str, names)), owners, individual)
+    else:
+        is_chosen = choose_linked(file.path, frames[rows], values[..., :2], individual)
+    own = np.full((len(files), *values.shape[1:]), (np.nan, np.nan, 0))
+    own[rows[is_chosen]] = values[is_chosen]
+    return ShapeSequence(own[..., :2].copy(), units="px", confidence=own[..., 2], frames=frames)
+
+
+def _is_frame(path: Path) -> bool:
     return 0 < path.stat().st_size <= MAX_BYTES and '"people"' in read_text(path, MAX_BYTES)
 
 
-def _people(path: Path) -> list[Floats]:
-    """Read each person's (landmarks, 3) x, y and confidence from one frame's file."""
+def _people(path: Path, others: set[str]) -> list[tuple[int, Floats]]:
+    """Read each person's id or -1, and (landmarks, 3) x, y and confidence, from one frame's file.
+
+    The keys of any other points are added to `others`.
+    """
     try:
         people = json.loads(read_text(path, MAX_BYTES))["people"]
-        points = [person.get("pose_keypoints_2d") or person["pose_keypoints"] for person in people]
-        return [np.array(keypoints, float).reshape(-1, 3) for keypoints in points]
-    except (ValueError, KeyError, TypeError, AttributeError, RecursionError) as error:
+        others |= {k for own in people for k in own if "keypoints" in k and own[k]} - set(_KEYS)
+        return [
+            (
+                int(np.ravel(person.get("person_id", -1))[0]),
+                np.array(person.get(_KEYS[0]) or person[_KEYS[1]], float).reshape(-1, 3),
+            )
+            for person in people
+        ]
+    except (ValueError, LookupError, TypeError, AttributeError, RecursionError) as error:
         raise TrackkitError(f"{path}: truncated, or not OpenPose's JSON ({error}).") from error
+
+
+FORMAT = Format("OpenPose's JSON", matches, read)

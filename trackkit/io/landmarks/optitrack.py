@@ -3,8 +3,11 @@
 from itertools import zip_longest
 
 from trackkit.errors import TrackkitError
-from trackkit.io.landmarks.common import points_in, truncated, unit_name
-from trackkit.io.tables import Table, to_number
+from trackkit.io.cells import to_number, unit_name
+from trackkit.io.formats import warn_left_out
+from trackkit.io.landmarks.common import points_in, table_format, truncated
+from trackkit.io.landmarks.timing import with_times
+from trackkit.io.tables import Table, read_frame_numbers
 from trackkit.types import ShapeSequence
 
 
@@ -27,9 +30,17 @@ def read(table: Table, individual: str | None) -> ShapeSequence:
         starts = [i for i, c in enumerate(columns) if [c[n].lower() for n in (0, -2, -1)] == wanted]
         if starts:
             break
-    points = points_in(table.slice_rows(bottom + 1), [range(start, start + 3) for start in starts])
+    others = {column[0] for column in columns[2:] if column[0].lower() not in ("", kind)}
+    warn_left_out(table.path, f"each {kind} is read", sorted(others))
+    data = table.slice_rows(bottom + 1)
+    points = points_in(data, [range(start, start + 3) for start in starts])
     if len(points) < (declared := to_number(fields.get("total exported frames", ""))):
         raise truncated(table.path, len(points), int(declared))
     names = tuple(columns[start][1] for start in starts)
     fps = to_number(fields.get("export frame rate", ""))
-    return ShapeSequence(points, names, fps, unit_name(fields.get("length units", "")))
+    units, frames = unit_name(fields.get("length units", "")), read_frame_numbers(data, 0)
+    sequence = ShapeSequence(points, names, fps, units, frames=frames)
+    return with_times(sequence, data.numbers(1)[:, 0], table.path)
+
+
+FORMAT = table_format("Motive's export", matches, read)

@@ -1,5 +1,6 @@
 """Detecting a landmark file's format, reading it, and validating the result."""
 
+import logging
 import os
 from collections import Counter
 from collections.abc import Iterator
@@ -9,45 +10,21 @@ from pathlib import Path
 import numpy as np
 
 from trackkit.errors import TrackkitError, in_callers_terms
-from trackkit.io.files import check_file, reporting_os_errors
-from trackkit.io.frame_order import natural_key
-from trackkit.io.landmarks import (
-    amc,
-    bvh,
-    c3d_file,
-    deeplabcut,
-    long,
-    morphometrics,
-    npz,
-    openpose,
-    optitrack,
-    qualisys,
-    trc,
-    vicon,
-    wide,
-)
-from trackkit.io.landmarks.common import NotLandmarks, check_size, choose_individual
-from trackkit.io.tables import read_rows
+from trackkit.io.files import reporting_os_errors
+from trackkit.io.formats import Opened, find_format, formats_of
+from trackkit.io.landmarks.common import TABLE_RANK, NotLandmarks, check_size
+from trackkit.io.landmarks.individuals import choose_individual
 from trackkit.types import ShapeSequence
 
-_READERS_BY_SUFFIX = {
-    ".amc": amc.read,
-    ".bvh": bvh.read,
-    ".c3d": c3d_file.read,
-    ".npy": npz.read,
-    ".npz": npz.read,
-    ".tps": morphometrics.read_tps,
-}
-_TABLE_FORMATS = (trc, qualisys, optitrack, deeplabcut, vicon, long, wide)
-_TABLE_SUFFIXES = {".csv", ".tsv", ".trc"}
+log = logging.getLogger(__name__)
 
 
 def read_shapes(path: str | os.PathLike[str], individual: str | int | None = None) -> ShapeSequence:
     """Read a landmark file of any supported format.
 
-    The formats are ASF/AMC, BVH, C3D, TRC, TPS, PTS, OpenPose's JSON, `.npz` and `.npy`; the text
-    exports of Vicon, Qualisys, OptiTrack, DeepLabCut, SLEAP and Anipose; and plain CSV, either long
-    (`frame,landmark,x,y`) or wide (`nose_x,nose_y`).
+    The formats are ASF/AMC, BVH, C3D, TRC, TPS, PTS, OpenPose's JSON, `.npz` and `.npy`; the files
+    of DeepLabCut and SLEAP; other tools' text exports; and plain CSV, either long
+    (`frame,landmark,x,y`) or wide (`nose_x,nose_y`). `docs/formats.md` lists them all.
 
     Args:
         path: The file, or a folder with an OpenPose or PTS file for each frame.
@@ -76,44 +53,47 @@ def read_shapes(path: str | os.PathLike[str], individual: str | int | None = Non
 
 
 def _read(path: Path, individual: str | None) -> ShapeSequence:
-    """Choose a reader by the file's suffix, or else by its table's header, and run it."""
-    if not path.is_dir():
-        check_file(path)
-    files = _frame_files(path) if path.is_dir() else [path]
-    if not files:
-        raise TrackkitError(f"{path}: this folder has no OpenPose or PTS frames. Name a file.")
-    suffix = files[0].suffix.lower()
-    if suffix == ".json":
-        return openpose.read(path, files, individual)
-    if suffix == ".pts":
-        return morphometrics.read_pts(path, files)
-    if suffix == ".asf":
+    """Find the file's format, and read it."""
+    file = Opened(path)
+    if file.suffix == ".asf":
         raise TrackkitError(f"{path}: an ASF is only a skeleton. Name the AMC that moves it.")
-    if suffix == ".tkz":
+    if file.suffix == ".tkz":
         remedy = in_callers_terms(
             "Run `trackkit decompress` on it first", "Read it with `decompress`"
         )
         raise TrackkitError(f"{path}: it is compressed. {remedy}.")
-    if suffix in _READERS_BY_SUFFIX:
-        return _READERS_BY_SUFFIX[suffix](path)
-    table = read_rows(path)
-    for table_format in _TABLE_FORMATS:
-        if table_format.matches(table):
-            return table_format.read(table, individual)
+    if found := find_format(__package__, file):
+        sequence = found.parse(path, file, individual)
+        return sequence if file.suffix == ".npz" else _without_zeros(sequence, file)
+    if path.is_dir():
+        raise TrackkitError(f"{path}: this folder has no OpenPose or PTS frames. Name a file.")
     raise NotLandmarks(
         f"{path}: no landmarks found. A table needs columns such as frame,landmark,x,y or "
         "nose_x,nose_y."
     )
 
 
+def _without_zeros(sequence: ShapeSequence, file: Opened) -> ShapeSequence:
+    """Blank the points at 0,0 that have no confidence, which is how many tools write a gap."""
+    is_zero = (sequence.points[..., 0] == 0) & (sequence.points[..., 1] == 0)
+    if not is_zero.any():
+        return sequence
+    is_zero &= sequence.points[..., -1] == 0
+    if sequence.confidence is not None:
+        is_gap = (is_zero & (sequence.confidence <= 0))[..., None]
+        return replace(sequence, points=np.where(is_gap, np.nan, sequence.points))
+    if file.suffix not in (".amc", ".bvh") and (is_zero[1:] & ~is_zero[:-1]).any():
+        message = "%s: some points drop to exactly 0 in every axis. If those are gaps, empty them."
+        log.warning(message, file.path)
+    return sequence
+
+
 def holds_landmarks(path: Path) -> bool:
-    """Tell whether a file holds landmarks, and not a table of boxes."""
-    if path.is_dir() or path.suffix.lower() in {*_READERS_BY_SUFFIX, ".json", ".pts"}:
-        return True
-    table = read_rows(path)
-    if any({"w", "width"} & {cell.lower() for cell in row} for row in table.rows[:5]):
-        return False
-    return any(table_format.matches(table) for table_format in _TABLE_FORMATS)
+    """Tell whether a file holds landmarks, and not boxes."""
+    found = find_format(__package__, file := Opened(path))
+    if not found or found.rank < TABLE_RANK:
+        return bool(found) and (file.suffix != ".json" or '"people"' in file.head)
+    return not any({"w", "width"} & {cell.lower() for cell in row} for row in file.table.rows[:5])
 
 
 def _checked(sequence: ShapeSequence, path: Path) -> ShapeSequence:
@@ -143,30 +123,17 @@ def _checked(sequence: ShapeSequence, path: Path) -> ShapeSequence:
     )
 
 
-def _visible_entries(folder: Path) -> list[Path]:
-    """List a folder's entries in natural order, without hidden ones."""
-    return sorted((p for p in folder.iterdir() if not p.name.startswith(".")), key=natural_key)
-
-
-def _frame_files(folder: Path) -> list[Path]:
-    """List a folder's OpenPose or PTS files, which are the frames of one sequence."""
-    paths = _visible_entries(folder)
-    jsons = [path for path in paths if path.suffix.lower() == ".json"]
-    if any(map(openpose.is_frame, jsons[:3])):
-        return jsons
-    return [path for path in paths if path.suffix.lower() == ".pts"]
-
-
 def find_shapes(folder: Path) -> Iterator[Path]:
     """Yield each file or folder below `folder` that may be a landmark sequence.
 
     Links to folders are not followed.
     """
+    suffixes = {suffix for own in formats_of(__package__) for suffix in own.suffixes}
     with reporting_os_errors(folder, "read"):
-        if _frame_files(folder):
+        if find_format(__package__, opened := Opened(folder)):
             yield folder
-        for path in _visible_entries(folder):
+        for path in opened.entries:
             if path.is_dir() and not path.is_symlink():
                 yield from find_shapes(path)
-            elif path.suffix.lower() in {*_READERS_BY_SUFFIX, *_TABLE_SUFFIXES}:
+            elif path.suffix.lower() in suffixes:
                 yield path

@@ -14,13 +14,13 @@ import numpy as np
 from trackkit.codec import blocks, priming
 from trackkit.codec.fields import FieldReader, Malformed
 from trackkit.codec.priming import Priming
-from trackkit.errors import CallError, TrackkitError, about, option
+from trackkit.errors import CallError, TrackkitError, abbreviated_list, about, option
 from trackkit.io import arrays as npy
 from trackkit.io.files import check_file, reporting_os_errors
 from trackkit.io.landmarks import npz
 from trackkit.io.tkz import chunks
 from trackkit.io.tkz.header import PIECE_BYTES, Header, from_bytes, is_per_frame
-from trackkit.shapes.model import ShapeModel, abbreviated_list
+from trackkit.shapes.model import ShapeModel
 from trackkit.threads import parallel_map
 from trackkit.types import Array, ShapeSequence
 

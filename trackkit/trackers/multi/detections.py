@@ -10,7 +10,8 @@ from scipy.special import expit
 
 from trackkit.errors import CallError, TrackkitError
 from trackkit.io.frame_source import Source
-from trackkit.io.objects import read_objects
+from trackkit.io.labels.objects import are_normalised
+from trackkit.io.labels.reading import read_objects
 from trackkit.trackers.protocol import InputValues
 from trackkit.types import Floats
 
@@ -27,9 +28,18 @@ class Detections:
 
     rows: Floats
 
-    def by_frame(self, view: int, footage: Source) -> dict[int, Floats]:
-        """Return one view's (N, 5) boxes and scores by frame. Warn if they do not fit `footage`."""
+    def by_frame(self, view: int, footage: Source, size: tuple[int, int]) -> dict[int, Floats]:
+        """Return one view's (N, 5) boxes and scores by frame, in pixels.
+
+        Warn if they do not fit `footage`, whose frames have the width and height `size`.
+        """
         rows = self.rows[self.rows[:, 0] == view]
+        if are_normalised(rows[:, 2:6]):
+            log.info("%s: the detections are in shares of the frame, and are scaled.", footage.name)
+            rows[:, 2:6] *= np.tile(size, 2)
+        elif len(rows) and np.mean((rows[:, 2:4] > size).any(axis=1)) > 0.1:
+            message = "%s: many detections lie outside its %dx%d frames. Are they for this size?"
+            log.warning(message, footage.name, *size)
         if not len(rows):
             log.warning("%s: the detections have no box for it.", footage.name)
         elif footage.length and (last := rows[:, 1].max()) >= footage.length:
@@ -41,7 +51,7 @@ class Detections:
 
 
 def read_detections(path: Path) -> Detections:
-    """Read a MOTChallenge file, or a table with the columns frame,x,y,w,h."""
+    """Read a detector's boxes from a file or a folder, in any format that we know."""
     found = read_objects(path)
     if found.boxes is None:
         raise TrackkitError(f"{path}: it has no boxes. It needs the columns frame,x,y,w,h.")

@@ -77,7 +77,7 @@ class WarmUp:
                 f"{footage.name}: it has no frame to start from. Check that it plays, and its "
                 "start_time."
             )
-        by_frame = detections.by_frame(view, footage) if detections else None
+        by_frame = detections.by_frame(view, footage, size) if detections else None
         is_pushed = first is not None and first.detections is not None
         return cls(
             footage.name,

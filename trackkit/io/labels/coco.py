@@ -1,0 +1,98 @@
+"""COCO's JSON (Lin et al. 2014): a dataset of images and annotations, or a list of results."""
+
+import json
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from trackkit.errors import TrackkitError
+from trackkit.io.files import write_text
+from trackkit.io.formats import Format, Opened
+from trackkit.io.labels.named import is_table
+from trackkit.io.labels.objects import (
+    COUNTED,
+    DISTRACTOR,
+    Export,
+    Objects,
+    frames_from_zero,
+    frames_of_names,
+    numeric_ids,
+    run_lengths,
+    warn_of_classes,
+)
+
+_ID_KEYS = ("track_id", "instance_id", "tracking_id")
+
+
+def matches(file: Opened) -> bool:
+    """Tell whether a file is JSON with COCO's keys."""
+    if is_table(file) or not file.head.startswith(("{", "[")):
+        return False
+    if isinstance(file.json, list):
+        return all(isinstance(entry, dict) and "bbox" in entry for entry in file.json[:1])
+    return "annotations" in file.json
+
+
+def read(file: Opened) -> Objects:
+    """Read the boxes. A crowd, or a box to `ignore`, does not count as truth."""
+    dataset = {"annotations": file.json} if isinstance(file.json, list) else file.json
+    entries, images = dataset["annotations"], dataset.get("images")
+    if len({image.get("video_id") for image in images or ()}) > 1:
+        raise TrackkitError(f"{file.path}: it holds several videos. Keep the images of one.")
+    pictures = images or [{"id": key} for key in dict.fromkeys(own["image_id"] for own in entries)]
+    frame_of = dict(zip((own["id"] for own in pictures), _frames(file.path, pictures), strict=True))
+    names = {own["id"]: own.get("name", own["id"]) for own in dataset.get("categories") or ()}
+    categories = {own.get("category_id", "") for own in entries}
+    warn_of_classes(file.path, [names.get(category, category) for category in categories])
+    entries = [(own.get("attributes") or {}) | own for own in entries]
+    objects = Objects.of_boxes(
+        [frame_of[own["image_id"]] for own in entries],
+        [str(next((own[key] for key in _ID_KEYS if key in own), "")) for own in entries],
+        [own["bbox"] for own in entries],
+        [own.get("score", own.get("conf", 1)) for own in entries],
+    )
+    is_crowd = [bool(own.get("iscrowd") or own.get("ignore")) for own in entries]
+    return replace(objects, roles=np.where(is_crowd, DISTRACTOR, COUNTED))
+
+
+def _frames(path: Path, pictures: list[dict[str, Any]]) -> list[int]:
+    """Find each picture's frame, in a key for that, or else in its name or its id."""
+    if all("frame_index" in own for own in pictures):
+        return [int(own["frame_index"]) for own in pictures]
+    key = next(k for k in ("frame_id", "file_name", "id") if all(k in own for own in pictures))
+    if all(isinstance(own[key], int) for own in pictures):
+        return frames_from_zero(path, np.array([own[key] for own in pictures], np.int64)).tolist()
+    return frames_of_names(path, [str(own[key]) for own in pictures]).tolist()
+
+
+def write(path: Path, export: Export) -> int:
+    """Write a dataset of the visible boxes, with run-length masks. Return their number."""
+    objects, (width, height) = export.visible(), export.size()
+    annotations: list[dict[str, Any]] = []
+    assert objects.boxes is not None
+    rows = zip(objects.frames.tolist(), objects.ids, objects.boxes.round(2).tolist(), strict=True)
+    for (frame, name, box), track in zip(rows, numeric_ids(objects.ids).tolist(), strict=True):
+        entry = {"id": len(annotations) + 1, "image_id": frame, "category_id": 1, "bbox": box}
+        entry |= {"area": round(box[2] * box[3], 2), "iscrowd": 0, "track_id": track}
+        if (mask := export.mask(frame, name)) is not None:
+            runs = {"size": [height, width], "counts": run_lengths(mask.ravel("F"))}
+            entry |= {"segmentation": runs, "area": int(mask.sum())}
+        annotations.append(entry)
+    size = {"width": width, "height": height}
+    dataset = {
+        "info": {"description": f"Model-labelled by trackkit, from {export.stem}"},
+        "licenses": [],
+        "categories": [{"id": 1, "name": export.label}],
+        "images": [
+            {"id": n, "file_name": f"{export.frame_name(n)}.jpg", "frame_index": n, **size}
+            for n in np.unique(objects.frames).tolist()
+        ],
+        "annotations": annotations,
+    }
+    write_text(path, json.dumps(dataset) + "\n")
+    return len(annotations)
+
+
+FORMAT = Format("COCO's JSON", matches, read)

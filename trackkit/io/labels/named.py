@@ -1,0 +1,123 @@
+"""Tables whose header names the columns: trackkit's own, supervision's, trackpy's and the like."""
+
+import numpy as np
+
+from trackkit.errors import TrackkitError
+from trackkit.io.cells import unescape_cell
+from trackkit.io.formats import Format, Opened
+from trackkit.io.labels.objects import (
+    TABLE_RANK,
+    Objects,
+    any_in_row,
+    check_lines,
+    from_centres,
+    from_corners,
+    warn_of_classes,
+)
+from trackkit.io.tables import Table, find_header, read_frame_numbers
+from trackkit.types import Floats
+
+_SIZES = (("w", "h"), ("width", "height"))
+_TOP_LEFT = (
+    *((*corner, *size) for corner in (("x", "y"), ("left", "top")) for size in _SIZES),
+    *((f"{at}left", f"{at}top", f"{at}width", f"{at}height") for at in ("bb_", "bbox_")),
+    *(("bbox_x", "bbox_y", f"bbox_{w}", f"bbox_{h}") for w, h in _SIZES),
+)
+_CORNERS = (
+    ("x1", "y1", "x2", "y2"),
+    ("xmin", "ymin", "xmax", "ymax"),
+    ("x_min", "y_min", "x_max", "y_max"),
+    ("xtl", "ytl", "xbr", "ybr"),
+    ("left", "top", "right", "bottom"),
+)
+_CENTRES = tuple(
+    (name.format("x"), name.format("y"), *size)
+    for name in ("c{}", "{}c", "{}_center", "{}center", "center_{}", "{}_centre", "centre_{}")
+    for size in _SIZES
+)
+BOX_COLUMNS = (*_TOP_LEFT, *_CORNERS, *_CENTRES)
+FRAME_COLUMNS = ("frame", "frame_index", "frame_idx", "frame_id", "frameid", "frame_number")
+ID_COLUMNS = ("track", "person", "id", "track_id", "tracker_id", "object_id", "particle")
+_SCORE_COLUMNS = ("score", "confidence", "conf")
+_CLASS_COLUMNS = ("class_name", "class", "label", "class_id", "cls", "category")
+_HIDING_COLUMNS = ("outside", "ignore", "absent", "lost")
+
+
+def table_of(file: Opened) -> Table:
+    """Find the header of a table of boxes or positions. It may have none."""
+    framed = (("frame", *names) for names in BOX_COLUMNS[:1])
+    positions = ((frame, "x", "y") for frame in FRAME_COLUMNS)
+    return find_header(file.table, *framed, *BOX_COLUMNS, *positions)
+
+
+def is_table(file: Opened) -> bool:
+    """Tell a text file that may be a table from a folder, JSON or XML."""
+    return not file.path.is_dir() and not file.head.startswith(("<", "{", "[{", "[]", "[\n", "[\r"))
+
+
+def boxes_in(table: Table) -> Floats | None:
+    """Read (N, 4) x, y, w and h, or return None if the header names no box."""
+    if not (columns := next((names for names in BOX_COLUMNS if table.has(*names)), None)):
+        return None
+    if units := {table.units.get(table.column_index(name), "px") for name in columns} - {"px"}:
+        raise TrackkitError(f"{table.path}: its boxes are in {min(units)}. Give them in pixels.")
+    values = table.numbers(*columns)
+    if columns in _CORNERS:
+        return from_corners(values)
+    return from_centres(values) if columns in _CENTRES else values
+
+
+def warn_of_other_columns(table: Table) -> None:
+    """Name the columns that are not read. A run's own table has many, which need no word."""
+    if not table.has("frame", "time", "track", "status"):
+        box = next((names for names in BOX_COLUMNS if table.has(*names)), "xy")
+        named = map(table.first_of, (FRAME_COLUMNS, ID_COLUMNS, _SCORE_COLUMNS))
+        others = "time", "camera", "status", "sd_x", "sd_y", "corr", "height"
+        table.warn_of_other_columns([*box, *named, *_CLASS_COLUMNS, *_HIDING_COLUMNS, *others])
+
+
+def hidden_rows(table: Table) -> np.ndarray:
+    """Mark the rows that a flag such as `outside` says are no sighting."""
+    is_hidden = np.zeros(len(table.rows), bool)
+    for column in filter(table.has, _HIDING_COLUMNS):
+        is_hidden |= _has_value(table, column, "1", "1.0", "true", "yes")
+    return is_hidden
+
+
+def _has_value(table: Table, column: str, *values: str) -> np.ndarray:
+    cells, indices = table.padded(len(table.header)).codes(column)
+    return np.array([cell.lower() in values for cell in cells], bool)[indices]
+
+
+def read(file: Opened) -> Objects:
+    """Read the objects of a table with a header."""
+    table = table_of(file)
+    if not (frame_column := table.first_of(FRAME_COLUMNS)):
+        raise TrackkitError(f"{file.path}: it needs a column 'frame'.")
+    warn_of_other_columns(table)
+    is_lost = _has_value(table, "status", "lost") if table.has("status") else False
+    table = table.select(~(is_lost | hidden_rows(table)))
+    count, boxes = len(table.rows), boxes_in(table)
+    values = table.numbers("x", "y") if boxes is None else boxes
+    frames = read_frame_numbers(table, frame_column)
+    cameras = read_frame_numbers(table, "camera") if table.has("camera") else np.zeros_like(frames)
+    is_invalid = (frames < 0) | (cameras < 0) | any_in_row(np.abs(values) > 1e9)
+    cause = "a frame, camera or coordinate is out of range. Frames count from 0"
+    check_lines(file.path, is_invalid, table.lines, cause)
+    if class_column := table.first_of(_CLASS_COLUMNS):
+        warn_of_classes(file.path, table.padded(len(table.header)).codes(class_column)[0])
+    id_column, score_column = table.first_of(ID_COLUMNS), table.first_of(_SCORE_COLUMNS)
+    names, indices = table.codes(id_column) if id_column else ([""], np.zeros(count, int))
+    return Objects(
+        frames,
+        np.array([unescape_cell(name) for name in names], str)[indices],
+        boxes,
+        values if boxes is None else None,
+        table.numbers(score_column)[:, 0] if score_column else np.ones(count),
+        cameras,
+        table.numbers("cx", "cy", "length") if table.has("cx", "cy", "length") else None,
+        is_occluded=_has_value(table, "status", "occluded") if table.has("status") else None,
+    )
+
+
+FORMAT = Format("a table of boxes", is_table, read, TABLE_RANK + 2)

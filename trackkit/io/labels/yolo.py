@@ -1,0 +1,150 @@
+"""A folder of YOLO labels: a text file for each frame, with coordinates in shares of the frame."""
+
+import logging
+import re
+from pathlib import Path
+
+import cv2
+import numpy as np
+
+from trackkit.errors import TrackkitError
+from trackkit.io.cells import to_number
+from trackkit.io.files import check_replaceable, read_text, reporting_os_errors, write_text
+from trackkit.io.formats import Format, Opened, numbers_in_names
+from trackkit.io.labels.objects import (
+    TABLE_RANK,
+    Export,
+    Objects,
+    box_around,
+    frames_from_zero,
+    from_centres,
+    warn_of_classes,
+)
+from trackkit.types import Floats, Mask
+
+MAX_FILES = 10**6
+_MAX_FILE_BYTES = 2**24
+
+log = logging.getLogger(__name__)
+
+
+def label_files(folder: Opened) -> list[Path]:
+    """List the label files of a folder, or else of its `labels` or `obj_train_data`."""
+    found = [
+        path
+        for path in (folder.files(".txt") if folder.entries else ())
+        if re.search("[0-9]", path.stem) and not path.stem.lower().startswith("readme")
+    ]
+    inner = (p for p in folder.entries if p.name in ("labels", "obj_train_data") and p.is_dir())
+    return found or next((label_files(Opened(path)) for path in inner), [])
+
+
+def read(folder: Opened) -> Objects:
+    """Read rows of a class, and a box or a polygon, which a score and an id may follow."""
+    if len(files := label_files(folder)) > MAX_FILES:
+        raise TrackkitError(f"{folder.path}: it is past the limit of {MAX_FILES:,} label files.")
+    numbered = zip(_frames(folder.path, files), files, strict=True)
+    rows = [(frame, *row) for frame, path in numbered for row in _rows(path)]
+    warn_of_classes(folder.path, [row[1] for row in rows])
+    values = [row[2] for row in rows]
+    has_ids = all(len(own) > 4 and own[-1] >= 1 and own[-1] % 1 == 0 for own in values)
+    has_ids &= any(own[-1] > 2 for own in values) or all(len(own) < 7 for own in values)
+    ids = [f"{own[-1]:.0f}" if has_ids else "" for own in values]
+    values = [own[: len(own) - has_ids] for own in values]
+    if has_keypoints := _have_keypoints(values):
+        log.warning("%s: its keypoints are left out, and only its boxes are read.", folder.path)
+    boxes, scores = [], []
+    for own in values:
+        is_box = has_keypoints or len(own) < 6
+        boxes.append(from_centres(own[:4]) if is_box else box_around(own[: len(own) // 2 * 2]))
+        scores.append(own[-1] if len(own) % 2 and not has_keypoints else 1)
+    return Objects.of_boxes([row[0] for row in rows], ids, boxes, scores)
+
+
+def _frames(folder: Path, files: list[Path]) -> list[int]:
+    if (numbers := numbers_in_names([path.name for path in files])) is None:
+        raise TrackkitError(
+            f"{folder}: its files' names differ in more than a frame number. Keep one video's."
+        )
+    pairs = zip(files, numbers, strict=True)
+    # Ultralytics counts a video's frames from 1, and does not pad the numbers.
+    if min(numbers) > 0 and all(path.stem.endswith(f"_{number}") for path, number in pairs):
+        log.info("%s: %s is frame %d, counted from 0.", folder, files[0].name, numbers[0] - 1)
+        return [number - 1 for number in numbers]
+    return frames_from_zero(folder, np.array(numbers)).tolist()
+
+
+def _rows(path: Path) -> list[tuple[str, Floats]]:
+    """Read each row's class and its numbers. An empty file is a frame with no object."""
+    with reporting_os_errors(path, "read"):
+        text = read_text(path, _MAX_FILE_BYTES) if path.stat().st_size else ""
+    rows = []
+    for number, line in enumerate(text.split("\n"), 1):
+        cells = line.split() if re.search(r"[^,\s]\s+\S", line) else line.replace(",", " ").split()
+        if cells and not cells[0].startswith("#"):
+            values = np.array([to_number(cell, ",") for cell in cells[1:]])
+            if len(values) < 4 or not (np.abs(values) < 1e9).all():
+                raise TrackkitError(f"{path}, line {number}: it needs a class, x, y, w and h.")
+            rows.append((cells[0], values))
+    return rows
+
+
+def _have_keypoints(rows: list[Floats]) -> bool:
+    """Tell a box with points inside it from a polygon, whose second corner is no size."""
+    if len(lengths := {len(own) for own in rows}) != 1 or min(lengths) < 7:
+        return False
+    values = np.array(rows[:1000])
+    for step in (3, 2):
+        count = (values.shape[1] - 4) // step
+        points = values[:, 4 : 4 + count * step].reshape(len(values), count, step)[..., :2]
+        is_inside = np.abs(points - values[:, None, :2]) <= 0.6 * values[:, None, 2:4]
+        is_near = is_inside.all(axis=2) | ~points.any(axis=2)
+        # A small polygon's second corner is beside its first, and would make a huge box.
+        is_corner = np.abs(values[:, 2:4] - values[:, :2]) <= 2 * np.ptp(points, axis=1)
+        is_in_frame = (values[:, :2] + values[:, 2:4] / 2 <= 1.01).all()
+        if is_near.mean() > 0.95 and is_in_frame and is_corner.all(axis=1).mean() < 0.9:
+            return True
+    return False
+
+
+def write(folder: Path, export: Export) -> int:
+    """Write each frame's visible boxes, as outlines if there are masks. Return their number."""
+    objects, size = export.visible(), np.array(export.size())
+    assert objects.boxes is not None
+    rows = list(zip(objects.frames.tolist(), objects.ids, objects.boxes, strict=True))
+    outlines = [_outline(export.mask(frame, name)) for frame, name, _ in rows]
+    has_masks = any(outline is not None for outline in outlines)
+    texts: dict[Path, str] = {}
+    for (frame, _, box), outline in zip(rows, outlines, strict=True):
+        if outline is None:  # Ultralytics does not take boxes and outlines in one dataset.
+            corners = box[:2] + box[2:] * [(0, 0), (1, 0), (1, 1), (0, 1)]
+            outline = corners if has_masks else np.array([box[:2] + box[2:] / 2, box[2:]])
+        path = folder / f"{export.frame_name(frame)}.txt"
+        line = " ".join(f"{value:.6f}" for value in (outline / size).ravel())
+        texts[path] = f"{texts.get(path, '')}0 {line}\n"
+    for path, text in (texts | {folder / "classes.txt": f"{export.label}\n"}).items():
+        write_text(path, text)
+    earlier = re.compile(re.escape(export.stem) + r"_\d{6,}\.txt")
+    with reporting_os_errors(folder, "write"):
+        for path in list(folder.iterdir()):
+            if earlier.fullmatch(path.name) and path not in texts:
+                check_replaceable(path)
+                path.unlink()
+    return len(rows)
+
+
+def _outline(mask: Mask | None) -> Floats | None:
+    """Trace a mask as one (N, 2) polygon, which goes out to each further piece and back."""
+    if mask is None:
+        return None
+    found = cv2.findContours(mask.astype(np.uint8), cv2.RETR_EXTERNAL, cv2.CHAIN_APPROX_SIMPLE)[0]
+    if not (pieces := [piece[:, 0] + 0.5 for piece in found if len(piece) > 2]):
+        return None
+    if len(pieces) == 1:
+        return pieces[0]
+    return np.vstack([part for piece in pieces for part in (piece, piece[:1], pieces[0][:1])])
+
+
+FORMAT = Format(
+    "a folder of YOLO labels", lambda file: bool(label_files(file)), read, TABLE_RANK + 3
+)

@@ -1,0 +1,58 @@
+"""Finding the rest of a run, given one of its tables."""
+
+import os
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+
+from trackkit.config.loading import load_config
+from trackkit.errors import TrackkitError
+from trackkit.io.files import is_file
+from trackkit.io.frame_source import Source
+from trackkit.io.masks import mask_files, read_mask
+from trackkit.io.sources import is_glob
+from trackkit.runs.outputs import Outputs
+from trackkit.runs.record import RunRecord, load_inputs, read_record
+from trackkit.tracking.footage import open_footage, open_plain
+
+
+@dataclass(frozen=True)
+class RunOfTable:
+    """The files that lie beside a `table` such as `STEM.tracks.csv`."""
+
+    table: Path
+
+    @property
+    def outputs(self) -> Outputs:
+        """The paths of the run's files."""
+        stem = self.table.stem
+        for suffix in (".tracks", ".landmarks", ".ground"):
+            stem = stem.removesuffix(suffix)
+        return Outputs(self.table.parent, stem)
+
+    @cached_property
+    def record(self) -> RunRecord:
+        """The run's record, which is empty if that file is absent."""
+        return read_record(self.outputs.record) if is_file(self.outputs.record) else RunRecord()
+
+    def footage(self, purpose: str) -> Source:
+        """Open the video that the record names. An error says that it is needed for `purpose`."""
+        record = self.record
+        videos = list(record.inputs if record.join else record.inputs[:1])
+        if not videos or not all(os.path.lexists(name) or is_glob(name) for name in videos):
+            cause = f"{videos[0]} is gone" if videos else f"{self.outputs.record.name} is absent"
+            raise TrackkitError(f"{self.table}: {cause}, and the video is needed for {purpose}.")
+        config = load_config(self.outputs.record)
+        if videos == [record.given.get("detections")]:
+            return open_footage(videos, load_inputs(config, record))
+        return open_plain(videos, config, record.fps)
+
+    def frame_size(self, remedy: str = "") -> tuple[int, int]:
+        """Find the frames' width and height in pixels, from the run's masks or its video."""
+        if masks := mask_files(self.outputs.masks):
+            height, width = read_mask(masks[min(masks)]).shape
+            return width, height
+        footage = self.footage(f"the size of its frames{remedy}")
+        for frame in footage.frames(self.record.start, self.record.start + 1):
+            return frame.image.shape[1], frame.image.shape[0]
+        raise TrackkitError(f"{footage.name}: no frame can be decoded. Check that it plays.")
