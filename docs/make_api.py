@@ -10,7 +10,7 @@ import trackkit
 
 SECTIONS = {
     "Tracking": "track track_landmarks track_ground OnlineTracker Box Estimate LandmarkEstimate "
-    "GroundEstimate train_illum",
+    "GroundEstimate find_doubts Doubt train_illum",
     "Scoring": "score_boxes score_tracks measure score_landmarks",
     "Shapes": "read_shapes write_shapes ShapeSequence train_nssa Training ShapeModel save_model "
     "load_model filter_shapes synthesise detect_change Changes classify compress decompress",

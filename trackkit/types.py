@@ -16,9 +16,12 @@ Image = NDArray[Any]
 """(height, width, 3), uint8, in OpenCV's blue-green-red order."""
 
 Marks = Mapping[Any, tuple[float, ...]]
-"""The user's marks in one frame: a box for each of some tracks, or x and y for some landmarks."""
+"""The user's marks in one frame: a box for each of some tracks, or x and y for some landmarks.
 
-Keyframes = Mapping[int, Marks]
+No value means that the target is not in view, and one value is the id that it swaps with.
+"""
+
+Keyframes = Mapping[int, Mapping[Any, Any]]
 """The user's marks, by frame."""
 
 Status = Literal["tracked", "occluded", "lost"]

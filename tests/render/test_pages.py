@@ -1,25 +1,15 @@
 """`pick` and `report`, in Chromium."""
 
-import os
 import shlex
 import shutil
 from pathlib import Path
 
 import pytest
-from playwright.sync_api import sync_playwright
 
 from tests.helpers import box_text, rows, scene, write_video
 from trackkit.io.arena import read_layout
 
 AWKWARD_NAME = "<img src=x onerror=alert(1)> it's $(a)"
-
-
-@pytest.fixture(scope="module")
-def browser():
-    if not (path := shutil.which("chromium")):
-        (pytest.fail if os.environ.get("TRACKKIT_REQUIRE_BROWSER") else pytest.skip)("no Chromium")
-    with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=path)
 
 
 @pytest.fixture

@@ -15,6 +15,7 @@ from trackkit.cli import (
     papers,
     recover,
     relight,
+    review,
     shapes,
     sound,
     track,
@@ -32,6 +33,8 @@ def main() -> None:
 main.add_section(
     "Track in video",
     track.track,
+    review.review,
+    review.doubts,
     pages.pick,
     track.preview,
     pages.report,

@@ -88,6 +88,7 @@ def _call(options: dict[str, Any], **fields: Any) -> "Call":
     metavar="DIR",
     help="The folder to write to.  [default: here]",
 )
+@click.option("--backward", is_flag=True, help="Also track from the first mark back to --start.")
 @click.option("--no-video", is_flag=True, help="Do not write the annotated video.")
 @click.option(
     "--manifest", type=FILE, help="A CSV of inputs, each with its own box, points or config."

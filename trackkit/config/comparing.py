@@ -1,8 +1,9 @@
-"""Telling whether a config is still the one that a run record holds, which may be older."""
+"""Comparing a config with the one that a run record holds, or with the built-in ones."""
 
 from collections.abc import Collection, Mapping
 from typing import Any
 
+from trackkit.config.builtin import builtin_configs
 from trackkit.config.loading import Config, ConfigSource, load_config, read_document
 
 _SPEED_ONLY = ("checkpoint_seconds", "imh.workers")
@@ -23,6 +24,18 @@ def has_changed(record: ConfigSource, config: Config, changed_keys: Collection[s
         upgraded |= {key for key, value in _FORMER_DEFAULTS.items() if stored.get(key) == value}
     ignored = {key for key in upgraded if not _is_under(key, changed_keys)} | {*_SPEED_ONLY}
     return any(before.get(key) != now.get(key) for key in (before.keys() | now.keys()) - ignored)
+
+
+def nearest_builtin(config: Config) -> tuple[str, dict[str, Any]]:
+    """Express a config as the built-in one that is most like it, and the keys that differ."""
+    own, options = _flatten(config.model_dump(mode="json")), []
+    for name, path in builtin_configs().items():
+        if read_document(path)[1].get("tracker", "default") == config.tracker:
+            usual = _flatten(load_config(path).model_dump(mode="json"))
+            options.append((name, {key: own[key] for key in own if own[key] != usual.get(key)}))
+    if not options:
+        return "default", own
+    return min(options, key=lambda option: len(option[1]))
 
 
 def _is_under(key: str, sections: Collection[str]) -> bool:

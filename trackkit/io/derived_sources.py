@@ -79,6 +79,10 @@ class Retimed(Source):
             last_time = frame.time
             yield replace(frame, time=frame.index / self.fps)
 
+    def frames_from(self, start: int, end: int | None) -> Iterator[Frame]:
+        """Let the source seek."""
+        return (replace(f, time=f.index / self.fps) for f in self.source.frames_from(start, end))
+
     def frames_at(self, numbers: Sequence[int]) -> Iterator[Frame]:
         """Yield those frames of the source, on this clock."""
         return (replace(f, time=f.index / self.fps) for f in self.source.frames_at(numbers))

@@ -50,6 +50,10 @@ class Source(ABC):
     def frames(self, start: int, end: int | None) -> Iterator[Frame]:
         """Yield the frames numbered from `start` up to but not including `end`."""
 
+    def frames_from(self, start: int, end: int | None) -> Iterator[Frame]:
+        """Do as `frames` does, but seek to `start` if the source can."""
+        return self.frames(start, end)
+
     def frames_at(self, numbers: Sequence[int]) -> Iterator[Frame]:
         """Yield the frames that have some rising numbers. A source that can seek does so."""
         wanted = numbers if isinstance(numbers, range) else set(numbers)

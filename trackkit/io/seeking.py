@@ -35,6 +35,14 @@ class SeekIndex:
 
     def pictures(self, numbers: Iterable[int]) -> Generator[av.VideoFrame, None, None]:
         """Yield the pictures of some frames, and stop at the first that is not found for sure."""
+        wanted = 0
+
+        def decode(packet: av.Packet) -> list[av.VideoFrame]:
+            # An earlier picture need not be decoded, unless another is predicted from it.
+            is_early = packet.pts is not None and packet.pts < wanted
+            decoder.skip_frame = "NONREF" if is_early else "DEFAULT"
+            return decoder.decode(packet)
+
         with suppress(av.FFmpegError), open_container(self._path) as container:
             stream, position = video_stream(container), len(self._stamps)
             decoder = decoding.open_decoder(container, decoding.decoder_threads)
@@ -48,9 +56,7 @@ class SeekIndex:
                 if not key <= position + 1 <= number:
                     container.seek(int(self._stamps[key]), stream=stream)
                     decoder.flush_buffers()
-                    decoded = (
-                        p for packet in container.demux(stream) for p in decoder.decode(packet)
-                    )
+                    decoded = (p for packet in container.demux(stream) for p in decode(packet))
                 wanted, position = self._stamps[number], number
                 picture = next((p for p in decoded if p.pts is None or p.pts >= wanted), None)
                 if picture is None or picture.pts != wanted:

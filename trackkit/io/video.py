@@ -43,7 +43,7 @@ class VideoFile(Source):
             if rate := _stated_rate(stream, kind):
                 self.has_stated_rate, self.fps = True, float(rate)
             self.pixel_aspect = as_fraction(stream.sample_aspect_ratio) or Fraction(1)
-            index = index_packets(container)
+            index, is_reordered = index_packets(container), stream.codec_context.has_b_frames
             duration = _stated_duration(container, stream) if kind != "raw" else 0.0
             with closing(decode(path)) as pictures:
                 first = list(islice(pictures, 1))
@@ -60,7 +60,8 @@ class VideoFile(Source):
             if self.fps > 1.6 * max(mean_rate, 1 / timeline.period):
                 self.fps = 1 / timeline.period
         self._promised = _promised_frames(timeline, duration, self.fps)
-        can_seek = kind == "timed" and not first[0].interlaced_frame and SeekIndex.suits(index)
+        is_timed = kind == "timed" or (kind == "avi" and not is_reordered)
+        can_seek = is_timed and not first[0].interlaced_frame and SeekIndex.suits(index)
         self._seek_index = SeekIndex(path, index) if can_seek else None
         self._stored_size = first[0].width, first[0].height
         self._deep_format = _deep_format(first[0].format)
@@ -110,6 +111,14 @@ class VideoFile(Source):
             self.warn(
                 f"truncated or damaged at its end: it stops after {count} of {expected} frames."
             )
+
+    def frames_from(self, start: int, end: int | None) -> Iterator[Frame]:
+        """Seek to `start`, unless the file is irregular."""
+        if not (self._seek_index and start) or self._promised:
+            return self.frames(start, end)
+        return self.frames_at(
+            range(start, min(end or self._timeline.length, self._timeline.length))
+        )
 
     def frames_at(self, numbers: Sequence[int]) -> Iterator[Frame]:
         """Seek to the frames. From the first whose timestamp is not as expected, decode instead."""

@@ -46,6 +46,7 @@ class Call:
     seed: int | None = None
     fps: float | None = None
     join: bool = False
+    backward: bool = False
     folder: Path = Path()
     video: bool = True
     resume: bool = False

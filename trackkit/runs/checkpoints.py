@@ -2,7 +2,7 @@
 
 import hashlib
 import json
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
 
@@ -60,13 +60,21 @@ def load(path: Path) -> tuple[Snapshot, Written]:
     return snapshot, Written(**json.loads(str(arrays["written"])))
 
 
-def digest(paths: Iterable[Path]) -> str:
-    """Hash the contents of some files, so that moving or copying them changes nothing."""
+def digest(paths: Iterable[Path], known: Mapping[Path, bytes] | None = None) -> str:
+    """Hash the contents of some files, so that moving or copying them changes nothing.
+
+    The files whose `file_digest` is `known` are not read.
+    """
     combined = hashlib.sha256()
     for path in (file for given in paths for file in _files_in(given)):
-        with reporting_os_errors(path, "read"), path.open("rb") as file:
-            combined.update(hashlib.file_digest(file, "sha256").digest())
+        combined.update((known or {}).get(path) or file_digest(path))
     return combined.hexdigest()[:32]
+
+
+def file_digest(path: Path) -> bytes:
+    """Hash the contents of one file."""
+    with reporting_os_errors(path, "read"), path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").digest()
 
 
 def _files_in(path: Path) -> list[Path]:

@@ -4,6 +4,7 @@ import logging
 import os
 import time
 from collections import Counter, deque
+from collections.abc import Generator
 from contextlib import ExitStack, closing
 from dataclasses import dataclass
 from pathlib import Path
@@ -26,7 +27,9 @@ from trackkit.state import Snapshot, StateMismatchError
 from trackkit.threads import prefetch
 from trackkit.tracking.footage import open_footage
 from trackkit.tracking.inputs import TrackingInputs
-from trackkit.tracking.online import follow
+from trackkit.tracking.online import Step, follow
+from trackkit.tracking.two_way import passes
+from trackkit.tracking.two_way.driver import Progress, follow_both_ways, is_two_way
 
 _FLUSH_SECONDS = 1.1  # A frame has reached the file once this much more video has been encoded.
 
@@ -91,7 +94,7 @@ def run(task: Task, progress: bool = False) -> Summary:
     files = [*result_files, names.record]
     if task.resume and footage.files and names.record.exists():
         earlier = _check_unchanged(names.record, inputs, record)
-        if earlier.finished and earlier.sizes == _sizes(result_files):
+        if earlier.finished and earlier.sizes == file_sizes(result_files):
             return Summary(earlier.frames, 0.0, Counter(earlier.statuses), files, "skipped")
         saved = _load_checkpoint(task, inputs)
     try:
@@ -128,6 +131,9 @@ def _load_checkpoint(task: Task, inputs: TrackingInputs) -> tuple[Snapshot, Writ
         return None
     try:
         snapshot, written = checkpoints.load(path)
+        if passes.KEY in snapshot.arrays:  # Its files are written again, from the stored passes.
+            log.info("%s: resuming from frame %d.", task.inputs[0], snapshot.last_processed)
+            return snapshot, written
         if can_continue(inputs, task.outputs, task.video, written):
             log.info("%s: resuming from frame %d.", task.inputs[0], snapshot.last_written + 1)
             return snapshot, written
@@ -148,6 +154,9 @@ def _track_and_write(
     """Track the footage and write the run's files, continuing from `saved` if that is given."""
     names, writer, is_finished = task.outputs[0], None, False
     resume, before = saved or (None, None)
+    # A checkpoint without passes is of a run that went one way, and goes on like that.
+    has_passes = is_two_way(footage, inputs) and (not resume or passes.KEY in resume.arrays)
+    before = None if has_passes else before
     # A checkpoint waits here until its frame has reached the video file.
     pending: deque[tuple[float, Snapshot, Written]] = deque()
     length = footage.length and max(
@@ -155,17 +164,34 @@ def _track_and_write(
     )
     bar = tqdm(
         desc=footage.stem,
-        total=length,
+        total=length and length + has_passes * _frames_tracked_twice(inputs, length),
         initial=before.frames if before else 0,
         unit=" frames",
         leave=False,
         disable=None if progress else True,
     )
     checkpoint_seconds = inputs.config.checkpoint_seconds if footage.files else None
-    steps = follow(footage, inputs, task.video, resume, checkpoint_seconds)
+    steps: Generator[Step | Progress, None, None]
+    if has_passes:
+        stored = passes.Passes()
+        if resume:
+            stored.restore(resume.arrays)
+        steps = follow_both_ways(footage, inputs, task.video, stored, checkpoint_seconds)
+    else:
+        steps = follow(footage, inputs, task.video, resume, checkpoint_seconds)
     try:
         with bar, ExitStack() as stack:
-            for frame, estimates, snapshot in stack.enter_context(closing(prefetch(steps))):
+            for step in stack.enter_context(closing(prefetch(steps))):
+                if isinstance(step, Progress):
+                    if step.snapshot:
+                        if writer is None:  # The record must not describe an earlier run's files.
+                            _remove(names.table(inputs.tracker_type.tables[0].suffix), names.video)
+                            write_record(names.record, inputs.config, record)
+                        checkpoints.save(names.checkpoint, step.snapshot, Written())
+                        saved = step.snapshot, Written()
+                    bar.update()
+                    continue
+                frame, estimates, snapshot = step
                 if writer is None and estimates is not None:
                     if not saved:
                         _remove(names.checkpoint, names.earlier_video)
@@ -181,7 +207,7 @@ def _track_and_write(
                     if pending and frame.time >= pending[0][0] + delay:
                         checkpoints.save(names.checkpoint, *pending.popleft()[1:])
                         _remove(names.earlier_video)
-                bar.update()
+                bar.update(not has_passes)
             if writer is None:  # The earlier run stopped after a checkpoint at its last frame.
                 assert saved
                 return _track_and_write(task, inputs, footage, record, None, progress)
@@ -199,7 +225,7 @@ def _track_and_write(
                 "statuses": written.statuses,
                 "origin": written.origin,
                 "video_speed": written.video_speed,
-                "sizes": _sizes(output_files(inputs, task.outputs, task.video))
+                "sizes": file_sizes(output_files(inputs, task.outputs, task.video))
                 if is_finished
                 else (),
             }
@@ -208,7 +234,12 @@ def _track_and_write(
     return written
 
 
-def _sizes(paths: list[Path]) -> tuple[int, ...]:
+def _frames_tracked_twice(inputs: TrackingInputs, length: int) -> int:
+    frames = [n for n in inputs.values.get("keyframes", ()) if 0 <= n - inputs.start < length]
+    return max(frames, default=0) - min(inputs.marked_at or [inputs.start]) if frames else 0
+
+
+def file_sizes(paths: list[Path]) -> tuple[int, ...]:
     """Return each file's size in bytes, or -1 if it is absent, or a folder's count of masks."""
     return tuple(
         len(mask_files(path)) if path.is_dir() else path.stat().st_size if path.exists() else -1

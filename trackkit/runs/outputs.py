@@ -45,6 +45,16 @@ class Outputs:
         return self.folder / f".{self.stem}.earlier.mp4"
 
     @property
+    def keyframes(self) -> Path:
+        """The file in which `review` keeps the marks."""
+        return self.table("keyframes")
+
+    @property
+    def arena(self) -> Path:
+        """The file in which `review` keeps the arenas, the zones and the scale."""
+        return self.folder / f"{self.stem}.arena.yaml"
+
+    @property
     def record(self) -> Path:
         """The run record."""
         return self.folder / f"{self.stem}.run.yaml"

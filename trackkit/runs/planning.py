@@ -1,17 +1,15 @@
 """Turning one call of `trackkit track` into runs, each of which can go to another machine."""
 
 import logging
-import math
 import os
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import Any
 
-from trackkit.config.loading import load_config, locate
-from trackkit.errors import CallError, TrackkitError
+from trackkit.config.loading import Config, load_config, locate
+from trackkit.errors import CallError, TrackkitError, about
 from trackkit.io.files import is_file, same_file
 from trackkit.io.keyframes import read_keyframes
 from trackkit.io.sources import are_frames, files_of, glob_for, is_live, stem_of
@@ -23,6 +21,7 @@ from trackkit.runs.outputs import OutputNames, Outputs
 from trackkit.runs.record import RunRecord, as_given, load_inputs, read_record
 from trackkit.trackers.inputs import BOXES, KEYFRAMES, POINTS
 from trackkit.trackers.marks import read_start_points
+from trackkit.tracking.start_marks import start_marks, takes_start_marks
 
 log = logging.getLogger(__name__)
 
@@ -70,7 +69,7 @@ def _tasks(call: Call, names: OutputNames) -> Iterator[Task]:
     ):
         raise CallError("No input. Name a video, a folder of images, a camera or a stream.")
     chosen = "blobs" if detections and call.config == "default" and not call.inputs else call.config
-    config, record = load_config(chosen, call.changes), _record(call, earlier)
+    record = record_of(call, config := load_config(chosen, call.changes), earlier)
     # An error that all the runs share is raised once here, before any of them starts.
     inputs = load_inputs(config, record)
     tracker_type = inputs.tracker_type
@@ -98,7 +97,7 @@ def _tasks(call: Call, names: OutputNames) -> Iterator[Task]:
         absolute = tuple(name if is_live(name) else os.path.abspath(name) for name in group)  # noqa: PTH100
         run = record.model_copy(update={"inputs": absolute})
         outputs = [
-            names.claim(stem_of(name), suffixes, partial(_is_other_run, run, path))
+            names.claim(stem_of(name), suffixes, partial(is_other_run, run, path))
             for name, path in zip(group if tracker_type.multi_view else group[:1], absolute)  # noqa: B905
         ]
         yield Task(
@@ -106,7 +105,7 @@ def _tasks(call: Call, names: OutputNames) -> Iterator[Task]:
         )
 
 
-def _is_other_run(record: RunRecord, name: str, outputs: Outputs) -> bool:
+def is_other_run(record: RunRecord, name: str, outputs: Outputs) -> bool:
     """Tell whether these names hold the results of another input than the record's `name`."""
     try:
         earlier = read_record(outputs.record) if is_file(outputs.record) else RunRecord()
@@ -124,18 +123,27 @@ def _is_other_run(record: RunRecord, name: str, outputs: Outputs) -> bool:
     return True
 
 
-def _record(call: Call, earlier: RunRecord) -> RunRecord:
+def record_of(call: Call, config: Config, earlier: RunRecord) -> RunRecord:
     """Make the record of a call without its videos. The `earlier` record fills in the rest."""
     given = earlier.given | {name: typed.entry for name, typed in call.given.items()}
     start, end = earlier.start, earlier.end if call.end is None else call.end
+    backward, marked_at = call.backward or earlier.backward, earlier.marked_at
+    if call.given.keys() & {BOXES.name, POINTS.name}:
+        marked_at = ()
     if call.start is not None:
         start = call.start
-    elif points := call.given.get(POINTS.name):
-        start = read_start_points(points.paths[0])[0]
-    keyframes = call.given.get(KEYFRAMES.name)
-    if keyframes and not given.keys() & {BOXES.name, POINTS.name, "clicks"}:
-        start, marks = _first_keyframe(keyframes.paths[0], start, end)
-        given |= marks
+    if (points := call.given.get(POINTS.name)) and (backward or call.start is None):
+        frame = read_start_points(points.paths[0])[0]
+        start, marked_at = (start, (frame,) * (frame > start)) if backward else (frame, ())
+    keyframes, has_start = (
+        call.given.get(KEYFRAMES.name),
+        given.keys() & {BOXES.name, POINTS.name, "clicks"},
+    )
+    if keyframes and takes_start_marks(config) and not has_start:
+        marks = read_keyframes(keyframes.paths[0])
+        with about(keyframes.paths[0]):
+            first, start, marked_at = start_marks(marks, start, end, backward)
+        given |= first
     return RunRecord(
         given=as_given(given),
         start=start,
@@ -143,24 +151,7 @@ def _record(call: Call, earlier: RunRecord) -> RunRecord:
         seed=earlier.seed if call.seed is None else call.seed,
         fps=earlier.fps if call.fps is None else call.fps,
         join=call.join or (earlier.join and not call.inputs),
+        backward=backward,
+        marked_at=marked_at,
         video=call.video,
     )
-
-
-def _first_keyframe(path: Path, start: int, end: int | None) -> tuple[int, dict[str, Any]]:
-    """Return the first keyframe from `start` on, and its marks as start boxes or start points."""
-    keyframes = read_keyframes(path)
-    if not (
-        frames := [
-            frame for frame in keyframes if start <= frame < (math.inf if end is None else end)
-        ]
-    ):
-        raise TrackkitError(f"{path}: it marks no frame between --start and --end.")
-    marks = keyframes[first := min(frames)]
-    if isinstance(min(marks), str):
-        return first, {POINTS.name: marks}
-    if sorted(marks) != list(range(len(marks))):
-        raise TrackkitError(
-            f"{path}: frame {first} starts the run, so its tracks must count from 0."
-        )
-    return first, {BOXES.name: [marks[track] for track in sorted(marks)]}

@@ -26,6 +26,7 @@ class RunRecord(Settings):
         inputs: The video, its parts or its views, as absolute paths.
         given: Each of the tracker's inputs that was given, by name. The file has them as keys of
             the `run` section itself.
+        marked_at: With `backward`, the frame of each start box, or of the start points.
         digest: A hash of the video and of the files among `given`.
         origin: The time of the annotated video's first frame, in seconds.
         video_speed: The seconds of footage in each second of the annotated video.
@@ -42,6 +43,8 @@ class RunRecord(Settings):
     seed: int = Field(0, ge=0)
     fps: float | None = None
     join: bool = False
+    backward: bool = False
+    marked_at: tuple[int, ...] = ()
     video: bool = True
     digest: str | None = None
     origin: float | None = None
@@ -61,7 +64,8 @@ class RunRecord(Settings):
     @property
     def call(self) -> tuple[object, ...]:
         """All that decides the rows, besides the video and the config."""
-        return self.given, self.start, self.end, self.seed, self.fps, self.join
+        span = self.start, self.end, self.backward, self.marked_at
+        return self.given, *span, self.seed, self.fps, self.join
 
 
 def _digest_rank(declared: Input) -> int:
@@ -123,4 +127,6 @@ def load_inputs(
         record.fps,
         record.join,
         frozenset(changed_keys),
+        record.backward,
+        record.marked_at,
     )

@@ -38,7 +38,7 @@ MODEL = Input(
 )
 KEYFRAMES = Input(
     "keyframes",
-    "Boxes or points that correct the run in some frames.",
+    "Boxes, points or swaps of ids that correct the run in some frames.",
     read=lazy("trackkit.io.keyframes:read_keyframes"),
     check=lazy("trackkit.trackers.marks:as_keyframes"),
 )

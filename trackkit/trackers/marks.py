@@ -82,9 +82,15 @@ def as_points(points: Mapping[str, Any]) -> ShapeSequence:
 def as_marks(given: Any) -> Marks:
     """Check one frame's marks, and return them with tuples of floats as their values."""
     try:
-        return {key: tuple(map(float, values)) for key, values in given.items()}
+        values = (() if mark is None else np.atleast_1d(mark) for mark in given.values())
+        return {key: tuple(map(float, own)) for key, own in zip(given, values, strict=True)}
     except (TypeError, ValueError, AttributeError) as error:
         raise CallError("Marks are {track: (x, y, w, h)} or {landmark: (x, y)}.") from error
+
+
+def places(marks: Marks) -> Marks:
+    """Select the marks that give a box or a point."""
+    return {key: values for key, values in marks.items() if len(values) > 1}
 
 
 def as_keyframes(given: Any) -> Keyframes:

@@ -29,6 +29,7 @@ class MultiBoxTracker(Tracker):
     """Follows each box as if it were alone. A track's id is its box's place in the list."""
 
     box_tracker: ClassVar[type[BoxTracker]]
+    mark_kind = "boxes"
     state_fields = {"trackers": "trackers"}
 
     @classmethod
@@ -79,10 +80,10 @@ class MultiBoxTracker(Tracker):
         pairs = zip(self.trackers, boxes, strict=True)
         self._latest = [tracker.first(box) for tracker, box in pairs]
 
-    def _build(self, frame: Frame, box: Box, *seeds: int) -> BoxTracker:
+    def _build(self, frame: Frame, box: Box, track: int) -> BoxTracker:
         setup = self._setup
         others = {k: v for k, v in setup.inputs.items() if k not in _MARKS}
-        rng = np.random.default_rng([setup.seed, *seeds])
+        rng = np.random.default_rng([setup.seed, setup.first_track + track])
         return self.box_tracker(frame.image, box, setup.settings, rng, **others)
 
     def check_marks(self, frame: Frame, marks: Marks) -> None:
@@ -101,14 +102,14 @@ class MultiBoxTracker(Tracker):
     def correct(self, frame: Frame, marks: Marks) -> None:
         """Restart the marked tracks, so that nothing that they learned wrongly is kept."""
         for track, values in marks.items():
-            self.trackers[track] = self._build(frame, Box(*values), track, frame.index)
+            self.trackers[track] = self._build(frame, Box(*values), track)
             self._latest[track] = self.trackers[track].first(Box(*values))
 
     def estimates(self, frame: Frame) -> list[Estimate]:
         """Return the latest estimate of each box."""
         return [
             Estimate(frame.index, frame.time, track, **vars(estimate))
-            for track, estimate in enumerate(self._latest)
+            for track, estimate in enumerate(self._latest, self._setup.first_track)
         ]
 
     def save(self, prefix: str = "") -> dict[str, Array]:

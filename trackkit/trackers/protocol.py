@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar, Literal, Self
 
 from trackkit.errors import CallError, TrackkitError
 from trackkit.io.frame_source import Source
@@ -38,6 +38,7 @@ class Setup:
             tracker may also look ahead through its `frames`.
         seed: The seed of all random numbers.
         end: The frame before which the run stops, if that was set.
+        first_track: The id of its first target, if other trackers follow the earlier ones.
     """
 
     settings: Any
@@ -45,6 +46,7 @@ class Setup:
     footage: Source
     seed: int
     end: int | None = None
+    first_track: int = 0
 
 
 class NoTargetYetError(TrackkitError):
@@ -72,6 +74,8 @@ class Tracker(Stateful, ABC):
             table. They may be left out if the first frame always has an estimate.
         multi_view: Whether its inputs are the views of one scene. Frames are then
             `MultiViewFrame`s, and it must define `view_start_times`.
+        mark_kind: What its keyframes hold. A tracker of `boxes` or `points` starts from those
+            inputs, has no lag, and can be run backward. With `swaps`, the frame loop exchanges ids.
         lag: The number of later frames that it wants to see before a frame's estimates are final.
     """
 
@@ -79,6 +83,7 @@ class Tracker(Stateful, ABC):
     tables: ClassVar[tuple[TableSpec, ...]] = (BOX_TABLE,)
     columns: ClassVar[tuple[str, ...]] = ()
     multi_view: ClassVar[bool] = False
+    mark_kind: ClassVar[Literal["boxes", "points", "swaps"] | None] = None
     lag = 0
 
     @classmethod

@@ -100,6 +100,15 @@ def _warn_of_order(names: list[str]) -> None:
         )
 
 
+def no_frame_error(source: Source, start: int) -> TrackkitError:
+    """Build the error for a source that has no frame from `start` on."""
+    cause = "no frame can be decoded. Check that it plays"
+    if start:
+        length = "" if source.length is None else f": it has {source.length} frames, from 0"
+        cause = f"no frame at {option('start', start)}{length}"
+    return TrackkitError(f"{source.name}: {cause}.")
+
+
 def explain_single_frame(source: Source) -> str:
     """Give the likely reason why a source had only one frame."""
     while isinstance(source, Retimed | Rig):

@@ -1,16 +1,22 @@
 """The functions that track a whole video, and yield its estimates as they are made."""
 
+import os
 from collections.abc import Iterator, Mapping, Sequence
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from numpy.typing import ArrayLike
 
 from trackkit.config.loading import ConfigSource, load_config
-from trackkit.errors import CallError
+from trackkit.errors import CallError, about
+from trackkit.io.keyframes import read_keyframes
 from trackkit.io.sources import Input
+from trackkit.trackers.marks import as_keyframes
 from trackkit.tracking.footage import open_footage
 from trackkit.tracking.inputs import TrackingInputs, check_arguments
-from trackkit.tracking.online import follow
+from trackkit.tracking.online import Step, follow
+from trackkit.tracking.start_marks import start_marks, takes_start_marks
+from trackkit.tracking.two_way.driver import follow_both_ways, is_two_way
 from trackkit.types import Estimate, GroundEstimate, Keyframes, LandmarkEstimate
 
 if TYPE_CHECKING:
@@ -36,6 +42,7 @@ def track(
     seed: int = 0,
     fps: float | None = None,
     join: bool = False,
+    backward: bool = False,
     **inputs: Any,
 ) -> Iterator[Estimate]:
     """Follow boxes through a video.
@@ -52,7 +59,9 @@ def track(
             world's +x.
         microphones: For `config="audio_video"`, the array's (channels, 3) positions in metres.
         camera: For `config="audio_video"`, a `Camera` in the same coordinates as `microphones`.
-        keyframes: Corrections, as `{frame: {track: (x, y, w, h)}}`.
+        keyframes: Marks, as `{frame: {track: (x, y, w, h)}}`, which correct the frames on both
+            sides. None for a box says that the target is not in view. Without `box`, the first
+            starts the run. For `animals`, `spots` and `blobs`, `{frame: {track: other}}` swaps ids.
         config: A built-in config's name, a YAML file, or a mapping with the same keys.
         changes: Keys to change in the config, such as `{"overlay.trail": 10}`.
         start: The first frame to track, counted from 0.
@@ -60,6 +69,7 @@ def track(
         seed: The seed of the random numbers.
         fps: The camera's frames a second, in place of the rate that the source states.
         join: Whether `source` is a list of the consecutive parts of one recording.
+        backward: Whether to track from the first keyframe back to `start` as well.
         **inputs: Any other input that the config's tracker declares, such as `audio`, the path of a
             recording for `audio_video`. For `deep`, `click=(x, y)` starts a target from a point,
             and `masks=True` gives each estimate a `mask`.
@@ -72,13 +82,20 @@ def track(
     """
     inputs |= {"box": box, "detections": detections, "model": model, "keyframes": keyframes}
     inputs |= {"bearings": bearings, "microphones": microphones, "camera": camera}
-    options = {"start": start, "end": end, "seed": seed, "fps": fps, "join": join}
+    options = {
+        "start": start,
+        "end": end,
+        "seed": seed,
+        "fps": fps,
+        "join": join,
+        "backward": backward,
+    }
     return _track(_parts(source, join), config, changes, inputs, options)
 
 
 def track_landmarks(
     source: Input,
-    points: Mapping[str, ArrayLike],
+    points: Mapping[str, ArrayLike] | None = None,
     *,
     model: "ShapeModel | None" = None,
     config: ConfigSource = "landmarks",
@@ -89,6 +106,7 @@ def track_landmarks(
     fps: float | None = None,
     join: bool = False,
     keyframes: Keyframes | None = None,
+    backward: bool = False,
     **inputs: Any,
 ) -> Iterator[LandmarkEstimate]:
     """Follow named points on one body. The arguments not listed here are those of `track`.
@@ -96,13 +114,21 @@ def track_landmarks(
     Args:
         points: Each landmark's `(x, y)` in the start frame, in pixels, by its name.
         model: A 2D shape model: `train_nssa(...).model`, or one from `load_model`.
-        keyframes: Corrections, as `{frame: {landmark: (x, y)}}`.
+        keyframes: Marks, as `{frame: {landmark: (x, y)}}`. Without `points`, the first starts the
+            run.
 
     Returns:
         An iterator of `LandmarkEstimate`s, one for each frame.
     """
     inputs |= {"points": points, "model": model, "keyframes": keyframes}
-    options = {"start": start, "end": end, "seed": seed, "fps": fps, "join": join}
+    options = {
+        "start": start,
+        "end": end,
+        "seed": seed,
+        "fps": fps,
+        "join": join,
+        "backward": backward,
+    }
     return _track(_parts(source, join), config, changes, inputs, options)
 
 
@@ -150,7 +176,19 @@ def _track(
 ) -> Iterator[Any]:
     """Check the call and open the video now, and leave the tracking to the iterator."""
     loaded = load_config(config, changes)
+    keyframes, options = arguments.get("keyframes"), dict(options)
+    if keyframes and all(arguments.get(name) is None for name in ("box", "points", "click")):
+        if isinstance(keyframes, str | os.PathLike):
+            keyframes = read_keyframes(Path(keyframes))
+        if takes_start_marks(loaded) and not getattr(loaded, "find_face", False):
+            span = options["start"], options["end"], options.get("backward", False)
+            with about("The keyframes"):
+                given, options["start"], options["marked_at"] = start_marks(
+                    as_keyframes(keyframes), *span
+                )
+            arguments = {**arguments, "box": given.get("boxes"), "points": given.get("points")}
     values = check_arguments(loaded, arguments)
     inputs = TrackingInputs(loaded, values, changed_keys=frozenset(changes or ()), **options)
-    steps = follow(open_footage(sources, inputs), inputs)
-    return (estimate for step in steps for estimate in step.estimates or ())
+    footage = open_footage(sources, inputs)
+    steps = (follow_both_ways if is_two_way(footage, inputs) else follow)(footage, inputs)
+    return (own for step in steps if isinstance(step, Step) for own in step.estimates or ())

@@ -9,6 +9,7 @@ from trackkit.config.loading import Config
 from trackkit.errors import CallError, option, suggest
 from trackkit.trackers.protocol import InputValues, Tracker
 from trackkit.trackers.registry import all_inputs, tracker_class, tracker_specs
+from trackkit.tracking.overrides import check_kind
 
 
 @dataclass(frozen=True)
@@ -24,6 +25,9 @@ class TrackingInputs:
         fps: The rate at which the camera ran, if it overrides the video's.
         join: Whether the video is given as consecutive parts.
         changed_keys: The config keys that the call itself set.
+        backward: Whether to track from the first marks back to `start`.
+        marked_at: With `backward`, the frame of each start box or of the start points. By default
+            that is `start`.
     """
 
     config: Config
@@ -34,8 +38,15 @@ class TrackingInputs:
     fps: float | None = None
     join: bool = False
     changed_keys: frozenset[str] = frozenset()
+    backward: bool = False
+    marked_at: tuple[int, ...] = ()
 
     def __post_init__(self) -> None:
+        kind, tracker = self.tracker_type.mark_kind, self.config.tracker
+        for marks in self.values.get("keyframes", {}).values():
+            check_kind(marks, kind, tracker)
+        if self.backward and kind not in ("boxes", "points"):
+            raise CallError(f"{option('config', tracker)} cannot track {option('backward')}.")
         self.tracker_type.check(self.config, self.values)
         check_fps(self.fps)
         if self.start < 0 or self.seed < 0:

@@ -15,12 +15,13 @@ from trackkit.errors import CallError, TrackkitError, option
 from trackkit.io.frame_source import Source
 from trackkit.state import Snapshot
 from trackkit.threads import prefetch
-from trackkit.trackers.marks import as_marks, check_keyframes
+from trackkit.trackers.marks import as_marks, check_keyframes, check_targets, places
 from trackkit.trackers.protocol import NoTargetYetError, Setup, Tracker
 from trackkit.trackers.registry import tracker_specs
-from trackkit.tracking.footage import explain_single_frame
+from trackkit.tracking.footage import explain_single_frame, no_frame_error
 from trackkit.tracking.frame_buffer import FrameBuffer
 from trackkit.tracking.inputs import TrackingInputs, check_arguments, check_fps
+from trackkit.tracking.overrides import Overrides, check_kind
 from trackkit.tracking.pushed import PushedFrames, PushedViews, check_time, with_empty_detections
 from trackkit.types import Frame, Marks, Result
 
@@ -142,7 +143,8 @@ class OnlineTracker:
                 found nothing.
             time: The frame's timestamp in seconds. By default it is its number over `fps`.
             corrections: Where targets truly are in this frame, as `{track: (x, y, w, h)}` or
-                `{landmark: (x, y)}`.
+                `{landmark: (x, y)}`. None for a place says that a target is not in view. For
+                `animals`, `spots` and `blobs`, `{track: other}` swaps two ids from this frame on.
 
         Returns:
             The estimates that have become final, in order of frame and track. They are
@@ -153,8 +155,8 @@ class OnlineTracker:
         index, marks = self._frame_count, None if corrections is None else as_marks(corrections)
         if marks:
             self._check_takes("keyframes", "corrections")
-            if self._tracker:
-                self._tracker.check_marks(self._latest, marks)
+            check_kind(marks, self._inputs.tracker_type.mark_kind, self._config.tracker)
+            self._check_marks(self._latest, marks)
         if time is not None and not self._is_timed and time > _LONGEST_FIRST_STEP * index:
             raise CallError(f"The frame's time is {time:g} s. Pass `time` to `init` as well.")
         usual_time = self._first.time + index / self._fps
@@ -182,6 +184,13 @@ class OnlineTracker:
         if name not in tracker_specs()[self._config.tracker].inputs:
             config, remedy = option("config", self._config.tracker), _INSTEAD.get(name, "")
             raise CallError(f"{config} takes no `{argument or name}`.{remedy}")
+
+    def _check_marks(self, frame: Frame, marks: Marks) -> None:
+        if self._tracker and places(marks):
+            self._tracker.check_marks(frame, places(marks))
+        if self._tracker and (absent := {key: () for key in marks if not marks[key]}):
+            known = (getattr(own, "names", [own.track]) for own in self._tracker.estimates(frame))
+            check_targets(absent, [key for keys in known for key in keys])
 
     def _restart_with_detector(self) -> None:
         """Take in the first frame again, now that targets are known to come from a detector."""
@@ -214,6 +223,7 @@ class OnlineTracker:
         self._snapshot_every, self._snapshot_time = snapshot_every, monotonic()
         self._tracker, self._frame_count, self._has_tracked = None, 0, resume is not None
         self._no_target: NoTargetYetError | None = None
+        self._overrides = Overrides(inputs.values.get("keyframes", {}))
         self._one_thread = blas.limiter()
 
     def _push(self, frame: Frame, corrections: Marks | None = None) -> list[Step]:
@@ -226,8 +236,10 @@ class OnlineTracker:
                 self._start(frame)  # A run that resumes starts as before, and is then restored.
             self._latest, self._frame_count = frame, self._frame_count + 1
             for marks in (self._inputs.values.get("keyframes", {}).get(frame.index), corrections):
-                if marks and self._tracker:
-                    self._tracker.correct(frame, marks)
+                if marks and places(marks) and self._tracker:
+                    self._tracker.correct(frame, places(marks))
+            if corrections:
+                self._overrides.marks.setdefault(frame.index, {}).update(corrections)
         if self._tracker and frame.index == resume.last_processed:
             self._tracker.restore(resume.arrays)
         if frame.index <= resume.last_written:
@@ -251,12 +263,12 @@ class OnlineTracker:
         except NoTargetYetError as error:
             self._no_target = error
             return
-        check_keyframes(inputs.values, partial(self._tracker.check_marks, frame), self._footage)
+        check_keyframes(inputs.values, partial(self._check_marks, frame), self._footage)
         self._first_index = frame.index
         self._buffer = FrameBuffer(self._tracker.lag, self._keep_images)
 
     def _step(self, tracker: Tracker, frame: Frame, snapshot: Snapshot | None = None) -> Step:
-        estimates = tracker.estimates(frame)
+        estimates = self._overrides.apply(frame.index, tracker.estimates(frame))
         if frame.index != self._first_index:  # The first frame only repeats the user's marks.
             self._has_tracked |= any("tracked" in estimate.statuses for estimate in estimates)
         return Step(frame, estimates, snapshot)
@@ -269,6 +281,10 @@ class OnlineTracker:
             raise TrackkitError(f"{self._footage.name}: {error.cause} in {frames}. {error.remedy}")
         while self._buffer:
             yield self._step(tracker, self._buffer.pop())
+        if unseen := self._overrides.unseen:
+            self._footage.warn(
+                f"id {min(unseen)} is swapped where it has no more rows. Check the marks."
+            )
         if not self._has_tracked and self._latest.index > self._first_index:
             self._footage.warn(f"no target was tracked. {tracker.explain_no_target()}")
 
@@ -299,16 +315,15 @@ def follow(
     with closing(_read(footage, inputs)) as frames:
         for frame in frames:
             yield from tracker._push(frame)
-    start = option("start", inputs.start)
     if not tracker._frame_count:
-        cause = "no frame can be decoded. Check that it plays"
-        if inputs.start:
-            length = "" if footage.length is None else f": it has {footage.length} frames, from 0"
-            cause = f"no frame at {start}{length}"
-        raise TrackkitError(f"{footage.name}: {cause}.")
+        raise no_frame_error(footage, inputs.start)
     yield from tracker._drain()
     if tracker._frame_count == 1 and inputs.end != inputs.start + 1:
-        cause = f"{start} is its last." if inputs.start else explain_single_frame(footage)
+        cause = (
+            f"{option('start', inputs.start)} is its last."
+            if inputs.start
+            else explain_single_frame(footage)
+        )
         footage.warn(f"only one frame was read. {cause}")
 
 

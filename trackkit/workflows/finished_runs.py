@@ -1,19 +1,24 @@
 """Finding the rest of a run, given one of its tables."""
 
+import logging
 import os
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
+from typing import Any
 
 from trackkit.config.loading import load_config
 from trackkit.errors import TrackkitError
 from trackkit.io.files import is_file
 from trackkit.io.frame_source import Source
+from trackkit.io.keyframes import read_keyframes
 from trackkit.io.masks import mask_files, read_mask
 from trackkit.io.sources import is_glob
 from trackkit.runs.outputs import Outputs
 from trackkit.runs.record import RunRecord, load_inputs, read_record
 from trackkit.tracking.footage import open_footage, open_plain
+
+log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
@@ -34,6 +39,23 @@ class RunOfTable:
     def record(self) -> RunRecord:
         """The run's record, which is empty if that file is absent."""
         return read_record(self.outputs.record) if is_file(self.outputs.record) else RunRecord()
+
+    def marks(self) -> dict[int, dict[Any, tuple[float, ...]]]:
+        """Return the marks that the run was given: its keyframes, and its start boxes or points."""
+        record, path = self.record, self.record.given.get("keyframes")
+        if path and not is_file(Path(path)):  # The folder may have been moved.
+            path = self.outputs.keyframes if is_file(self.outputs.keyframes) else None
+            if not path:
+                log.warning(
+                    "%s: its keyframes, %s, are gone.", self.table, record.given["keyframes"]
+                )
+        marks = {n: dict(own) for n, own in read_keyframes(Path(path)).items()} if path else {}
+        given = record.given.get("points") or dict(enumerate(record.given.get("boxes", ())))
+        for number, (key, values) in enumerate(given.items()):
+            frames = record.marked_at or (record.start,)
+            frame = frames[min(number, len(frames) - 1)]
+            marks.setdefault(frame, {}).setdefault(key, tuple(values))
+        return marks
 
     def footage(self, purpose: str) -> Source:
         """Open the video that the record names. An error says that it is needed for `purpose`."""

@@ -14,22 +14,25 @@ from trackkit.render.pages import embedded
 
 _MAX_FRAMES = 400
 _MAX_SIDE = 1280  # In pixels. Larger frames are shrunk.
+# No quoting of these suits both of Windows' shells. We use PowerShell's, and cmd refuses the line.
+_NEEDS_POWERSHELL = re.compile('[$`%!"\u201c-\u201e]')
 
 
-def track_command(name: str, windows: bool) -> str:
-    """Write `trackkit track NAME` so that a shell passes the name on as it is."""
-    name = f"./{name}" if name.startswith("-") else name
+def shell_word(text: str, windows: bool) -> str:
+    """Quote a word so that a shell passes it on as it is."""
     if not windows:
-        return f"trackkit track {shlex.quote(name)}"
-    name = name.rstrip("\\") + "/" if name.endswith("\\") else name  # It would escape a quote.
-    if re.search('[$`%!"\u201c-\u201e]', name):
-        # No quoting of these suits both shells. This is PowerShell's, and cmd refuses the line.
-        return "& trackkit track '{}'".format(re.sub("['\u2018-\u201b]", r"\g<0>\g<0>", name))
-    return (
-        f"trackkit track {name}"
-        if re.fullmatch(r"[\w./:\\-]+", name)
-        else f'trackkit track "{name}"'
-    )
+        return shlex.quote(text)
+    text = text.rstrip("\\") + "/" if text.endswith("\\") else text  # It would escape a quote.
+    if _NEEDS_POWERSHELL.search(text):
+        return "'{}'".format(re.sub("['\u2018-\u201b]", r"\g<0>\g<0>", text))
+    return text if re.fullmatch(r"[\w./:\\-]+", text) else f'"{text}"'
+
+
+def track_command(name: str, windows: bool, *more: str) -> str:
+    """Write `trackkit track NAME`, and any further words, for a shell."""
+    words = f"./{name}" if name.startswith("-") else name, *more
+    prefix = "& " * (windows and any(map(_NEEDS_POWERSHELL.search, words)))
+    return f"{prefix}trackkit track {' '.join(shell_word(word, windows) for word in words)}"
 
 
 def pick_data(

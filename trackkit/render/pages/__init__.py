@@ -5,10 +5,15 @@ import json
 from importlib.resources import files
 from typing import Any
 
-_SCRIPTS = {"pick": ("regions", "drawing", "pick"), "report": ("report",)}
+_SCRIPTS = {
+    "pick": ("regions", "drawing", "pick"),
+    "report": ("report",),
+    "review": ("regions", "drawing", "review_view", "review_editing", "review"),
+}
 _TEMPLATE = """<!doctype html>
 <html lang="en"><meta charset="utf-8"><title>trackkit {name}</title>
 <meta name="viewport" content="width=device-width, initial-scale=1">
+<link rel="icon" href="data:,">
 <style>{style}</style>
 {body}
 <script type="application/json" id="data">{data}</script>
@@ -18,7 +23,7 @@ _TEMPLATE = """<!doctype html>
 
 
 def page(name: str, data: Any) -> str:
-    """Build the page `pick` or `report` as one HTML text, with `data` as JSON for its script."""
+    """Build one of the pages as one HTML text, with `data` as JSON for its script."""
 
     def read_asset(file: str) -> str:
         return files(__package__).joinpath(file).read_text(encoding="utf-8")

@@ -2,8 +2,8 @@ const canvas = byId("canvas"), slider = byId("slider"), picture = new Image();
 const history = [];  // Each is {frame, kind, key, values}, in the video's pixels. A region has no frame.
 const zoom = 1100 / Math.max(...data.size);
 const HINTS = {
-  box: "Drag a box. Mark later frames too, to correct a run there.",
-  point: "Click each point. Mark later frames too, to correct a run there.",
+  box: "Drag a box. Mark later frames too, to correct a run around them.",
+  point: "Click each point. Mark later frames too, to correct a run around them.",
   click: "Click the middle of each object.",
   scale: "Drag along something whose length you know.",
 };
@@ -74,16 +74,14 @@ function pixel(event) {
   return shares.map((share, axis) => Math.min(Math.max(share, 0), 1) * data.size[axis]);
 }
 
-// A polygon is clicked corner by corner, and a click on its first corner ends it.
 function startRegion(mark, event) {
   if (mark.kind === "scale" || byId("shape").value !== "polygon") {
     dragged = { ...mark, values: mark.from };
     return canvas.setPointerCapture(event.pointerId);
   }
   const last = history.at(-1), corners = last?.isOpen && last.kind === mark.kind && last.key === mark.key ? last.values : [];
-  const isEnd = corners.length >= 6 && Math.hypot(corners[0] - mark.from[0], corners[1] - mark.from[1]) * zoom < 12;
-  history.push({ ...mark, isOpen: !isEnd, values: isEnd ? corners : [...corners, ...tenths(mark.from)] });
-  if (isEnd) byId("region").value = nextName(mark.key);
+  history.push({ ...mark, ...withCorner(corners, mark.from, 12 / zoom) });
+  if (!history.at(-1).isOpen) byId("region").value = nextName(mark.key);
 }
 
 canvas.onpointerdown = (event) => {
@@ -121,7 +119,7 @@ canvas.onpointerup = () => {
 byId("mode").onchange = () => {
   for (const own of ["box", "point", "scale"]) byId(`for-${own}`).hidden = kind() !== own;
   byId("for-region").hidden = !isRegion(kind()) || kind() === "scale";
-  byId("hint").textContent = HINTS[kind()] ?? "Drag a circle from its middle, or a rectangle. Click a polygon's corners, and then its first again.";
+  byId("hint").textContent = HINTS[kind()] ?? REGION_HINT;
   draw();
 };
 byId("undo").onclick = () => (history.pop(), draw());

@@ -14,6 +14,14 @@ function draggedRegion(kind, shape, [x, y], [u, v]) {
   return Math.min(Math.abs(u - x), Math.abs(v - y)) < 2 ? null : tenths([x, y, u, y, u, v, x, v]);
 }
 
+// A polygon is clicked corner by corner, and a click on its first corner ends it. `reach` is how near
+// that click must be.
+function withCorner(corners, point, reach) {
+  const isEnd = corners.length >= 6 && Math.hypot(corners[0] - point[0], corners[1] - point[1]) < reach;
+  return { isOpen: !isEnd, values: isEnd ? corners : [...corners, ...tenths(point)] };
+}
+const REGION_HINT = "Drag a circle from its middle, or a rectangle. Click a polygon's corners, and then its first again.";
+
 // What an arena file holds. A later mark replaces an earlier one of the same name.
 function arenaDocument(marks, length, units) {
   const content = { version: 1 };

@@ -1,5 +1,6 @@
 """What labs film with a fixed camera: `animals` in an arena, and `spots` that come and go."""
 
+from trackkit.trackers.inputs import KEYFRAMES
 from trackkit.trackers.spec import Input, TrackerSpec, lazy
 
 COUNT = Input("count", "The number of animals in each arena.", value_type=int, bounds=(1, 1000))
@@ -24,7 +25,11 @@ EMPTY = Input(
 )
 SPECS = [
     TrackerSpec(
-        "animals", f"{__name__}.tracker:AnimalsTracker", optional=(COUNT, SIZE, ARENA, EMPTY)
+        "animals",
+        f"{__name__}.tracker:AnimalsTracker",
+        optional=(COUNT, SIZE, ARENA, EMPTY, KEYFRAMES),
     ),
-    TrackerSpec("spots", f"{__name__}.spots:SpotsTracker", required=(SIZE,), optional=(ARENA,)),
+    TrackerSpec(
+        "spots", f"{__name__}.spots:SpotsTracker", required=(SIZE,), optional=(ARENA, KEYFRAMES)
+    ),
 ]

@@ -33,6 +33,7 @@ log = logging.getLogger(__name__)
 class SpotsTracker(Detector):
     """Finds and links the spots at once, and reports them once their gaps and ids are known."""
 
+    mark_kind = "swaps"
     settings_type = SpotsSettings
     columns = COLUMNS
     state_fields = {"linker": "_linker", "past": "_past"}

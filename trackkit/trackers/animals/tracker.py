@@ -33,6 +33,7 @@ _TINT_POINTS = np.array([-0.2, -0.1, 0, 0.1, 0.2])  # Along the body, in lengths
 class AnimalsTracker(Detector):
     """Follows the bodies at once, and decides their ids and headings `lag` frames later."""
 
+    mark_kind = "swaps"
     settings_type = AnimalsSettings
     columns = COLUMNS
     state_fields = {

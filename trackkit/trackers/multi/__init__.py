@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from trackkit.trackers.inputs import CALIBRATIONS
+from trackkit.trackers.inputs import CALIBRATIONS, KEYFRAMES
 from trackkit.trackers.spec import Input, TrackerSpec, lazy
 
 DETECTIONS = Input(
@@ -13,7 +13,7 @@ DETECTIONS = Input(
 )
 VIEW_DETECTIONS = replace(DETECTIONS, check=lazy(f"{__name__}.detections:as_view_detections"))
 SPECS = [
-    TrackerSpec("blobs", f"{__name__}.blobs:BlobsTracker", optional=(DETECTIONS,)),
+    TrackerSpec("blobs", f"{__name__}.blobs:BlobsTracker", optional=(DETECTIONS, KEYFRAMES)),
     TrackerSpec(
         "multicam",
         f"{__name__}.multicam:MulticamTracker",

@@ -30,6 +30,7 @@ _SHARED_ERROR = 0.03  # In sizes. Successive boxes share this error, so averagin
 class BlobsTracker(Tracker):
     """Follows boxes that come and go in one view."""
 
+    mark_kind = "swaps"
     settings_type = BlobsSettings
     state_fields = {"view": "view", "tracks": "tracks", "time": "time"}
 

@@ -32,6 +32,7 @@ class LandmarkTracker(Tracker):
 
     settings_type = LandmarkSettings
     tables = (LANDMARK_TABLE,)
+    mark_kind = "points"
 
     @classmethod
     def check(cls, settings: Any, inputs: InputValues) -> None:

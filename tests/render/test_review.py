@@ -1,0 +1,239 @@
+"""`review`: its server, and the whole loop in Chromium."""
+
+import json
+import re
+import shlex
+import subprocess
+import sys
+import zipfile
+from contextlib import ExitStack, closing
+from pathlib import Path
+from threading import Thread
+
+import pytest
+from playwright.sync_api import expect
+
+from tests.helpers import ROOT, box_text, rows, scene, write_video
+from tests.render.test_pages import AWKWARD_NAME
+from trackkit.io.keyframes import read_keyframes
+from trackkit.review.loading import find_runs
+from trackkit.review.server import Review, make_app, open_server
+from trackkit.tracking.two_way.passes import Pass
+
+PICTURES, BOXES = scene(50)
+FISH = ROOT / "sample_data/fish/fish.mp4"
+expect.set_options(timeout=90_000)  # A first run compiles.
+
+
+class Client:
+    """Calls the server as its page does, without a socket."""
+
+    def __init__(self, target):
+        self.review = Review(find_runs(str(target), Path()))
+        self.app, self.query = make_app(self.review).test_client(), {"token": self.review.token}
+
+    def get(self, path, **options):
+        return self.app.get(f"/runs/0/{path}", query_string=self.query, **options)
+
+    def act(self, action, status=200, **body):
+        response = self.app.post(f"/runs/0/{action}", query_string=self.query, json=body)
+        assert response.status_code == status, response.text
+        self.review.session(0).wait()
+        state = self.get("state").json
+        assert not state["error"]
+        return state if status == 200 else response.json
+
+    def mark(self, frame, key, values, **options):
+        return self.act("edit", marks=[{"frame": frame, "key": key, "values": values}], **options)
+
+
+def assert_repeats(cli, command, table):
+    cli(*shlex.split(command)[1:], "-o", "again")
+    assert Path("again", Path(table).name).read_bytes() == Path(table).read_bytes()
+
+
+@pytest.fixture
+def video(cli):
+    return write_video(Path("a.mp4"), PICTURES)
+
+
+@pytest.fixture
+def show(browser, cli):
+    """Serves a target, and fails on any script error or dialog, or request to another place."""
+    page, faults = browser.new_page(viewport={"width": 1366, "height": 660}), []
+    page.on("pageerror", lambda error: faults.append(error))
+    page.on("dialog", lambda dialog: (faults.append(dialog), dialog.dismiss()))
+    page.on("request", lambda r: re.match("http://127.0.0.1:|blob:", r.url) or faults.append(r.url))
+    with ExitStack() as stack:
+
+        def open_page(target):
+            review = stack.enter_context(closing(Review(find_runs(str(target), Path()))))
+            server = stack.enter_context(open_server(review, 0))
+            Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
+            stack.callback(server.shutdown)
+            page.goto(f"http://127.0.0.1:{server.port}/?token={review.token}")
+            at_frame(page, r"\d+")
+            return page
+
+        yield open_page
+        page.close()
+    assert not faults
+
+
+def at_frame(page, frame):
+    expect(page.locator("#view")).to_have_attribute("data-frame", re.compile(f"^{frame}$"))
+
+
+def on_screen(page, x, y, size=(240, 160)):
+    area = page.locator("#view").bounding_box()
+    scale = min(area["width"] / size[0], area["height"] / size[1])
+    middle = area["x"] + area["width"] / 2, area["y"] + area["height"] / 2
+    return middle[0] + (x - size[0] / 2) * scale, middle[1] + (y - size[1] / 2) * scale
+
+
+def drag(page, x, y, w, h):
+    page.mouse.move(*on_screen(page, x, y))
+    page.mouse.down()
+    page.mouse.move(*on_screen(page, x + w, y + h), steps=2)
+    page.mouse.up()
+
+
+def settle(page, marks):
+    expect(page.locator("#marks > div")).to_have_count(marks)
+    expect(page.locator("#status")).to_contain_text("Saved as")
+
+
+def test_draw_track_go_to_a_doubt_correct_reload_and_export(cli, show):
+    hidden = [picture * (not 20 <= n < 30) for n, picture in enumerate(PICTURES)]
+    page = show(write_video(Path(f"{AWKWARD_NAME}.mp4"), hidden))
+    assert page.inner_text("#name") == AWKWARD_NAME
+    drag(page, *BOXES[0])
+    page.click("#track")
+    settle(page, 1)
+    table = f"{AWKWARD_NAME}.tracks.csv"
+    doubt = json.loads(cli("doubts", table, "--json").stdout)["doubts"][0]
+    assert doubt["first"] <= 21 and doubt["last"] >= 29
+    page.keyboard.press("d")
+    at_frame(page, frame := doubt["frame"])
+    page.keyboard.down("Shift")
+    drag(page, *BOXES[frame])
+    page.keyboard.up("Shift")
+    settle(page, 2)
+    marks = read_keyframes(Path(f"{AWKWARD_NAME}.keyframes.csv"))
+    assert marks[frame][0] == pytest.approx(BOXES[frame], abs=0.6)
+    expect(page).to_have_url(re.compile(f"frame={frame}$"))
+    page.reload()
+    at_frame(page, frame)
+    settle(page, 2)
+    corrected = Path(table).read_bytes()
+    page.keyboard.press("Shift+ArrowRight")
+    at_frame(page, min(frame + 10, 49))
+    page.keyboard.press("n")
+    settle(page, 3)
+    assert rows(table)[-1]["status"] == "lost"
+    page.keyboard.press("Control+z")
+    settle(page, 2)
+    assert Path(table).read_bytes() == corrected
+    assert_repeats(cli, page.inner_text("#command"), table)
+    page.select_option("#format", "yolo")
+    with page.expect_download() as download:
+        page.click("#export")
+    assert len(zipfile.ZipFile(download.value.path()).namelist()) > 30
+
+
+def test_points_are_clicked_and_dragged(cli, video, show):
+    page = show(video)
+    page.select_option("#config", "landmarks")
+    page.fill("#landmark", "=<b>nose")
+    x, y, w, h = BOXES[0]
+    for count, point in enumerate([(x + 8, y + 8), (x + w - 8, y + 9), (x + 20, y + h - 8)], 1):
+        page.mouse.click(*on_screen(page, *point))
+        expect(page.locator("#marks > div")).to_have_count(count)
+    page.click("#track")
+    settle(page, 3)
+    page.keyboard.press("End")
+    at_frame(page, 49)
+    nose = rows("a.landmarks.csv")[-3]
+    drag(page, float(nose["x"]), float(nose["y"]), 3, 0)
+    settle(page, 4)
+    moved = read_keyframes(Path("a.keyframes.csv"))[49]["=<b>nose"]
+    assert moved == pytest.approx((float(nose["x"]) + 3, float(nose["y"])), abs=0.5)
+    assert_repeats(cli, page.inner_text("#command"), "a.landmarks.csv")
+
+
+def test_swaps_and_zones_of_a_folders_run(cli):
+    cli("track", FISH, "--config", "animals", "--count", 4, "--end", 60, "-o", "out", "--no-video")
+    before, client = rows("out/fish.tracks.csv"), Client("out")
+    client.mark(40, 1, [2])
+    state = client.mark(20, 0, [1])
+    after = rows("out/fish.tracks.csv")
+    assert [after[-4 + n]["x"] for n in range(4)] == [before[-4 + n]["x"] for n in (2, 0, 1, 3)]
+    assert_repeats(cli, state["command"], "out/fish.tracks.csv")
+    assert client.act("edit", layout={"zones": {"middle": {"circle": [99, 99, 50]}}})["current"]
+    assert "seconds_in_middle" in client.get("exports/measures").text
+
+
+def test_a_finished_run_keeps_the_stretches_that_a_mark_leaves_alone(cli, video, monkeypatch):
+    Path("k.csv").write_text(
+        "frame,x,y,w,h\n" + "".join(f"{n},{box_text(BOXES[n])}\n" for n in (20, 35))
+    )
+    options = "--set", "particles=90", "--seed", 3, "--fps", 50, "-o", "out"
+    cli("track", video, "--box", box_text(BOXES[2]), "--start", 2, "--keyframes", "k.csv", *options)
+    tracked, take = set(), Pass.take
+    with monkeypatch.context() as patch:
+        patch.setattr(Pass, "take", lambda *call: (tracked.add(call[1].index), take(*call))[1])
+        state = Client("out").mark(27, 0, list(BOXES[27]))
+    assert tracked == set(range(20, 36))
+    assert_repeats(cli, state["command"], "out/a.tracks.csv")
+    assert Client("out").get("state").json["current"]
+
+
+def test_cancelling_keeps_the_earlier_table(video, monkeypatch):
+    client = Client(video)
+    client.mark(0, 0, list(BOXES[0]))
+    client.act("track")
+    before, take, session = Path("a.tracks.csv").read_bytes(), Pass.take, client.review.session(0)
+    monkeypatch.setattr(Pass, "take", lambda *call: (session.cancel(), take(*call))[1])
+    assert not client.mark(30, 0, list(BOXES[30]))["current"]
+    assert Path("a.tracks.csv").read_bytes() == before
+    assert client.get("exports/table").status_code == 400
+
+
+@pytest.mark.parametrize(
+    "mark",
+    [(0, 0, [900, 900, 9, 9]), (0, 0, [1, 2]), (0, 0, []), (0, "a", [1, 2]), (99, 0, [1, 1, 9, 9])],
+)
+def test_a_bad_mark_is_refused_and_not_saved(video, mark):
+    assert Client(video).mark(*mark, status=400)["error"]
+    assert not Path("a.keyframes.csv").exists()
+
+
+def test_only_its_own_page_is_answered(video):
+    client = Client(video)
+    assert client.get("frames/3").status_code == 200
+    for headers in (
+        {"Host": "evil.example"},
+        {"Origin": "http://evil.example"},
+        {"Origin": "null"},
+    ):
+        assert client.get("frames/3", headers=headers).status_code == 403
+    for path in ("frames/50", "exports/..%2Fa.mp4", "../../a.mp4"):
+        assert client.get(path).status_code == 404
+    for client.query in ({}, {"token": "é"}):
+        assert client.get("state").status_code == client.app.get("/").status_code == 403
+
+
+def test_the_command_serves_on_loopback_and_a_kill_loses_no_mark(video, browser):
+    command = [sys.executable, "-m", "trackkit", "review", video, "--no-browser"]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as server:
+        try:
+            address = server.stdout.readline().strip()
+            assert address.startswith("http://127.0.0.1:")
+            with browser.new_page() as page:
+                page.goto(address)
+                at_frame(page, 0)
+                drag(page, *BOXES[0])
+                expect(page.locator("#marks > div")).to_have_count(1)
+        finally:
+            server.kill()
+    assert Client(video).get("state").json["marks"][0]["values"] == pytest.approx(BOXES[0], abs=0.6)

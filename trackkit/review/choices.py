@@ -1,0 +1,132 @@
+"""What the user has chosen for one run, and the call of `trackkit track` that this amounts to."""
+
+import json
+import os
+from dataclasses import dataclass, field, replace
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+from trackkit.config.builtin import builtin_configs, summary
+from trackkit.config.loading import read_document
+from trackkit.runs.call import Call, TypedInput
+from trackkit.runs.outputs import Outputs
+from trackkit.runs.record import RunRecord
+from trackkit.trackers.marks import places
+from trackkit.trackers.registry import all_inputs, tracker_class, tracker_specs
+from trackkit.types import Keyframes
+from trackkit.workflows.picking import track_command
+
+MARK_INPUTS = ("boxes", "points", "clicks", "keyframes")
+PAGE_OPTIONS = ("count", "size", "masks")
+"""The inputs that the page has fields for."""
+
+
+@dataclass(frozen=True)
+class Choices:
+    """One state of the page. An edit makes a new one, so that the old can be returned to.
+
+    Attributes:
+        config: A built-in config's name.
+        changes: Its keys that differ, as `--set` takes them.
+        options: The run record's entries for inputs other than marks and arenas.
+        marks: The keyframes.
+        layout: The keys of the arena file.
+        backward: Whether to track the frames before the first mark too.
+    """
+
+    config: str = "default"
+    changes: dict[str, Any] = field(default_factory=dict)
+    options: dict[str, Any] = field(default_factory=dict)
+    marks: Keyframes = field(default_factory=dict)
+    layout: dict[str, Any] = field(default_factory=dict)
+    backward: bool = True
+
+    @property
+    def tracker(self) -> str:
+        """The name of the config's tracker."""
+        return str(self.changes.get("tracker") or _tracker_of(self.config))
+
+    @property
+    def kind(self) -> str | None:
+        """The kind of marks that its tracker takes, or None if the run can only be looked at."""
+        return tracker_class(self.tracker).mark_kind
+
+    @property
+    def without_marks(self) -> "Choices":
+        """All that decides what a tracker makes of a given mark."""
+        takes_arenas = "arena" in tracker_specs()[self.tracker].inputs
+        layout = {"arenas": self.layout.get("arenas") or {}} if takes_arenas else {}
+        return replace(self, marks={}, layout=layout, backward=False)
+
+    def call(self, base: RunRecord, outputs: Outputs) -> Call:
+        """Build the call, with the video and the frames of a `base` record."""
+        inputs = tracker_specs()[self.tracker].inputs
+        entries = {name: value for name, value in self.options.items() if name in inputs and value}
+        for name, path, content in (
+            ("keyframes", outputs.keyframes, self.marks),
+            ("arena", outputs.arena, self.layout),
+        ):
+            if content and name in inputs:
+                entries[name] = os.path.abspath(path)  # noqa: PTH100
+        given = {name: TypedInput(own, inputs[name].files(own)) for name, own in entries.items()}
+        placed = [places(self.marks[frame]) for frame in sorted(self.marks)]
+        frames = [frame for frame in self.marks if places(self.marks[frame])]
+        start, backward = base.start, False
+        if frames:
+            start = base.start if base.backward else 0
+            is_whole = set(next(filter(None, placed))) == {key for own in placed for key in own}
+            backward = not is_whole or (self.backward and min(frames) > start)
+        return Call(
+            list(base.inputs),
+            self.config,
+            self.changes,
+            given,
+            start or None,
+            base.end,
+            base.seed or None,
+            base.fps,
+            base.join,
+            backward,
+            outputs.folder,
+            video=False,
+        )
+
+
+def command_of(call: Call) -> str:
+    """Write a call as a line for the shell. Its paths are absolute, so it runs from any folder."""
+    words = [*call.inputs[1:], *("--config", call.config) * (call.config != "default")]
+    for key, value in call.changes.items():
+        words += "--set", f"{key}={json.dumps(value)}"
+    for name, typed in call.given.items():
+        declared = all_inputs()[name]
+        for value in typed.entry if declared.repeats else [typed.entry]:
+            words += [f"--{declared.flag}", str(value)][: 1 if value is True else 2]
+    for flag in ("start", "end", "seed", "fps", "join", "backward"):
+        if value := getattr(call, flag):
+            words += [f"--{flag}", str(value)][: 1 if value is True else 2]
+    words += "--no-video", "-o", str(Path(call.folder).absolute())
+    return track_command(call.inputs[0], os.name == "nt", *words)
+
+
+@cache
+def _tracker_of(config: str) -> str:
+    return str(read_document(builtin_configs()[config])[1].get("tracker", "default"))
+
+
+def configs_for(choices: Choices) -> list[dict[str, Any]]:
+    """Describe the configs whose inputs the page can supply, the usual ones first."""
+    usual = ["default", "fast", "deep", "landmarks", "landmarks_deep", "animals", "spots", "blobs"]
+    described = []
+    for name in dict.fromkeys([*usual, *builtin_configs()]):
+        spec = tracker_specs()[_tracker_of(name)]
+        missing = {own.name for own in spec.required} - {
+            *MARK_INPUTS,
+            *PAGE_OPTIONS,
+            *choices.options,
+        }
+        if name == choices.config or ("keyframes" in spec.inputs and not missing):
+            kind = next((own for own in ("boxes", "points") if own in spec.inputs), "swaps")
+            takes = [own for own in (*PAGE_OPTIONS, "arena", "clicks") if own in spec.inputs]
+            described.append({"name": name, "about": summary(name), "kind": kind, "takes": takes})
+    return described

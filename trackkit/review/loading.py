@@ -1,0 +1,112 @@
+"""Finding the runs to review, and the choices that their files hold."""
+
+import os
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+
+from trackkit.config.comparing import nearest_builtin
+from trackkit.config.loading import load_config
+from trackkit.errors import CallError, TrackkitError
+from trackkit.io.arena import read_layout
+from trackkit.io.files import is_file, is_folder
+from trackkit.io.keyframes import read_keyframes
+from trackkit.io.results import BOX, read_results
+from trackkit.io.sources import is_live, open_source, stem_of
+from trackkit.io.yamlfile import read_yaml
+from trackkit.review.choices import MARK_INPUTS, Choices
+from trackkit.runs.outputs import OutputNames, Outputs
+from trackkit.runs.planning import is_other_run
+from trackkit.runs.record import RunRecord, read_record
+from trackkit.types import Keyframes
+from trackkit.workflows.finished_runs import RunOfTable
+
+_RECORD = ".run.yaml"
+
+
+def find_runs(name: str, folder: Path) -> list[tuple[Outputs, RunRecord]]:
+    """List a folder's runs, or else the one run of a video, whose files go in `folder`."""
+    path = Path(name)
+    records = sorted(path.glob(f"[!.]*{_RECORD}")) if is_folder(path) else [path]
+    if records and records[0].name.endswith(_RECORD):
+        runs = (Outputs(own.parent, own.name.removesuffix(_RECORD)) for own in records)
+        return [(outputs, read_record(outputs.record)) for outputs in runs]
+    if is_live(name):
+        raise CallError(f"{name}: a camera or a stream cannot be reviewed. Record it to a file.")
+    try:
+        open_source(name, 30)
+    except TrackkitError as error:
+        if is_folder(path):
+            raise TrackkitError(f"{name}: it has no runs and no images. Name a video.") from error
+        raise
+    record = RunRecord(inputs=(os.path.abspath(name),))  # noqa: PTH100
+    is_taken = partial(is_other_run, record, record.inputs[0])
+    outputs = OutputNames(folder, [path]).claim(stem_of(name), is_other_run=is_taken)
+    if is_file(outputs.record):
+        earlier = read_record(outputs.record)
+        record = earlier.model_copy(update={"inputs": (*record.inputs, *earlier.inputs[1:])})
+    return [(outputs, record)]
+
+
+def recorded_choices(outputs: Outputs, record: RunRecord) -> Choices:
+    """Return the choices that a run was made with."""
+    if not is_file(outputs.record):
+        return Choices()
+    config, changes = nearest_builtin(load_config(outputs.record))
+    options = {k: own for k, own in record.given.items() if k not in (*MARK_INPUTS, "arena")}
+    choices = Choices(config, changes, options, backward=record.backward)
+    marks = RunOfTable(outputs.table("tracks")).marks()
+    if choices.kind in ("boxes", "points"):
+        marks = {frame: own for frame, own in marks.items() if frame >= record.start}
+    if choices.kind == "boxes" and is_file(table := outputs.table("tracks")):
+        # A click or a face that was found left its box in the first row.
+        results = read_results(table)
+        for track, rows in results.by_target().items():
+            if not record.backward and not any(track in own for own in marks.values()):
+                box = tuple(results.values[rows[0], BOX].tolist())
+                marks.setdefault(int(results.frames[rows[0]]), {})[track] = box
+    arena = record.given.get("arena")
+    layout = _read_arena(Path(arena)) if arena and is_file(Path(arena)) else {}
+    return replace(choices, marks=marks if choices.kind else {}, layout=layout)
+
+
+def saved_choices(outputs: Outputs, recorded: Choices) -> Choices:
+    """Add the marks and the arenas that the page has saved, which may be later than the run."""
+    choices = recorded
+    if is_file(outputs.keyframes) and recorded.kind:
+        marks = read_keyframes(outputs.keyframes)
+        if (kind := _kind_of(marks)) != recorded.kind:
+            choices = Choices({"boxes": "default", "points": "landmarks", "swaps": "animals"}[kind])
+        elif _is_named_by_record(outputs):
+            marks = {**marks, **recorded.marks}  # The run may have had a start box beside them.
+        choices = replace(choices, marks=marks)
+    if is_file(outputs.arena):
+        choices = replace(choices, layout=_read_arena(outputs.arena))
+    return choices
+
+
+def _is_named_by_record(outputs: Outputs) -> bool:
+    """Tell whether the run was made from the saved marks as they now are."""
+    record = RunOfTable(outputs.table("tracks")).record
+    is_named = Path(record.given.get("keyframes", "")).name == outputs.keyframes.name
+    return is_named and outputs.keyframes.stat().st_mtime <= outputs.record.stat().st_mtime
+
+
+def _kind_of(marks: Keyframes) -> str:
+    key, values = next(iter(marks[min(marks)].items()))
+    return "points" if isinstance(key, str) else "swaps" if len(values) == 1 else "boxes"
+
+
+def _read_arena(path: Path) -> dict:
+    read_layout(path)
+    return {key: value for key, value in read_yaml(path).items() if key != "version" and value}
+
+
+def is_up_to_date(table: Path, outputs: Outputs, record: RunRecord) -> bool:
+    """Tell whether a run's table is what its record's call would write now."""
+    files = [*map(Path, record.inputs), *record.files, table]
+    if not (record.finished and all(map(os.path.exists, files))):
+        return False
+    # A record without that key is from a release whose marks worked one way.
+    is_whole = record.sizes[:1] == (table.stat().st_size,) and "backward" in record.model_fields_set
+    return is_whole and all(own.stat().st_mtime <= outputs.record.stat().st_mtime for own in files)

@@ -1,0 +1,84 @@
+"""The marks that change a tracker's estimates and not its state: swaps, and "not in view"."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+from trackkit.errors import CallError, option
+from trackkit.types import Keyframes, LandmarkEstimate, Marks, Result, Status
+
+
+def check_kind(marks: Marks, kind: str | None, tracker: str) -> None:
+    """Refuse marks that are not of the `kind` that a tracker takes."""
+    config = option("config", tracker)
+    for key, values in marks.items():
+        is_swap = len(values) == 1
+        if kind == "swaps" and not (is_swap and _are_two_ids(key, values[0])):
+            raise CallError(f"{config} takes no marks but swaps of two ids, as frame,track,swap.")
+        if kind != "swaps" and is_swap:
+            raise CallError(f"{config} takes no swaps of ids. Mark each target's place instead.")
+        if kind is None and not values:
+            raise CallError(f"{config} cannot be told that a target is not in view.")
+
+
+def _are_two_ids(first: Any, second: float) -> bool:
+    are_whole = not isinstance(first, str) and first % 1 == second % 1 == 0
+    return are_whole and first != second and min(first, second) >= 0
+
+
+def swap_ids(shown: dict[int, int], marks: Marks) -> None:
+    """Update the id that is `shown` for each of a tracker's own, with one frame's swaps."""
+    pairs = [(int(key), int(values[0])) for key, values in marks.items() if len(values) == 1]
+    # Two rows that name one pair in either order mean one swap.
+    for first, second in dict.fromkeys(tuple(sorted(pair)) for pair in pairs):
+        owners = {label: own for own, label in shown.items()}
+        shown[owners.get(first, first)], shown[owners.get(second, second)] = second, first
+
+
+class Overrides:
+    """Applies such marks to the estimates of one frame after another.
+
+    Attributes:
+        marks: The marks by frame. A frame's may be added until its estimates are asked for.
+        unseen: The swapped ids that have had no row so far.
+    """
+
+    def __init__(self, keyframes: Keyframes) -> None:
+        self.marks = {frame: dict(marks) for frame, marks in keyframes.items()}
+        self.unseen: set[int] = set()
+        self._shown: dict[int, int] = {}
+        self._hidden: set[Any] = set()
+        self._last_frame = -1
+
+    def apply(self, frame: int, estimates: Sequence[Result]) -> Sequence[Result]:
+        """Return one frame's estimates as the marks up to that frame make them."""
+        if not (self.marks or self._shown or self._hidden):
+            return estimates
+        is_next = frame == self._last_frame + 1
+        due = [frame] if is_next else sorted(own for own in self.marks if own <= frame)
+        self._last_frame, marks = frame, self.marks.get(frame, {})
+        for own in due:
+            known = set(self._shown)
+            swap_ids(self._shown, self.marks.pop(own, {}))
+            self.unseen |= self._shown.keys() - known if own == frame else set()
+        self.unseen -= {estimate.track for estimate in estimates}
+        self._hidden = (self._hidden - marks.keys()) | {key for key in marks if not marks[key]}
+        changed = [self._changed(estimate, marks) for estimate in estimates]
+        return sorted(changed, key=lambda estimate: estimate.track)
+
+    def _changed(self, estimate: Any, marks: Marks) -> Any:
+        if isinstance(estimate, LandmarkEstimate):
+            pairs = zip(estimate.names, estimate.statuses, strict=True)
+            return replace(estimate, statuses=tuple(self._status(*own, marks) for own in pairs))
+        if self._hidden and self._status(estimate.track, estimate.status, marks) != estimate.status:
+            return replace(estimate, status="lost", confidence=0.0, mask=None)
+        if estimate.track in self._shown:
+            return replace(estimate, track=self._shown[estimate.track])
+        return estimate
+
+    def _status(self, target: Any, status: Status, marks: Marks) -> Status:
+        """Keep a target that is not in view `lost`, until its tracker has let go of it too."""
+        is_lost = target in self._hidden and (status == "tracked" or target in marks)
+        if status != "tracked":
+            self._hidden.discard(target)
+        return "lost" if is_lost else status

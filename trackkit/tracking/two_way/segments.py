@@ -1,0 +1,187 @@
+"""Dividing a run at its marks, and working out the rows of each part.
+
+A group is the targets that one tracker follows: a box, or all the landmarks. Its tracker starts
+afresh in each frame that marks the whole group, so the segment between two such frames depends on
+no mark outside it.
+"""
+
+import math
+from collections.abc import Iterator, Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from trackkit.io.results import CONFIDENCE, CORNER, LOST, SD, SIZE, STATUS, TRACKED
+from trackkit.trackers.marks import places
+from trackkit.tracking.two_way.combining import combine_boxes, combine_points
+from trackkit.tracking.two_way.passes import Origin, Pass, Passes
+from trackkit.tracking.two_way.rows import Rows
+from trackkit.types import Floats, Marks
+
+_BLOCK = 16  # Past its last mark, a segment gives its rows this many at a time.
+
+
+class Need(NamedTuple):
+    """A pass, and the number of rows that it must have unless the video ends first."""
+
+    wanted: Pass
+    length: int
+
+
+class Segment(NamedTuple):
+    """The frames from a mark of a whole group to the next one, or to either end of the run.
+
+    Attributes:
+        origin: That mark, and the direction in which the segment lies.
+        length: Its number of frames, with the origin's. It is infinite up to the video's end.
+        marks: Each later frame's marks, as pairs, up to those of the next segment's origin.
+    """
+
+    origin: Origin
+    length: float
+    marks: tuple[tuple[int, tuple[tuple[Any, tuple[float, ...]], ...]], ...]
+
+
+def divide(
+    targets: tuple[Any, ...], marks: Mapping[int, Marks], start: int, end: int | None
+) -> list[Segment]:
+    """Divide the frames from `start` up to `end` at a group's `marks`."""
+
+    def segment(frame: int, step: int, length: float) -> Segment:
+        origin = Origin(frame, step, tuple((key, marks[frame][key]) for key in targets))
+        later = sorted((step * (own - frame), own) for own in marks)
+        listed = (own for distance, own in later if 0 < distance <= length)
+        return Segment(origin, length, tuple((n, tuple(marks[n].items())) for n in listed))
+
+    whole = sorted(frame for frame, own in marks.items() if len(places(own)) == len(targets))
+    stops = [*whole[1:], math.inf if end is None else end]
+    forward = [segment(frame, 1, stop - frame) for frame, stop in zip(whole, stops, strict=True)]
+    return [segment(whole[0], -1, whole[0] - start + 1)] * (whole[0] > start) + forward
+
+
+def work_out(segment: Segment, passes: Passes) -> Iterator[list[Need] | Rows]:
+    """Yield a segment's rows in the order of time, and before them the passes that they need."""
+    if segment in passes.final:
+        yield passes.final[segment]
+        return
+    origin, length = segment.origin, segment.length
+    marks = {abs(frame - origin.frame): dict(own) for frame, own in segment.marks}
+    placed = {distance: places(own) for distance, own in marks.items() if places(own)}
+    main = passes.get(origin)
+    main.use_corrections(
+        {origin.frame + origin.step * n: own for n, own in placed.items() if n < length}, length
+    )
+    done = int(length if origin.step < 0 else min(max(marks, default=0) + 1, length))
+    opposites: dict[int, Pass] = {}
+    needs = [Need(main, done)]
+    for distance in placed:
+        if (
+            distance < length
+        ):  # The pass back from a mark of some points starts from the others too.
+            yield [Need(main, distance + 1)]
+        if need := _pass_back(main, distance, placed, passes):
+            opposites[distance] = need.wanted
+            yield [need] if distance < length else [need, *needs]
+            need.wanted.tracker = None
+    yield needs
+    rows = _combined(main, done, opposites, marks)
+    yield rows[:0:-1] if origin.step < 0 else rows
+    while done < length and (len(main.rows) > done or not main.has_ended):
+        count = int(min(max(done + _BLOCK, len(main.rows)), length))
+        yield [Need(main, count)]
+        rows = main.rows[done:count]
+        _hide(rows, _hidden_spans(main, marks, len(main.rows)), done)
+        yield rows
+        done = count
+    main.tracker = None
+
+
+def _pass_back(
+    main: Pass, distance: int, placed: Mapping[int, Marks], passes: Passes
+) -> Need | None:
+    """Ask for the pass from a later mark back to the previous marks of its targets."""
+    origin, marks = main.origin, dict(placed[distance])
+    earliest = min(_previous_mark(placed, key, distance) for key in marks)
+    if len(marks) < len(origin.marks):
+        if distance >= len(main.rows):
+            return None
+        points = map(tuple, main.rows.values[distance, :, CORNER].tolist())
+        marks = dict(zip(dict(origin.marks), points, strict=True))
+    pairs = tuple((key, marks[key]) for key, _ in origin.marks)
+    back = Origin(origin.frame + origin.step * distance, -origin.step, pairs)
+    return Need(passes.get(back), distance - earliest) if distance - earliest > 1 else None
+
+
+def _previous_mark(marks: Mapping[int, Marks], key: Any, distance: int) -> int:
+    return max((n for n, own in marks.items() if n < distance and own.get(key)), default=0)
+
+
+def _combined(
+    main: Pass, count: int, opposites: dict[int, Pass], marks: Mapping[int, Marks]
+) -> Rows:
+    """Merge the first `count` rows of a segment's main pass with the passes that come back."""
+    rows, targets = main.rows[:count], list(dict(main.origin.marks))
+    if not len(rows):
+        return rows
+    _hide(rows, _hidden_spans(main, marks, len(rows)))
+    extent = max(np.ptp(rows.values[0, :, CORNER], axis=0).max(), 30.0)
+    for distance, opposite in opposites.items():
+        for key in places(marks[distance]):
+            first, target = _previous_mark(marks, key, distance) + 1, targets.index(key)
+            if len(
+                back := opposite.rows[: distance - first + 1]
+            ) <= distance - first or distance > len(rows):
+                continue  # The video ends before that mark.
+            mirrored = {distance - n: own for n, own in marks.items() if first <= n < distance}
+            # The marked row keeps its status, which shows below whether the pass goes on unbroken.
+            spans = _hidden_spans(opposite, mirrored, len(back))
+            _hide(back, [(own, row + 1, stop) for own, row, stop in spans])
+            back = back[:0:-1]
+            pair = rows.values[first:distance, target], back.values[:, target]
+            if len(back):
+                merged, is_back = (
+                    combine_points(*pair, extent) if isinstance(key, str) else combine_boxes(*pair)
+                )
+                rows.values[first:distance, target] = merged
+                for row in np.flatnonzero(is_back):
+                    rows.masks[first + row] = back.masks[row]
+    # Whichever pass prevails, a target stays out of view for as long as it is tracked unbroken.
+    in_time = slice(None, None, main.origin.step)
+    numbered = {(n if main.origin.step > 0 else len(rows) - 1 - n): own for n, own in marks.items()}
+    if main.origin.step < 0:
+        numbered[len(rows) - 1] = dict(main.origin.marks)
+    rows = rows[in_time]
+    _hide(rows, _spans(rows.values, targets, numbered))
+    return rows[in_time]
+
+
+def _hidden_spans(own: Pass, marks: Mapping[int, Marks], count: int) -> list[tuple[int, int, int]]:
+    return _spans(own.rows.values[:count], list(dict(own.origin.marks)), marks)
+
+
+def _spans(
+    values: Floats, targets: list[Any], marks: Mapping[int, Marks]
+) -> list[tuple[int, int, int]]:
+    """Find the rows that follow something else, since they go on unbroken from "not in view".
+
+    Returns:
+        Each span's target, its first row, and the row after its last.
+    """
+    spans = []
+    for first, own in marks.items():
+        for key in (key for key in own if not own[key] and 0 <= first < len(values)):
+            target = targets.index(key)
+            stop = min((n for n in marks if n > first and marks[n].get(key)), default=len(values))
+            is_tracked = np.r_[values[first:stop, target, STATUS] == TRACKED, False]
+            spans.append((target, first, first + max(int(np.argmin(is_tracked)), 1)))
+    return spans
+
+
+def _hide(rows: Rows, spans: list[tuple[int, int, int]], offset: int = 0) -> None:
+    """Make some spans `lost`, in rows whose first is number `offset`."""
+    for target, first, stop in spans:
+        span = slice(max(first - offset, 0), max(stop - offset, 0))
+        values = rows.values[span, target]
+        values[:, STATUS], values[:, CONFIDENCE] = LOST, 0
+        values[:, SD] = np.maximum(values[:, SD], values[:, SIZE])
+        rows.masks[span] = [b""] * len(values)
