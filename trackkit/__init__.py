@@ -57,8 +57,8 @@ if TYPE_CHECKING:
     from trackkit.types import GroundEstimate as GroundEstimate
     from trackkit.types import LandmarkEstimate as LandmarkEstimate
     from trackkit.types import ShapeSequence as ShapeSequence
-    from trackkit.workflows.doubts import Doubt as Doubt
-    from trackkit.workflows.doubts import find_doubts as find_doubts
+    from trackkit.workflows.doubts.doubt import Doubt as Doubt
+    from trackkit.workflows.doubts.finding import find_doubts as find_doubts
     from trackkit.workflows.illumination import train_illum as train_illum
     from trackkit.workflows.measuring import measure as measure
     from trackkit.workflows.triangulation import triangulate as triangulate
@@ -70,7 +70,7 @@ _HOMES = {
     "Calibration": "trackkit.geometry.calibration",
     "Camera": "trackkit.geometry.cameras",
     "Changes": "trackkit.shapes.change",
-    "Doubt": "trackkit.workflows.doubts",
+    "Doubt": "trackkit.workflows.doubts.doubt",
     "Estimate": "trackkit.types",
     "Fused": "trackkit.geometry.fusion",
     "GroundEstimate": "trackkit.types",
@@ -92,7 +92,7 @@ _HOMES = {
     "estimate_pose": "trackkit.appearance.poses",
     "filter_shapes": "trackkit.shapes.filtering",
     "find_bearings": "trackkit.observe.beamforming",
-    "find_doubts": "trackkit.workflows.doubts",
+    "find_doubts": "trackkit.workflows.doubts.finding",
     "fuse": "trackkit.geometry.fusion",
     "load_model": "trackkit.io.shape_model",
     "load_pose_model": "trackkit.io.pose_model",

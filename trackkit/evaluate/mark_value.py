@@ -11,9 +11,8 @@ import numpy as np
 
 from trackkit.types import Floats, Indices
 
-# From a non-negative regression of the gain in overlap that a true box brought.
-_SIZE, _UNSURE_SO_FAR, _UNSURE_NEARBY = 0.18, 0.075, 0.026
-_SECOND_PASS_SD, _SECOND_PASS_UNSURE = 0.04, 0.036
+# Rounded from non-negative regressions of the gain in overlap that a true box brought.
+_SIZE, _UNSURE, _VARIANCE, _SD_NEARBY, _SECOND_PASS = 0.15, 0.04, 0.035, 0.085, 0.18
 _MOST_BINS = 300
 
 
@@ -50,14 +49,16 @@ class Stretch:
             )
 
         size, size_after = distances(self.sizes)
-        so_far, so_far_after = distances(self.unsure.cumsum())
-        frames, frames_after = distances(np.arange(count, dtype=float))
+        variance, variance_after = distances(np.square(self.sd).cumsum())
         gains = _SIZE * (size - size_after).clip(0, 1)
-        gains += _UNSURE_SO_FAR * (np.log1p(so_far) - np.log1p(so_far_after))
-        gains += _UNSURE_NEARBY * unsure * (1 - (frames_after + 1) / (frames + 1))
+        gains += _VARIANCE * (np.log1p(10 * variance) - np.log1p(10 * variance_after))
+        so_far, so_far_after = distances(self.unsure.cumsum())
+        gains += _UNSURE * (np.log1p(so_far) - np.log1p(so_far_after))
+        # The new mark's share of a row falls from 1 to 0 at each old mark.
+        shares = np.min(
+            [np.abs(rows - n) / np.abs(candidates - n)[:, None] for n in self.marked], 0
+        )
+        gains += _SD_NEARBY * sd * np.minimum(shares, 1)
         if len(self.marked) == 1:
-            is_between = (
-                np.abs(rows - self.marked[0]) < np.abs(candidates - self.marked[0])[:, None]
-            )
-            gains += is_between * (_SECOND_PASS_SD * sd + _SECOND_PASS_UNSURE * unsure)
+            gains += _SECOND_PASS * unsure * (shares < 1)
         return gains @ widths

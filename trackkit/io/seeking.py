@@ -1,5 +1,6 @@
 """Reaching a video's frames by seeking, where its timestamps prove which frame is which."""
 
+import os
 from collections.abc import Generator, Iterable
 from contextlib import suppress
 from pathlib import Path
@@ -45,7 +46,9 @@ class SeekIndex:
 
         with suppress(av.FFmpegError), open_container(self._path) as container:
             stream, position = video_stream(container), len(self._stamps)
-            decoder = decoding.open_decoder(container, decoding.decoder_threads)
+            # With more threads than cores, fewer of them wait for a picture that they refer to.
+            threads = decoding.decoder_threads or min(3 * (os.cpu_count() or 1), 16)
+            decoder = decoding.open_decoder(container, threads)
             decoded: Iterable[av.VideoFrame] = ()
             for number in numbers:
                 if number >= len(self._stamps):

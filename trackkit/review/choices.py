@@ -59,6 +59,10 @@ class Choices:
         layout = {"arenas": self.layout.get("arenas") or {}} if takes_arenas else {}
         return replace(self, marks={}, layout=layout, backward=False)
 
+    def table(self, outputs: Outputs) -> Path:
+        """Return the path of the table that they give."""
+        return outputs.table("landmarks" if self.kind == "points" else "tracks")
+
     def call(self, base: RunRecord, outputs: Outputs) -> Call:
         """Build the call, with the video and the frames of a `base` record."""
         inputs = tracker_specs()[self.tracker].inputs

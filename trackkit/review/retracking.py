@@ -1,10 +1,11 @@
 """Making a run's table again after an edit, with as little work as the edit allows."""
 
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Generator, Iterator
 from contextlib import ExitStack, closing
 from itertools import groupby
 from pathlib import Path
+from threading import Event
 
 import numpy as np
 
@@ -14,27 +15,51 @@ from trackkit.io.results import Results
 from trackkit.runs.outputs import Outputs
 from trackkit.runs.writers import RunWriter
 from trackkit.tracking.inputs import TrackingInputs
-from trackkit.tracking.online import Step, follow
+from trackkit.tracking.online import Step
 from trackkit.tracking.overrides import swap_ids
-from trackkit.tracking.two_way.driver import Progress, follow_both_ways, is_two_way
+from trackkit.tracking.two_way.driver import Progress
 from trackkit.tracking.two_way.groups import find_groups
 from trackkit.tracking.two_way.passes import Passes
 from trackkit.tracking.two_way.rows import Rows
-from trackkit.types import Keyframes
+from trackkit.types import Frame, Keyframes
 
 
-def track_into(
-    draft: Outputs, footage: Source, inputs: TrackingInputs, passes: Passes, statuses: Counter[str]
-) -> Iterator[Step | Progress]:
-    """Write a run's table under the `draft` names, count its `statuses`, and yield each step."""
+class Cancelled(Exception):
+    """Ends a job, also in the middle of a long read."""
+
+
+class Cancellable(Source):
+    """A source whose reading raises `Cancelled` once an event is set."""
+
+    def __init__(self, source: Source, cancelled: Event) -> None:
+        super().__init__(source.name, source.stem, source.files, source.fps)
+        self.length, self.size, self.has_pictures = source.length, source.size, source.has_pictures
+        self._source, self._cancelled = source, cancelled
+
+    def frames(self, start: int, end: int | None) -> Iterator[Frame]:
+        """Yield the source's frames."""
+        return map(self._checked, self._source.frames(start, end))
+
+    def frames_from(self, start: int, end: int | None) -> Iterator[Frame]:
+        """Let the source seek."""
+        return map(self._checked, self._source.frames_from(start, end))
+
+    def _checked(self, frame: Frame) -> Frame:
+        if self._cancelled.is_set():
+            raise Cancelled
+        return frame
+
+
+def write_steps(
+    draft: Outputs,
+    footage: Source,
+    inputs: TrackingInputs,
+    steps: Generator[Step | Progress, None, None],
+    statuses: Counter[str],
+) -> Generator[Step | Progress, None, None]:
+    """Write a run's steps under the `draft` names, count its `statuses`, and yield each step."""
     writer = None
     with ExitStack() as stack:
-        both_ways = is_two_way(footage, inputs)
-        steps = (
-            follow_both_ways(footage, inputs, passes=passes)
-            if both_ways
-            else follow(footage, inputs)
-        )
         for step in stack.enter_context(closing(steps)):
             if isinstance(step, Step) and step.estimates is not None:
                 first = step.frame, step.estimates

@@ -17,7 +17,7 @@ from werkzeug.serving import BaseWSGIServer, WSGIRequestHandler, make_server
 from trackkit.config.loading import load_config, validated
 from trackkit.errors import TrackkitError, unexpected
 from trackkit.render.pages import page
-from trackkit.review.choices import PAGE_OPTIONS, command_of, configs_for
+from trackkit.review.choices import PAGE_OPTIONS, configs_for
 from trackkit.review.editing import Edit, MarkEdit
 from trackkit.review.exports import export, exports_of
 from trackkit.review.session import Session
@@ -57,6 +57,7 @@ class Review:
         for session in self._sessions.values():
             session.cancel()
             session.wait()
+            session.pictures.release()
 
 
 def state_of(session: Session) -> dict[str, Any]:
@@ -85,7 +86,7 @@ def state_of(session: Session) -> dict[str, Any]:
         "version": session.display.version,
         "timeline": session.display.timeline(),
         "doubts": list(map(asdict, session.doubts[:_MOST_DOUBTS])),
-        "command": command_of(choices.call(session.base, session.outputs)) if can_track else "",
+        "command": session.command() if can_track else "",
         "exports": [[kind, *about] for kind, about in exports_of(session).items()],
     }
 
@@ -151,7 +152,10 @@ def make_app(review: Review) -> Flask:
     def picture(run: int, frame: int) -> Response:
         if frame >= (session := review.session(run)).length:
             abort(404)
-        return Response(session.pictures.jpeg(frame), mimetype="image/jpeg")
+        preview = None if "full" in request.args else session.pictures.preview(frame)
+        response = Response(preview or session.pictures.jpeg(frame), mimetype="image/jpeg")
+        response.headers["X-Preview"] = "yes" if preview else "no"
+        return response
 
     @app.get("/runs/<int:run>/rows/<int:frame>")
     def rows(run: int, frame: int) -> Response:
@@ -163,7 +167,7 @@ def make_app(review: Review) -> Flask:
             abort(404)
         return Response(export(session, kind), mimetype="application/octet-stream")
 
-    @app.post("/runs/<int:run>/<any(edit, click, undo, track, cancel, save):action>")
+    @app.post("/runs/<int:run>/<any(edit, click, undo, track, cancel):action>")
     def act(run: int, action: str) -> Response:
         session = review.session(run)
         if action == "edit":

@@ -2,15 +2,16 @@
 const token = new URLSearchParams(location.search).get("token"), place = new URLSearchParams(location.hash.slice(1));
 const run = clamp(Number(place.get("run")) || 0, 0, data.runs.length - 1);
 const GONE = "The server has stopped. Your marks are saved: run trackkit review again.";
+let isSharpening = false, sharpener = 0;
 let isLoading = false, isPlaying = false, queue = Promise.resolve(), poller = 0, addressTimer = 0, rowsVersion = -1, lastDoubt = null;
 
 function tell(text) {
   Object.assign(byId("message"), { textContent: text, hidden: !text });
 }
 
-async function ask(path, body) {
+async function ask(path, body, query = "") {
   const options = body && { method: "POST", headers: { "Content-Type": "application/json" }, body: JSON.stringify(body) };
-  const response = await fetch(`/runs/${run}/${path}?token=${encodeURIComponent(token)}`, options).catch(() => {
+  const response = await fetch(`/runs/${run}/${path}?token=${encodeURIComponent(token)}${query}`, options).catch(() => {
     throw new Error(GONE);
   });
   if (!response.ok) throw new Error((await response.json()).error);
@@ -49,12 +50,11 @@ async function load() {
     while (shown.frame !== wanted || rowsVersion !== state.version) {
       const frame = (wanted = clamp(wanted, 0, state.length - 1)), began = performance.now();
       rowsVersion = state.version;
-      const [picture, rows] = await Promise.all([
-        frame === shown.frame ? shown.picture : ask(`frames/${frame}`).then(async (own) => createImageBitmap(await own.blob())),
+      const [{ picture, isPreview }, rows] = await Promise.all([
+        frame === shown.frame ? shown : pictureOf(frame),
         ask(`rows/${frame}`).then((own) => own.json()),
       ]);
-      if (picture !== shown.picture) shown.picture?.close();
-      shown = { frame, picture, rows };
+      shown = frame === shown.frame ? { ...shown, rows } : (shown.picture?.close(), { frame, picture, isPreview, rows });
       const target = targetsHere().find((own) => own.key === selected), point = target && toScreen(middle(target.values));
       if (point && !gesture && point.some((own, axis) => own < 0 || own > 2 * halfView()[axis])) lookAt(middle(target.values));
       showFrame();
@@ -67,6 +67,23 @@ async function load() {
     pause();
   }
   isLoading = false;
+  clearTimeout(sharpener);
+  sharpener = setTimeout(sharpen, 150);
+}
+
+async function pictureOf(frame, query) {
+  const response = await ask(`frames/${frame}`, null, query);
+  return { picture: await createImageBitmap(await response.blob()), isPreview: response.headers.get("X-Preview") === "yes" };
+}
+
+// Where a frame is slow to reach, a small copy is shown first. This replaces it once the user rests.
+async function sharpen() {
+  if (!shown.isPreview || isSharpening) return;
+  isSharpening = true;
+  const { frame } = shown, full = await pictureOf(frame, "&full").catch(() => null);
+  isSharpening = false;
+  if (full && frame === shown.frame) Object.assign(shown, full), draw();
+  else if (full) sharpen();
 }
 
 function goTo(frame) {
@@ -179,7 +196,7 @@ function showState() {
   [byId("track").hidden, byId("cancel").hidden] = [state.busy, !state.busy];
   const enabled = { track: state.canTrack && !state.current, undo: state.canUndo, export: state.current, copy: state.command, config: state.kind, doubt: state.doubts.length && !state.busy };
   for (const [id, isEnabled] of Object.entries(enabled)) byId(id).disabled = !isEnabled;
-  byId("status").textContent = state.busy ? (state.at === null ? "Starting\u2026 The first run of a config can take half a minute." : `Tracking frame ${state.at}\u2026`)
+  byId("status").textContent = state.busy ? (state.at === null ? "Starting\u2026 A first run compiles for half a minute." : `Tracking frame ${state.at}\u2026`)
     : state.current ? `Saved as ${state.exports[0][2]}` : state.canTrack ? "Press Track." : "";
   byId("command").textContent = state.command || "The command that repeats the result appears here.";
   byId("frame").max = state.length - 1;
@@ -253,5 +270,4 @@ wanted = Number(place.get("frame")) || 0;
 send("state").then((isOpen) => {
   if (!isOpen) return;
   if (!place.has("frame") && state.kind !== "swaps" && state.marks.length) goTo(state.marks[0].frame);
-  if (state.command) send("save", {});
 });

@@ -1,6 +1,6 @@
 """Running the passes that a run's segments need, and giving out its frames in order."""
 
-from collections.abc import Generator, Iterator, Sequence
+from collections.abc import Generator, Iterable, Iterator, Sequence
 from contextlib import ExitStack, closing
 from dataclasses import replace
 from functools import partial
@@ -20,7 +20,7 @@ from trackkit.trackers.protocol import InputValues, Setup, Tracker
 from trackkit.tracking.inputs import TrackingInputs
 from trackkit.tracking.online import Step
 from trackkit.tracking.two_way.groups import Groups, find_groups
-from trackkit.tracking.two_way.passes import Origin, Passes
+from trackkit.tracking.two_way.passes import Origin, Pass, Passes
 from trackkit.tracking.two_way.rows import Rows
 from trackkit.tracking.two_way.segments import Need, work_out
 from trackkit.types import Frame, Result
@@ -56,6 +56,7 @@ def follow_both_ways(
     keep_images: bool = False,
     passes: Passes | None = None,
     snapshot_every: float | None = None,
+    at_hand: Iterable[Frame] = (),
 ) -> Generator[Step | Progress, None, None]:
     """Yield each frame with its final estimates, and the work on the way to them.
 
@@ -65,6 +66,7 @@ def follow_both_ways(
         keep_images: Whether the steps' frames must have their images.
         passes: The passes of an earlier run of this video and config, to use and to add to.
         snapshot_every: The seconds of work between snapshots, or None for no snapshots.
+        at_hand: Some consecutive frames from a new mark on. They are tracked before all others.
     """
     groups, passes = find_groups(footage, inputs), passes or Passes()
     works = [
@@ -78,6 +80,7 @@ def follow_both_ways(
             closing(_Runner(footage, inputs, groups, passes, snapshot_every))
         )
         pictures = stack.enter_context(closing(sweep(footage, groups.start, inputs.end, 1)))
+        yield from runner.start_early(at_hand)
         for index in range(groups.start, inputs.end or 2**62):
             while waiting := [n for n, block in enumerate(blocks) if rows[n] == len(block)]:
                 needs = []
@@ -143,11 +146,28 @@ class _Runner:
                     for own in passes:
                         own.has_ended = True
                     continue
-                with self._one_thread():
-                    estimates = [
-                        own.take(frame, partial(self._start, own.origin)) for own in passes
-                    ]
-                yield Progress(estimates, self._snapshot(index))
+                yield self._take(passes, frame)
+
+    def start_early(self, frames: Iterable[Frame]) -> Iterator[Progress]:
+        """Begin the forward passes from the first of some consecutive frames."""
+        segments = list(chain.from_iterable(self._groups.segments.values()))
+        for count, frame in enumerate(frames):
+            due = [
+                self._passes.get(own.origin)
+                for own in segments
+                if own.origin[:2] == (frame.index - count, 1) and own not in self._passes.final
+                if count < own.length and all(marked > frame.index for marked, _ in own.marks)
+            ]
+            if not (
+                due := [own for own in due if len(own.rows) == count and (own.tracker or not count)]
+            ):
+                return
+            yield self._take(due, frame)
+
+    def _take(self, passes: Iterable[Pass], frame: Frame) -> Progress:
+        with self._one_thread():
+            estimates = [own.take(frame, partial(self._start, own.origin)) for own in passes]
+        return Progress(estimates, self._snapshot(frame.index))
 
     def _frame(self, index: int, step: int, stop: int | None) -> Frame | None:
         """Return a frame, from the reading that is under way if that comes to it next."""
