@@ -124,13 +124,37 @@ def print_model_gain() -> None:
         print(f"{clip[0].name}: {scores[0]['kept']:.3f}, with a model {scores[1]['kept']:.3f}")
 
 
+def scored_with_marks(folder: Path, config: str) -> list[float]:
+    """Return the share kept between three even marks, tracking one way and both ways."""
+    truth = labels(folder)
+    points, (start, end) = truth.points.copy(), span(truth)
+    labelled = np.flatnonzero(np.isfinite(points).any(axis=(1, 2)))
+    rows = [0, *labelled[np.arange(1, 4) * len(labelled) // 4].tolist()]
+    marks = {
+        row: {
+            n: own for n, own in zip(truth.labels, truth.points[row], strict=True) if own.min() >= 0
+        }
+        for row in rows
+    }
+    points[rows[1:]], kept = np.nan, []
+    pictures = [frame.image for frame in open_source(folder / "video.mp4", 30).frames(start, end)]
+    for source in (iter(pictures), pictures):  # An iterator can be read only forward.
+        found = trackkit.track_landmarks(source, keyframes=marks, config=config)
+        errors = errors_of(np.array([own.points for own in found]), replace(truth, points=points))
+        distances = np.linalg.norm(errors, axis=2)
+        kept.append(np.mean(distances[np.isfinite(distances)] <= 0.1))
+    return kept
+
+
 def _one_fly(both: ShapeSequence, prefix: str) -> ShapeSequence:
     own = both.landmarks([n for n, name in enumerate(both.labels) if name.startswith(prefix)])
     return replace(own, names=tuple(name.removeprefix(prefix) for name in own.labels))
 
 
 @click.command(help=__doc__)
-@click.argument("parts", nargs=-1, type=click.Choice(["accuracy", "peers", "speed", "model"]))
+@click.argument(
+    "parts", nargs=-1, type=click.Choice(["accuracy", "peers", "speed", "model", "marks"])
+)
 @click.option("--config", default="landmarks")
 def main(parts: tuple[str, ...], config: str) -> None:
     clips = [(folder, labels(folder)) for folder in folders()]
@@ -144,6 +168,9 @@ def main(parts: tuple[str, ...], config: str) -> None:
         print_speed(config)
     if "model" in parts:
         print_model_gain()
+    if "marks" in parts:
+        kept = spread(scored_with_marks, [(folder, config) for folder in folders()])
+        print("With three marks, one way and both ways:", np.mean(kept, axis=0).round(3))
 
 
 if __name__ == "__main__":

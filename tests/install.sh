@@ -64,6 +64,16 @@ tifffile.imwrite('stack.tif', numpy.random.default_rng(0).integers(0, 4096, (5, 
   run train-nssa "$samples/mocap/walk" >/dev/null
   run compress "$samples/walk.csv" -o walk.tkz
   run decompress walk.tkz -o walk.csv
+  run convert walk.csv -o walk.h5
+  run convert walk.h5 -o walk.trc
+  python -c "$strict
+import pathlib, trackkit
+from trackkit.review.loading import find_runs
+from trackkit.review.server import Review, make_app
+review = Review(find_runs('.', pathlib.Path()))
+assert make_app(review).test_client().get(f'/runs/0/state?token={review.token}').json['current']
+pathlib.Path('large.csv').write_text('a_x,a_y\\n' + '1.5,2.5\\n' * 200_000)
+assert trackkit.read_shapes('large.csv').points.sum() == 800_000"
   run plan-pipeline --proposal 4 --weight 8 --chain 1 --particles 100 >/dev/null  # It uses cvxpy.
   for file in report.html bearings.csv model.npz walk.csv; do test -s "$file"; done
 }
