@@ -72,7 +72,8 @@ def warn_of_other_columns(table: Table) -> None:
     if not table.has("frame", "time", "track", "status"):
         box = next((names for names in BOX_COLUMNS if table.has(*names)), "xy")
         named = map(table.first_of, (FRAME_COLUMNS, ID_COLUMNS, _SCORE_COLUMNS))
-        others = "time", "camera", "status", "sd_x", "sd_y", "corr", "height"
+        others: tuple[str, ...] = "time", "camera", "status", "sd_x", "sd_y", "corr", "height"
+        others += "heading", "pan", "tilt", "roll"  # These say nothing of where a box is.
         table.warn_of_other_columns([*box, *named, *_CLASS_COLUMNS, *_HIDING_COLUMNS, *others])
 
 
