@@ -64,14 +64,15 @@ def test_landmarks_are_named(doubts):
     assert (doubt["first"], doubt["reason"]) == (30, "paw not tracked in up to 20 frames")
 
 
-def test_two_animals_that_meet_are_one_doubt(doubts):
+@pytest.mark.parametrize(("confidence", "span"), [(0.6, (45, 55)), (1, (49, 52))])
+def test_two_animals_that_meet_are_one_doubt(doubts, confidence, span):
     lines = (
-        f"{n},0,{track},tracked,{0.6 if 45 <= n < 55 else 1},{x},9,20,20,1,1,0\n"
+        f"{n},0,{track},tracked,{confidence if 45 <= n < 55 else 1},{x},9,20,20,1,1,0\n"
         for n in range(100)
         for track, x in enumerate((2 * n, 200 - 2 * n))
     )
     (doubt,) = doubts(HEADER.replace("\n", ",heading\n") + "".join(lines))
-    assert (doubt["first"], doubt["frame"]) == (45, 55) and "meets 1" in doubt["reason"]
+    assert (doubt["first"], doubt["frame"]) == span and "meets 1" in doubt["reason"]
 
 
 def test_another_table_is_refused(cli):

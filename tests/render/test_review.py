@@ -164,6 +164,7 @@ def test_points_are_clicked_and_dragged(cli, video, show):
 def test_swaps_and_zones_of_a_folders_run(cli):
     cli("track", FISH, "--config", "animals", "--count", 4, "--end", 60, "-o", "out", "--no-video")
     before, client = rows("out/fish.tracks.csv"), Client("out")
+    assert "id 9" in client.mark(40, 1, [9], status=400)["error"]
     client.mark(40, 1, [2])
     state = client.mark(20, 0, [1])
     after = rows("out/fish.tracks.csv")
@@ -186,6 +187,26 @@ def test_a_finished_run_keeps_the_stretches_that_a_mark_leaves_alone(cli, video,
     assert tracked == set(range(20, 36))
     assert_repeats(cli, state["command"], "out/a.tracks.csv")
     assert Client("out").get("state").json["current"]
+
+
+def test_a_folder_that_was_moved_with_its_video_reopens(cli, monkeypatch):
+    Path("old").mkdir()
+    write_video(Path("old/a.mp4"), PICTURES)
+    Path("old/a.keyframes.csv").write_text(f"frame,x,y,w,h\n0,{box_text(BOXES[0])}\n")
+    cli("track", "old/a.mp4", "--keyframes", "old/a.keyframes.csv", "--end", 9, "-o", "old")
+    Path("old").rename("new")
+    assert Client("new").get("state").json["current"]
+    monkeypatch.chdir("new")
+    assert Client("a.mp4").mark(20, 0, list(BOXES[20]))["current"]
+    assert len(rows("a.tracks.csv")) == 50
+
+
+def test_marks_stay_with_their_own_video(cli, video):
+    Client(video).mark(0, 0, list(BOXES[0]))
+    Path("other").mkdir()
+    assert not Client(write_video(Path("other/a.mp4"), PICTURES[:5])).get("state").json["marks"]
+    assert Client(video).get("state").json["backward"]
+    cli("report", ".")
 
 
 def test_cancelling_keeps_the_earlier_table(video, monkeypatch):

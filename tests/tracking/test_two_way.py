@@ -67,6 +67,14 @@ def test_a_target_that_is_not_in_view_is_lost_until_its_next_mark(is_file):
     assert [own.status for own in found] == ["tracked"] * 15 + ["lost"] * 10 + ["tracked"] * 15
 
 
+@pytest.mark.parametrize("is_file", [True, False])
+def test_it_is_tracked_again_once_it_is_found_anew(is_file):
+    pictures = [PICTURES[0] * (not 10 <= n < 16) for n in range(40)]
+    source, marks = pictures if is_file else iter(pictures), {12: {0: None}}
+    statuses = [own.status for own in trackkit.track(source, BOXES[0], keyframes=marks)]
+    assert set(statuses[12:16]) == {"lost"} and statuses[-1] == "tracked"
+
+
 def test_a_swap_holds_from_its_frame_on(cli):
     call = (
         "track",

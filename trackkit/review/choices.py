@@ -76,9 +76,10 @@ class Choices:
         given = {name: TypedInput(own, inputs[name].files(own)) for name, own in entries.items()}
         placed = [places(self.marks[frame]) for frame in sorted(self.marks)]
         frames = [frame for frame in self.marks if places(self.marks[frame])]
-        start, backward = base.start, False
+        start, end, backward = base.start, base.end, False
         if frames:
             start = base.start if base.backward else 0
+            end = end if end and max(frames) < end else None  # A mark past it extends the run.
             is_whole = set(next(filter(None, placed))) == {key for own in placed for key in own}
             backward = not is_whole or (self.backward and min(frames) > start)
         return Call(
@@ -87,7 +88,7 @@ class Choices:
             self.changes,
             given,
             start or None,
-            base.end,
+            end,
             base.seed or None,
             base.fps,
             base.join,

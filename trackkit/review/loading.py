@@ -10,14 +10,16 @@ from trackkit.config.loading import load_config
 from trackkit.errors import CallError, TrackkitError
 from trackkit.io.arena import read_layout
 from trackkit.io.files import is_file, is_folder
+from trackkit.io.frame_source import Source
 from trackkit.io.keyframes import read_keyframes
 from trackkit.io.results import BOX, read_results
 from trackkit.io.sources import is_live, open_source, stem_of
 from trackkit.io.yamlfile import read_yaml
 from trackkit.review.choices import MARK_INPUTS, Choices
+from trackkit.runs.checkpoints import digest
 from trackkit.runs.outputs import OutputNames, Outputs
 from trackkit.runs.planning import is_other_run
-from trackkit.runs.record import RunRecord, read_record
+from trackkit.runs.record import RunRecord, read_record, relocated
 from trackkit.types import Keyframes
 from trackkit.workflows.finished_runs import RunOfTable
 
@@ -30,7 +32,7 @@ def find_runs(name: str, folder: Path) -> list[tuple[Outputs, RunRecord]]:
     records = sorted(path.glob(f"[!.]*{_RECORD}")) if is_folder(path) else [path]
     if records and records[0].name.endswith(_RECORD):
         runs = (Outputs(own.parent, own.name.removesuffix(_RECORD)) for own in records)
-        return [(outputs, read_record(outputs.record)) for outputs in runs]
+        return [(own, relocated(read_record(own.record), own.folder)) for own in runs]
     if is_live(name):
         raise CallError(f"{name}: a camera or a stream cannot be reviewed. Record it to a file.")
     try:
@@ -39,11 +41,13 @@ def find_runs(name: str, folder: Path) -> list[tuple[Outputs, RunRecord]]:
         if is_folder(path):
             raise TrackkitError(f"{name}: it has no runs and no images. Name a video.") from error
         raise
+    if os.path.lexists(folder) and not is_folder(folder):
+        raise CallError(f"{folder}: this is a file. Name a folder with -o.")
     record = RunRecord(inputs=(os.path.abspath(name),))  # noqa: PTH100
     is_taken = partial(is_other_run, record, record.inputs[0])
     outputs = OutputNames(folder, [path]).claim(stem_of(name), is_other_run=is_taken)
     if is_file(outputs.record):
-        earlier = read_record(outputs.record)
+        earlier = relocated(read_record(outputs.record), folder)
         record = earlier.model_copy(update={"inputs": (*record.inputs, *earlier.inputs[1:])})
     return [(outputs, record)]
 
@@ -70,26 +74,21 @@ def recorded_choices(outputs: Outputs, record: RunRecord) -> Choices:
     return replace(choices, marks=marks if choices.kind else {}, layout=layout)
 
 
-def saved_choices(outputs: Outputs, recorded: Choices) -> Choices:
+def saved_choices(
+    outputs: Outputs, recorded: Choices, record: RunRecord, is_current: bool
+) -> Choices:
     """Add the marks and the arenas that the page has saved, which may be later than the run."""
     choices = recorded
     if is_file(outputs.keyframes) and recorded.kind:
         marks = read_keyframes(outputs.keyframes)
         if (kind := _kind_of(marks)) != recorded.kind:
             choices = Choices({"boxes": "default", "points": "landmarks", "swaps": "animals"}[kind])
-        elif _is_named_by_record(outputs):
+        elif is_current and Path(record.given.get("keyframes", "")).name == outputs.keyframes.name:
             marks = {**marks, **recorded.marks}  # The run may have had a start box beside them.
         choices = replace(choices, marks=marks)
     if is_file(outputs.arena):
         choices = replace(choices, layout=_read_arena(outputs.arena))
     return choices
-
-
-def _is_named_by_record(outputs: Outputs) -> bool:
-    """Tell whether the run was made from the saved marks as they now are."""
-    record = RunOfTable(outputs.table("tracks")).record
-    is_named = Path(record.given.get("keyframes", "")).name == outputs.keyframes.name
-    return is_named and outputs.keyframes.stat().st_mtime <= outputs.record.stat().st_mtime
 
 
 def _kind_of(marks: Keyframes) -> str:
@@ -102,11 +101,12 @@ def _read_arena(path: Path) -> dict:
     return {key: value for key, value in read_yaml(path).items() if key != "version" and value}
 
 
-def is_up_to_date(table: Path, outputs: Outputs, record: RunRecord) -> bool:
+def is_up_to_date(table: Path, record: RunRecord, footage: Source) -> bool:
     """Tell whether a run's table is what its record's call would write now."""
-    files = [*map(Path, record.inputs), *record.files, table]
-    if not (record.finished and all(map(os.path.exists, files))):
+    files = [*footage.files, *record.files]
+    if not (record.finished and all(map(os.path.exists, [*files, table]))):
         return False
-    # A record without that key is from a release whose marks worked one way.
+    # A record without `backward` is from a release whose marks worked one way.
     is_whole = record.sizes[:1] == (table.stat().st_size,) and "backward" in record.model_fields_set
-    return is_whole and all(own.stat().st_mtime <= outputs.record.stat().st_mtime for own in files)
+    has_views = len(record.inputs) > 1 and not record.join  # Such a run is only looked at.
+    return is_whole and (has_views or digest(files) == record.digest)

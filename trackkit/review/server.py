@@ -2,13 +2,15 @@
 
 import base64
 import hashlib
+import logging
 import re
 import secrets
 import socket
 from collections.abc import Sequence
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from threading import Lock
 from typing import Any
+from urllib.parse import quote
 
 from flask import Flask, Response, abort, jsonify, request
 from werkzeug.exceptions import HTTPException
@@ -21,6 +23,7 @@ from trackkit.review.choices import PAGE_OPTIONS, configs_for
 from trackkit.review.editing import Edit, MarkEdit
 from trackkit.review.exports import export, exports_of
 from trackkit.review.session import Session
+from trackkit.review.worker import collecting_messages
 from trackkit.runs.outputs import Outputs
 from trackkit.runs.record import RunRecord
 
@@ -74,6 +77,9 @@ def state_of(session: Session) -> dict[str, Any]:
         "kind": choices.kind,
         "options": {name: choices.options.get(name) for name in PAGE_OPTIONS},
         "backward": choices.backward,
+        "needsBackward": replace(choices, backward=False)
+        .call(session.base, session.outputs)
+        .backward,
         "layout": choices.layout,
         "marks": [{"frame": n, "key": key, "values": own} for n, key, own in marks],
         "canUndo": bool(session.history),
@@ -165,7 +171,11 @@ def make_app(review: Review) -> Flask:
     def download(run: int, kind: str) -> Response:
         if kind not in exports_of(session := review.session(run)):
             abort(404)
-        return Response(export(session, kind), mimetype="application/octet-stream")
+        notes: list[str] = []
+        with collecting_messages(notes, logging.INFO):
+            response = Response(export(session, kind), mimetype="application/octet-stream")
+        response.headers["X-Notes"] = quote(" ".join(notes)[:1000], errors="replace")
+        return response
 
     @app.post("/runs/<int:run>/<any(edit, click, undo, track, cancel):action>")
     def act(run: int, action: str) -> Response:

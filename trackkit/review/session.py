@@ -20,7 +20,7 @@ from trackkit.review.pictures import Pictures
 from trackkit.review.worker import Job, Worker
 from trackkit.runs.call import Call
 from trackkit.runs.outputs import Outputs
-from trackkit.runs.record import RunRecord, read_record
+from trackkit.runs.record import RunRecord, write_record
 from trackkit.tracking.footage import open_plain
 from trackkit.workflows.doubts.doubt import Doubt
 from trackkit.workflows.doubts.finding import doubts_in
@@ -46,23 +46,24 @@ class Session:
     def __init__(self, outputs: Outputs, base: RunRecord) -> None:
         self.outputs, self.base, self._lock = outputs, base, RLock()
         recorded = loading.recorded_choices(outputs, base)
-        self.choices, self.history = loading.saved_choices(outputs, recorded), list[Choices]()
-        self.footage = self._open_footage()
+        self.footage = self._open_footage(recorded)
+        is_current = loading.is_up_to_date(recorded.table(outputs), base, self.footage)
+        self.choices = loading.saved_choices(outputs, recorded, base, is_current)
+        self.history: list[Choices] = []
         self.job: Job | None = None
         self.pictures = Pictures(self.footage, lambda: self.is_busy)
         self.first_frame = self.pictures.frame(0)
         self.length = self.footage.length or sum(1 for _ in self.footage.frames(0, None))
         self.display, self.doubts = Display(self.length), list[Doubt]()
-        made_with = (
-            recorded if loading.is_up_to_date(recorded.table(outputs), outputs, base) else None
-        )
+        made_with = recorded if is_current else None
         self._worker = Worker(outputs, base, self.footage, self.pictures, self.display, made_with)
         self._show_table(self.choices)
 
-    def _open_footage(self) -> Source:
-        base, config = self.base, load_config(self.choices.config, self.choices.changes)
-        if is_file(self.outputs.record) and base.inputs == read_record(self.outputs.record).inputs:
-            return RunOfTable(self.table()).footage("a review")
+    def _open_footage(self, choices: Choices) -> Source:
+        base, config = self.base, load_config(choices.config, choices.changes)
+        run = RunOfTable(choices.table(self.outputs))
+        if base.inputs == run.record.inputs:
+            return run.footage("a review")
         return open_plain(base.inputs if base.join else base.inputs[:1], config, base.fps)
 
     def table(self) -> Path:
@@ -89,6 +90,9 @@ class Session:
         """Apply and save an edit. If it corrects a result, track again."""
         with self._lock:
             before, after = self.choices, edited(self.choices, edit, self.first_frame, self.length)
+            swaps = (mark for mark in edit.marks if after.kind == "swaps" and mark.values)
+            if unknown := {n for own in swaps for n in (own.key, *(own.values or ()))} - self._ids:
+                raise TrackkitError(f"No track has the id {float(unknown.pop()):g}.")
             if after != before:
                 self._adopt(after)
                 self.history.append(before)
@@ -120,6 +124,10 @@ class Session:
     def _save(self, choices: Choices) -> None:
         """Write the marks and the arenas. A file that would be empty is removed."""
         outputs, before = self.outputs, self.choices
+        if (choices.marks or choices.layout) and not is_file(outputs.record):
+            # The record says which video these marks belong to.
+            unfinished = self.base.model_copy(update={"backward": choices.backward})
+            write_record(outputs.record, load_config(choices.config, choices.changes), unfinished)
         if choices.marks and (choices.marks != before.marks or not is_file(outputs.keyframes)):
             keyframes.write_keyframes(outputs.keyframes, choices.marks, _COLUMNS[str(choices.kind)])
         if choices.layout and (choices.layout != before.layout or not is_file(outputs.arena)):
@@ -171,4 +179,5 @@ class Session:
         is_wanted = bool(choices.marks) or choices.kind not in ("boxes", "points")
         results = read_results(table) if is_own and is_wanted else Results.of([])
         self.doubts = doubts_in(results, choices.marks, choices.kind == "swaps")
+        self._ids = set(results.targets.tolist())
         self.display.show(results)

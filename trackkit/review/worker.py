@@ -98,7 +98,7 @@ class Worker:
             previous.done.wait()
         draft = Outputs(self._outputs.folder, f".{self._outputs.stem}.draft")
         try:
-            with _collecting_warnings(job.messages), suppress(retracking.Cancelled):
+            with collecting_messages(job.messages), suppress(retracking.Cancelled):
                 self._make_table(job, draft)
                 when_published()
         except Exception as error:  # The page must hear of any failure.
@@ -195,9 +195,10 @@ class Worker:
 
 
 @contextmanager
-def _collecting_warnings(messages: list[str]) -> Iterator[None]:
+def collecting_messages(messages: list[str], level: int = logging.WARNING) -> Iterator[None]:
+    """Add what the library logs during the block, from some level up, to a list."""
     logger, handler = logging.getLogger("trackkit"), BufferingHandler(1000)
-    handler.setLevel(logging.WARNING)
+    handler.setLevel(level)
     logger.addHandler(handler)
     try:
         yield

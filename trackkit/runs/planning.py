@@ -18,7 +18,7 @@ from trackkit.runs.checkpoints import digest
 from trackkit.runs.execution import Task
 from trackkit.runs.manifest import read_manifest
 from trackkit.runs.outputs import OutputNames, Outputs
-from trackkit.runs.record import RunRecord, as_given, load_inputs, read_record
+from trackkit.runs.record import RunRecord, as_given, load_inputs, read_record, relocated
 from trackkit.trackers.inputs import BOXES, KEYFRAMES, POINTS
 from trackkit.trackers.marks import read_start_points
 from trackkit.tracking.start_marks import start_marks, takes_start_marks
@@ -119,6 +119,8 @@ def is_other_run(record: RunRecord, name: str, outputs: Outputs) -> bool:
     with suppress(TrackkitError):
         files = [path for given in record.inputs for path in files_of(given)]
         candidates = [[*files, *record.files], *[files] * bool(record.files)]
+        if (own := relocated(earlier, outputs.folder).files) and all(map(os.path.lexists, own)):
+            candidates.append([*files, *own])
         return not files or all(digest(paths) != earlier.digest for paths in candidates)
     return True
 

@@ -1,5 +1,6 @@
 """`STEM.run.yaml`: a run's whole config, and a `run` section with the rest of the call."""
 
+import os
 from collections.abc import Iterable, Mapping
 from functools import cache
 from pathlib import Path
@@ -66,6 +67,21 @@ class RunRecord(Settings):
         """All that decides the rows, besides the video and the config."""
         span = self.start, self.end, self.backward, self.marked_at
         return self.given, *span, self.seed, self.fps, self.join
+
+
+def relocated(record: RunRecord, folder: Path) -> RunRecord:
+    """Point a record's files that are gone to those of the same names in or beside its `folder`."""
+
+    def found(name: str) -> str:
+        here = Path(os.path.abspath(folder))  # noqa: PTH100
+        places = Path(name), here / Path(name).name, here.parent / Path(name).name
+        return next((str(place) for place in places if os.path.lexists(place)), name)
+
+    given = {
+        key: found(entry) if all_inputs()[key].read and isinstance(entry, str) else entry
+        for key, entry in record.given.items()
+    }
+    return record.model_copy(update={"inputs": tuple(map(found, record.inputs)), "given": given})
 
 
 def _digest_rank(declared: Input) -> int:

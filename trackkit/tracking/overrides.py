@@ -47,7 +47,7 @@ class Overrides:
         self.marks = {frame: dict(marks) for frame, marks in keyframes.items()}
         self.unseen: set[int] = set()
         self._shown: dict[int, int] = {}
-        self._hidden: set[Any] = set()
+        self._hidden: dict[Any, bool] = {}  # Whether each one's tracker has let go of it.
         self._last_frame = -1
 
     def apply(self, frame: int, estimates: Sequence[Result]) -> Sequence[Result]:
@@ -62,23 +62,26 @@ class Overrides:
             swap_ids(self._shown, self.marks.pop(own, {}))
             self.unseen |= self._shown.keys() - known if own == frame else set()
         self.unseen -= {estimate.track for estimate in estimates}
-        self._hidden = (self._hidden - marks.keys()) | {key for key in marks if not marks[key]}
-        changed = [self._changed(estimate, marks) for estimate in estimates]
+        self._hidden = {key: own for key, own in self._hidden.items() if key not in marks}
+        self._hidden |= {key: False for key in marks if not marks[key]}
+        changed = [self._changed(estimate) for estimate in estimates]
         return sorted(changed, key=lambda estimate: estimate.track)
 
-    def _changed(self, estimate: Any, marks: Marks) -> Any:
+    def _changed(self, estimate: Any) -> Any:
         if isinstance(estimate, LandmarkEstimate):
             pairs = zip(estimate.names, estimate.statuses, strict=True)
-            return replace(estimate, statuses=tuple(self._status(*own, marks) for own in pairs))
-        if self._hidden and self._status(estimate.track, estimate.status, marks) != estimate.status:
+            statuses = ("lost" if self._is_hidden(*pair) else pair[1] for pair in pairs)
+            return replace(estimate, statuses=tuple(statuses))
+        if self._hidden and self._is_hidden(estimate.track, estimate.status):
             return replace(estimate, status="lost", confidence=0.0, mask=None)
         if estimate.track in self._shown:
             return replace(estimate, track=self._shown[estimate.track])
         return estimate
 
-    def _status(self, target: Any, status: Status, marks: Marks) -> Status:
-        """Keep a target that is not in view `lost`, until its tracker has let go of it too."""
-        is_lost = target in self._hidden and (status == "tracked" or target in marks)
-        if status != "tracked":
-            self._hidden.discard(target)
-        return "lost" if is_lost else status
+    def _is_hidden(self, target: Any, status: Status) -> bool:
+        """Tell whether a target is still not in view, which ends when it is found anew."""
+        if target in self._hidden and status != "tracked":
+            self._hidden[target] = True
+        elif self._hidden.get(target):
+            del self._hidden[target]
+        return target in self._hidden

@@ -15,7 +15,7 @@ from trackkit.io.keyframes import read_keyframes
 from trackkit.io.masks import mask_files, read_mask
 from trackkit.io.sources import is_glob
 from trackkit.runs.outputs import Outputs
-from trackkit.runs.record import RunRecord, load_inputs, read_record
+from trackkit.runs.record import RunRecord, load_inputs, read_record, relocated
 from trackkit.tracking.footage import open_footage, open_plain
 
 log = logging.getLogger(__name__)
@@ -38,17 +38,16 @@ class RunOfTable:
     @cached_property
     def record(self) -> RunRecord:
         """The run's record, which is empty if that file is absent."""
-        return read_record(self.outputs.record) if is_file(self.outputs.record) else RunRecord()
+        if not is_file(self.outputs.record):
+            return RunRecord()
+        return relocated(read_record(self.outputs.record), self.table.parent)
 
     def marks(self) -> dict[int, dict[Any, tuple[float, ...]]]:
         """Return the marks that the run was given: its keyframes, and its start boxes or points."""
         record, path = self.record, self.record.given.get("keyframes")
-        if path and not is_file(Path(path)):  # The folder may have been moved.
-            path = self.outputs.keyframes if is_file(self.outputs.keyframes) else None
-            if not path:
-                log.warning(
-                    "%s: its keyframes, %s, are gone.", self.table, record.given["keyframes"]
-                )
+        if path and not is_file(Path(path)):
+            log.warning("%s: its keyframes, %s, are gone.", self.table, path)
+            path = None
         marks = {n: dict(own) for n, own in read_keyframes(Path(path)).items()} if path else {}
         given = record.given.get("points") or dict(enumerate(record.given.get("boxes", ())))
         for number, (key, values) in enumerate(given.items()):

@@ -45,7 +45,7 @@ def _arrays(path: Path) -> dict:
             raise TrackkitError(f"{path}: damaged: reading it does not end.") from None
         if process.returncode:
             cause = process.stderr.decode(errors="replace").strip()[-200:] or "it is damaged"
-            raise TrackkitError(f"{path}: cannot read it as HDF5: {cause}. Export it again.")
+            raise TrackkitError(f"{path}: cannot read it as HDF5: {cause}. Export CSV instead.")
         arrays = read_npz(target)
         forget_input(target)
         return arrays

@@ -26,6 +26,8 @@ function send(action, body) {
       state = await (await ask(action, body)).json();
       if (body) tell("");
       if (!state.busy && (before?.busy || body || !before)) tell([state.error, ...(before?.busy ? state.messages : [])].filter(Boolean).join(" "));
+      const tracks = (own) => new Set(own.marks.map((mark) => mark.key)).size;
+      if (action === "edit" && state.kind === "boxes" && before.kind === "boxes" && tracks(state) && tracks(state) < tracks(before)) tell("That track is removed. The others are numbered from 0.");
       if (before?.kind !== state.kind) selected = state.kind === "swaps" ? null : targetKeys()[0] ?? null;
       if (state.kind === "points" && before?.busy && selected === null) selected = targetKeys()[0] ?? null;
       clearTimeout(poller);
@@ -136,7 +138,7 @@ function hint() {
   if (tool() === "scale") return "Drag along something whose length you know.";
   if (isRegion(tool())) return REGION_HINT;
   if (!state.kind) return "This config takes no marks.";
-  if (state.kind === "swaps") return state.version && shown.rows.length ? "In the first frame in which two ids are exchanged, click both and swap them." : "Press Track. The targets are found without marks.";
+  if (state.kind === "swaps") return state.version && shown.rows.length ? "In the first frame in which two ids are exchanged, click both and swap them. If they are right, go on." : "Press Track. The targets are found without marks.";
   if (state.kind === "points") return selected === null ? "Click each point of the body, and then press Track." : "Drag a point to correct it. When all are right, press Enter.";
   if (selected === null) return takes("clicks") ? "Click the object, or drag a box around it." : "Drag a box closely around the target.";
   return "Drag the box or its edges to correct it. Drag elsewhere, or with Shift, to draw it anew.";
@@ -192,9 +194,9 @@ function showState() {
   byId("landmark").hidden = state.kind !== "points" || selected !== null;
   byId("config").value = state.config;
   for (const name of ["count", "size"]) idle(name).value = state.options[name] ?? "";
-  [byId("masks").checked, byId("backward").checked] = [state.options.masks, state.backward];
+  [byId("masks").checked, byId("backward").checked] = [state.options.masks, state.backward || state.needsBackward];
   [byId("track").hidden, byId("cancel").hidden] = [state.busy, !state.busy];
-  const enabled = { track: state.canTrack && !state.current, undo: state.canUndo, export: state.current, copy: state.command, config: state.kind, doubt: state.doubts.length && !state.busy };
+  const enabled = { track: state.canTrack && !state.current, undo: state.canUndo, export: state.current, copy: state.command, config: state.kind, backward: !state.needsBackward, doubt: state.doubts.length && !state.busy };
   for (const [id, isEnabled] of Object.entries(enabled)) byId(id).disabled = !isEnabled;
   byId("status").textContent = state.busy ? (state.at === null ? "Starting\u2026 A first run compiles for half a minute." : `Tracking frame ${state.at}\u2026`)
     : state.current ? `Saved as ${state.exports[0][2]}` : state.canTrack ? "Press Track." : "";
@@ -206,7 +208,9 @@ function showState() {
 async function download() {
   const [kind, , name] = state.exports[byId("format").selectedIndex];
   try {
-    make("a", { href: URL.createObjectURL(await (await ask(`exports/${kind}`)).blob()), download: name }).click();
+    const response = await ask(`exports/${kind}`);
+    make("a", { href: URL.createObjectURL(await response.blob()), download: name }).click();
+    tell(decodeURIComponent(response.headers.get("X-Notes")));
   } catch (error) {
     tell(error.message);
   }

@@ -145,7 +145,7 @@ def _combined(
                 rows.values[first:distance, target] = merged
                 for row in np.flatnonzero(is_back):
                     rows.masks[first + row] = back.masks[row]
-    # Whichever pass prevails, a target stays out of view for as long as it is tracked unbroken.
+    # Whichever pass prevails, a target stays out of view until it is found anew.
     in_time = slice(None, None, main.origin.step)
     numbered = {(n if main.origin.step > 0 else len(rows) - 1 - n): own for n, own in marks.items()}
     if main.origin.step < 0:
@@ -162,7 +162,7 @@ def _hidden_spans(own: Pass, marks: Mapping[int, Marks], count: int) -> list[tup
 def _spans(
     values: Floats, targets: list[Any], marks: Mapping[int, Marks]
 ) -> list[tuple[int, int, int]]:
-    """Find the rows that follow something else, since they go on unbroken from "not in view".
+    """Find the rows from each "not in view" until the target is marked, or found anew.
 
     Returns:
         Each span's target, its first row, and the row after its last.
@@ -172,8 +172,9 @@ def _spans(
         for key in (key for key in own if not own[key] and 0 <= first < len(values)):
             target = targets.index(key)
             stop = min((n for n in marks if n > first and marks[n].get(key)), default=len(values))
-            is_tracked = np.r_[values[first:stop, target, STATUS] == TRACKED, False]
-            spans.append((target, first, first + max(int(np.argmin(is_tracked)), 1)))
+            is_tracked = values[first:stop, target, STATUS] == TRACKED
+            finds = np.flatnonzero(is_tracked[1:] & ~is_tracked[:-1])
+            spans.append((target, first, first + (finds[0] + 1 if len(finds) else len(is_tracked))))
     return spans
 
 

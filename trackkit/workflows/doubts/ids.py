@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 import numpy as np
+from scipy.spatial import KDTree
 
 from trackkit.errors import counted
 from trackkit.geometry.boxes import centres
@@ -13,10 +14,17 @@ from trackkit.io.results import (
     STATUS,
     Results,
 )
-from trackkit.types import Indices, Keyframes
+from trackkit.types import Floats, Indices, Keyframes
 from trackkit.workflows.doubts.doubt import GAP, SURE, Doubt, find_episodes
 
+_COVERED = 0.4  # Two targets meet within this share of their size, however sure the tracker is.
 _RETURN_FRAMES, _RETURN_SIZES = 90, 3  # A new id this near to one that ended may be the same.
+
+
+def _distances_to_others(frames: Indices, places: Floats) -> Floats:
+    """Return each of N rows' distance to the nearest other row of its frame."""
+    apart = np.column_stack([places, frames * (10 * np.abs(places).max(initial=0) + 1e6)])
+    return KDTree(apart).query(apart, k=2)[0][:, 1] if len(apart) else np.zeros(0)
 
 
 def doubts_of_ids(results: Results, keyframes: Keyframes) -> Iterator[tuple[float, Doubt]]:
@@ -42,8 +50,10 @@ def doubts_of_ids(results: Results, keyframes: Keyframes) -> Iterator[tuple[floa
         spans.append((first, last))
         return not any(a <= last + GAP and first <= b + GAP for a, b in spans[:-1])
 
+    is_covered = _distances_to_others(frames, places) < _COVERED * sizes
     for track, rows in by_target.items():
         unsure = np.maximum(1 - values[rows, CONFIDENCE].clip(0, 1), 0.25 * values[rows, STATUS])
+        unsure = np.maximum(unsure, 0.25 * is_covered[rows])
         for a, b in find_episodes(unsure > 1 - SURE):
             worst, after = rows[a + unsure[a : b + 1].argmax()], rows[min(b + 1, len(rows) - 1)]
             span = slice(*np.searchsorted(sorted_frames, [frames[worst], frames[worst] + 1]))

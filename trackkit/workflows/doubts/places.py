@@ -72,7 +72,8 @@ class _Track:
             longest = counted(int(counts.max()), "frame")
             return f"{abbreviated_list(worst, 3)} not tracked in up to {longest}"
         if statuses.any():
-            return f"{STATUSES[statuses.max()]} for {frames}"
+            names = (STATUSES[code] for code in np.unique(statuses) if code)
+            return f"{' or '.join(names)} for {frames}"
         if self.is_jump[rows].any():
             return "the box jumps"
         return f"the confidence falls to {1 - self.unsure[rows].max():.2f}"
@@ -129,6 +130,8 @@ def _of_track(track: _Track, keyframes: Keyframes) -> Iterator[tuple[float, Doub
                 if is_unsure
                 else "its size or shape changes, so it may drift"
             )
+            if is_unsure and start + first > 0 and is_absent[start + first - 1]:
+                reason = "it was marked as not in view, and may be back"
             doubt = track.doubt(start + row, start + first, start + max(last, row), reason)
             yield float(gains.max()) * (1 if is_unsure else _CALM), doubt
 
