@@ -18,7 +18,7 @@ ROWS = 10**6
 
 def fastest(read: Callable[[Path], object], path: Path) -> float:
     times = []
-    for _ in range(3):
+    for _ in range(9):
         began = time.perf_counter()
         read(path)
         times.append(time.perf_counter() - began)

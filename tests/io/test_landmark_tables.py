@@ -192,3 +192,13 @@ def test_a_large_table_reads_as_a_small_one_does(read, monkeypatch, separator):
     np.testing.assert_array_equal(read(text).points.reshape(-1, 4), values)
     monkeypatch.setattr(tables, "LARGE_BYTES", 0)
     np.testing.assert_array_equal(read(text).points.reshape(-1, 4), values)
+
+
+@pytest.mark.parametrize("late", ["7", "7.5", "NA", ""])
+def test_a_large_tables_columns_may_change_their_form_far_down(read, monkeypatch, late):
+    lines = [f"{n // 2},{n % 2}.0,{n},1.5\n" for n in range(998)]
+    text = "frame,particle,x,y\n" + "".join(lines) + f"499,0.0,{late},{late}\n"
+    small = read(text)
+    monkeypatch.setattr(tables, "LARGE_BYTES", 0)
+    assert read(text).names == small.names == ("0.0", "1.0")
+    np.testing.assert_array_equal(read(text).points, small.points)

@@ -4,9 +4,10 @@ The top of the file, where titles and headers are, is split like a small table. 
 below that leaves the whole file to the slower, more tolerant reader.
 """
 
+import re
 import unicodedata
 from collections.abc import Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -18,16 +19,13 @@ from pyarrow import compute, csv
 from trackkit.io.cells import MISSING
 from trackkit.types import Floats, Indices, Mask
 
-
-def _tidied(cell: str | None) -> str:
-    return unicodedata.normalize("NFC", (cell or "").replace("\u00a0", " ").strip())
+_TYPES = {"int64": r"0|-?[1-9]\d{0,14}", "float64": r"-?\d+\.\d+(e[-+]\d+)?"}
 
 
-def _as_floats(column: Any) -> Floats:
-    """Convert Arrow's chunks of text on several threads."""
-    with ThreadPoolExecutor(min(pa.cpu_count(), 4)) as pool:
-        parts = pool.map(lambda chunk: chunk.cast("float64").to_numpy(False), column.chunks)
-        return np.concatenate(list(parts))
+def _tidied(cell: object) -> str:
+    return unicodedata.normalize(
+        "NFC", ("" if cell is None else str(cell)).replace("\u00a0", " ").strip()
+    )
 
 
 @dataclass(frozen=True)
@@ -66,7 +64,10 @@ class ColumnRows(Sequence[list[str]]):
         )
         if position >= self.body.num_columns:
             return pa.chunked_array([top, pa.nulls(len(self.body), "string")])
-        return pa.chunked_array([top, *self.body.column(position).chunks])
+        if pa.types.is_floating((column := self.body.column(position)).type):
+            # Python keeps the point in 1.0, as the rows at the top do.
+            column = pa.chunked_array([pa.array(map(_tidied, column.to_pylist()), "string")])
+        return pa.chunked_array([top, *column.cast("string").chunks])
 
     def codes(self, position: int) -> tuple[list[str], Indices]:
         """Return a column's distinct cells, and each row's index among them."""
@@ -78,22 +79,18 @@ class ColumnRows(Sequence[list[str]]):
 
     def numbers(self, position: int, decimal: str) -> Floats | None:
         """Parse a column of plain numbers, or return None if it has anything else."""
+        if position < self.body.num_columns and self.body.schema.types[position] != pa.string():
+            top = ColumnRows(self.top, pa.table({})).numbers(position, decimal)
+            rest = (chunk.to_numpy(False) for chunk in self.body.column(position).chunks)
+            return None if top is None else np.concatenate([top, *rest])
         column = self._column(position)
-        if (
-            len(self.top) > 1
-            and len({tuple(row[position : position + 1]) for row in self.top}) == 1
-        ):
-            first = "".join(self.top[0][position : position + 1])
-            is_same = compute.all(compute.equal(column, first), skip_nulls=False).as_py()
-            if is_same and first.removeprefix("-").isdecimal():  # Such as MOTChallenge's -1.
-                return np.full(len(self), float(first))
         if decimal == ",":
             if compute.any(compute.match_substring(column, ".")).as_py():
                 return None
             column = compute.replace_substring(column, ",", ".")
         for _ in range(2):
             try:
-                return _as_floats(column)
+                return np.asarray(column.cast("float64").to_numpy())
             except pa.ArrowInvalid:
                 column = compute.ascii_trim_whitespace(column)
                 is_missing = compute.is_in(compute.ascii_lower(column), pa.array(MISSING))
@@ -101,27 +98,41 @@ class ColumnRows(Sequence[list[str]]):
         return None
 
 
-def read_body(path: Path, offset: int, separator: str, width: int) -> tuple[Any, Mask] | None:
-    """Read the rows from a byte `offset` on, if all have `width` cells and none is a comment.
+def read_body(
+    path: Path, offset: int, separator: str, sample: list[list[str]], decimal: str
+) -> tuple[Any, Mask] | None:
+    """Read the rows from a byte `offset` on, if all are as wide as the last of a `sample` above.
+
+    A column is read as numbers if it has only plain ones, and otherwise as text.
 
     Returns:
-        Arrow's table of text, and a mask of the rows that are not blank.
+        Arrow's table, and a mask of the rows that are not blank. None if there is a comment.
     """
-    names = list(map(str, range(width)))
-    as_text = csv.ConvertOptions(
-        column_types=dict.fromkeys(names, pa.string()), null_values=[""], strings_can_be_null=True
-    )
-    try:
-        with path.open("rb") as file:
+    as_text = {str(n): "string" for n in range(len(sample[-1]))}
+    guessed = {name: _type_of(sample, int(name), decimal) for name in as_text}
+    for types in (guessed, as_text):
+        reading = csv.ReadOptions(column_names=list(types), block_size=2**21)
+        converting = csv.ConvertOptions(
+            column_types=types, null_values=[""], strings_can_be_null=True
+        )
+        with suppress(pa.ArrowException), path.open("rb") as file:
             file.seek(offset)
-            reading = csv.ReadOptions(column_names=names, block_size=2**21)
-            body = csv.read_csv(file, reading, csv.ParseOptions(delimiter=separator), as_text)
-    except pa.ArrowException:
+            body = csv.read_csv(file, reading, csv.ParseOptions(delimiter=separator), converting)
+            break
+    else:
         return None
-    if compute.any(compute.starts_with(body.column(0), "#")).as_py():
+    if types["0"] == "string" and compute.any(compute.starts_with(body.column(0), "#")).as_py():
         return None
     has_value = np.zeros(len(body), bool)
     for column in body.columns:
         if not has_value.all():
             has_value |= column.is_valid().to_numpy()
     return body, has_value
+
+
+def _type_of(sample: list[list[str]], position: int, decimal: str) -> str:
+    cells = [row[position] for row in sample if any(row[position : position + 1])]
+    for name, pattern in _TYPES.items():
+        if cells and all(re.fullmatch(pattern, cell, re.ASCII) for cell in cells):
+            return name if name == "int64" or decimal != "," else "string"
+    return "string"

@@ -245,7 +245,8 @@ def _read_large(path: Path) -> Table | None:
     if not text.endswith("\n") or text.count('"') % 2 or re.search('[\0\r\ufffd]| "', text):
         return None
     top, separator = _from_text(path, text)
-    if not top.rows or not (found := read_body(path, len(data), separator, len(top.rows[-1]))):
+    sample = top.loose_rows[-SNIFFED_LINES // 2 :]
+    if not sample or not (found := read_body(path, len(data), separator, sample, top.decimal)):
         return None
     (body, has_value), first = found, text.count("\n") + 1
     rows, lines = ColumnRows(top.loose_rows, body), np.arange(first, first + len(body))
