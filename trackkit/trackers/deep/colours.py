@@ -10,7 +10,7 @@ from trackkit.types import Floats, Image, Indices
 _LEVELS = 8
 _SIDE = 48
 # The edge is moved again while the colours on its two sides have less than this share in common.
-_MOST_PASSES, _DISTINCT_BELOW = 5, 0.4
+_MOST_PASSES, _DISTINCT_BELOW = 5, 0.2
 _GROWTH = 0.3  # In log odds. Pixels on the edge have mixed colours, which would count against them.
 # How far off an edge may be, in the target's sizes: for each frame of carrying, and at most.
 _EDGE_DRIFT, _EDGE_SD = 0.03, 0.08
