@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from typing import Any, Literal, NamedTuple, Protocol
+from typing import Any, Literal, NamedTuple, Protocol, get_args
 
 import numpy as np
 from numpy.typing import NDArray
@@ -25,6 +25,7 @@ Keyframes = Mapping[int, Mapping[Any, Any]]
 """The user's marks, by frame."""
 
 Status = Literal["tracked", "occluded", "lost"]
+STATUSES: tuple[Status, ...] = get_args(Status)
 
 
 class Box(NamedTuple):

@@ -9,9 +9,9 @@ from trackkit.errors import counted
 from trackkit.io.cells import escape_cell
 from trackkit.io.tables import write_table
 from trackkit.runs.batch import Outcome
+from trackkit.types import STATUSES
 
-_STATUSES = ("tracked", "occluded", "lost")
-_COLUMNS = ("input", "outcome", "frames", "seconds", *_STATUSES, "output", "error")
+_COLUMNS = ("input", "outcome", "frames", "seconds", *STATUSES, "output", "error")
 
 
 def print_outcome(name: str, outcome: Outcome) -> None:
@@ -65,7 +65,7 @@ def _row(name: str, outcome: Outcome) -> tuple[str, ...]:
     if not (summary := outcome.summary):
         return name, "failed", *[""] * 6, outcome.error or ""
     shares = (
-        f"{summary.statuses[status] / max(summary.statuses.total(), 1):.3f}" for status in _STATUSES
+        f"{summary.statuses[status] / max(summary.statuses.total(), 1):.3f}" for status in STATUSES
     )
     return (
         name,

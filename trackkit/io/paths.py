@@ -8,7 +8,7 @@ import numpy as np
 from trackkit.errors import TrackkitError, suggest
 from trackkit.io.cells import unescape_cell
 from trackkit.io.tables import Table, read_table
-from trackkit.types import Floats, Indices, Mask
+from trackkit.types import STATUSES, Floats, Indices, Mask
 
 _COLUMNS = ("frame", "time", "track", "x", "y")
 _PARTED_ABOVE = 0.5  # The confidence of an animal that touches another, and is not guessed.
@@ -85,7 +85,7 @@ def _values(table: Table) -> Floats:
     values[:, 5] = table.numbers("sd_x")[:, 0] if table.has("sd_x") else 0
     if table.has("status"):
         statuses = np.char.lower(np.array(table.text("status"), str))
-        if len(unknown := np.flatnonzero(~np.isin(statuses, ("tracked", "occluded", "lost")))):
+        if len(unknown := np.flatnonzero(~np.isin(statuses, STATUSES))):
             raise TrackkitError(
                 f"{table.path}, line {table.lines[unknown[0]]}: the status must be tracked, "
                 "occluded or lost."

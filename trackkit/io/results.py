@@ -10,9 +10,8 @@ import numpy as np
 from trackkit.errors import TrackkitError
 from trackkit.io.cells import unescape_cell
 from trackkit.io.tables import read_frame_numbers, read_table
-from trackkit.types import Estimate, Floats, Indices, LandmarkEstimate, Status
+from trackkit.types import STATUSES, Estimate, Floats, Indices, LandmarkEstimate
 
-STATUSES: tuple[Status, ...] = ("tracked", "occluded", "lost")
 TRACKED, OCCLUDED, LOST = range(3)
 # A row of values has these columns, and then the tracker's own. A point has no size or confidence.
 STATUS, CONFIDENCE, BOX, SD, EXTRAS = 0, 1, slice(2, 6), slice(6, 8), slice(8, None)

@@ -11,7 +11,7 @@ from urllib.parse import urlsplit
 
 from trackkit.errors import TrackkitError, option
 from trackkit.io.capture import LiveVideo, OpenCvFile
-from trackkit.io.files import is_file, note_input, reporting_os_errors
+from trackkit.io.files import is_file, is_folder, note_input, reporting_os_errors
 from trackkit.io.frame_order import image_files, order_frames
 from trackkit.io.frame_source import Source
 from trackkit.io.images import SUFFIXES, TIFF_SIGNATURES, check_frame_size
@@ -40,7 +40,7 @@ def stem_of(name: str) -> str:
     if is_live(name):
         return f"camera{name}" if name.isdigit() else Path(urlsplit(name).path).stem or "stream"
     path = _glob_folder(name) if is_glob(name) else Path(name)
-    return (Path(os.path.abspath(path)).name or "frames") if os.path.isdir(path) else path.stem  # noqa: PTH100, PTH112
+    return (Path(os.path.abspath(path)).name or "frames") if is_folder(path) else path.stem  # noqa: PTH100
 
 
 def open_source(given: Input, fps: float, reader: Reader = "pyav") -> Source:
@@ -110,7 +110,7 @@ def glob_for(names: Sequence[str]) -> str | None:
 
 def _glob_folder(pattern: str) -> Path:
     """Return the deepest existing folder at the start of a glob."""
-    return next(part for part in Path(pattern).parents if os.path.isdir(part))  # noqa: PTH112
+    return next(part for part in Path(pattern).parents if is_folder(part))
 
 
 def _open_images(name: str, paths: Iterable[Path], fps: float) -> Source:

@@ -53,6 +53,11 @@ class Choices:
         return tracker_class(self.tracker).mark_kind
 
     @property
+    def can_track(self) -> bool:
+        """Whether there is a mark to start from, or the tracker needs none."""
+        return bool(self.marks) or self.kind == "swaps"
+
+    @property
     def without_marks(self) -> "Choices":
         """All that decides what a tracker makes of a given mark."""
         takes_arenas = "arena" in tracker_specs()[self.tracker].inputs

@@ -7,31 +7,28 @@ from pathlib import Path
 
 from trackkit.config.comparing import nearest_builtin
 from trackkit.config.loading import load_config
-from trackkit.errors import CallError, TrackkitError
-from trackkit.io.arena import read_layout
+from trackkit.errors import CallError, TrackkitError, about
+from trackkit.io.arena import as_layout
 from trackkit.io.files import is_file, is_folder
-from trackkit.io.frame_source import Source
 from trackkit.io.keyframes import read_keyframes
 from trackkit.io.results import BOX, read_results
 from trackkit.io.sources import is_live, open_source, stem_of
 from trackkit.io.yamlfile import read_yaml
 from trackkit.review.choices import MARK_INPUTS, Choices
-from trackkit.runs.checkpoints import digest
-from trackkit.runs.outputs import OutputNames, Outputs
+from trackkit.runs.checkpoints import FootageDigests
+from trackkit.runs.outputs import RECORD_SUFFIX, OutputNames, Outputs
 from trackkit.runs.planning import is_other_run
 from trackkit.runs.record import RunRecord, read_record, relocated
 from trackkit.types import Keyframes
 from trackkit.workflows.finished_runs import RunOfTable
 
-_RECORD = ".run.yaml"
-
 
 def find_runs(name: str, folder: Path) -> list[tuple[Outputs, RunRecord]]:
     """List a folder's runs, or else the one run of a video, whose files go in `folder`."""
     path = Path(name)
-    records = sorted(path.glob(f"[!.]*{_RECORD}")) if is_folder(path) else [path]
-    if records and records[0].name.endswith(_RECORD):
-        runs = (Outputs(own.parent, own.name.removesuffix(_RECORD)) for own in records)
+    records = sorted(path.glob(f"[!.]*{RECORD_SUFFIX}")) if is_folder(path) else [path]
+    if records and records[0].name.endswith(RECORD_SUFFIX):
+        runs = map(Outputs.of_record, records)
         return [(own, relocated(read_record(own.record), own.folder)) for own in runs]
     if is_live(name):
         raise CallError(f"{name}: a camera or a stream cannot be reviewed. Record it to a file.")
@@ -62,7 +59,8 @@ def recorded_choices(outputs: Outputs, record: RunRecord) -> Choices:
     marks = RunOfTable(outputs.table("tracks")).marks()
     if choices.kind in ("boxes", "points"):
         marks = {frame: own for frame, own in marks.items() if frame >= record.start}
-    if choices.kind == "boxes" and is_file(table := outputs.table("tracks")):
+    lacks_boxes = "clicks" in record.given or "boxes" not in record.given
+    if choices.kind == "boxes" and lacks_boxes and is_file(table := outputs.table("tracks")):
         # A click or a face that was found left its box in the first row.
         results = read_results(table)
         for track, rows in results.by_target().items():
@@ -97,16 +95,17 @@ def _kind_of(marks: Keyframes) -> str:
 
 
 def _read_arena(path: Path) -> dict:
-    read_layout(path)
-    return {key: value for key, value in read_yaml(path).items() if key != "version" and value}
+    document = read_yaml(path)
+    with about(path):
+        as_layout(document)
+    return {key: value for key, value in document.items() if key != "version" and value}
 
 
-def is_up_to_date(table: Path, record: RunRecord, footage: Source) -> bool:
+def is_up_to_date(table: Path, record: RunRecord, digests: FootageDigests) -> bool:
     """Tell whether a run's table is what its record's call would write now."""
-    files = [*footage.files, *record.files]
-    if not (record.finished and all(map(os.path.exists, [*files, table]))):
+    if not (record.finished and all(map(os.path.exists, [*record.files, table]))):
         return False
     # A record without `backward` is from a release whose marks worked one way.
     is_whole = record.sizes[:1] == (table.stat().st_size,) and "backward" in record.model_fields_set
     has_views = len(record.inputs) > 1 and not record.join  # Such a run is only looked at.
-    return is_whole and (has_views or digest(files) == record.digest)
+    return is_whole and (has_views or digests.of_run(record.files) == record.digest)

@@ -66,7 +66,6 @@ class Review:
 def state_of(session: Session) -> dict[str, Any]:
     """Describe a run for the page."""
     is_busy, choices, job = session.is_busy, session.choices, session.job
-    can_track = choices.kind == "swaps" or bool(choices.marks)
     marks = [(n, key, own) for n in sorted(choices.marks) for key, own in choices.marks[n].items()]
     return {
         "size": session.first_frame.image.shape[1::-1],
@@ -83,7 +82,7 @@ def state_of(session: Session) -> dict[str, Any]:
         "layout": choices.layout,
         "marks": [{"frame": n, "key": key, "values": own} for n, key, own in marks],
         "canUndo": bool(session.history),
-        "canTrack": can_track,
+        "canTrack": choices.can_track,
         "busy": is_busy,
         "at": job.frame if job else None,
         "current": session.is_current and not is_busy,
@@ -92,7 +91,7 @@ def state_of(session: Session) -> dict[str, Any]:
         "version": session.display.version,
         "timeline": session.display.timeline(),
         "doubts": list(map(asdict, session.doubts[:_MOST_DOUBTS])),
-        "command": session.command() if can_track else "",
+        "command": session.command() if choices.can_track else "",
         "exports": [[kind, *about] for kind, about in exports_of(session).items()],
     }
 

@@ -19,6 +19,7 @@ from trackkit.review.editing import Edit, edited
 from trackkit.review.pictures import Pictures
 from trackkit.review.worker import Job, Worker
 from trackkit.runs.call import Call
+from trackkit.runs.checkpoints import FootageDigests
 from trackkit.runs.outputs import Outputs
 from trackkit.runs.record import RunRecord, write_record
 from trackkit.tracking.footage import open_plain
@@ -47,16 +48,21 @@ class Session:
         self.outputs, self.base, self._lock = outputs, base, RLock()
         recorded = loading.recorded_choices(outputs, base)
         self.footage = self._open_footage(recorded)
-        is_current = loading.is_up_to_date(recorded.table(outputs), base, self.footage)
+        digests = FootageDigests(self.footage.files)
+        is_current = loading.is_up_to_date(recorded.table(outputs), base, digests)
         self.choices = loading.saved_choices(outputs, recorded, base, is_current)
         self.history: list[Choices] = []
         self.job: Job | None = None
         self.pictures = Pictures(self.footage, lambda: self.is_busy)
         self.first_frame = self.pictures.frame(0)
         self.length = self.footage.length or sum(1 for _ in self.footage.frames(0, None))
-        self.display, self.doubts = Display(self.length), list[Doubt]()
+        self.display = Display(self.length)
+        self.doubts: list[Doubt] = []
+        self._ids: set[int] = set()
         made_with = recorded if is_current else None
-        self._worker = Worker(outputs, base, self.footage, self.pictures, self.display, made_with)
+        self._worker = Worker(
+            outputs, base, self.footage, digests, self.pictures, self.display, made_with
+        )
         self._show_table(self.choices)
 
     def _open_footage(self, choices: Choices) -> Source:
@@ -112,8 +118,7 @@ class Session:
         if is_same_run and (choices.marks, choices.backward) == (before.marks, before.backward):
             return  # Only zones or the scale have changed.
         self.cancel()
-        can_track = bool(choices.marks) or choices.kind == "swaps"
-        if is_same_run and had_result and can_track and not self.is_current:
+        if is_same_run and had_result and choices.can_track and not self.is_current:
             changed = [n for n, own in choices.marks.items() if own != before.marks.get(n)]
             self.track(min(changed, default=None))
         else:
@@ -154,7 +159,7 @@ class Session:
     def track(self, marked_frame: int | None = None) -> None:
         """Start to track with the present choices, in place of any job that is under way."""
         with self._lock:
-            if not (self.choices.marks or self.choices.kind == "swaps"):
+            if not self.choices.can_track:
                 raise TrackkitError("Mark a target first.")
             self._save(self.choices)
             self.cancel()

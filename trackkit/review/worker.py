@@ -3,13 +3,11 @@
 import logging
 import shutil
 from collections import Counter
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Generator, Iterator
 from contextlib import closing, contextmanager, suppress
 from dataclasses import dataclass, field
 from logging.handlers import BufferingHandler
-from pathlib import Path
 from threading import Event
-from typing import Any
 
 from trackkit.config.loading import load_config
 from trackkit.errors import TrackkitError, unexpected
@@ -21,7 +19,7 @@ from trackkit.review import retracking
 from trackkit.review.choices import Choices
 from trackkit.review.display import Display
 from trackkit.review.pictures import Pictures
-from trackkit.runs import checkpoints
+from trackkit.runs.checkpoints import FootageDigests
 from trackkit.runs.execution import file_sizes
 from trackkit.runs.outputs import Outputs
 from trackkit.runs.planning import record_of
@@ -29,7 +27,7 @@ from trackkit.runs.record import RunRecord, load_inputs, read_record, write_reco
 from trackkit.runs.writers import output_files
 from trackkit.tracking.inputs import TrackingInputs
 from trackkit.tracking.online import Step, follow
-from trackkit.tracking.two_way.driver import follow_both_ways, is_two_way
+from trackkit.tracking.two_way.driver import Progress, follow_both_ways, is_two_way
 from trackkit.tracking.two_way.passes import Passes
 from trackkit.types import Frame
 
@@ -75,6 +73,7 @@ class Worker:
         outputs: Outputs,
         base: RunRecord,
         footage: Source,
+        digests: FootageDigests,
         pictures: Pictures,
         display: Display,
         made_with: Choices | None,
@@ -82,7 +81,7 @@ class Worker:
         self._outputs, self._base, self._footage = outputs, base, footage
         self._pictures, self._display, self.made_with = pictures, display, made_with
         self._passes, self._passes_for = Passes(), Choices("")
-        self._digests: dict[Path, bytes] = {}
+        self._digests = digests
         # The inputs of a table whose rows can be kept. Masks and clicks rule that out.
         self._recorded: TrackingInputs | None = None
         if (
@@ -140,12 +139,14 @@ class Worker:
         self, job: Job, draft: Outputs, inputs: TrackingInputs
     ) -> tuple[int, dict[str, int]]:
         """Write the draft while showing its rows. Count its frames, and its rows by status."""
-        steps: Any = follow(self._footage, inputs)
+        steps: Generator[Step | Progress, None, None]
         if both_ways := is_two_way(self._footage, inputs):
             footage = retracking.Cancellable(self._footage, job.cancelled)
             steps = follow_both_ways(
                 footage, inputs, passes=self._passes, at_hand=self._early_frames(job)
             )
+        else:
+            steps = follow(self._footage, inputs)
         frames, statuses = 0, Counter[str]()
         with closing(
             retracking.write_steps(draft, self._footage, inputs, steps, statuses)
@@ -172,9 +173,7 @@ class Worker:
     def _publish(self, job: Job, draft: Outputs, inputs: TrackingInputs, record: RunRecord) -> None:
         """Put a finished draft in the place of the run's files."""
         outputs, table = self._outputs, job.choices.table(self._outputs)
-        for path in self._footage.files:
-            self._digests[path] = self._digests.get(path) or checkpoints.file_digest(path)
-        digest = checkpoints.digest([*self._footage.files, *record.files], self._digests)
+        digest = self._digests.of_run(record.files)
         job.check()
         with reporting_os_errors(table, "write"):
             job.choices.table(draft).replace(table)

@@ -2,8 +2,9 @@
 
 import hashlib
 import json
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Sequence
 from dataclasses import asdict, dataclass, field
+from functools import cached_property
 from pathlib import Path
 
 from trackkit.errors import check_version
@@ -60,21 +61,37 @@ def load(path: Path) -> tuple[Snapshot, Written]:
     return snapshot, Written(**json.loads(str(arrays["written"])))
 
 
-def digest(paths: Iterable[Path], known: Mapping[Path, bytes] | None = None) -> str:
-    """Hash the contents of some files, so that moving or copying them changes nothing.
+def digest(paths: Iterable[Path]) -> str:
+    """Hash the contents of some files, so that moving or copying them changes nothing."""
+    return _joined(_file_digests(paths))
 
-    The files whose `file_digest` is `known` are not read.
-    """
-    combined = hashlib.sha256()
+
+class FootageDigests:
+    """Gives the `digest` of runs on one video, whose own files are read only once."""
+
+    def __init__(self, footage_files: Sequence[Path]) -> None:
+        self._footage_files = footage_files
+
+    @cached_property
+    def _of_footage(self) -> bytes:
+        return _file_digests(self._footage_files)
+
+    def of_run(self, other_files: Iterable[Path]) -> str:
+        """Hash the video together with a run's other files."""
+        return _joined(self._of_footage + _file_digests(other_files))
+
+
+def _joined(file_digests: bytes) -> str:
+    return hashlib.sha256(file_digests).hexdigest()[:32]
+
+
+def _file_digests(paths: Iterable[Path]) -> bytes:
+    """Hash each file, and put the hashes end to end."""
+    digests = []
     for path in (file for given in paths for file in _files_in(given)):
-        combined.update((known or {}).get(path) or file_digest(path))
-    return combined.hexdigest()[:32]
-
-
-def file_digest(path: Path) -> bytes:
-    """Hash the contents of one file."""
-    with reporting_os_errors(path, "read"), path.open("rb") as file:
-        return hashlib.file_digest(file, "sha256").digest()
+        with reporting_os_errors(path, "read"), path.open("rb") as file:
+            digests.append(hashlib.file_digest(file, "sha256").digest())
+    return b"".join(digests)
 
 
 def _files_in(path: Path) -> list[Path]:

@@ -157,6 +157,7 @@ def _track_and_write(
     # A checkpoint without passes is of a run that went one way, and goes on like that.
     has_passes = is_two_way(footage, inputs) and (not resume or passes.KEY in resume.arrays)
     before = None if has_passes else before
+    owns_checkpoint = saved is not None  # Any other checkpoint is an earlier run's.
     # A checkpoint waits here until its frame has reached the video file.
     pending: deque[tuple[float, Snapshot, Written]] = deque()
     length = footage.length and max(
@@ -188,12 +189,12 @@ def _track_and_write(
                             _remove(names.table(inputs.tracker_type.tables[0].suffix), names.video)
                             write_record(names.record, inputs.config, record)
                         checkpoints.save(names.checkpoint, step.snapshot, Written())
-                        saved = step.snapshot, Written()
+                        owns_checkpoint = True
                     bar.update()
                     continue
                 frame, estimates, snapshot = step
                 if writer is None and estimates is not None:
-                    if not saved:
+                    if not owns_checkpoint:
                         _remove(names.checkpoint, names.earlier_video)
                     write_record(names.record, inputs.config, record)
                     writer = RunWriter(

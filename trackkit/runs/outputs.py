@@ -8,6 +8,7 @@ from pathlib import Path
 
 from trackkit.io.files import is_device
 
+RECORD_SUFFIX = ".run.yaml"
 _MAX_STEM_BYTES = 230
 
 log = logging.getLogger(__name__)
@@ -19,6 +20,11 @@ class Outputs:
 
     folder: Path
     stem: str
+
+    @classmethod
+    def of_record(cls, path: Path) -> "Outputs":
+        """Name the files of the run whose record is at `path`."""
+        return cls(path.parent, path.name.removesuffix(RECORD_SUFFIX))
 
     def table(self, suffix: str) -> Path:
         """Return the path of the table `STEM.suffix.csv`."""
@@ -57,7 +63,7 @@ class Outputs:
     @property
     def record(self) -> Path:
         """The run record."""
-        return self.folder / f"{self.stem}.run.yaml"
+        return self.folder / f"{self.stem}{RECORD_SUFFIX}"
 
 
 class OutputNames:

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 from numpy.typing import ArrayLike
 
-from trackkit.config.loading import ConfigSource, load_config
+from trackkit.config.loading import Config, ConfigSource, load_config
 from trackkit.errors import CallError, about
 from trackkit.io.keyframes import read_keyframes
 from trackkit.io.sources import Input
@@ -15,7 +15,7 @@ from trackkit.trackers.marks import as_keyframes
 from trackkit.tracking.footage import open_footage
 from trackkit.tracking.inputs import TrackingInputs, check_arguments
 from trackkit.tracking.online import Step, follow
-from trackkit.tracking.start_marks import start_marks, takes_start_marks
+from trackkit.tracking.start_marks import StartMarks, start_marks, takes_start_marks
 from trackkit.tracking.two_way.driver import follow_both_ways, is_two_way
 from trackkit.types import Estimate, GroundEstimate, Keyframes, LandmarkEstimate
 
@@ -167,6 +167,25 @@ def _parts(source: Any, join: bool) -> list[Input]:
     return list(source) if join else [source]
 
 
+def _starts_from_keyframes(config: Config, arguments: Mapping[str, Any]) -> bool:
+    """Tell whether a call has keyframes, and nothing else that its tracker could start from."""
+    has_start = any(arguments.get(name) is not None for name in ("box", "points", "click"))
+    needs_start = takes_start_marks(config) and not getattr(config, "find_face", False)
+    return bool(arguments.get("keyframes")) and needs_start and not has_start
+
+
+def _first_marks(keyframes: Any, options: Mapping[str, Any]) -> StartMarks:
+    if isinstance(keyframes, str | os.PathLike):
+        keyframes = read_keyframes(Path(keyframes))
+    with about("The keyframes"):
+        return start_marks(
+            as_keyframes(keyframes),
+            options["start"],
+            options["end"],
+            options.get("backward", False),
+        )
+
+
 def _track(
     sources: Sequence[Input],
     config: ConfigSource,
@@ -176,17 +195,10 @@ def _track(
 ) -> Iterator[Any]:
     """Check the call and open the video now, and leave the tracking to the iterator."""
     loaded = load_config(config, changes)
-    keyframes, options = arguments.get("keyframes"), dict(options)
-    if keyframes and all(arguments.get(name) is None for name in ("box", "points", "click")):
-        if isinstance(keyframes, str | os.PathLike):
-            keyframes = read_keyframes(Path(keyframes))
-        if takes_start_marks(loaded) and not getattr(loaded, "find_face", False):
-            span = options["start"], options["end"], options.get("backward", False)
-            with about("The keyframes"):
-                given, options["start"], options["marked_at"] = start_marks(
-                    as_keyframes(keyframes), *span
-                )
-            arguments = {**arguments, "box": given.get("boxes"), "points": given.get("points")}
+    if _starts_from_keyframes(loaded, arguments):
+        given, start, marked_at = _first_marks(arguments["keyframes"], options)
+        arguments = {**arguments, "box": given.get("boxes"), "points": given.get("points")}
+        options = {**options, "start": start, "marked_at": marked_at}
     values = check_arguments(loaded, arguments)
     inputs = TrackingInputs(loaded, values, changed_keys=frozenset(changes or ()), **options)
     footage = open_footage(sources, inputs)

@@ -20,7 +20,7 @@ from trackkit.io.frame_order import natural_key
 from trackkit.io.paths import paths_in
 from trackkit.io.tables import Table, read_table
 from trackkit.render.pages import embedded
-from trackkit.runs.outputs import Outputs
+from trackkit.runs.outputs import RECORD_SUFFIX, Outputs
 from trackkit.runs.record import RunRecord, read_record
 from trackkit.trackers.registry import tracker_class
 from trackkit.types import Floats, Indices
@@ -44,15 +44,14 @@ def report_data(folder: Path, page: Path, layout: Layout | None = None) -> dict[
     """
     with reporting_os_errors(folder, "read"):
         records = sorted(
-            (path for path in folder.iterdir() if path.name.endswith(".run.yaml")), key=natural_key
+            (path for path in folder.iterdir() if path.name.endswith(RECORD_SUFFIX)),
+            key=natural_key,
         )
     if not records:
         raise TrackkitError(
             f"{folder}: no runs there. Name the folder that `trackkit track -o` wrote."
         )
-    runs = [
-        _run_data(Outputs(folder, path.name.removesuffix(".run.yaml")), layout) for path in records
-    ]
+    runs = [_run_data(Outputs.of_record(path), layout) for path in records]
     runs += [
         {"name": name, "error": error, "trouble": _FAILED, "tracks": []}
         for name, error in _failures(folder)

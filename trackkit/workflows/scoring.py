@@ -58,7 +58,7 @@ def score_files(
         return _score_objects(
             result, truth, read_objects(result), read_objects(file), start, last, radius
         )
-    if holds_landmarks(truth):
+    if holds_landmarks(file):
         labels = read_shapes(truth)
         numbers = labels.frame_numbers[:, None, None]
         out_of_range = (numbers < start) | (numbers >= last)
@@ -157,8 +157,7 @@ def _score_objects(
             ):
                 raise TrackkitError(
                     f"{result}: it has boxes, and {truth} seems to have places on the ground. "
-                    "Score like with like, "
-                    "or give --radius if they are pixels."
+                    "Score like with like, or give --radius if they are pixels."
                 )
         result_rows = _rows(result, result_objects, places)
         true_rows = _rows(truth, true_objects, true_objects.positions)

@@ -45,9 +45,8 @@ _HIDING_COLUMNS = ("outside", "ignore", "absent", "lost")
 
 def table_of(file: Opened) -> Table:
     """Find the header of a table of boxes or positions. It may have none."""
-    framed = (("frame", *names) for names in BOX_COLUMNS[:1])
     positions = ((frame, "x", "y") for frame in FRAME_COLUMNS)
-    return find_header(file.table, *framed, *BOX_COLUMNS, *positions)
+    return find_header(file.table, ("frame", "x", "y", "w", "h"), *BOX_COLUMNS, *positions)
 
 
 def is_table(file: Opened) -> bool:

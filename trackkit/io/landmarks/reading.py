@@ -88,9 +88,9 @@ def _without_zeros(sequence: ShapeSequence, file: Opened) -> ShapeSequence:
     return sequence
 
 
-def holds_landmarks(path: Path) -> bool:
+def holds_landmarks(file: Opened) -> bool:
     """Tell whether a file holds landmarks, and not boxes."""
-    found = find_format(__package__, file := Opened(path))
+    found = find_format(__package__, file)
     if not found or found.rank < TABLE_RANK:
         return bool(found) and (file.suffix != ".json" or '"people"' in file.head)
     return not any({"w", "width"} & {cell.lower() for cell in row} for row in file.table.rows[:5])

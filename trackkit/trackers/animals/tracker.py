@@ -18,14 +18,13 @@ from trackkit.trackers.animals.scene import survey
 from trackkit.trackers.animals.settings import AnimalsSettings
 from trackkit.trackers.animals.tracks import ALONE, MERGED, MISSING, ROW, Tracks
 from trackkit.trackers.protocol import Detector, InputValues, Setup
-from trackkit.types import Array, Box, Estimate, Floats, Frame, Image, Indices, Status
+from trackkit.types import STATUSES, Array, Box, Estimate, Floats, Frame, Image, Indices
 
 _LEAST_LAG, _MOST_LAG = 30, 300
 _LEAST_AREA = 0.15  # Of the smallest animal's.
 _DOUBT_SECONDS = 2.0  # The time in which a doubt about an id fades to a third.
 _LONGEST_HIDDEN = 1.0  # Seconds.
 _JUDGED_FRAMES = 100
-_STATUSES: tuple[Status, ...] = ("tracked", "occluded", "lost")
 _CONFIDENCE = np.array([1, 0.7, 0.2])  # By a row's state, before any doubt about its id.
 _TINT_POINTS = np.array([-0.2, -0.1, 0, 0.1, 0.2])  # Along the body, in lengths.
 
@@ -172,7 +171,7 @@ class AnimalsTracker(Detector):
         self._decide_up_to(frame.index)
         return [
             Estimate(
-                *(frame.index, frame.time, track, _STATUSES[int(row[0])], row[1], Box(*row[2:6])),
+                *(frame.index, frame.time, track, STATUSES[int(row[0])], row[1], Box(*row[2:6])),
                 *(row[6], row[6], dict(zip(COLUMNS, row[7:], strict=True))),
             )
             for track, row in enumerate(self._output.tolist())

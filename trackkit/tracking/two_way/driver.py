@@ -2,7 +2,6 @@
 
 from collections.abc import Generator, Iterable, Iterator, Sequence
 from contextlib import ExitStack, closing
-from dataclasses import replace
 from functools import partial
 from itertools import chain
 from time import monotonic
@@ -158,9 +157,8 @@ class _Runner:
                 if own.origin[:2] == (frame.index - count, 1) and own not in self._passes.final
                 if count < own.length and all(marked > frame.index for marked, _ in own.marks)
             ]
-            if not (
-                due := [own for own in due if len(own.rows) == count and (own.tracker or not count)]
-            ):
+            due = [own for own in due if len(own.rows) == count and (own.tracker or not count)]
+            if not due:
                 return
             yield self._take(due, frame)
 
@@ -201,9 +199,10 @@ class _Runner:
         else:
             ((track, box),) = origin.marks
             given["boxes"] = as_boxes(box)
-        setup = Setup(inputs.config, InputValues(given, {}), self._footage, inputs.seed, inputs.end)
+        values = InputValues(given, {})
+        setup = Setup(inputs.config, values, self._footage, inputs.seed, inputs.end, track)
         with self._one_thread():
-            return inputs.tracker_type.start(frame, replace(setup, first_track=track))
+            return inputs.tracker_type.start(frame, setup)
 
     def _snapshot(self, index: int) -> Snapshot | None:
         every = self._snapshot_every

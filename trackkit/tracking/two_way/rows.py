@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from trackkit.io.results import BOX, CONFIDENCE, CORNER, EXTRAS, SD, STATUS, STATUSES, as_values
-from trackkit.types import Array, Box, Estimate, Floats, LandmarkEstimate
+from trackkit.io.results import BOX, CONFIDENCE, CORNER, EXTRAS, SD, STATUS, as_values
+from trackkit.types import STATUSES, Array, Box, Estimate, Floats, LandmarkEstimate
 
 
 @dataclass

@@ -75,9 +75,8 @@ def work_out(segment: Segment, passes: Passes) -> Iterator[list[Need] | Rows]:
     opposites: dict[int, Pass] = {}
     needs = [Need(main, done)]
     for distance in placed:
-        if (
-            distance < length
-        ):  # The pass back from a mark of some points starts from the others too.
+        # The pass back from a mark of some points starts from the main pass's other points.
+        if distance < length:
             yield [Need(main, distance + 1)]
         if need := _pass_back(main, distance, placed, passes):
             opposites[distance] = need.wanted
@@ -127,24 +126,13 @@ def _combined(
     extent = max(np.ptp(rows.values[0, :, CORNER], axis=0).max(), 30.0)
     for distance, opposite in opposites.items():
         for key in places(marks[distance]):
-            first, target = _previous_mark(marks, key, distance) + 1, targets.index(key)
-            if len(
-                back := opposite.rows[: distance - first + 1]
-            ) <= distance - first or distance > len(rows):
-                continue  # The video ends before that mark.
-            mirrored = {distance - n: own for n, own in marks.items() if first <= n < distance}
-            # The marked row keeps its status, which shows below whether the pass goes on unbroken.
-            spans = _hidden_spans(opposite, mirrored, len(back))
-            _hide(back, [(own, row + 1, stop) for own, row, stop in spans])
-            back = back[:0:-1]
-            pair = rows.values[first:distance, target], back.values[:, target]
-            if len(back):
-                merged, is_back = (
-                    combine_points(*pair, extent) if isinstance(key, str) else combine_boxes(*pair)
+            first = _previous_mark(marks, key, distance) + 1
+            reaches_mark = distance <= len(rows) and distance - first < len(opposite.rows)
+            if first < distance and reaches_mark:  # The video may end before the mark.
+                back = _rows_coming_back(opposite, marks, first, distance)
+                _merge(
+                    rows, back, first, targets.index(key), extent if isinstance(key, str) else None
                 )
-                rows.values[first:distance, target] = merged
-                for row in np.flatnonzero(is_back):
-                    rows.masks[first + row] = back.masks[row]
     # Whichever pass prevails, a target stays out of view until it is found anew.
     in_time = slice(None, None, main.origin.step)
     numbered = {(n if main.origin.step > 0 else len(rows) - 1 - n): own for n, own in marks.items()}
@@ -153,6 +141,26 @@ def _combined(
     rows = rows[in_time]
     _hide(rows, _spans(rows.values, targets, numbered))
     return rows[in_time]
+
+
+def _rows_coming_back(opposite: Pass, marks: Mapping[int, Marks], first: int, stop: int) -> Rows:
+    """Return what the pass from the mark in row `stop` found in the rows from `first` up to it."""
+    back = opposite.rows[: stop - first + 1]
+    mirrored = {stop - n: own for n, own in marks.items() if first <= n < stop}
+    # A row marked "not in view" keeps its status, which shows whether the pass goes on unbroken.
+    spans = _hidden_spans(opposite, mirrored, len(back))
+    _hide(back, [(target, row + 1, end) for target, row, end in spans])
+    return back[:0:-1]
+
+
+def _merge(rows: Rows, back: Rows, first: int, target: int, extent: float | None) -> None:
+    """Merge one target's rows from `first` on with `back`. A landmark needs its body's `extent`."""
+    span = slice(first, first + len(back))
+    pair = rows.values[span, target], back.values[:, target]
+    merged, is_back = combine_boxes(*pair) if extent is None else combine_points(*pair, extent)
+    rows.values[span, target] = merged
+    for row in np.flatnonzero(is_back):
+        rows.masks[first + row] = back.masks[row]
 
 
 def _hidden_spans(own: Pass, marks: Mapping[int, Marks], count: int) -> list[tuple[int, int, int]]:

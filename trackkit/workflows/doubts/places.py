@@ -16,10 +16,9 @@ from trackkit.io.results import (
     SD,
     SIZE,
     STATUS,
-    STATUSES,
     Results,
 )
-from trackkit.types import Floats, Indices, Keyframes, Mask
+from trackkit.types import STATUSES, Floats, Indices, Keyframes, Mask
 from trackkit.workflows.doubts.doubt import GAP, SURE, Doubt, find_episodes
 
 _CANDIDATES = 40
