@@ -1,9 +1,11 @@
 """Loading models safely, and our graphs against transformers' own loop."""
 
+import hashlib
 import json
 import os
 import subprocess
 import sys
+from contextlib import nullcontext
 from pathlib import Path
 
 import numpy as np
@@ -64,6 +66,32 @@ def test_a_download_that_does_not_match_its_hash_is_refused(tmp_path):
     (folder / "model.safetensors").symlink_to(folder / ("0" * 64))
     with pytest.raises(hub.TrackkitError, match=f"damaged. Delete {tmp_path / 'model'},"):
         hub.find_model(str(folder), TYPES)
+
+
+@pytest.mark.parametrize("is_intact", [True, False])
+def test_a_download_in_the_shared_store_is_judged_by_its_sha_256(tmp_path, is_intact):
+    """The model's blob is then a link to a file that is named by another hash of that length."""
+    folder = Path(write_model(tmp_path / "model/snapshots/a", {"model_type": TYPES[0]}, "f" * 64))
+    blob = tmp_path / hashlib.sha256(b"weights" if is_intact else b"as published").hexdigest()
+    blob.symlink_to(folder / ("f" * 64))
+    (folder / "model.safetensors").symlink_to(blob)
+    with nullcontext() if is_intact else pytest.raises(hub.TrackkitError, match="damaged"):
+        assert hub.find_model(str(folder), TYPES).digest == blob.name
+
+
+def test_a_default_model_is_the_pinned_commit_whatever_main_is(deep, tmp_path, monkeypatch):
+    from huggingface_hub import constants
+
+    pinned, cache = (
+        hub.find_model(SAM, TYPES).folder.name,
+        tmp_path / f"models--{SAM.replace('/', '--')}",
+    )
+    for commit in (pinned, "0" * 40):
+        write_model(cache / "snapshots" / commit, {"model_type": TYPES[0]})
+    (cache / "refs").mkdir()
+    (cache / "refs/main").write_text("0" * 40)
+    monkeypatch.setattr(constants, "HF_HUB_CACHE", str(tmp_path))
+    assert hub.find_model(SAM, TYPES).folder == cache / "snapshots" / pinned
 
 
 def test_without_a_network_the_error_offers_a_folder(deep, tmp_path):

@@ -19,10 +19,18 @@ from trackkit.io.files import read_text, reporting_os_errors
 
 CONFIG, WEIGHTS = "config.json", "model.safetensors"
 _EXTRA = ("torch", "transformers", "huggingface_hub", "onnx", "onnxruntime", "filelock")
-_NOTES = {
-    "facebook/sam2.1-hiera-tiny": "156 MB, Apache 2.0 licence",
-    "facebook/dinov2-small": "88 MB, Apache 2.0 licence",
+# The commit of each default model that was tested, and its size and licence.
+_KNOWN = {
+    "facebook/sam2.1-hiera-tiny": (
+        "de431c4043854a71d8101e17995dfe596bf101a5",
+        "156 MB, Apache 2.0 licence",
+    ),
+    "facebook/dinov2-small": (
+        "ed25f3a31f01632728cabb09d1542f84ab7b0056",
+        "88 MB, Apache 2.0 licence",
+    ),
 }
+_UNKNOWN = ("main", "see its page for its size and licence")
 # With these keys, a config makes transformers fetch code, kernels or other files.
 _UNSAFE_KEY = re.compile(r"auto_map|custom_|_implementation|quantization|transformers_weights")
 _OFFLINE = f"Or copy the model's {CONFIG} and {WEIGHTS} to a folder, and set `network.model` to it."
@@ -72,7 +80,9 @@ def find_model(name: str, types: Collection[str]) -> ModelFiles:
         raise TrackkitError(f"{folder}: it has no {WEIGHTS}. No other kind of weights is loaded.")
     with reporting_os_errors(folder / WEIGHTS, "read"), (folder / WEIGHTS).open("rb") as file:
         digest = hashlib.file_digest(file, "sha256").hexdigest()
-    stored_as = (folder / WEIGHTS).resolve().name  # The Hub's cache names a file by its hash.
+    # The Hub's cache links to a file that is named by its SHA-256. That may be a link in turn, into
+    # a store that names its files by another hash.
+    stored_as = (folder / WEIGHTS).readlink().name if (folder / WEIGHTS).is_symlink() else ""
     if re.fullmatch("[0-9a-f]{64}", stored_as) and stored_as != digest:
         raise TrackkitError(f"{folder / WEIGHTS}: the download is damaged. {remedy}")
     try:
@@ -109,7 +119,8 @@ def _cached(name: str) -> Path | None:
             f"{name}: no such folder. `network.model` is a folder, or a name on the Hugging Face "
             "Hub in the form owner/model."
         )
-    paths = [try_to_load_from_cache(name, file) for file in (CONFIG, WEIGHTS)]
+    revision = _KNOWN.get(name, _UNKNOWN)[0]
+    paths = [try_to_load_from_cache(name, file, revision=revision) for file in (CONFIG, WEIGHTS)]
     found = [Path(path).parent for path in paths if isinstance(path, str)]
     return found[0] if len(found) == len(paths) else None
 
@@ -117,15 +128,15 @@ def _cached(name: str) -> Path | None:
 def _download(name: str) -> Path:
     from huggingface_hub import hf_hub_download, utils
 
-    note = _NOTES.get(name, "see its page for its size and licence")
+    revision, note = _KNOWN.get(name, _UNKNOWN)
     log.info("Downloading %s from the Hugging Face Hub, once (%s).", name, note)
     is_quiet = any(isinstance(handler, logging.NullHandler) for handler in log.parent.handlers)  # type: ignore[union-attr]
     if is_quiet or not sys.stderr.isatty():
         utils.disable_progress_bars("huggingface_hub.http_get")
         utils.disable_progress_bars("huggingface_hub.xet_get")
     try:
-        folder = Path(hf_hub_download(name, CONFIG)).parent
-        hf_hub_download(name, WEIGHTS)
+        folder = Path(hf_hub_download(name, CONFIG, revision=revision)).parent
+        hf_hub_download(name, WEIGHTS, revision=folder.name)  # The commit that gave the config.
     except Exception as error:  # Its HTTP client's errors have no common base with its own.
         cause = (str(error).strip().splitlines() or [type(error).__name__])[0][:200].rstrip(".")
         raise TrackkitError(
