@@ -2,6 +2,7 @@
 
 import json
 import pickle
+import sys
 
 import ezc3d
 import h5py
@@ -191,6 +192,9 @@ def test_a_large_table_reads_as_a_small_one_does(read, monkeypatch, separator):
     text = table.to_csv(index=False, sep=separator, decimal="," if separator == ";" else ".")
     np.testing.assert_array_equal(read(text).points.reshape(-1, 4), values)
     monkeypatch.setattr(tables, "LARGE_BYTES", 0)
+    np.testing.assert_array_equal(read(text).points.reshape(-1, 4), values)
+    monkeypatch.setitem(sys.modules, "pyarrow", None)  # As if it were not installed.
+    monkeypatch.delitem(sys.modules, "trackkit.io.large_tables")
     np.testing.assert_array_equal(read(text).points.reshape(-1, 4), values)
 
 

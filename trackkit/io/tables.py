@@ -5,6 +5,7 @@ import logging
 import re
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from importlib.util import find_spec
 from itertools import chain, compress, islice
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -30,7 +31,8 @@ if TYPE_CHECKING:
     from trackkit.io.large_tables import ColumnRows
 
 MAX_BYTES = 2**30
-LARGE_BYTES = 2**20  # From this size on, a regular table is read by Arrow.
+LARGE_BYTES = 2**20  # From this size on, a regular table is read by Arrow, if that is installed.
+_SLOW_BYTES = 2**25
 _SHEET_ERROR = re.compile(r"#(N/A|[A-Z/0]+[!?])")
 _TOP_ROWS = 30
 _INDEX_COLUMNS = {"", "unnamed:_0", "index"}  # As pandas and R write their row labels.
@@ -237,6 +239,10 @@ def _from_text(path: Path, text: str) -> tuple[Table, str]:
 
 def _read_large(path: Path) -> Table | None:
     """Read a large UTF-8 table whose rows are all alike below its top, or else return None."""
+    if find_spec("pyarrow") is None:
+        if path.stat().st_size >= _SLOW_BYTES:
+            log.info("%s: a table this large is read far faster with `pip install pyarrow`.", path)
+        return None
     from trackkit.io.large_tables import ColumnRows, read_body
 
     with path.open("rb") as file:
