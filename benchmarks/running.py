@@ -2,7 +2,9 @@
 
 import multiprocessing
 import os
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import replace
 from typing import Any, TypeVar
 
 import cv2
@@ -10,6 +12,7 @@ import numpy as np
 
 import trackkit
 from benchmarks.data import Clip
+from benchmarks.variations import varied
 from trackkit.types import Estimate, Floats
 
 SEEDS = (0, 1, 2)
@@ -31,6 +34,19 @@ def boxes(estimates: Iterable[Estimate]) -> Floats:
 
 def auc(clip: Clip, *arguments: Any) -> float:
     return trackkit.score_boxes(boxes(run(clip, *arguments)), clip.truth)["auc"]
+
+
+@contextmanager
+def varied_clip(clip: Clip, variation: str) -> Iterator[Clip]:
+    """Make a temporary copy of a clip, which starts at its first frame that has a label."""
+    with varied(clip.video, variation, clip.start, clip.end, clip.truth) as copy:
+        truth = copy.boxes(clip.truth)
+        start = int(np.isfinite(truth).all(axis=1).argmax())
+        yield replace(clip, video=copy.video, truth=truth[start:], start=start)
+
+
+def shortened(clip: Clip, frames: int) -> Clip:
+    return replace(clip, truth=clip.truth[:frames])
 
 
 def run_csrt(clip: Clip) -> Floats:
