@@ -13,6 +13,9 @@ def kernel(function: Function) -> Function:
 
     Sums may be reordered, which lets loops vectorise. NaN and infinity keep their meaning. The
     function must call no other kernel, only `kernel_part`s.
+
+    A first run waits for each kernel to compile. Scalar loops over arrays that the caller has made
+    take a quarter of a second, and each numpy function or slice assignment adds about as much.
     """
     return _compile(function, fastmath={"reassoc", "contract", "arcp", "nsz"})
 
@@ -32,7 +35,7 @@ def exact_kernel(function: Function) -> Function:
 
 
 def _compile(function: Function, **options: Any) -> Function:
-    options |= {"nogil": True, "error_model": "numpy"}
+    options |= {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
     try:
         return numba.njit(cache=True, **options)(function)
     except RuntimeError:  # Neither the install nor the user's cache folder can be written.

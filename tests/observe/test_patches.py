@@ -36,11 +36,11 @@ def test_sampling_agrees_with_scipy_inside_and_outside_the_picture(values):
     np.testing.assert_allclose(sample(PLANE, region[None], 7, 5)[0], by_scipy(region), atol=0.02)
 
 
-@given(st.floats(-9, 70), st.floats(-9, 50), st.floats(1, 9))
-def test_cutting_agrees_with_scipy_inside_and_outside_the_picture(x, y, side):
+@given(st.floats(-9, 70), st.floats(-9, 50), st.floats(1, 9), st.booleans())
+def test_cutting_agrees_with_scipy_inside_and_outside_the_picture(x, y, side, exact):
     box = np.array([x, y]), np.array([side, side])
     np.testing.assert_allclose(
-        cut(PICTURE, *box, 7, 5)[..., 1], by_scipy(regions(*box)[0]), atol=1.5
+        cut(PICTURE, *box, 7, 5, exact)[..., 1], by_scipy(regions(*box)[0]), atol=1.5
     )
 
 

@@ -3,6 +3,8 @@
 Colour says nothing of layout, so it holds on when a target bends or turns.
 """
 
+import math
+
 import numpy as np
 
 from trackkit.compiled import kernel
@@ -14,19 +16,23 @@ _UNSEEN = 0.4  # The probability that a colour never met is the target's.
 _SURROUND = 0.75  # The width of the ring around the target, in its mean side.
 
 
-@kernel
 def colour_bins(picture: Image) -> Indices:
     """Return the colour of each 2x2 block, as a bin of the histograms."""
     bins = np.empty((picture.shape[0] // 2, picture.shape[1] // 2), np.uint16)
+    _fill_bins(picture.reshape(len(picture), -1), bins)
+    return bins
+
+
+@kernel
+def _fill_bins(rows: Image, bins: Indices) -> None:
     for i in range(len(bins)):
-        upper, lower = picture[2 * i].ravel(), picture[2 * i + 1].ravel()
+        upper, lower = rows[2 * i], rows[2 * i + 1]
         for j in range(bins.shape[1]):
             index = 0
             for k in range(6 * j, 6 * j + 3):
                 total = np.int32(upper[k]) + upper[k + 3] + lower[k] + lower[k + 3]
                 index = index * _LEVELS + total * _LEVELS // 1024
             bins[i, j] = index
-    return bins
 
 
 class ColourModel(Stateful):
@@ -56,16 +62,37 @@ class ColourModel(Stateful):
         self.posterior: Floats = (target + 1e-4 * _UNSEEN) / (target + surround + 1e-4)
 
 
-@kernel
 def _count(bins: Indices, centre: Floats, size: Floats) -> Floats:
-    """Count the colours of the box, weighted towards its middle, and of the ring around it."""
-    counts = np.zeros((2, _LEVELS**3), np.float32)
-    half_w, half_h, ring = size[0] / 2, size[1] / 2, _SURROUND * (size[0] + size[1]) / 2
-    for i in range(len(bins)):
-        for j in range(bins.shape[1]):
-            x, y = abs(j + 0.5 - centre[0]), abs(i + 0.5 - centre[1])
-            if x <= half_w and y <= half_h:
-                counts[0, bins[i, j]] += max(1 - ((x / half_w) ** 2 + (y / half_h) ** 2) / 1.2, 0)
-            elif x < half_w + ring and y < half_h + ring:
-                counts[1, bins[i, j]] += 1
+    """Count the colours of the box, and of the ring around it."""
+    ring = _SURROUND * (size[0] + size[1]) / 2
+    return count_box_and_ring(bins, _LEVELS**3, centre - 0.5, size / 2, ring, 1.2)
+
+
+def count_box_and_ring(
+    bins: Indices, count: int, centre: Floats, half: Floats, ring: float, falloff: float
+) -> Floats:
+    """Return (2, count) histograms: of a box, weighted towards its middle, and of a ring around it.
+
+    Args:
+        bins: (rows, columns) each pixel's bin.
+        count: The number of bins.
+        centre: The box's x and y, as indices of `bins`.
+        half: Half of its width and height.
+        ring: The ring's width.
+        falloff: The squared distance from the centre, in `half`s, at which the weight is zero.
+    """
+    (x, y), (half_w, half_h) = centre.tolist(), half.tolist()
+    inner = _within(y, half_h, bins.shape[0]), _within(x, half_w, bins.shape[1])
+    outer = _within(y, half_h + ring, bins.shape[0]), _within(x, half_w + ring, bins.shape[1])
+    down = np.square((np.arange(inner[0].start, inner[0].stop) - y) / half_h)
+    across = np.square((np.arange(inner[1].start, inner[1].stop) - x) / half_w)
+    weights = np.maximum(1 - (down[:, None] + across) / falloff, 0).ravel()
+    inside, counts = bins[inner].ravel(), np.empty((2, count), np.float32)
+    counts[0] = np.bincount(inside, weights, count)
+    counts[1] = np.bincount(bins[outer].ravel(), None, count) - np.bincount(inside, None, count)
     return counts
+
+
+def _within(centre: float, reach: float, limit: int) -> slice:
+    start = min(max(math.ceil(centre - reach), 0), limit)
+    return slice(start, min(max(math.floor(centre + reach) + 1, start), limit))

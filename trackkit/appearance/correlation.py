@@ -83,12 +83,14 @@ class CorrelationFilter(Stateful):
     def spectrum(self, window: Floats, wide: bool = False) -> Complexes:
         """Return a window's spectrum. If `wide`, only its very edge is faded, for a search."""
         planes = self._projection @ window.reshape(self.cells**2, -1).T
-        _condition(planes, (self._wide_taper if wide else self._taper).ravel())
+        planes -= planes.sum(axis=1, keepdims=True) / self.cells**2
+        planes *= (self._wide_taper if wide else self._taper).ravel()
+        planes *= _ENERGY / np.sqrt(np.vdot(planes, planes) + 1e-3)
         return self._transform(planes)
 
     def respond(self, spectrum: Complexes, weights: Complexes) -> Floats:
         """Return a filter's response to a window, on a grid twice as fine as the cells."""
-        return (self._down @ _correlate(spectrum, weights)).view(np.float32) @ self._across
+        return (self._down @ (spectrum * weights).sum(axis=0)).view(np.float32) @ self._across
 
     def learn(
         self, spectrum: Complexes, offset: Floats, weight: float = 1.0, steps: int = _STEPS
@@ -100,7 +102,7 @@ class CorrelationFilter(Stateful):
         )
         self.total = self.total * (1 - self.settings.forgetting) + weight
         rate = np.float32(weight / self.total)
-        _accumulate(self.covariance, centred.reshape(len(centred), -1), rate)
+        _accumulate(self.covariance, _parts(centred), rate)
         self.wanted += rate * (centred.conj() * self._peak - self.wanted)
         self._solve(steps)
 
@@ -121,8 +123,12 @@ class CorrelationFilter(Stateful):
 
     def _apply(self, weights: Complexes) -> Complexes:
         """Multiply a filter by the matrix of the normal equations."""
-        data = _multiply(self.covariance, weights.reshape(len(weights), -1))
-        return data.reshape(weights.shape) + self._transform(self._invert(weights) * self._penalty)
+        data = np.zeros((2, len(weights), self._peak.size), np.float32)
+        _multiply(self.covariance, _parts(weights), data)
+        result = self._transform(self._invert(weights) * self._penalty)
+        result.real += data[0].reshape(weights.shape)
+        result.imag += data[1].reshape(weights.shape)
+        return result
 
     def _transform(self, planes: Floats) -> Complexes:
         """Apply `rfft2` to each plane. At this size, two matrix products are faster than an FFT."""
@@ -135,7 +141,8 @@ class CorrelationFilter(Stateful):
         return (halves @ self._row_inverse).reshape(-1, self.cells, self.cells)
 
     def _dot(self, first: Complexes, second: Complexes) -> float:
-        return _real_dot(first, second, self._mirrored)
+        """Return the inner product of two real filters, from the halves of their spectra."""
+        return float(np.vdot(first, second * self._mirrored).real)
 
 
 def _waves(turns: Floats) -> Complexes:
@@ -153,71 +160,32 @@ def _principal_channels(window: Floats, taper: Floats, count: int) -> Floats:
     return projection
 
 
-@kernel
-def _condition(planes: Floats, taper: Floats) -> None:
-    """Centre each plane, taper it, and scale all to one energy, in place."""
-    energy = np.float32(1e-3)
-    for c in range(len(planes)):
-        plane, total = planes[c], np.float32(0)
-        for k in range(len(taper)):
-            total += plane[k]
-        mean = np.float32(total / len(taper))
-        for k in range(len(taper)):
-            plane[k] = (plane[k] - mean) * taper[k]
-            energy += plane[k] * plane[k]
-    planes *= np.float32(_ENERGY / np.sqrt(energy))
+def _parts(spectrum: Complexes) -> Floats:
+    """Return a spectrum's real and imaginary parts, as (2, channels, frequencies)."""
+    return np.array([spectrum.real, spectrum.imag]).reshape(2, len(spectrum), -1)
 
 
 @kernel
-def _correlate(spectrum: Complexes, weights: Complexes) -> Complexes:
-    total = np.zeros_like(spectrum[0])
-    flat = total.ravel()
-    for c in range(len(spectrum)):
-        seen, weight = spectrum[c].ravel(), weights[c].ravel()
-        for k in range(len(flat)):
-            flat[k] += seen[k] * weight[k]
-    return total
-
-
-@kernel
-def _real_dot(first: Complexes, second: Complexes, mirrored: Floats) -> float:
-    """Return the inner product of two real filters, from the halves of their spectra."""
-    total = 0.0
-    for c in range(len(first)):
-        for i in range(first.shape[1]):
-            for j in range(len(mirrored)):
-                a, b = first[c, i, j], second[c, i, j]
-                total += mirrored[j] * (a.real * b.real + a.imag * b.imag)
-    return total
-
-
-@kernel
-def _accumulate(covariance: Floats, spectrum: Complexes, rate: np.float32) -> None:
+def _accumulate(covariance: Floats, parts: Floats, rate: np.float32) -> None:
     """Move each frequency's Hermitian matrix towards x*x. Only its lower triangle is kept."""
-    real, imag = spectrum.real.copy(), spectrum.imag.copy()
-    for a in range(len(spectrum)):
+    real, imag = parts[0], parts[1]
+    for a in range(len(real)):
         for b in range(a + 1):
             even, odd = covariance[0, a, b], covariance[1, a, b]
             for k in range(len(even)):
                 even[k] += rate * (real[a, k] * real[b, k] + imag[a, k] * imag[b, k] - even[k])
-            for k in range(len(odd)):
                 odd[k] += rate * (real[a, k] * imag[b, k] - imag[a, k] * real[b, k] - odd[k])
 
 
 @kernel
-def _multiply(covariance: Floats, weights: Complexes) -> Complexes:
-    real, imag = weights.real.copy(), weights.imag.copy()
-    channels, size = weights.shape
-    result = np.empty_like(weights)
-    sum_real, sum_imag = np.empty(size, np.float32), np.empty(size, np.float32)
+def _multiply(covariance: Floats, parts: Floats, result: Floats) -> None:
+    """Add each frequency's matrix times that frequency of `parts` to `result`."""
+    _, channels, size = parts.shape
     for a in range(channels):
-        sum_real[:], sum_imag[:] = 0, 0
         for b in range(channels):
-            even, odd = covariance[0, max(a, b), min(a, b)], covariance[1, max(a, b), min(a, b)]
-            sign = np.float32(1 if b <= a else -1)
+            row, column, sign = (a, b, np.float32(1)) if b <= a else (b, a, np.float32(-1))
             for k in range(size):
-                sum_real[k] += even[k] * real[b, k] - sign * odd[k] * imag[b, k]
-                sum_imag[k] += even[k] * imag[b, k] + sign * odd[k] * real[b, k]
-        for k in range(size):
-            result[a, k] = complex(sum_real[k], sum_imag[k])
-    return result
+                even, odd = covariance[0, row, column, k], sign * covariance[1, row, column, k]
+                real, imag = parts[0, b, k], parts[1, b, k]
+                result[0, a, k] += even * real - odd * imag
+                result[1, a, k] += even * imag + odd * real

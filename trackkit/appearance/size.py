@@ -3,7 +3,6 @@
 import numpy as np
 from pydantic import Field
 
-from trackkit.compiled import kernel
 from trackkit.observe.hog import CELL, hog
 from trackkit.observe.patches import regions, sample
 from trackkit.settings import Settings
@@ -61,7 +60,9 @@ class SizeFilter(Stateful):
         """Describe a box at each step along each axis, as (axes, frequencies, features)."""
         described = hog(sample(plane, regions(centre, self._ratios * size), *self._shape)[:, None])
         parts = _FORWARD @ described.reshape(len(self._axes), len(_STEPS), -1)
-        return _as_complex(parts)
+        spectra = np.empty((len(parts), len(_FREQUENCIES), parts.shape[2]), np.complex64)
+        spectra.real, spectra.imag = parts[:, : len(_FREQUENCIES)], parts[:, len(_FREQUENCIES) :]
+        return spectra
 
     def find(self, spectra: Complexes) -> Floats:
         """Return the change of size that `spectra` show."""
@@ -74,31 +75,10 @@ class SizeFilter(Stateful):
         steps = self._axes @ change / (2 * _STEP**2)
         rate = np.float32(self.settings.rate)
         turn = np.exp(2j * np.pi * steps[:, None] * _FREQUENCIES).astype(np.complex64)
-        _blend(self.template, spectra, turn, rate)
+        self.template.view(np.float32)[:] *= 1 - rate
+        self.template += spectra * (rate * turn)[..., None]
         self.power += rate * (_power(spectra) - self.power)
 
 
 def _power(spectra: Complexes) -> Floats:
     return np.vecdot(spectra, spectra).real
-
-
-@kernel
-def _as_complex(parts: Floats) -> Complexes:
-    """Join (axes, 2 frequencies, features) real and then imaginary parts."""
-    axes, count, features = parts.shape[0], parts.shape[1] // 2, parts.shape[2]
-    joined = np.empty((axes, count, features), np.complex64)
-    for a in range(axes):
-        for f in range(count):
-            for k in range(features):
-                joined[a, f, k] = complex(parts[a, f, k], parts[a, count + f, k])
-    return joined
-
-
-@kernel
-def _blend(template: Complexes, spectra: Complexes, turn: Complexes, rate: np.float32) -> None:
-    """Move a template in place towards spectra, each of whose frequencies is turned."""
-    for a in range(len(turn)):
-        for f in range(turn.shape[1]):
-            old, new, factor = template[a, f], spectra[a, f], turn[a, f]
-            for k in range(len(old)):
-                old[k] += rate * (factor * new[k] - old[k])

@@ -12,6 +12,7 @@ _THUMBNAIL = (112, 80)  # Width and height, in pixels.
 _SAMPLE_STEP = 5  # Pixels between the flow vectors that are fitted.
 _TEXTURE_FLOOR = 6.0  # Grey levels. Flow counts for little where the picture is flatter.
 _FIT_ROUNDS = 5
+_RIDGE = 10.0  # In square pixels. It keeps a map that is fitted to one corner close to a shift.
 
 
 class BackgroundFlow:
@@ -86,54 +87,72 @@ def _thumbnail(image: Image) -> Image:
     return cv2.resize(sampled, _THUMBNAIL, interpolation=cv2.INTER_AREA)
 
 
-@kernel
 def _fit_affine(flow: Floats, plane: Image, target: Floats, usable: Floats) -> Floats:
     """Fit by reweighted least squares with Cauchy weights, starting from the median shift."""
-    height, width = plane.shape
-    samples, count = np.empty((height * width // _SAMPLE_STEP**2 + 1, 5)), 0
-    for y in range(4, height - 4, _SAMPLE_STEP):
-        for x in range(4, width - 4, _SAMPLE_STEP):
-            is_target = target[0] < x < target[2] and target[1] < y < target[3]
-            if is_target or not (usable[0] <= x <= usable[2] and usable[1] <= y <= usable[3]):
-                continue
-            texture = abs(float(plane[y, x + 3]) - float(plane[y, x - 3]))
-            texture += abs(float(plane[y + 3, x]) - float(plane[y - 3, x]))
-            if texture > 1:
-                samples[count, 0], samples[count, 1] = x - width / 2, y - height / 2
-                samples[count, 2], samples[count, 3] = flow[y, x, 0], flow[y, x, 1]
-                samples[count, 4] = texture / (texture + _TEXTURE_FLOOR)
-                count += 1
+    table = np.empty((6, plane.size // _SAMPLE_STEP**2 + 1))
+    count = _sample_background(flow, plane, target, usable, table)
     motion, fit = np.eye(3), np.zeros((2, 3))
     if count < 8:
         return motion
-    fit[0, 2], fit[1, 2] = np.median(samples[:count, 2]), np.median(samples[:count, 3])
-    errors = np.empty(count)
+    fit[:, 2] = np.sort(table[2:4, :count], axis=1)[:, count // 2]
+    errors = table[5, :count]
+    errors[:] = (table[2, :count] - fit[0, 2]) ** 2 + (table[3, :count] - fit[1, 2]) ** 2
     for _ in range(_FIT_ROUNDS):
-        for n in range(count):
-            x, y, u, v = samples[n, 0], samples[n, 1], samples[n, 2], samples[n, 3]
-            errors[n] = (u - fit[0, 0] * x - fit[0, 1] * y - fit[0, 2]) ** 2
-            errors[n] += (v - fit[1, 0] * x - fit[1, 1] * y - fit[1, 2]) ** 2
-        scale = max(np.median(errors), 0.01)
-        moments = np.zeros((5, 5))  # Of x, y, u, v and 1.
-        for n in range(count):
-            weight = samples[n, 4] / (1 + errors[n] / scale) ** 2
-            for a in range(4):
-                moments[4, a] += weight * samples[n, a]
-                moments[0, a] += weight * samples[n, a] * samples[n, 0]
-                moments[1, a] += weight * samples[n, a] * samples[n, 1]
-            moments[4, 4] += weight
-        mean = moments[4] / moments[4, 4]
-        covariance = moments[:2] / moments[4, 4] - mean[:2].reshape(2, 1) * mean
-        # The ridge keeps a map that is fitted to one corner of the picture close to a shift.
-        xx, xy, yy = covariance[0, 0] + 10, covariance[0, 1], covariance[1, 1] + 10
-        for axis in range(2):
-            along_x, along_y = covariance[0, 2 + axis], covariance[1, 2 + axis]
-            fit[axis, 0] = (yy * along_x - xy * along_y) / (xx * yy - xy * xy)
-            fit[axis, 1] = (xx * along_y - xy * along_x) / (xx * yy - xy * xy)
-            fit[axis, 2] = mean[2 + axis] - fit[axis, 0] * mean[0] - fit[axis, 1] * mean[1]
-    for axis in range(2):
-        slope_x, slope_y = min(max(fit[axis, 0], -0.3), 0.3), min(max(fit[axis, 1], -0.3), 0.3)
-        motion[axis, 0] += slope_x
-        motion[axis, 1] += slope_y
-        motion[axis, 2] = fit[axis, 2] - slope_x * width / 2 - slope_y * height / 2
+        _refit(table, count, max(np.sort(errors)[count // 2], 0.01), fit)
+    slopes = fit[:, :2].clip(-0.3, 0.3)
+    motion[:2, :2] += slopes
+    motion[:2, 2] = fit[:, 2] - slopes @ plane.shape[::-1] / 2
     return motion
+
+
+@kernel
+def _sample_background(
+    flow: Floats, plane: Image, target: Floats, usable: Floats, table: Floats
+) -> int:
+    """Sample the flow on a grid, where the picture is background and not flat. Return the count.
+
+    Each sample fills a column of `table`: x and y from the picture's middle, the flow along x and
+    y, and a weight that grows with the texture. The last row is left for its squared error.
+    """
+    height, width = plane.shape
+    count = 0
+    for y in range(4, height - 4, _SAMPLE_STEP):
+        for x in range(4, width - 4, _SAMPLE_STEP):
+            is_target = (target[0] < x) & (x < target[2]) & (target[1] < y) & (y < target[3])
+            is_usable = (usable[0] <= x) & (x <= usable[2]) & (usable[1] <= y) & (y <= usable[3])
+            texture = abs(float(plane[y, x + 3]) - float(plane[y, x - 3]))
+            texture += abs(float(plane[y + 3, x]) - float(plane[y - 3, x]))
+            if is_usable and not is_target and texture > 1:
+                table[0, count], table[1, count] = x - width / 2, y - height / 2
+                table[2, count], table[3, count] = flow[y, x, 0], flow[y, x, 1]
+                table[4, count] = texture / (texture + _TEXTURE_FLOOR)
+                count += 1
+    return count
+
+
+@kernel
+def _refit(table: Floats, count: int, scale: float, fit: Floats) -> None:
+    """Weigh the samples by their errors over `scale`, and renew the (2, 3) `fit` and the errors."""
+    total = x = y = xx = xy = yy = 0.0
+    for n in range(count):
+        table[5, n] = weight = table[4, n] / (1 + table[5, n] / scale) ** 2
+        across, down = table[0, n], table[1, n]
+        total, x, y = total + weight, x + weight * across, y + weight * down
+        xx, yy = xx + weight * across * across, yy + weight * down * down
+        xy += weight * across * down
+    x, y = x / total, y / total
+    xx, xy, yy = xx / total - x * x + _RIDGE, xy / total - x * y, yy / total - y * y + _RIDGE
+    for axis in range(2):
+        mean = along_x = along_y = 0.0
+        for n in range(count):
+            share = table[5, n] * table[2 + axis, n] / total
+            mean += share
+            along_x += share * (table[0, n] - x)
+            along_y += share * (table[1, n] - y)
+        fit[axis, 0] = (yy * along_x - xy * along_y) / (xx * yy - xy * xy)
+        fit[axis, 1] = (xx * along_y - xy * along_x) / (xx * yy - xy * xy)
+        fit[axis, 2] = mean - fit[axis, 0] * x - fit[axis, 1] * y
+    for n in range(count):
+        u = table[2, n] - fit[0, 0] * table[0, n] - fit[0, 1] * table[1, n] - fit[0, 2]
+        v = table[3, n] - fit[1, 0] * table[0, n] - fit[1, 1] * table[1, n] - fit[1, 2]
+        table[5, n] = u * u + v * v

@@ -1,9 +1,11 @@
 """What a correlation filter sees of a picture: gradients, brightness and colour, cell by cell."""
 
+import math
+
 import numpy as np
 
 from trackkit.compiled import kernel
-from trackkit.observe.hog import CELL, hog
+from trackkit.observe.hog import CELL, CHANNELS, hog
 from trackkit.types import Floats, Image
 
 TONES = 3
@@ -16,40 +18,46 @@ def features(picture: Image) -> Floats:
 
     The last three are standardised over the picture, so uniform light does not matter.
     """
-    planes, tones = _planes_and_tones(picture)
-    return np.concatenate([hog(planes)[0], tones], axis=2)
+    height, width, _ = picture.shape
+    planes = np.empty((3, height, width), np.float32)
+    sums = np.zeros((3, height // CELL + 1, width), np.float32)
+    _split(np.ascontiguousarray(picture).reshape(height, -1), planes, sums)
+    cells = hog(planes[None], spare=TONES)[0]
+    _fill_tones(sums, np.zeros((2, TONES)), cells)
+    return cells
 
 
 @kernel
-def _planes_and_tones(picture: Image) -> tuple[Floats, Floats]:
-    height, width, _ = picture.shape
-    rows, columns = height // CELL, width // CELL
-    planes = np.empty((1, 3, height, width), np.float32)
-    sums = np.zeros((3, rows, width), np.float32)
-    for y in range(rows * CELL):
-        line = picture[y].ravel()
+def _split(rows: Image, planes: Floats, sums: Floats) -> None:
+    """Copy each colour to its plane, and sum each column over the rows of each cell."""
+    for y in range(len(rows)):
         for plane in range(3):
-            values, totals = planes[0, plane, y], sums[plane, y // CELL]
-            for x in range(width):
-                values[x] = line[3 * x + plane]
-                totals[x] += values[x]
-    tones = np.empty((rows, columns, TONES), np.float32)
-    means, squares = np.zeros(TONES), np.zeros(TONES)
+            for x in range(planes.shape[2]):
+                planes[plane, y, x] = value = np.float32(rows[y, np.uint64(3 * x + plane)])
+                sums[plane, y // CELL, x] += value
+
+
+@kernel
+def _fill_tones(sums: Floats, moments: Floats, cells: Floats) -> None:
+    """Put each cell's luma and two chromas in its last channels, and standardise them."""
+    rows, columns, _ = cells.shape
     for i in range(rows):
         for j in range(columns):
             blue = green = red = 0.0
             for x in range(j * CELL, (j + 1) * CELL):
                 blue, green, red = blue + sums[0, i, x], green + sums[1, i, x], red + sums[2, i, x]
             luma = 0.114 * blue + 0.587 * green + 0.299 * red
-            for k, tone in enumerate((luma, 0.713 * (red - luma), 0.564 * (blue - luma))):
-                tones[i, j, k] = tone / CELL**2
-                means[k] += tone / (CELL**2 * rows * columns)
-                squares[k] += (tone / CELL**2) ** 2 / (rows * columns)
-    variances = np.maximum(squares - means**2, 0)
-    luma_scale = _TONE_SD / (np.sqrt(variances[0]) + _LUMA_FLOOR)
-    chroma_scale = _TONE_SD / (np.sqrt((variances[1] + variances[2]) / 2) + _CHROMA_FLOOR)
+            tones = luma, 0.713 * (red - luma), 0.564 * (blue - luma)
+            for k in range(TONES):
+                cells[i, j, CHANNELS + k] = tone = tones[k] / CELL**2
+                moments[0, k] += tone / (rows * columns)
+                moments[1, k] += tone * tone / (rows * columns)
+    for k in range(TONES):
+        moments[1, k] = abs(moments[1, k] - moments[0, k] * moments[0, k])
+    luma_scale = _TONE_SD / (math.sqrt(moments[1, 0]) + _LUMA_FLOOR)
+    chroma_scale = _TONE_SD / (math.sqrt((moments[1, 1] + moments[1, 2]) / 2) + _CHROMA_FLOOR)
     for i in range(rows):
         for j in range(columns):
             for k in range(TONES):
-                tones[i, j, k] = (tones[i, j, k] - means[k]) * (chroma_scale if k else luma_scale)
-    return planes, tones
+                centred = cells[i, j, CHANNELS + k] - moments[0, k]
+                cells[i, j, CHANNELS + k] = centred * (chroma_scale if k else luma_scale)

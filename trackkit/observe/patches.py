@@ -10,8 +10,8 @@ import math
 import cv2
 import numpy as np
 
-from trackkit.compiled import kernel, kernel_part
-from trackkit.types import Floats, Image, Indices
+from trackkit.compiled import kernel
+from trackkit.types import Floats, Image
 
 _MAX_OVERSAMPLING = 3
 
@@ -23,53 +23,64 @@ def regions(centres: Floats, sizes: Floats) -> Floats:
     return result
 
 
-def cut(image: Image, centre: Floats, size: Floats, width: int, height: int) -> Image:
-    """Resample a box to a (height, width, 3) picture, averaging where the box is much larger."""
+def cut(
+    image: Image, centre: Floats, size: Floats, width: int, height: int, exact: bool = False
+) -> Image:
+    """Resample a box to a (height, width, 3) picture, averaging where the box is much larger.
+
+    With `exact` it is slower, and interpolates to the same levels under any OpenCV and processor.
+    """
     factor = int(
         min(max(math.sqrt(size[0] * size[1] / (width * height)) + 0.4, 1), _MAX_OVERSAMPLING)
     )
     x, y, w, h = map(float, (*centre, *size))
-    patch = _resample(image, x, y, w, h, width * factor, height * factor)
+    resample = _resample_exactly if exact else _resample
+    patch = resample(image, x, y, w, h, width * factor, height * factor)
     return (
         patch if factor == 1 else cv2.resize(patch, (width, height), interpolation=cv2.INTER_AREA)
     )
 
 
-@kernel
 def _resample(
     image: Image, x: float, y: float, w: float, h: float, width: int, height: int
 ) -> Image:
-    """Interpolate across and then down. OpenCV's warp is several times slower at an edge."""
-    lefts, rights, across = _taps(x, w, width, image.shape[1])
-    tops, bottoms, down = _taps(y, h, height, image.shape[0])
-    patch = np.empty((height, width * 3), np.uint8)
-    lines, held = np.empty((2, width * 3), np.int32), np.array([-1, -1])
-    for i in range(height):
-        for row in (tops[i], bottoms[i]):
-            if held[row % 2] != row:
-                held[row % 2], source, line = row, image[row].ravel(), lines[row % 2]
-                for j in range(width):
-                    for k in range(3):
-                        a = source[np.uint64(3 * lefts[j] + k)]
-                        b = source[np.uint64(3 * rights[j] + k)]
-                        line[np.uint64(3 * j + k)] = (
-                            np.int32(a) * (256 - across[j]) + np.int32(b) * across[j]
-                        )
-        upper, lower, share, out = lines[tops[i] % 2], lines[bottoms[i] % 2], down[i], patch[i]
-        for j in range(width * 3):
-            out[j] = np.int32(upper[j] * np.int32(256 - share) + lower[j] * share + 32768) >> 16
-    return patch.reshape(height, width, 3)
+    columns, across = _span(x, w, width, image.shape[1])
+    rows, down = _span(y, h, height, image.shape[0])
+    return cv2.warpAffine(
+        image[rows, columns],
+        np.array([[across[0], 0, across[1]], [0, *down]]),
+        (width, height),
+        flags=cv2.INTER_LINEAR | cv2.WARP_INVERSE_MAP,
+        borderMode=cv2.BORDER_REPLICATE,
+    )
 
 
-@kernel_part
-def _taps(centre: float, extent: float, count: int, limit: int) -> tuple[Indices, Indices, Indices]:
-    """Return each sample's two pixels along one axis, and the second one's share out of 256."""
-    first, second, share = np.empty((3, count), np.int32)
-    for n in range(count):
-        at = centre + extent * ((n + 0.5) / count - 0.5) - 0.5
-        at = min(at, limit - 1.0) if at > 0 else 0.0
-        first[n], second[n], share[n] = int(at), min(int(at) + 1, limit - 1), round(at % 1 * 256)
-    return first, second, share
+def _resample_exactly(
+    image: Image, x: float, y: float, w: float, h: float, width: int, height: int
+) -> Image:
+    """Interpolate down and then across, in integers, with shares out of 256."""
+    for centre, extent, count in ((y, h, height), (x, w, width)):
+        at = centre + extent * ((np.arange(count) + 0.5) / count - 0.5) - 0.5
+        first, fraction = np.divmod(at.clip(0, len(image) - 1), 1)
+        before, after = (image.take(first.astype(int) + step, 0, mode="clip") for step in (0, 1))
+        share = np.round(256 * fraction).astype(np.int32)[:, None, None]
+        image = (before * (256 - share) + after * share).swapaxes(0, 1)
+    return ((image + 2**15) >> 16).astype(np.uint8, order="C")
+
+
+def _span(
+    centre: float, extent: float, count: int, limit: int
+) -> tuple[slice, tuple[float, float]]:
+    """Return the pixels that `count` samples need along one axis, and their step and start there.
+
+    OpenCV is given only those pixels, since it limits the size of a picture that it warps.
+    """
+    step = extent / count
+    first = centre - extent / 2 + step / 2 - 0.5
+    if not math.isfinite(first):
+        return slice(1), (0.0, 0.0)
+    start = min(max(math.floor(first), 0), limit - 1)
+    return slice(start, max(math.ceil(first + extent) + 1, start + 1)), (step, first - start)
 
 
 def grey(image: Image) -> Image:
@@ -77,34 +88,45 @@ def grey(image: Image) -> Image:
     return cv2.cvtColor(image, cv2.COLOR_BGR2GRAY)
 
 
-@kernel
 def sample(plane: Image, regions: Floats, width: int, height: int) -> Floats:
     """Interpolate (N, height, width) float32 patches of a 2-D plane, from (N, 2, 3) regions."""
-    rows, columns = plane.shape
-    flat = plane.ravel()
     patches = np.empty((len(regions), height, width), np.float32)
+    # One row's pixel indices, and its fractions of a pixel across and down.
+    corners, fractions = np.empty(width, np.uint32), np.empty((2, width), np.float32)
+    rows, columns = plane.shape
+    _interpolate(plane.ravel(), rows, columns, regions, corners, fractions, patches)
+    return patches
+
+
+@kernel
+def _interpolate(
+    flat: Image,
+    rows: int,
+    columns: int,
+    regions: Floats,
+    corners: Image,
+    fractions: Floats,
+    patches: Floats,
+) -> None:
+    count, height, width = patches.shape
     zero, right, bottom = np.float32(0), np.float32(columns - 1), np.float32(rows - 1)
-    step_x, step_y = np.uint64(columns > 1), np.uint64(columns if rows > 1 else 0)
-    corners = np.empty(width, np.uint32)
-    across, down = np.empty(width, np.float32), np.empty(width, np.float32)
-    for n in range(len(regions)):
-        region = regions[n]
-        dx, dy = np.float32(region[0, 0] / width), np.float32(region[1, 0] / width)
+    step_x, step_y = np.uint64(columns > 1), np.uint64(columns * (rows > 1))
+    for n in range(count):
+        dx, dy = np.float32(regions[n, 0, 0] / width), np.float32(regions[n, 1, 0] / width)
         for i in range(height):
             u, v = 0.5 / width - 0.5, (i + 0.5) / height - 0.5
-            x0 = np.float32(region[0, 0] * u + region[0, 1] * v + region[0, 2] - 0.5)
-            y0 = np.float32(region[1, 0] * u + region[1, 1] * v + region[1, 2] - 0.5)
+            x0 = np.float32(regions[n, 0, 0] * u + regions[n, 0, 1] * v + regions[n, 0, 2] - 0.5)
+            y0 = np.float32(regions[n, 1, 0] * u + regions[n, 1, 1] * v + regions[n, 1, 2] - 0.5)
             for j in range(width):  # Apart from the look-ups below, this loop vectorises.
                 x, y = x0 + dx * np.float32(j), y0 + dy * np.float32(j)
                 x, y = min(x, right) if x > 0 else zero, min(y, bottom) if y > 0 else zero
-                left = min(np.int32(x), np.int32(max(columns - 2, 0)))
-                top = min(np.int32(y), np.int32(max(rows - 2, 0)))
+                left = np.int32(x) - (x == right and columns > 1)
+                top = np.int32(y) - (y == bottom and rows > 1)
                 corners[j] = top * columns + left
-                across[j], down[j] = x - np.float32(left), y - np.float32(top)
+                fractions[0, j], fractions[1, j] = x - np.float32(left), y - np.float32(top)
             for j in range(width):
-                at = np.uint64(corners[j])
+                at, across = np.uint64(corners[j]), fractions[0, j]
                 a, b = np.float32(flat[at]), np.float32(flat[at + step_x])
                 c, d = np.float32(flat[at + step_y]), np.float32(flat[at + step_y + step_x])
-                upper, lower = a + across[j] * (b - a), c + across[j] * (d - c)
-                patches[n, i, j] = upper + down[j] * (lower - upper)
-    return patches
+                upper, lower = a + across * (b - a), c + across * (d - c)
+                patches[n, i, j] = upper + fractions[1, j] * (lower - upper)

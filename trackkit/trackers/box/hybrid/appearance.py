@@ -1,5 +1,6 @@
 """The default tracker's running models of its target, and their scores over a window."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -21,6 +22,9 @@ GRID = CELLS * UPSAMPLING
 _LONGEST_ASPECT = 5
 _COLOUR_FLOOR = 0.15  # Light can change every colour at once, so colour alone never rules out.
 
+Preparation = Callable[[Image], Image]
+"""Changes a window's picture before anything is measured in it."""
+
 
 @dataclass(frozen=True)
 class Window:
@@ -29,7 +33,8 @@ class Window:
     Attributes:
         centre: Its centre, in the frame's pixels.
         extent: Its width and height, in the frame's pixels.
-        picture: Its (PIXELS, PIXELS, 3) colours.
+        filmed: Its (PIXELS, PIXELS, 3) colours.
+        picture: The same after any `Preparation`, as all the cues see them.
         spectrum: The Fourier transform of its features.
         bins: (GRID, GRID) each point's colour bin.
         posterior: (GRID, GRID) each point's probability of being the target, by its colour.
@@ -39,6 +44,7 @@ class Window:
 
     centre: Floats
     extent: Floats
+    filmed: Image
     picture: Image
     spectrum: Complexes
     bins: Indices
@@ -78,12 +84,19 @@ class AppearanceModel(Stateful):
     state_fields = {"correlation": "correlation", "colour": "colour"}
 
     def __init__(
-        self, image: Image, centre: Floats, size: Floats, settings: HybridSettings
+        self,
+        image: Image,
+        centre: Floats,
+        size: Floats,
+        settings: HybridSettings,
+        prepare: Preparation | None = None,
     ) -> None:
-        self._settings = settings
+        self._settings, self._prepare = settings, prepare
         aspect = np.sqrt(np.clip(size[0] / size[1], 1 / _LONGEST_ASPECT, _LONGEST_ASPECT))
         self.share = np.array([aspect, 1 / aspect]) / settings.window
-        picture = cut(image, centre, size / self.share, PIXELS, PIXELS)
+        # A run that resumes finds its principal channels again, and a level that differed by one
+        # could turn a channel's sign against the stored filters.
+        picture = self._prepared(cut(image, centre, size / self.share, PIXELS, PIXELS, exact=True))
         self.correlation = CorrelationFilter(
             features(picture), self.share * CELLS, settings.correlation
         )
@@ -93,14 +106,19 @@ class AppearanceModel(Stateful):
     def evaluate(self, image: Image, centre: Floats, size: Floats, wide: bool = False) -> Window:
         """Score the window around a box. If `wide`, its rim counts as much as its middle."""
         extent = size / self.share
-        picture = cut(image, centre, extent, PIXELS, PIXELS)
+        filmed = cut(image, centre, extent, PIXELS, PIXELS)
+        picture = self._prepared(filmed)
         spectrum, bins = self.correlation.spectrum(features(picture), wide), colour_bins(picture)
         response = self.correlation.respond(spectrum, self.correlation.weights)
         posterior = self.colour.likelihood(bins)
         colour: Image = cv2.blur(posterior, self._core)
         log_score = np.log(np.maximum(response, 1e-3))
         log_score += self._settings.colour.weight * np.log(colour + _COLOUR_FLOOR)
-        return Window(centre, extent, picture, spectrum, bins, posterior, response, log_score)
+        maps = spectrum, bins, posterior, response, log_score
+        return Window(centre, extent, filmed, picture, *maps)
+
+    def _prepared(self, filmed: Image) -> Image:
+        return self._prepare(filmed) if self._prepare else filmed
 
     def colour_similarity(self, window: Window, centre: Floats) -> float:
         """Return how like the target's the colours of a box at `centre` are, from 0 to 1."""

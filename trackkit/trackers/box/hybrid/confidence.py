@@ -7,7 +7,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from trackkit.compiled import kernel
 from trackkit.state import Stateful
 from trackkit.trackers.box.hybrid.appearance import GRID
 from trackkit.trackers.box.hybrid.cues import Cues
@@ -99,7 +98,7 @@ def measure_features(
         first_colour=first_colour,
         background_contrast=background_contrast,
         inside=inside,
-        speed=min(np.abs(state[4:] / size).max(), 0.1) ** 0.5,
+        speed=min(np.abs(state[4:6] / size).max(), 0.1) ** 0.5,
         change_of_shape=min(abs(growth[0] - growth[1]), 1.5),
         colour_similarity=similarity,
     )
@@ -139,6 +138,10 @@ class ConfidenceModel(Stateful):
         )
         self._doubts = np.maximum(self._doubts * (0.998 - recognition**4 / 4), now)
 
+    def clear_doubts(self) -> None:
+        """Forget the bad moments of the past, now that the box is known to be on the target."""
+        self._doubts = np.zeros(3)
+
     @property
     def usual_response(self) -> float:
         """The correlation filter's response in the last few frames, or 0 before any."""
@@ -169,19 +172,11 @@ def error_unit(size: Floats) -> Floats:
     return np.sqrt(size * np.sqrt(size.prod(axis=-1, keepdims=True)))
 
 
-@kernel
 def _contrasts(fine: Image, coarse: Image, centre: Floats, size: Floats) -> Floats:
     """Return `first_colour`, `background_contrast` and `inside` for a box on the grid."""
-    sums, counts = np.zeros((2, 3)), np.full(2, 1e-6)
-    for i in range(coarse.shape[1]):
-        for j in range(coarse.shape[2]):
-            reach = max(abs(2 * j + 1 - centre[0]) / size[0], abs(2 * i + 1 - centre[1]) / size[1])
-            if reach < 0.42 or 0.6 < reach < 1.1:
-                ring = int(reach > 0.5)
-                counts[ring] += 255
-                sums[ring, 0] += coarse[5, i, j]
-                sums[ring, 1] += fine[2, 2 * i, 2 * j]
-                sums[ring, 2] += coarse[4, i, j]
-    contrasts = sums[0] / counts[0] - sums[1] / counts[1]
-    contrasts[2] = sums[0, 2] / counts[0]
-    return contrasts
+    across, down = np.abs(np.arange(1, GRID, 2) - centre[:, None]) / size[:, None]
+    reach = np.maximum(across, down[:, None]).ravel()
+    regions = np.array([reach < 0.42, (reach > 0.6) & (reach < 1.1)], np.float32)
+    maps = np.array([coarse[5], fine[2, ::2, ::2], coarse[4]], np.float32).reshape(3, -1)
+    box, ring = (regions @ maps.T) / (255 * regions.sum(axis=1, keepdims=True) + 1e-6)
+    return np.array([box[0] - ring[0], box[1] - ring[1], box[2]])

@@ -26,6 +26,10 @@ class PatchMatcher(Stateful):
         if frames:
             self._patch = grey(cut(image, centre, size, _SIDE, _SIDE))
 
+    def gain(self, image: Image, centre: Floats, size: Floats) -> float:
+        """Return the brightness under a box, over that of the patch."""
+        return (grey(cut(image, centre, size, _SIDE, _SIDE)).mean() + 1) / (self._patch.mean() + 1)
+
     def find(self, image: Image, centre: Floats, size: Floats) -> Floats | None:
         """Return the patch's centre near a predicted one, or None if nothing there matches it."""
         side = _SIDE + 2 * _REACH

@@ -5,6 +5,7 @@ particle may follow any candidate, or none, so rival explanations live on until 
 them, and a hidden target's particles coast along its path.
 """
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -76,6 +77,10 @@ class HybridModel(Model[Evidence], Stateful):
         side = float(self.size[0] * self.size[1]) ** 0.5
         return np.array([self._settings.held_step_sd * side, self._settings.step_sd * side])
 
+    def at_rest(self, centre: Floats, size: Floats) -> Floats:
+        """Return the state of a box that has no velocity."""
+        return np.r_[centre, np.log(size), 0, 0]
+
     def measure_camera(self, motion: Floats | None) -> None:
         """Take in the background's (3, 3) motion since it was last measured, or None if unknown.
 
@@ -100,20 +105,23 @@ class HybridModel(Model[Evidence], Stateful):
     def predict(self, previous: Floats) -> Floats:
         """Move (..., 6) states with the camera and with their own velocity."""
         states = previous.copy()
-        states[..., :2] = self.carried(previous[..., :2]) + _PERSISTENCE * previous[..., 4:]
-        states[..., 4:] *= 1 - _VELOCITY_RATE * (1 - _PERSISTENCE)
+        states[..., :2] = self.carried(previous[..., :2]) + _PERSISTENCE * previous[..., 4:6]
+        states[..., 4:6] *= 1 - _VELOCITY_RATE * (1 - _PERSISTENCE)
         return states
 
     def stepped(self, predicted: Floats, step: Floats) -> Floats:
         """Return a (6,) prediction after a (2,) step in pixels, which adds to its velocity."""
-        return predicted + np.concatenate([step, (0, 0), _VELOCITY_RATE * step])
+        state = predicted.copy()
+        state[:6] += np.concatenate([step, (0, 0), _VELOCITY_RATE * step])
+        return state
 
     def sample_transition(self, previous: Floats, rng: Generator) -> Floats:
         """Add a short or a long step to each prediction."""
         states, noise = self.predict(previous), rng.standard_normal((len(previous), 4))
         is_long = rng.random((len(previous), 1)) < _LONG_STEPS
         steps = noise[:, :2] * self.step_sds[is_long.astype(int)]
-        return states + np.hstack([steps, _SIZE_STEP_SD * noise[:, 2:], _VELOCITY_RATE * steps])
+        states[:, :6] += np.hstack([steps, _SIZE_STEP_SD * noise[:, 2:], _VELOCITY_RATE * steps])
+        return states
 
     def propose(
         self, previous: Floats, observation: Evidence, rng: Generator
@@ -123,13 +131,16 @@ class HybridModel(Model[Evidence], Stateful):
         noise[1::2] = -noise[:-1:2]  # Mirrored pairs add no drift of their own.
         noise[:, 2:] *= bool(self._settings.template.weight)  # Nothing else would weigh the sizes.
         mixture = observation.missed, observation.weights, observation.means, observation.sds
-        marginals = _move(states, *mixture, self.step_sds, rng.random(len(states)), noise)
+        marginals, work = np.empty(len(states)), np.empty(2 * len(observation.weights) + 2)
+        _move(states, *mixture, self.step_sds, rng.random(len(states)), noise, work, marginals)
         return states, np.log(marginals / self.terms(states, observation).sum(axis=1))
 
     def terms(self, states: Floats, observation: Evidence) -> Floats:
         """Return (N, K + 1) terms of the likelihood: one for each candidate, and then `missed`."""
-        mixture = observation.missed, observation.weights, observation.means, observation.sds
-        return _terms(states, *mixture, np.log(self.size))
+        terms = np.full((len(states), len(observation.weights) + 1), observation.missed)
+        mixture = observation.weights, observation.means, observation.sds
+        _fill_terms(states, *mixture, np.log(self.size), terms)
+        return terms
 
     def log_likelihood(self, states: Floats, observation: Evidence) -> Floats:
         """Weigh (N, 6) states by the candidates, and by the relit template if that is on."""
@@ -157,23 +168,21 @@ class HybridModel(Model[Evidence], Stateful):
 
 
 @kernel
-def _terms(
-    states: Floats, missed: float, weights: Floats, means: Floats, sds: Floats, log_size: Floats
-) -> Floats:
-    terms = np.full((len(states), len(weights) + 1), missed)
+def _fill_terms(
+    states: Floats, weights: Floats, means: Floats, sds: Floats, log_size: Floats, terms: Floats
+) -> None:
     for k in range(len(weights)):
         # A candidate's weight already allows for its size, so that factor is scaled to average 1.
         scale = weights[k] / (2 * np.pi * sds[k, 0] * sds[k, 1])
         for d in range(2, 4):
             variance = sds[k, d] ** 2 + _SIZE_STEP_SD**2
-            scale *= np.sqrt(variance) / sds[k, d]
-            scale *= np.exp(min((means[k, d] - log_size[d - 2]) ** 2 / variance / 2, 20.0))
+            scale *= math.sqrt(variance) / sds[k, d]
+            scale *= math.exp(min((means[k, d] - log_size[d - 2]) ** 2 / variance / 2, 20.0))
         for n in range(len(states)):
             squares = 0.0
             for d in range(4):
                 squares += ((states[n, d] - means[k, d]) / sds[k, d]) ** 2
-            terms[n, k] = scale * np.exp(-min(squares / 2, 300.0))
-    return terms
+            terms[n, k] = scale * math.exp(-min(squares / 2, 300.0))
 
 
 @kernel
@@ -186,10 +195,14 @@ def _move(
     step_sds: Floats,
     draws: Floats,
     noise: Floats,
-) -> Floats:
-    """Move predicted states in place, and return each one's (N,) marginal likelihood."""
+    cumulative: Floats,
+    marginals: Floats,
+) -> None:
+    """Move predicted states in place, and fill in their (N,) marginal likelihoods.
+
+    A branch is a short or a long step, to a candidate or to none. `cumulative` has room for each.
+    """
     count = len(weights)
-    marginals, cumulative = np.empty(len(states)), np.empty(2 * count + 2)
     for n in range(len(states)):
         total = 0.0
         for branch in range(2 * count + 2):
@@ -205,7 +218,7 @@ def _move(
                 squares = (states[n, 0] - means[k, 0]) ** 2 / across + (
                     states[n, 1] - means[k, 1]
                 ) ** 2 / down
-                term *= np.exp(-squares / 2) / (2 * np.pi * np.sqrt(across * down))
+                term *= math.exp(-squares / 2) / (2 * np.pi * math.sqrt(across * down))
             total += term
             cumulative[branch] = total
         marginals[n], branch = total, 0
@@ -217,11 +230,11 @@ def _move(
             if k < count:
                 gain = prior / (prior + sds[k, d] ** 2)
                 step = (
-                    gain * (means[k, d] - states[n, d]) + np.sqrt(prior * (1 - gain)) * noise[n, d]
+                    gain * (means[k, d] - states[n, d])
+                    + math.sqrt(prior * (1 - gain)) * noise[n, d]
                 )
             else:
-                step = np.sqrt(prior) * noise[n, d] * (d < 2)
+                step = math.sqrt(prior) * noise[n, d] * (d < 2)
             states[n, d] += step
             if d < 2:
                 states[n, 4 + d] += _VELOCITY_RATE * step * (1.0 if k < count else 0.1)
-    return marginals

@@ -3,17 +3,19 @@
 It runs on numpy. `training/network.py` defines the same layers in torch, and trains them.
 """
 
+import math
 from collections.abc import Mapping
 from functools import cache
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from trackkit.compiled import kernel
 from trackkit.trackers.box.hybrid.appearance import GRID, Window
 from trackkit.trackers.box.hybrid.cues import Cues
-from trackkit.types import Floats, Image
+from trackkit.types import Floats, Image, Indices
 
 STRIDE = 4  # Grid pixels along each side of an output cell.
 CELLS = GRID // STRIDE
@@ -81,98 +83,85 @@ def find_candidates(cues: Cues, window: Window, share: Floats, weights: Weights)
     )
 
 
-@kernel
 def _relu(planes: Floats) -> Floats:
-    flat = planes.ravel()
-    for k in range(len(flat)):
-        flat[k] = max(flat[k], np.float32(0))
-    return planes
+    return np.maximum(planes, _zeros(planes.shape), out=planes)
 
 
-@kernel
+@cache
+def _zeros(shape: tuple[int, ...]) -> Floats:
+    """Return an array of zeros, with which numpy compares several times faster than with 0."""
+    return np.zeros(shape, np.float32)
+
+
 def _pooled(planes: Floats) -> Floats:
     """Return (1, 1, 2C): each channel's mean, and then each channel's maximum."""
-    rows, columns, channels = planes.shape
-    pooled = np.zeros((1, 1, 2 * channels), np.float32)
-    for i in range(rows):
-        for j in range(columns):
-            for c in range(channels):
-                pooled[0, 0, c] += planes[i, j, c] / (rows * columns)
-                pooled[0, 0, channels + c] = max(pooled[0, 0, channels + c], planes[i, j, c])
-    return pooled
+    flat = planes.reshape(-1, planes.shape[2])
+    return np.concatenate([flat.sum(axis=0) / len(flat), flat.max(axis=0)])[None, None]
 
 
-@kernel
 def _cells(fine: Image, coarse: Image) -> Floats:
     """Make each cell's pixels of every cue map into that cell's channels."""
-    cells = np.empty((CELLS, CELLS, 16 * len(fine) + 4 * len(coarse)), np.float32)
-    for i in range(CELLS):
-        for j in range(CELLS):
-            cell = cells[i, j]
-            for c in range(len(fine)):
-                for y in range(4):
-                    for x in range(4):
-                        cell[16 * c + 4 * y + x] = fine[c, 4 * i + y, 4 * j + x]
-            for c in range(len(coarse)):
-                for y in range(2):
-                    for x in range(2):
-                        cell[16 * len(fine) + 4 * c + 2 * y + x] = coarse[c, 2 * i + y, 2 * j + x]
-    return cells
+    # The pixels of one row of a cell are moved together, as one wider integer.
+    parts = [
+        maps.view(row).reshape(len(maps), CELLS, -1, CELLS).transpose(1, 3, 0, 2).copy()
+        for maps, row in ((fine, np.uint32), (coarse, np.uint16))
+    ]
+    channels = [part.reshape(CELLS, CELLS, -1).view(np.uint8) for part in parts]
+    return np.concatenate(channels, axis=2).astype(np.float32)
 
 
-@kernel
 def _neighbourhoods(planes: Floats, stride: int, dilation: int) -> Floats:
     """Lay out each 3x3 neighbourhood as a row, so that a convolution is one matrix product."""
     side, _, channels = planes.shape
-    rows = np.zeros((side // stride, side // stride, 9 * channels), np.float32)
-    source, target = planes.ravel(), rows.ravel()
-    for i in range(len(rows)):
-        for j in range(len(rows)):
-            for tap in range(9):
-                y, x = i * stride + (tap // 3 - 1) * dilation, j * stride + (tap % 3 - 1) * dilation
-                if 0 <= y < side and 0 <= x < side:
-                    start = np.uint64((y * side + x) * channels)
-                    at = np.uint64(((i * len(rows) + j) * 9 + tap) * channels)
-                    for c in range(np.uint64(channels)):
-                        target[at + c] = source[start + c]
-    return rows
+    padded = np.concatenate([planes.reshape(-1, channels), _zeros((1, channels))])
+    rows = padded.take(_neighbours(side, stride, dilation), axis=0)
+    return rows.reshape(side // stride, side // stride, -1)
 
 
-@kernel
+@cache
+def _neighbours(side: int, stride: int, dilation: int) -> Indices:
+    """Return the flat indices of each output cell's nine inputs. Beyond the edge it is side²."""
+    indices = np.pad(np.arange(side**2).reshape(side, side), dilation, constant_values=side**2)
+    windows = sliding_window_view(indices, (2 * dilation + 1,) * 2)
+    return windows[::stride, ::stride, ::dilation, ::dilation].ravel()
+
+
 def _decode(output: Floats, size: Floats) -> Floats:
     """Find the peaks of the log odds, and pool the edges that the cells of each peak's box give.
 
     Returns:
         (K, 7) rows of log odds, centre, size and errors, in grid pixels.
     """
-    top = output[:, :, 0].max()
-    odds, found, count = np.exp(output[:, :, 0] - top), np.empty((_MAX_CANDIDATES, 7)), 0
-    edges, errors = np.empty(4), np.empty(4)
-    while count < _MAX_CANDIDATES and odds.max() > _WEAKEST_RIVAL:
-        row, column = divmod(odds.argmax(), CELLS)
-        across, down = max(int(0.42 * size[0] / STRIDE), 1), max(int(0.42 * size[1] / STRIDE), 1)
+    top, found, count = output[:, :, 0].max(), np.empty((_MAX_CANDIDATES, 7)), 0
+    odds, edges = np.exp(output[:, :, 0] - top), np.empty((2, 4))
+    across, down = (max(int(0.42 * side / STRIDE), 1) for side in size.tolist())
+    while count < _MAX_CANDIDATES and odds.flat[best := int(odds.argmax())] > _WEAKEST_RIVAL:
+        row, column = divmod(best, CELLS)
         peak = odds[
             max(row - down, 0) : row + down + 1, max(column - across, 0) : column + across + 1
         ]
-        found[count, 0] = np.log(peak.sum()) + top
-        peak[:] = 0
-        for edge in range(4):
-            total = position = log_error = 0.0
-            for i in range(CELLS):
-                y = (i - row) * STRIDE / size[1] - (edge - 2) / 2 * (edge % 2)
-                for j in range(CELLS):
-                    x = (j - column) * STRIDE / size[0] - (edge - 1) / 2 * (1 - edge % 2)
-                    distance = (x * x + y * y) / (2 * EDGE_PRIOR_SD**2)
-                    if distance < 12 or total == 0:
-                        weight = np.exp(min(output[i, j, 1 + edge] - distance, 200.0))
-                        total += weight
-                        position += weight * ((i if edge % 2 else j) + 0.5 + output[i, j, 5 + edge])
-                        log_error += weight * output[i, j, 9 + edge]
-            edges[edge] = STRIDE * position / total
-            errors[edge] = np.exp(log_error / total + LOG_ERROR_OFFSET)
-        for axis in range(2):
-            found[count, 1 + axis] = (edges[axis] + edges[axis + 2]) / 2
-            found[count, 3 + axis] = max(edges[axis + 2] - edges[axis], size[axis] / 3)
-            found[count, 5 + axis] = (errors[axis] + errors[axis + 2]) / 2
+        found[count, 0], peak[:] = math.log(peak.sum()) + top, 0
+        _pool_edges(output, row, column, size, edges)
+        found[count, 1:3], found[count, 5:] = (edges[:, :2] + edges[:, 2:]) / 2
+        found[count, 3:5] = np.maximum(edges[0, 2:] - edges[0, :2], size / 3)
         count += 1
     return found[:count]
+
+
+@kernel
+def _pool_edges(output: Floats, row: int, column: int, size: Floats, edges: Floats) -> None:
+    """Fill in the (2, 4) places and errors of the left, top, right and bottom of a peak's box."""
+    for edge in range(4):
+        total = position = log_error = 0.0
+        for i in range(CELLS):
+            y = (i - row) * STRIDE / size[1] - (edge - 2) / 2 * (edge % 2)
+            for j in range(CELLS):
+                x = (j - column) * STRIDE / size[0] - (edge - 1) / 2 * (1 - edge % 2)
+                distance = (x * x + y * y) / (2 * EDGE_PRIOR_SD**2)
+                if distance < 12 or total == 0:
+                    weight = math.exp(min(output[i, j, 1 + edge] - distance, 200.0))
+                    total += weight
+                    position += weight * ((i if edge % 2 else j) + 0.5 + output[i, j, 5 + edge])
+                    log_error += weight * output[i, j, 9 + edge]
+        edges[0, edge] = STRIDE * position / total
+        edges[1, edge] = math.exp(log_error / total + LOG_ERROR_OFFSET)

@@ -4,11 +4,11 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
+import cv2
 import numpy as np
 
-from trackkit.compiled import kernel
 from trackkit.state import Stateful
-from trackkit.trackers.box.hybrid.appearance import GRID, AppearanceModel, Window
+from trackkit.trackers.box.hybrid.appearance import GRID, AppearanceModel, Preparation, Window
 from trackkit.trackers.box.hybrid.cues import CueHistory, Cues
 from trackkit.trackers.box.hybrid.settings import HybridSettings
 from trackkit.types import Floats, Image
@@ -17,6 +17,7 @@ _SHARPNESS = 16  # The power of a window's score that serves as its likelihood.
 _HELD_ABOVE = 0.22  # The response near the prediction that counts as the target still being there.
 _FIRST_WEIGHT, _LONGEST_MEMORY = 5.0, 60.0  # In updates of the long-term filter.
 _SURE_RESPONSE = 0.35  # The long-term filter's response from which an update counts in full.
+_INNER = np.arange(1, GRID - 1) + 0.5 - GRID / 2  # The grid without its rim, from its middle.
 
 
 @dataclass(frozen=True)
@@ -57,10 +58,15 @@ class Observer(Stateful):
     }
 
     def __init__(
-        self, image: Image, centre: Floats, size: Floats, settings: HybridSettings
+        self,
+        image: Image,
+        centre: Floats,
+        size: Floats,
+        settings: HybridSettings,
+        prepare: Preparation | None = None,
     ) -> None:
         self._settings, self._frame_size = settings, np.array(image.shape[1::-1], float)
-        self.appearance = appearance = AppearanceModel(image, centre, size, settings)
+        self.appearance = appearance = AppearanceModel(image, centre, size, settings, prepare)
         self._first = self.long_term = appearance.correlation.weights
         self._long_term_weight = _FIRST_WEIGHT
         self.first_window = appearance.evaluate(image, centre, size)
@@ -99,28 +105,18 @@ class Observer(Stateful):
             self.long_term = self.long_term + np.float32(weight / self._long_term_weight) * change
 
 
-@kernel
 def _highest_near(plane: Floats, x: float, y: float) -> float:
     column, row = int(min(max(x, 2), GRID - 3)), int(min(max(y, 2), GRID - 3))
-    return plane[row - 2 : row + 3, column - 2 : column + 3].max()
+    return cv2.minMaxLoc(plane[row - 2 : row + 3, column - 2 : column + 3])[1]
 
 
-@kernel
 def _find_peak(log_score: Floats, step_sd: Floats) -> Floats:
     """Return the x and y of the best score under a Gaussian prior, to a fraction of the grid."""
-    best, row, column = -np.inf, GRID // 2, GRID // 2
-    for i in range(1, GRID - 1):
-        down = ((i + 0.5 - GRID / 2) / step_sd[1]) ** 2
-        for j in range(1, GRID - 1):
-            across = ((j + 0.5 - GRID / 2) / step_sd[0]) ** 2
-            value = _SHARPNESS * log_score[i, j] - (across + down) / 2
-            if value > best:
-                best, row, column = value, i, j
-    peak = np.array([column + 0.5, row + 0.5])
-    for axis in range(2):
-        before = log_score[row - axis, column - 1 + axis]
-        after = log_score[row + axis, column + 1 - axis]
-        curvature = 2 * log_score[row, column] - before - after
-        if curvature > 1e-6:
+    across, down = (np.square(_INNER / step_sd[:, None]) / (2 * _SHARPNESS)).astype(np.float32)
+    row, column = divmod(int((log_score[1:-1, 1:-1] - across - down[:, None]).argmax()), GRID - 2)
+    around = log_score[row : row + 3, column : column + 3]
+    peak = np.array([column + 1.5, row + 1.5])
+    for axis, (before, top, after) in enumerate((around[1].tolist(), around[:, 1].tolist())):
+        if (curvature := 2 * top - before - after) > 1e-6:
             peak[axis] += min(max((after - before) / (2 * curvature), -0.5), 0.5)
     return peak

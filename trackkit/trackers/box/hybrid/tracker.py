@@ -9,6 +9,7 @@ from trackkit.appearance.size import SizeFilter
 from trackkit.filters.engine import ParticleFilter
 from trackkit.observe.background_motion import CameraMotion
 from trackkit.trackers.base import PIXEL_SD, BoxEstimate, BoxTracker
+from trackkit.trackers.box.hybrid.appearance import Preparation
 from trackkit.trackers.box.hybrid.confidence import ConfidenceModel, Features, measure_features
 from trackkit.trackers.box.hybrid.fusion import SAME_WITHIN, Fusion, filter_evidence
 from trackkit.trackers.box.hybrid.matching import PatchMatcher
@@ -53,6 +54,7 @@ class HybridTracker(BoxTracker):
     """
 
     settings_type = HybridSettings
+    model_type: type[HybridModel] = HybridModel
     state_fields = {
         "observer": "observer",
         "size_filter": "size_filter",
@@ -92,14 +94,14 @@ class HybridTracker(BoxTracker):
         self.settings, self._weights = settings, weights or shipped_weights()
         centre, self.size = np.array(box.centre), np.array([box.w, box.h], float)
         self._first_size, self._frame_size = self.size, np.array(image.shape[1::-1], float)
-        self.observer = Observer(image, centre, self.size, settings)
+        self.observer = Observer(image, centre, self.size, settings, self._preparation())
         first = self.observer.first_window
         self.size_filter = SizeFilter(
             first.grey, *first.in_picture(centre, self.size), self.size, settings.size
         )
         self.camera, self.fusion = CameraMotion(image), Fusion(self.size, settings.network.weight)
-        self.model = HybridModel(first, self.size, settings)
-        self.state = np.r_[centre, np.log(self.size), 0, 0]
+        self.model = self.model_type(first, self.size, settings)
+        self.state = self.model.at_rest(centre, self.size)
         self.filter = ParticleFilter(self.model, self.state, settings, rng)
         self.redetector = Redetector(self.observer, centre, self.size, self._weights)
         self.matcher = PatchMatcher()
@@ -109,6 +111,10 @@ class HybridTracker(BoxTracker):
         self._scene = self.camera.thumbnail
         self._is_cut = self._has_jumped = self._is_steered = self._is_confined = False
         self._has_past, self._after_cut = True, False
+
+    def _preparation(self) -> Preparation | None:
+        """Return what is done to each window before the cues see it, which here is nothing."""
+        return None
 
     def restore(self, arrays: Mapping[str, Array], prefix: str = "") -> None:
         """Take on a saved state, of this checkpoint version or of version 1."""
@@ -159,7 +165,7 @@ class HybridTracker(BoxTracker):
         self.hidden_for, self._has_jumped, self._has_past = 0, True, False
 
     def _restart(self, centre: Floats, size: Floats) -> None:
-        self.size, self.state, self._steady_left = size, np.r_[centre, np.log(size), 0, 0], 0
+        self.size, self.state, self._steady_left = size, self.model.at_rest(centre, size), 0
         self.matcher.frames_left = 0
         self.filter.restart(self.state)
 
@@ -229,7 +235,7 @@ class HybridTracker(BoxTracker):
             self._scene = previous
         if not self._has_past:
             self._scene = self.camera.thumbnail
-        self._is_cut = not is_same_scene(self.camera.thumbnail, self._scene)
+        self._is_cut = not self._is_same_scene(self.camera.thumbnail, self._scene)
         is_known, self._has_past = self._has_past and not (was_cut or self._is_cut), True
         if was_cut:  # Other footage says nothing of the target, so wait where it was last seen.
             self._restart(self.redetector.centre, self.size)
@@ -237,6 +243,9 @@ class HybridTracker(BoxTracker):
         self.model.measure_camera(np.linalg.inv(motion) if is_known else None)
         self.redetector.centre = self.model.carried(self.redetector.centre)
         return motion if is_known else None
+
+    def _is_same_scene(self, thumbnail: Image, earlier: Image) -> bool:
+        return is_same_scene(thumbnail, earlier)
 
     def _network_step(self, image: Image) -> None:
         """Weigh the network's candidates, and choose the one that most particles follow."""
@@ -343,14 +352,7 @@ class HybridTracker(BoxTracker):
 
     def _show(self, observation: Observation, share: float) -> None:
         """Record that a candidate was chosen in this frame, by that `share` of the particles."""
-        self.confidence, self.hidden_for = min(self.confidence_model.confidence, float(share)), 0
-        template, window = self.settings.template, observation.window
-        # Changing light spoils the colour cues, but not the relit template.
-        if (
-            template.weight
-            and self.model.template_similarity(window, self.state[None]) > template.least
-        ):
-            self.confidence = 1 - (1 - self.confidence) * _DOUBT_WITH_TEMPLATE
+        self.confidence, self.hidden_for = self._judge(observation, share), 0
         self.sd = np.hypot(self.confidence_model.sd(self.size), PIXEL_SD)
         self._is_cut = False
         if self.confidence >= self.settings.search.tracked_above:
@@ -361,6 +363,18 @@ class HybridTracker(BoxTracker):
                 self.size.prod() * self.unsure_for * (1 - self.confidence)
             )
             self.sd = np.minimum(np.hypot(self.sd, walk), self._frame_size / 2 + PIXEL_SD)
+
+    def _judge(self, observation: Observation, share: float) -> float:
+        """Return the confidence in a candidate that this `share` of the particles follow."""
+        confidence = min(self.confidence_model.confidence, float(share))
+        template, window = self.settings.template, observation.window
+        # Changing light spoils the colour cues, but not the relit template.
+        if (
+            template.weight
+            and self.model.template_similarity(window, self.state[None]) > template.least
+        ):
+            return 1 - (1 - confidence) * _DOUBT_WITH_TEMPLATE
+        return confidence
 
     def _hide(self) -> None:
         """Record that no candidate was chosen in this frame."""
