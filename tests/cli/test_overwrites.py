@@ -3,12 +3,17 @@
 import os
 import shutil
 import stat
+import subprocess
+import sys
+from contextlib import closing
 from pathlib import Path
 
 import cv2
 import pytest
 
 from tests.helpers import ROOT, box_text, rows, scene, write_video
+from trackkit.io.locks import Lock
+from trackkit.runs.outputs import Outputs
 
 SAMPLES = ROOT / "sample_data"
 
@@ -22,14 +27,102 @@ def box(cli):
     return "--box", box_text(boxes[0])
 
 
-def test_track_keeps_another_inputs_run_and_replaces_that_of_the_same_input(cli, box):
-    cli("track", "a/video.mp4", *box)
-    assert "named video-2" in cli("track", "b/video.mp4", *box).stderr
-    cli("track", "b/video.mp4", *box, "--end", 2)
-    assert (len(rows("video.tracks.csv")), len(rows("video-2.tracks.csv"))) == (4, 2)
+def lengths(folder="."):
+    """Give the number of rows of each table. The run of a/video.mp4 has 4, and b's has 5."""
+    tables = Path(folder).glob("*.tracks.csv")
+    return {path.name.removesuffix(".tracks.csv"): len(rows(path)) for path in tables}
+
+
+def test_the_new_run_takes_the_name_and_another_inputs_run_is_kept(cli, box):
+    cli("track", "a/video.mp4", *box, "-o", "out")
+    first = {path.name: path.read_bytes() for path in Path("out").iterdir()}
+    assert "now named out/video-2.*" in cli("track", "b/video.mp4", *box, "-o", "out").stderr
+    assert lengths("out") == {"video": 5, "video-2": 4}
+    for name, content in first.items():
+        assert Path("out", name.replace("video", "video-2")).read_bytes() == content
+    assert len(list(Path("out").iterdir())) == 2 * len(first) == 6
+
+
+def test_a_run_replaces_that_of_the_same_input_under_any_number(cli, box):
+    for folder in "abb":
+        cli("track", f"{folder}/video.mp4", *box)
+    assert lengths() == {"video": 5, "video-2": 4}
+    cli("track", "a/video.mp4", *box, "--end", 2)
+    assert lengths() == {"video": 2, "video-2": 5}
+
+
+def test_resume_finds_each_run_even_of_a_video_that_has_moved(cli, box):
+    for folder in "ab":
+        cli("track", f"{folder}/video.mp4", *box)
     Path("a").rename("moved")
-    assert "already finished" in cli("track", "moved/video.mp4", *box, "--resume").stderr
-    assert not Path("video-3.tracks.csv").exists()
+    for folder, expected in [("moved", [4, 5]), ("b", [5, 4])]:
+        assert "already finished" in cli("track", f"{folder}/video.mp4", *box, "--resume").stderr
+        assert lengths() == dict(zip(["video", "video-2"], expected, strict=True))
+
+
+@pytest.mark.parametrize("jobs", [1, 2])
+def test_a_batch_in_another_order_resumes_each_run(cli, box, jobs):
+    cli("track", "b/video.mp4", "a/video.mp4", *box)
+    result = cli("track", "a/video.mp4", "b/video.mp4", *box, "--resume", "--jobs", jobs)
+    assert result.stderr.count("already finished") == 2
+    assert lengths() == {"video": 4, "video-2": 5}
+
+
+def test_a_run_is_set_aside_past_the_names_of_the_call_and_of_other_files(cli, box):
+    cli("track", "a/video.mp4", *box, "--end", 2)
+    shutil.copy("b/video.mp4", "b/video-2.mp4")
+    Path("video-3.tracks.csv").write_text("frame\n0\n")
+    cli("track", "b/video.mp4", "b/video-2.mp4", *box)
+    assert lengths() == {"video": 5, "video-2": 5, "video-3": 1, "video-4": 2}
+
+
+def test_a_run_that_cannot_start_leaves_the_names_as_they_were(cli, box):
+    cli("track", "a/video.mp4", *box)
+    before = sorted(Path().iterdir())
+    cli("track", "b/video.mp4", "--config", "face_illum", status=1)
+    assert (sorted(Path().iterdir()), lengths()) == (before, {"video": 4})
+
+
+def test_a_run_that_is_still_going_keeps_its_name(cli, box):
+    cli("track", "a/video.mp4", *box)
+    with closing(Lock.take(Outputs(Path(), "video").lock)):
+        for _ in range(2):
+            assert "still going" in cli("track", "b/video.mp4", *box).stderr
+    assert lengths() == {"video": 4, "video-2": 5}
+
+
+def test_two_calls_at_once_each_keep_their_result(box):
+    command = [sys.executable, "-m", "trackkit", "track", *box, "-o", "out", "--quiet"]
+    calls = [subprocess.Popen([*command, f"{folder}/video.mp4"]) for folder in "ab"]
+    assert [call.wait() for call in calls] == [0, 0]
+    assert sorted(lengths("out").values()) == [4, 5]
+
+
+def test_marks_move_with_their_run_unless_the_new_call_reads_them(cli, box):
+    marks = f"frame,track,x,y,w,h\n0,0,{box[1]}\n"
+    Path("video.keyframes.csv").write_text(marks)
+    cli("track", "a/video.mp4", "--keyframes", "video.keyframes.csv")
+    cli("track", "b/video.mp4", "--keyframes", "video.keyframes.csv")
+    assert not Path("video-2.keyframes.csv").exists()
+    cli("track", "a/video.mp4", *box)
+    assert Path("video-2.keyframes.csv").read_text() == marks
+    assert "video-2.keyframes.csv" in Path("video-2.run.yaml").read_text()
+
+
+def test_every_view_of_a_scene_is_set_aside_and_resumed(cli):
+    square = SAMPLES / "square"
+    call = ["--config", "multicam", "--end", 25, "--no-video"]
+    call += [word for n in "01" for word in ("--calibration", square / f"c{n}.yaml")]
+    cli("track", square / "c0.mp4", square / "c1.mp4", *call)
+    first = Path("c1.tracks.csv").read_bytes()
+    shutil.copy(square / "c1.mp4", "c0.mp4")
+    shutil.copy(square / "c0.mp4", "c1.mp4")
+    cli("track", "c0.mp4", "c1.mp4", *call)
+    assert Path("c1-2.tracks.csv").read_bytes() == first != Path("c1.tracks.csv").read_bytes()
+    assert Path("c0-2.ground.csv").exists()
+    resumed = cli("track", square / "c0.mp4", square / "c1.mp4", *call, "--resume")
+    assert "already finished" in resumed.stderr
+    assert Path("c1.tracks.csv").read_bytes() == first
 
 
 def test_pick_keeps_another_inputs_page(cli, box):

@@ -9,6 +9,19 @@ from trackkit.config.loading import Config, ConfigSource, load_config, read_docu
 _SPEED_ONLY = ("checkpoint_seconds", "imh.workers")
 # Defaults that have changed, with the value that the records of release 0.1.0 hold.
 _FORMER_DEFAULTS = {"size.aspect_pull": 0.05, "default.size.aspect_pull": 0.05}
+# What `face_illum` meant in the releases where it was no tracker of its own.
+_FORMER_FACE_ILLUM = {"find_face": True, "template": {"weight": 30}, "network": {"weight": 0.1}}
+
+
+def as_begun(record: ConfigSource, config: Config, changed_keys: Collection[str]) -> Config:
+    """Return what the call for `config` meant when it began a record's run, which is to resume."""
+    if (load_config(record).tracker, config.tracker) != ("default", "face_illum"):
+        return config
+    now, usual = (_flatten(each.model_dump()) for each in (config, load_config("face_illum")))
+    changes = {key: now[key] for key in now if now[key] != usual[key] or key in changed_keys}
+    if changes.keys() - _flatten(load_config().model_dump()).keys():
+        return config
+    return load_config(_FORMER_FACE_ILLUM, changes)
 
 
 def has_changed(record: ConfigSource, config: Config, changed_keys: Collection[str]) -> bool:

@@ -2,7 +2,6 @@
 
 import os
 from dataclasses import replace
-from functools import partial
 from pathlib import Path
 
 from trackkit.config.comparing import nearest_builtin
@@ -16,8 +15,8 @@ from trackkit.io.sources import is_live, open_source, stem_of
 from trackkit.io.yamlfile import read_yaml
 from trackkit.review.choices import MARK_INPUTS, Choices
 from trackkit.runs.checkpoints import FootageDigests
+from trackkit.runs.naming import SameInput
 from trackkit.runs.outputs import RECORD_SUFFIX, OutputNames, Outputs
-from trackkit.runs.planning import is_other_run
 from trackkit.runs.record import RunRecord, read_record, relocated
 from trackkit.types import Keyframes
 from trackkit.workflows.finished_runs import RunOfTable
@@ -41,7 +40,7 @@ def find_runs(name: str, folder: Path) -> list[tuple[Outputs, RunRecord]]:
     if os.path.lexists(folder) and not is_folder(folder):
         raise CallError(f"{folder}: this is a file. Name a folder with -o.")
     record = RunRecord(inputs=(os.path.abspath(name),))  # noqa: PTH100
-    is_taken = partial(is_other_run, record, record.inputs[0])
+    is_taken = SameInput(record, record.inputs[0]).is_other_run
     outputs = OutputNames(folder, [path]).claim(stem_of(name), is_other_run=is_taken)
     if is_file(outputs.record):
         earlier = relocated(read_record(outputs.record), folder)

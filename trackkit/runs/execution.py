@@ -6,13 +6,13 @@ import time
 from collections import Counter, deque
 from collections.abc import Generator
 from contextlib import ExitStack, closing
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
 from tqdm import tqdm
 
-from trackkit.config.comparing import has_changed
+from trackkit.config.comparing import as_begun, has_changed
 from trackkit.config.loading import load_config
 from trackkit.errors import TrackkitError
 from trackkit.io.files import reporting_os_errors
@@ -20,6 +20,7 @@ from trackkit.io.frame_source import Source
 from trackkit.io.masks import mask_files
 from trackkit.runs import checkpoints
 from trackkit.runs.checkpoints import Written
+from trackkit.runs.naming import Reserved, holding_names
 from trackkit.runs.outputs import Outputs
 from trackkit.runs.record import RunRecord, load_inputs, read_record, write_record
 from trackkit.runs.writers import RunWriter, can_continue, output_files
@@ -48,6 +49,7 @@ class Task:
         video: Whether to write the annotated video.
         resume: Whether to continue from an earlier run's files.
         changed_keys: The config keys that the call itself set.
+        reserved: The names that the whole call needs.
     """
 
     inputs: list[str]
@@ -57,6 +59,7 @@ class Task:
     video: bool
     resume: bool
     changed_keys: tuple[str, ...] = ()
+    reserved: Reserved = field(default_factory=Reserved)
 
 
 @dataclass(frozen=True)
@@ -84,15 +87,28 @@ def run(task: Task, progress: bool = False) -> Summary:
     Nothing is written until there is a first row, so a run that cannot start leaves an earlier
     run's files as they were. With `progress`, a terminal shows a progress bar.
     """
-    start_time, names = time.perf_counter(), task.outputs[0]
+    start_time = time.perf_counter()
     inputs = load_inputs(load_config(task.config), task.record, task.changed_keys)
     footage = open_footage(task.inputs, inputs)
     record = task.record.model_copy(
         update={"digest": checkpoints.digest([*footage.files, *task.record.files])}
     )
+    with holding_names(task.outputs, record, task.reserved) as outputs:
+        summary = _run_named(replace(task, outputs=outputs), inputs, footage, record, progress)
+    if summary.outcome == "skipped":
+        return summary
+    return replace(summary, seconds=time.perf_counter() - start_time)
+
+
+def _run_named(
+    task: Task, inputs: TrackingInputs, footage: Source, record: RunRecord, progress: bool
+) -> Summary:
+    """Run, resume or skip a task whose names are held. The summary's time is left at zero."""
+    names = task.outputs[0]
     result_files, saved = output_files(inputs, task.outputs, task.video), None
     files = [*result_files, names.record]
     if task.resume and footage.files and names.record.exists():
+        inputs = replace(inputs, config=as_begun(names.record, inputs.config, task.changed_keys))
         earlier = _check_unchanged(names.record, inputs, record)
         if earlier.finished and earlier.sizes == file_sizes(result_files):
             return Summary(earlier.frames, 0.0, Counter(earlier.statuses), files, "skipped")
@@ -102,9 +118,8 @@ def run(task: Task, progress: bool = False) -> Summary:
     except StateMismatchError as error:
         log.warning("%s: %s, so the run starts again.", names.checkpoint, error)
         saved, written = None, _track_and_write(task, inputs, footage, record, None, progress)
-    seconds = time.perf_counter() - start_time
     return Summary(
-        written.frames, seconds, Counter(written.statuses), files, "resumed" if saved else "done"
+        written.frames, 0.0, Counter(written.statuses), files, "resumed" if saved else "done"
     )
 
 

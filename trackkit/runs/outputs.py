@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Callable, Iterable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from itertools import count
 from pathlib import Path
@@ -65,6 +66,24 @@ class Outputs:
         """The run record."""
         return self.folder / f"{self.stem}{RECORD_SUFFIX}"
 
+    @property
+    def lock(self) -> Path:
+        """The file that is locked while the run is going."""
+        return self.folder / f".{self.stem}.lock"
+
+    def paths(self, suffixes: Iterable[str]) -> list[Path]:
+        """List every file that a run with those tables may have, with the record last."""
+        marks, videos = (self.keyframes, self.arena), (self.video, self.earlier_video)
+        tables = map(self.table, suffixes)
+        return [*marks, *tables, *videos, self.masks, self.checkpoint, self.record]
+
+
+def short_stem(stem: str) -> str:
+    """Cut a stem so that the longest name that is made of it fits any file system."""
+    while len(stem.encode(errors="replace")) > _MAX_STEM_BYTES:
+        stem = stem[:-1]
+    return stem
+
 
 class OutputNames:
     """Hands out each stem once in a call: `clip`, then `clip-2`, and so on."""
@@ -85,6 +104,13 @@ class OutputNames:
         )
         return next(path for path in candidates if self._is_writable(path))
 
+    def input_names(self) -> frozenset[str]:
+        """Return the names of the files in the folder that are inputs."""
+        with suppress(OSError, ValueError):
+            paths = self.folder.iterdir()
+            return frozenset(path.name for path in paths if _identity(path) in self._inputs)
+        return frozenset()
+
     def claim(
         self,
         stem: str,
@@ -98,8 +124,7 @@ class OutputNames:
             suffixes: The suffixes of its tables.
             is_other_run: Tells whether some names hold the results of another input.
         """
-        while len(stem.encode(errors="replace")) > _MAX_STEM_BYTES:
-            stem = stem[:-1]
+        stem = short_stem(stem)
         candidates = (
             Outputs(self.folder, stem if number == 1 else f"{stem}-{number}") for number in count(1)
         )

@@ -3,22 +3,20 @@
 import logging
 import os
 from collections.abc import Iterator
-from contextlib import suppress
 from dataclasses import replace
-from functools import partial
 from pathlib import Path
 
 from trackkit.config.loading import Config, load_config, locate
 from trackkit.errors import CallError, TrackkitError, about
-from trackkit.io.files import is_file, same_file
+from trackkit.io.files import same_file
 from trackkit.io.keyframes import read_keyframes
-from trackkit.io.sources import are_frames, files_of, glob_for, is_live, stem_of
+from trackkit.io.sources import are_frames, glob_for, is_live, stem_of
 from trackkit.runs.call import Call
-from trackkit.runs.checkpoints import digest
 from trackkit.runs.execution import Task
 from trackkit.runs.manifest import read_manifest
-from trackkit.runs.outputs import OutputNames, Outputs
-from trackkit.runs.record import RunRecord, as_given, load_inputs, read_record, relocated
+from trackkit.runs.naming import Reserved
+from trackkit.runs.outputs import OutputNames
+from trackkit.runs.record import RunRecord, as_given, load_inputs, read_record
 from trackkit.trackers.inputs import BOXES, KEYFRAMES, POINTS
 from trackkit.trackers.marks import read_start_points
 from trackkit.tracking.start_marks import start_marks, takes_start_marks
@@ -55,7 +53,14 @@ def plan(
         except TrackkitError as error:
             tasks.append((video, error))
             names.claim(stem_of(video))  # Correcting the row must not rename any other run.
-    return tasks, names
+    stems = {
+        outputs.stem.casefold(): name
+        for task in tasks
+        if isinstance(task, Task)
+        for outputs, name in zip(task.outputs, task.record.inputs, strict=False)
+    }
+    reserved = Reserved(stems, names.input_names())
+    return [replace(t, reserved=reserved) if isinstance(t, Task) else t for t in tasks], names
 
 
 def _tasks(call: Call, names: OutputNames) -> Iterator[Task]:
@@ -96,33 +101,11 @@ def _tasks(call: Call, names: OutputNames) -> Iterator[Task]:
     for group in [videos] if is_one_run else [[video] for video in videos]:
         absolute = tuple(name if is_live(name) else os.path.abspath(name) for name in group)  # noqa: PTH100
         run = record.model_copy(update={"inputs": absolute})
-        outputs = [
-            names.claim(stem_of(name), suffixes, partial(is_other_run, run, path))
-            for name, path in zip(group if tracker_type.multi_view else group[:1], absolute)  # noqa: B905
-        ]
+        views = group if tracker_type.multi_view else group[:1]
+        outputs = [names.claim(stem_of(name), suffixes) for name in views]
         yield Task(
             group, config.model_dump(), run, outputs, call.video, call.resume, tuple(call.changes)
         )
-
-
-def is_other_run(record: RunRecord, name: str, outputs: Outputs) -> bool:
-    """Tell whether these names hold the results of another input than the record's `name`."""
-    try:
-        earlier = read_record(outputs.record) if is_file(outputs.record) else RunRecord()
-    except TrackkitError:
-        return False
-    if not earlier.inputs:
-        return False
-    if earlier.inputs[0] == name or same_file(Path(earlier.inputs[0]), Path(name)):
-        return False
-    # The same footage may have been moved or copied since, which only its content can show.
-    with suppress(TrackkitError):
-        files = [path for given in record.inputs for path in files_of(given)]
-        candidates = [[*files, *record.files], *[files] * bool(record.files)]
-        if (own := relocated(earlier, outputs.folder).files) and all(map(os.path.lexists, own)):
-            candidates.append([*files, *own])
-        return not files or all(digest(paths) != earlier.digest for paths in candidates)
-    return True
 
 
 def record_of(call: Call, config: Config, earlier: RunRecord) -> RunRecord:

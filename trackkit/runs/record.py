@@ -18,6 +18,8 @@ from trackkit.trackers.spec import Input
 from trackkit.tracking.inputs import TrackingInputs, check_inputs
 from trackkit.version import __version__
 
+_HEADER = "# Pass this file to --config to repeat the run.\n"
+
 
 class RunRecord(Settings):
     """A run's call, and how far the run got.
@@ -123,7 +125,21 @@ def write_record(path: Path, config: Config, record: RunRecord) -> None:
     }
     section = {"trackkit": None, "inputs": None, **given} | record.model_dump(mode="json")
     document = {RUN_KEY: section, **config.model_dump(mode="json")}
-    write_text(path, f"# Pass this file to --config to repeat the run.\n{format_yaml(document)}")
+    write_text(path, _HEADER + format_yaml(document))
+
+
+def repoint_record(path: Path, moved: Mapping[Path, Path]) -> None:
+    """Make a record name the new places of its own inputs, if any of them have been `moved`."""
+    places = {os.path.realpath(old): os.path.abspath(new) for old, new in moved.items()}  # noqa: PTH100
+    changes = {
+        key: places[os.path.realpath(entry)]
+        for key, entry in read_record(path).given.items()
+        if isinstance(entry, str) and os.path.realpath(entry) in places
+    }
+    if changes:
+        document = read_document(path)[1]
+        document[RUN_KEY] |= changes
+        write_text(path, _HEADER + format_yaml(document))
 
 
 def _empty_entry(declared: Input) -> object:
