@@ -1,7 +1,4 @@
-"""What each part of the default tracker adds: mean AUC with that part switched off.
-
-It starts from `face_illum`, which has every part on.
-"""
+"""What each part of the default tracker adds: mean AUC with that part switched off."""
 
 import click
 import numpy as np
@@ -11,7 +8,6 @@ from benchmarks.running import auc, spread
 
 WITHOUT = {
     "nothing": {},
-    "the relit template": {"template.weight": 0},
     "spatial regularisation": {"correlation.penalty": 0},
     "separate width and height": {"size.aspect": False},
     "the short step near look-alikes": {"held_step_sd": 0.5},
@@ -26,7 +22,7 @@ WITHOUT = {
 def main(seeds: int) -> None:
     clips = otb_clips()
     for part, changes in WITHOUT.items():
-        calls = [(clip, seed, "face_illum", changes) for seed in range(seeds) for clip in clips]
+        calls = [(clip, seed, "default", changes) for seed in range(seeds) for clip in clips]
         means = np.reshape(spread(auc, calls), (seeds, -1)).mean(axis=1)
         print(
             f"without {part:34}{means.mean():.3f}  ({means.min():.3f}-{means.max():.3f})",

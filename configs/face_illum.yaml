@@ -1,8 +1,4 @@
 # A face under changing light. Finds the face itself when no box is given.
 version: 1
-tracker: default
+tracker: face_illum
 find_face: true
-template:
-  weight: 30
-network:
-  weight: 0.1

@@ -7,6 +7,7 @@ from pathlib import Path
 import av
 import numpy as np
 
+from sample_data.generate import MARGIN, head
 from trackkit.io.sources import open_source
 from trackkit.simulate.scenes import looping_boxes, render_frames, texture
 
@@ -19,6 +20,19 @@ def scene(frames, light=None, boxes=None, picture=(240, 160), seed=0):
     boxes = looping_boxes(frames, picture, (36, 44)) if boxes is None else boxes
     background, target = texture(*picture, rng, finest=6), texture(36, 44, rng)
     return list(render_frames(background, target, boxes, rng, light)), boxes
+
+
+def face_scene(*paths):
+    """Return pictures of the sample's face before a wall. Each path has a box for each frame."""
+    rng, sprite = np.random.default_rng(0), head()
+    wall = texture(384, 208, rng, finest=16) // 4 + 90
+    pictures = []
+    for boxes in np.array(paths, float).swapaxes(0, 1):
+        picture = wall
+        for box in boxes:
+            picture = next(render_frames(picture, sprite, box[None], rng, margin=MARGIN))
+        pictures.append(picture)
+    return pictures
 
 
 def write_video(path, pictures, codec="libx264", pixels="yuv420p", times=None, **settings):

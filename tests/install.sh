@@ -43,14 +43,17 @@ warnings.filterwarnings("error", category=FutureWarning, module="trackkit")'
   run() { python -c "$strict
 from trackkit.cli import main; main()" "$@" --quiet; }
 
+  if python -c 'import pyarrow' 2>/dev/null; then return 1; fi
+
   # The run that compiles must give the same numbers as one that loads what it compiled.
   local exact="import trackkit
-print([e.box for e in trackkit.track('$samples/face.mp4', (207, 118, 66, 84), end=20)])"
+for config, box in [('default', (207, 118, 66, 84)), ('face_illum', None)]:
+    print([e.box for e in trackkit.track('$samples/face.mp4', box, config=config, end=20)])"
   python -c "$exact" >compiling.txt
   python -c "$exact" | cmp - compiling.txt
   test -n "$(find "$home/cache" -name '*.nbi')"
 
-  trackkit track "$samples/face.mp4" --config face_illum --quiet
+  trackkit track "$samples/face.mp4" --config face_illum.yaml --quiet
   trackkit eval face.tracks.csv "$samples/face.truth.txt" --json |
     python -c 'import json, sys; assert json.load(sys.stdin)["precision"] > 0.9'
   python -c "import numpy, tifffile

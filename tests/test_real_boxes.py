@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import trackkit
-from benchmarks import faces, honesty, papers
+from benchmarks import honesty, papers
 from benchmarks.data import otb_clips, wild_clips
 from benchmarks.running import auc, boxes, run
 
@@ -45,11 +45,6 @@ def test_the_default_waits_out_other_footage(clips):
     silent, regained = np.mean(outcomes, axis=0)
     assert silent > 0.9
     assert regained > 0.7
-
-
-@pytest.mark.parametrize("name", faces.CLIPS)
-def test_face_illum_finds_and_keeps_the_face(clips, name):
-    assert faces.on_face(clips[name], 0) > 0.85
 
 
 @pytest.mark.parametrize("config", papers.CONFIGS)

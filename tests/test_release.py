@@ -71,6 +71,17 @@ def test_a_run_of_the_release_resumes_by_its_original_command(cli, config):
     assert "resuming from frame" in cli(*call, "--resume").stderr
 
 
+def test_face_illum_resumes_a_run_from_when_it_was_the_default_tracker(cli):
+    unpack("face_illum")
+    call = ("track", ROOT / "sample_data/face.mp4", "--config", "face_illum.yaml", "--end", 34)
+    call += ("--set", "correlation.channels=5", "--no-video", "-o", "out", "--resume")
+    for change in ("all_faces=true", "template.order=2"):
+        assert "config changed" in cli(*call, "--set", change, status=1).stderr
+    assert "resuming from frame" in cli(*call).stderr
+    assert [list(row)[-1] for row in rows("out/face.tracks.csv")] == ["sd_y"] * 34
+    assert "already finished" in cli(*call).stderr
+
+
 def test_each_released_tracker_has_a_stored_checkpoint():
     records = STORED.glob("checkpoints_v1/*/*.run.yaml")
     assert {yaml.safe_load(record.read_text())["tracker"] for record in records} == {

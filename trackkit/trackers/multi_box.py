@@ -1,32 +1,32 @@
 """The adapter that makes a `Tracker` of any `BoxTracker`, with one instance for each box."""
 
 import json
-import logging
-import threading
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from functools import lru_cache
 from typing import Any, ClassVar, Self
 
 import numpy as np
 
 from trackkit.errors import CallError, option
 from trackkit.geometry.boxes import intersection_area
-from trackkit.observe.faces import FaceFinder
 from trackkit.render.overlay import Overlay
 from trackkit.state import require_keys
 from trackkit.trackers.base import BoxEstimate, BoxTracker
+from trackkit.trackers.first_face import box_option, first_box
 from trackkit.trackers.marks import as_boxes, check_boxes_inside, check_keyframes, check_targets
-from trackkit.trackers.protocol import InputValues, NoTargetYetError, Setup, Tracker
+from trackkit.trackers.protocol import InputValues, Setup, Tracker
 from trackkit.types import Array, Box, Estimate, Frame, Marks
 
 _MARKS = ("boxes", "clicks", "keyframes")
 
-log = logging.getLogger(__name__)
-
 
 class MultiBoxTracker(Tracker):
-    """Follows each box as if it were alone. A track's id is its box's place in the list."""
+    """Follows each box as if it were alone.
+
+    Attributes:
+        tracks: Each box's id, which is its place among the boxes that were given.
+        trackers: Each box's tracker.
+    """
 
     box_tracker: ClassVar[type[BoxTracker]]
     mark_kind = "boxes"
@@ -44,7 +44,7 @@ class MultiBoxTracker(Tracker):
         count = len(inputs.get("boxes", ())) + len(inputs.get("clicks", ()))
         if not (count or settings.find_face):
             raise CallError(
-                f"No box to track. Give one with {_box_option()}, or use "
+                f"No box to track. Give one with {box_option()}, or use "
                 f"{option('config', 'face_illum')} to find a face, or {option('config', 'blobs')} "
                 "for all that moves."
             )
@@ -59,7 +59,7 @@ class MultiBoxTracker(Tracker):
     @classmethod
     def start(cls, frame: Frame, setup: Setup) -> Self:
         """Start from the given boxes, or else from the most prominent face."""
-        boxes = cls._given_boxes(frame, setup) or [_find_face(frame, setup.footage.name)]
+        boxes = cls._given_boxes(frame, setup) or [first_box(frame, setup.footage)]
         check_boxes_inside(boxes, frame, setup.footage.name)
         whole = np.array([0.0, 0, *frame.image.shape[1::-1]])
         for box in boxes:
@@ -76,9 +76,20 @@ class MultiBoxTracker(Tracker):
 
     def __init__(self, frame: Frame, boxes: Sequence[Box], setup: Setup) -> None:
         self._setup = setup
-        self.trackers = [self._build(frame, box, track) for track, box in enumerate(boxes)]
-        pairs = zip(self.trackers, boxes, strict=True)
-        self._latest = [tracker.first(box) for tracker, box in pairs]
+        self.tracks: list[int] = []
+        self.trackers: list[BoxTracker] = []
+        self._latest: list[BoxEstimate] = []
+        for track, box in enumerate(boxes):
+            self._append(track, self._build(frame, box, track), box)
+
+    def _append(self, track: int, tracker: BoxTracker, box: Box) -> None:
+        self.tracks.append(track)
+        self.trackers.append(tracker)
+        self._latest.append(tracker.first(box))
+
+    def _is_awake(self, track: int) -> bool:
+        """Tell whether a track is to be updated and to have rows, as here all are."""
+        return True
 
     def _build(self, frame: Frame, box: Box, track: int) -> BoxTracker:
         setup = self._setup
@@ -88,28 +99,31 @@ class MultiBoxTracker(Tracker):
 
     def check_marks(self, frame: Frame, marks: Marks) -> None:
         """Refuse boxes of unknown tracks, and boxes outside the frame."""
-        check_targets(marks, range(len(self.trackers)))
+        check_targets(marks, self.tracks)
         for values in marks.values():
             check_boxes_inside(as_boxes(values), frame, self._setup.footage.name)
 
     def update(self, frame: Frame) -> None:
         """Update each box's tracker, or repeat the last boxes if the frame is damaged."""
-        if frame.damaged:
-            self._latest = [_coast(estimate) for estimate in self._latest]
-        else:
-            self._latest = [tracker.update(frame.image) for tracker in self.trackers]
+        for place, tracker in enumerate(self.trackers):
+            if frame.damaged:
+                self._latest[place] = _coast(self._latest[place])
+            elif self._is_awake(self.tracks[place]):
+                self._latest[place] = tracker.update(frame.image)
 
     def correct(self, frame: Frame, marks: Marks) -> None:
         """Restart the marked tracks, so that nothing that they learned wrongly is kept."""
         for track, values in marks.items():
-            self.trackers[track] = self._build(frame, Box(*values), track)
-            self._latest[track] = self.trackers[track].first(Box(*values))
+            place = self.tracks.index(track)
+            self.trackers[place] = self._build(frame, Box(*values), track)
+            self._latest[place] = self.trackers[place].first(Box(*values))
 
     def estimates(self, frame: Frame) -> list[Estimate]:
         """Return the latest estimate of each box."""
         return [
-            Estimate(frame.index, frame.time, track, **vars(estimate))
-            for track, estimate in enumerate(self._latest, self._setup.first_track)
+            Estimate(frame.index, frame.time, self._setup.first_track + track, **vars(estimate))
+            for track, estimate in zip(self.tracks, self._latest, strict=True)
+            if self._is_awake(track)
         ]
 
     def save(self, prefix: str = "") -> dict[str, Array]:
@@ -124,26 +138,6 @@ class MultiBoxTracker(Tracker):
         super().restore(arrays, prefix)
         latest = json.loads(str(arrays[f"{prefix}beliefs"]))
         self._latest = [BoxEstimate(**fields | {"box": Box(*fields["box"])}) for fields in latest]
-
-
-def _box_option() -> str:
-    return option("box", "X,Y,W,H", python="box=(x, y, w, h)")
-
-
-@lru_cache(maxsize=4)
-def _face_finder(thread: int) -> FaceFinder:
-    """Load the cascade once for each thread, since OpenCV's cannot be shared between them."""
-    return FaceFinder()
-
-
-def _find_face(frame: Frame, name: str) -> Box:
-    finder = _face_finder(threading.get_ident())
-    if frame.damaged or not (faces := finder.find(frame.image)):
-        raise NoTargetYetError("no face found", f"Give the target with {_box_option()}.")
-    box = Box(*(float(round(value)) for value in faces[0]))
-    which = "the face" if len(faces) == 1 else f"the most prominent of {len(faces)} faces"
-    log.info("%s: tracking %s at %s, found in frame %d.", name, which, box, frame.index)
-    return box
 
 
 def _coast(estimate: BoxEstimate) -> BoxEstimate:

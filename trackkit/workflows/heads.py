@@ -23,7 +23,7 @@ from trackkit.io.sequences import ImageSequence
 from trackkit.io.sources import Source, open_source
 from trackkit.io.tables import read_table, write_table
 from trackkit.io.tracks_csv import format_numbers
-from trackkit.observe.faces import FaceFinder
+from trackkit.observe.faces import find_plain_faces
 from trackkit.tracking.inputs import TrackingInputs, check_arguments
 from trackkit.tracking.online import follow
 from trackkit.types import Box, Estimate, Floats, Image
@@ -142,9 +142,9 @@ def _head_frames(source: Source, box: Box | None, boxes: list[Box | None]) -> It
     The head's box is appended to `boxes` before each frame is yielded. It is None where the whole
     frame is taken as the head.
     """
-    stride, finder = (source.length or 0) // _MAX_VIDEO_FRAMES + 1, FaceFinder()
+    stride = (source.length or 0) // _MAX_VIDEO_FRAMES + 1
     if not box and not any(
-        finder.find(frame.image) for frame in islice(source.frames(0, 60), 0, None, 5)
+        find_plain_faces(frame.image) for frame in islice(source.frames(0, 60), 0, None, 5)
     ):
         log.info(
             "%s: no face found at its start, so each whole frame is the head.%s",
