@@ -109,20 +109,70 @@ def test_marks_move_with_their_run_unless_the_new_call_reads_them(cli, box):
     assert "video-2.keyframes.csv" in Path("video-2.run.yaml").read_text()
 
 
-def test_every_view_of_a_scene_is_set_aside_and_resumed(cli):
+def test_a_refused_call_swaps_no_names(cli, box):
+    for folder in "ab":
+        cli("track", f"{folder}/video.mp4", *box)
+    cli("track", "a/video.mp4", *box, "--seed", 2, "--resume", status=1)
+    assert lengths() == {"video": 5, "video-2": 4}
+
+
+def test_a_loop_over_the_records_repeats_each_run_under_its_own_name(cli, box):
+    Path("video.keyframes.csv").write_text(f"frame,track,x,y,w,h\n0,0,{box[1]}\n")
+    cli("track", "a/video.mp4", "--keyframes", "video.keyframes.csv")
+    cli("track", "b/video.mp4", *box)
+    for record in sorted(Path().glob("*.run.yaml")):
+        assert "Warning" not in cli("track", "--config", record).stderr
+        assert "already finished" in cli("track", "--config", record, "--resume").stderr
+    assert lengths() == {"video": 5, "video-2": 4}
+    assert "named video-2" in cli("track", "a/video.mp4", "--config", "video.run.yaml").stderr
+
+
+def test_of_two_runs_of_one_video_the_one_with_the_same_call_is_resumed(cli, box):
+    Path("study.csv").write_text("input,end\na/video.mp4,2\na/video.mp4,3\n")
+    cli("track", "study.csv", *box)
+    cli("track", "b/video.mp4", *box)
+    assert "already finished" in cli("track", "a/video.mp4", *box, "--end", 2, "--resume").stderr
+    assert lengths() == {"video": 2, "video-2": 3, "video-3": 5}
+
+
+def test_a_table_that_an_earlier_tracker_left_moves_with_its_input(cli, box):
+    Path("points.csv").write_text("landmark,x,y\na,110,70\nb,125,90\n")
+    cli("track", "a/video.mp4", "--config", "landmarks", "--points", "points.csv")
+    for folder in "ab":
+        cli("track", f"{folder}/video.mp4", *box)
+    assert [path.name for path in Path().glob("*.landmarks.csv")] == ["video-2.landmarks.csv"]
+
+
+@pytest.mark.parametrize("first_view", ["c0", "other"])
+def test_every_view_of_a_scene_is_set_aside_and_resumed(cli, first_view):
     square = SAMPLES / "square"
     call = ["--config", "multicam", "--end", 25, "--no-video"]
     call += [word for n in "01" for word in ("--calibration", square / f"c{n}.yaml")]
     cli("track", square / "c0.mp4", square / "c1.mp4", *call)
     first = Path("c1.tracks.csv").read_bytes()
-    shutil.copy(square / "c1.mp4", "c0.mp4")
+    shutil.copy(square / "c1.mp4", f"{first_view}.mp4")
     shutil.copy(square / "c0.mp4", "c1.mp4")
-    cli("track", "c0.mp4", "c1.mp4", *call)
-    assert Path("c1-2.tracks.csv").read_bytes() == first != Path("c1.tracks.csv").read_bytes()
+    cli("track", f"{first_view}.mp4", "c1.mp4", *call)
+    second = Path("c1.tracks.csv").read_bytes()
+    assert Path("c1-2.tracks.csv").read_bytes() == first != second
     assert Path("c0-2.ground.csv").exists()
     resumed = cli("track", square / "c0.mp4", square / "c1.mp4", *call, "--resume")
     assert "already finished" in resumed.stderr
-    assert Path("c1.tracks.csv").read_bytes() == first
+    assert (Path("c1.tracks.csv").read_bytes(), Path("c1-2.tracks.csv").read_bytes()) == (
+        first,
+        second,
+    )
+
+
+def test_a_later_view_takes_its_name_from_a_run_of_one_video(cli, box):
+    square = SAMPLES / "square"
+    Path("a/video.mp4").rename("a/c1.mp4")
+    cli("track", "a/c1.mp4", *box)
+    cameras = [word for n in "01" for word in ("--calibration", square / f"c{n}.yaml")]
+    cli(
+        "track", square / "c0.mp4", square / "c1.mp4", "--config", "multicam", "--end", 25, *cameras
+    )
+    assert lengths()["c1-2"] == 4 < lengths()["c1"]
 
 
 def test_pick_keeps_another_inputs_page(cli, box):

@@ -40,7 +40,7 @@ def find_runs(name: str, folder: Path) -> list[tuple[Outputs, RunRecord]]:
     if os.path.lexists(folder) and not is_folder(folder):
         raise CallError(f"{folder}: this is a file. Name a folder with -o.")
     record = RunRecord(inputs=(os.path.abspath(name),))  # noqa: PTH100
-    is_taken = SameInput(record, record.inputs[0]).is_other_run
+    is_taken = SameInput(record).is_other_run
     outputs = OutputNames(folder, [path]).claim(stem_of(name), is_other_run=is_taken)
     if is_file(outputs.record):
         earlier = relocated(read_record(outputs.record), folder)

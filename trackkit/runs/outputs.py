@@ -135,6 +135,9 @@ class OutputNames:
         if outputs != first:
             message = "%s is the record of another input, so this run's files are named %s."
             log.warning(message, first.record, outputs.stem)
+        elif outputs.stem != stem and stem.casefold() not in self._taken:
+            message = "%s would replace an input or a device, so this run's files are named %s."
+            log.warning(message, self.folder / f"{stem}.*", outputs.stem)
         self._taken.add(outputs.stem.casefold())  # Some file systems ignore case.
         return outputs
 

@@ -2,6 +2,7 @@
 
 import logging
 import os
+import re
 from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
@@ -15,7 +16,7 @@ from trackkit.runs.call import Call
 from trackkit.runs.execution import Task
 from trackkit.runs.manifest import read_manifest
 from trackkit.runs.naming import Reserved
-from trackkit.runs.outputs import OutputNames
+from trackkit.runs.outputs import RECORD_SUFFIX, OutputNames
 from trackkit.runs.record import RunRecord, as_given, load_inputs, read_record
 from trackkit.trackers.inputs import BOXES, KEYFRAMES, POINTS
 from trackkit.trackers.marks import read_start_points
@@ -94,18 +95,33 @@ def _tasks(call: Call, names: OutputNames) -> Iterator[Task]:
         video == before or same_file(Path(video), Path(before))
         for video, before in zip(videos, earlier.inputs, strict=True)
     )
+    number = ""
     if call.changes or not (has_same_videos and record.call == earlier.call):
         names.protect(locate(call.config))
+    else:
+        number = _number_of(locate(call.config), videos[0], call.folder)
+    for path in record.files:
+        names.protect(path)
     suffixes = [table.suffix for table in tracker_type.tables]
     is_one_run = tracker_type.multi_view or record.join
     for group in [videos] if is_one_run else [[video] for video in videos]:
         absolute = tuple(name if is_live(name) else os.path.abspath(name) for name in group)  # noqa: PTH100
         run = record.model_copy(update={"inputs": absolute})
         views = group if tracker_type.multi_view else group[:1]
-        outputs = [names.claim(stem_of(name), suffixes) for name in views]
+        outputs = [names.claim(stem_of(name) + number, suffixes) for name in views]
         yield Task(
             group, config.model_dump(), run, outputs, call.video, call.resume, tuple(call.changes)
         )
+
+
+def _number_of(record: Path, video: str, folder: Path) -> str:
+    """Return the `-2` of a record in the output folder, which an exact repeat of its run keeps.
+
+    A loop over a folder's records would otherwise meet one run twice.
+    """
+    pattern = rf"{re.escape(stem_of(video))}((-\d+)*){re.escape(RECORD_SUFFIX)}"
+    match = re.fullmatch(pattern, record.name)
+    return match[1] if match and same_file(record.parent, folder) else ""
 
 
 def record_of(call: Call, config: Config, earlier: RunRecord) -> RunRecord:
