@@ -1,6 +1,6 @@
 """List what a program or a script can rely on, one line for each fact.
 
-`tests/stored/api.v1.txt` is this list for the first release. To store a later release's, run
+`tests/stored/api.vN.txt` is this list for each release. To store a later release's, run
 `python -m tests.api_surface` in a checkout of it.
 """
 
@@ -9,10 +9,13 @@ import inspect
 import json
 import re
 import sys
+from importlib import import_module
+from pathlib import Path
 
 import click
 import numpy as np
 from click.testing import CliRunner
+from pydantic import BaseModel
 
 import trackkit
 from trackkit.cli import main
@@ -97,6 +100,18 @@ def describe_library():
         yield from (f"{name}(): has the key {key}" for key in result)
 
 
+def describe_extension_points():
+    """Describe what the manual tells the author of a tracker to import."""
+    manual = (Path(trackkit.__file__).parents[1] / "docs/adding-a-tracker.md").read_text("utf-8")
+    for module, names in re.findall(r"(?m)^from (trackkit\S+) import (.*)", manual):
+        for name in names.split(", "):
+            value, full_name = getattr(import_module(module), name), f"{module}.{name}"
+            yield f"{module}: has {name}"
+            if isinstance(value, type) and not issubclass(value, BaseModel):
+                yield from describe_function(full_name, value)
+                yield from describe_class(full_name, value, True)
+
+
 def describe_commands():
     for name, command in main.commands.items():
         for parameter in command.params:
@@ -126,7 +141,8 @@ def describe_configs():
 
 
 def describe_all():
-    return {*describe_library(), *describe_commands(), *describe_configs()}
+    parts = describe_library, describe_extension_points, describe_commands, describe_configs
+    return {line for describe in parts for line in describe()}
 
 
 if __name__ == "__main__":

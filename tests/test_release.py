@@ -11,14 +11,20 @@ import trackkit
 from tests.api_surface import describe_all
 from tests.helpers import ROOT, rows
 from trackkit.geometry.boxes import overlap
+from trackkit.trackers.registry import tracker_specs
 
 STORED = ROOT / "tests/stored"
-CHECKPOINTS = {path.parent.name: path.parent for path in STORED.glob("checkpoints_v?/*/*.npz")}
-MIGRATED = {"default"}
+CHECKPOINTS = {
+    f"{path.parents[1].name[-2:]}/{path.parent.name}": path.parent
+    for path in STORED.glob("checkpoints_v?/*/*.npz")
+}
+MIGRATED = {"v1/default"}
+PRETRAINED = {"v2/deep", "v2/landmarks_deep"}
 
 
-def test_every_released_name_argument_field_flag_and_key_stays():
-    released = set((STORED / "api.v1.txt").read_text(encoding="utf-8").splitlines())
+@pytest.mark.parametrize("release", sorted(STORED.glob("api.v*.txt")), ids=lambda path: path.name)
+def test_every_released_name_argument_field_flag_and_key_stays(release):
+    released = set(release.read_text(encoding="utf-8").splitlines())
     assert sorted(released - describe_all()) == []
 
 
@@ -32,7 +38,9 @@ def unpack(name):
 
 
 @pytest.mark.parametrize("name", sorted(CHECKPOINTS))
-def test_a_stored_checkpoint_keeps_its_rows_and_goes_on_as_the_release_did(cli, name):
+def test_a_stored_checkpoint_keeps_its_rows_and_goes_on_as_the_release_did(cli, name, request):
+    if name in PRETRAINED:
+        request.getfixturevalue("deep")
     call = unpack(name)
     # Rows that were written after the checkpoint are made again.
     first_redone = np.load(next(Path("out").glob("*.checkpoint.npz")))["frames"][2] + 1
@@ -60,7 +68,7 @@ def test_a_stored_checkpoint_keeps_its_rows_and_goes_on_as_the_release_did(cli, 
 
 @pytest.mark.parametrize("config", ["default", "face_illum"])
 def test_a_run_of_the_release_resumes_by_its_original_command(cli, config):
-    record = unpack("default")[2]
+    record = unpack("v1/default")[2]
     if config == "face_illum":  # As the release recorded that config.
         text = record.read_text().replace("find_face: false", "find_face: true")
         record.write_text(text.replace("  weight: 0.0", "  weight: 30.0"))
@@ -72,7 +80,7 @@ def test_a_run_of_the_release_resumes_by_its_original_command(cli, config):
 
 
 def test_face_illum_resumes_a_run_from_when_it_was_the_default_tracker(cli):
-    unpack("face_illum")
+    unpack("v2/face_illum")
     call = ("track", ROOT / "sample_data/face.mp4", "--config", "face_illum.yaml", "--end", 34)
     call += ("--set", "correlation.channels=5", "--no-video", "-o", "out", "--resume")
     for change in ("all_faces=true", "template.order=2"):
@@ -82,12 +90,9 @@ def test_face_illum_resumes_a_run_from_when_it_was_the_default_tracker(cli):
     assert "already finished" in cli(*call).stderr
 
 
-def test_each_released_tracker_has_a_stored_checkpoint():
-    records = STORED.glob("checkpoints_v1/*/*.run.yaml")
-    assert {yaml.safe_load(record.read_text())["tracker"] for record in records} == {
-        *("default", "pfmt", "pafimocs", "adaptive", "landmarks"),
-        *("head_pose", "audio_video", "blobs", "multicam"),
-    }
+def test_each_tracker_has_a_stored_checkpoint():
+    records = STORED.glob("checkpoints_v2/*/*.run.yaml")
+    assert {yaml.safe_load(path.read_text())["tracker"] for path in records} == set(tracker_specs())
 
 
 def test_a_stored_camera_maps_its_own_calibration_points():
@@ -98,7 +103,7 @@ def test_a_stored_camera_maps_its_own_calibration_points():
 
 
 def test_a_checkpoint_that_lacks_a_key_starts_again_with_a_warning(cli):
-    call = unpack("pfmt_gell")
+    call = unpack("v1/pfmt_gell")
     path = next(Path("out").glob("*.checkpoint.npz"))
     arrays = dict(np.load(path))
     del arrays[next(key for key in arrays if key.endswith("log_weights"))]

@@ -12,16 +12,16 @@ from tests.helpers import ROOT, read_frames
 from trackkit.config.loading import load_config
 from trackkit.io.sound import read_microphones
 from trackkit.state import Snapshot
-from trackkit.trackers.registry import tracker_class
+from trackkit.trackers.registry import tracker_class, tracker_specs
 from trackkit.tracking.footage import open_footage
 from trackkit.tracking.inputs import TrackingInputs, check_arguments
 from trackkit.tracking.online import follow
 from trackkit.workflows.heads import train_pose_files
 
 SAMPLES, FRAMES = ROOT / "sample_data", 30
-each_config = pytest.mark.parametrize(
-    "config", ["default", "landmarks", "blobs", "multicam", "head_pose", "audio_video"]
-)
+# `test_every_tracker.py` covers the first three. The others need a pretrained network.
+TESTED_ELSEWHERE = {"pfmt", "pafimocs", "adaptive", "deep", "landmarks_deep"}
+each_config = pytest.mark.parametrize("config", sorted(tracker_specs().keys() - TESTED_ELSEWHERE))
 
 
 @cache
@@ -36,6 +36,11 @@ def case(config):
             videos.append("square/c1.mp4")
             cameras = [trackkit.read_camera(SAMPLES / f"square/c{n}.yaml") for n in "01"]
             inputs["cameras"] = [replace(camera, start_time=0.0) for camera in cameras]
+    elif config == "face_illum":
+        inputs = {}
+    elif config in ("animals", "spots"):
+        videos, inputs = ["fish/fish.mp4"], {"count": 4} if config == "animals" else {"size": 14}
+        changes = {"lag": 0} if config == "animals" else {}
     elif config == "head_pose":
         stills, videos = SAMPLES / "head/stills", ["head/turning.mp4"]
         truth = np.genfromtxt(SAMPLES / "head/turning.truth.csv", delimiter=",", names=True)[0]
