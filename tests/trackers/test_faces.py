@@ -95,8 +95,9 @@ def test_a_second_face_beside_one_that_moves_earns_a_warning_and_no_track(caplog
 
 
 def two_faces():
-    first = sliding(20, 100, -9) + [AWAY] * 45 + sliding(25, 40, 1)
-    second = [AWAY] * 10 + sliding(80, 280, -0.5, zoom=1.2)
+    """The faces are twins, so the second gets its id while the first is still in full view."""
+    first = sliding(12, 100, 0) + sliding(20, 100, -9) + [AWAY] * 48 + sliding(25, 40, 1)
+    second = [AWAY] * 10 + sliding(95, 280, -0.5, zoom=1.2)
     return face_scene(first, second), (first, second)
 
 
@@ -107,11 +108,11 @@ def test_all_faces_gives_each_its_own_id_and_rows_only_until_it_is_lost():
     for number, truth in enumerate(truths):
         tracked = [e for e in estimates if e.track == number and e.status == "tracked"]
         assert overlaps([e for e in tracked if e.box.x > 0], truth).min() > 0.5
-        assert tracked[-1].frame == 89
-    assert 60 not in {e.frame for e in estimates if e.track == 0}
+        assert tracked[-1].frame == 104
+    assert 75 not in {e.frame for e in estimates if e.track == 0}
 
 
-@pytest.mark.parametrize("stop", [20, 60])
+@pytest.mark.parametrize("stop", [20, 75])
 def test_faces_that_were_found_on_the_way_resume_exactly(stop):
     def steps(**options):
         config = load_config("face_illum", EVERY_FACE)

@@ -26,7 +26,8 @@ _ANGLES = (30, -30, 60, -60, 90, -90)
 _MOST_PROPOSALS = 40
 # The windows that must pass in a close look. More are asked of the rarer kinds of face.
 _LEAST_VOTES, _LEAST_VOTES_IF_RARE = 28, 42
-CLEAR_VOTES = 60  # No chance pattern in the footage that was tried had this many.
+# Chance patterns in footage without faces stayed below these.
+_CLEAR_VOTES, _CLEAR_VOTES_IF_RARE = 45, 60
 # A box's width, height and drop below the centre of the cascade's square, in that square's sides.
 # People box a clear face from brow to chin, and box the whole head where a face has few pixels.
 _HEAD_BOX, _FACE_BOX = np.array([0.92, 1.28, -0.03]), np.array([0.75, 0.96, 0.06])
@@ -61,6 +62,13 @@ class Face(NamedTuple):
         sin, cos = np.sin(np.radians(self.angle)), np.cos(np.radians(self.angle))
         size = cos**2 * np.array([width, height]) + sin**2 * np.array([height, width])
         return _rounded(Box.around(*(self.centre + drop * np.array([-sin, cos])), *size))
+
+    @property
+    def is_clear(self) -> bool:
+        """Whether it has more votes than a chance pattern gets."""
+        return self.votes >= (
+            _CLEAR_VOTES_IF_RARE if self.angle or self.is_covered else _CLEAR_VOTES
+        )
 
     def is_near(self, centre: Floats, side: float) -> bool:
         """Tell whether it must be the same face as one of that centre and side."""

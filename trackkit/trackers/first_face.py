@@ -4,7 +4,7 @@ import logging
 
 from trackkit.errors import option
 from trackkit.io.frame_source import Source
-from trackkit.observe.faces import CLEAR_VOTES, Face, find_faces, find_plain_faces
+from trackkit.observe.faces import Face, find_faces, find_plain_faces
 from trackkit.trackers.protocol import NoTargetYetError
 from trackkit.types import Box, Frame
 
@@ -27,11 +27,13 @@ def first_faces(frame: Frame, footage: Source, takes_all: bool = False) -> list[
     faces = [] if frame.damaged else find_faces(frame.image)
     if (takes_all or not faces) and not (frame.damaged or frame.index % _THOROUGH_EVERY):
         faces = find_faces(frame.image, thorough=True)
+    if takes_all:  # Each will be looked for again, so none need be taken on weak evidence.
+        faces = [face for face in faces if face.is_clear]
     if not faces:
         raise NoTargetYetError("no face found", f"Give the target with {box_option()}.")
     if not takes_all:
         _announce(faces[0].box, len(faces), frame, footage)
-        if (faces[0].angle or faces[0].is_covered) and faces[0].votes < CLEAR_VOTES:
+        if not faces[0].is_clear:
             footage.warn(
                 f"what was found at {faces[0].box} is not clearly a face. Check it, or give the "
                 f"target with {box_option()}."

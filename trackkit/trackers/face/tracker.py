@@ -151,7 +151,8 @@ class FacesTracker(MultiBoxTracker):
             }
             best = max(similarities, key=similarities.__getitem__, default=None)
             if best is None or similarities[best] < self._setup.settings.same_face_above:
-                self._add(frame, face)
+                if face.is_clear:
+                    self._add(frame, face)
                 continue
             self.trackers[best].move_to(face)
             self._latest[best] = self.trackers[best].update(frame.image)
@@ -183,7 +184,7 @@ class FacesTracker(MultiBoxTracker):
             )
         if age % (_SCAN_EVERY if age < _STILL_TOO_LONG else _SLOW_SCAN_EVERY):
             return
-        for face in self._other_faces(frame):
+        for face in (face for face in self._other_faces(frame) if face.is_clear):
             before = Gallery(self._first.image, face.centre, face.side)
             if before.similarity(frame.image, face.centre, face.side) < _UNCHANGED_ABOVE:
                 self._add(frame, face)
@@ -195,7 +196,9 @@ class FacesTracker(MultiBoxTracker):
                 return
 
     def _warn_of_another_face(self, frame: Frame) -> None:
-        if self._other_faces(frame, 0.8 * self.trackers[-1].face.side):
+        if any(
+            face.is_clear for face in self._other_faces(frame, 0.8 * self.trackers[-1].face.side)
+        ):
             self._has_warned = True
             self._setup.footage.warn(
                 f"frame {frame.index} has another face, which is not followed. Follow every face "
