@@ -15,7 +15,7 @@ from scipy.spatial import KDTree
 import trackkit
 from benchmarks.data import DATA
 from benchmarks.running import spread
-from trackkit.io.sources import open_source
+from trackkit.io.footage.sources import open_source
 from trackkit.observe.patches import grey
 from trackkit.types import Estimate, Floats
 

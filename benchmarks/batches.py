@@ -13,7 +13,7 @@ import cv2
 from benchmarks.data import otb_clips
 from benchmarks.honesty import pictures
 from benchmarks.resources import TRACKKIT, peak_megabytes, seconds
-from trackkit.io.encoder import VideoWriter
+from trackkit.io.footage.encoder import VideoWriter
 
 
 def main() -> None:

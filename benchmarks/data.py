@@ -6,8 +6,8 @@ from pathlib import Path
 
 import numpy as np
 
-from trackkit.io.boxes import read_boxes
-from trackkit.io.tables import read_table
+from trackkit.io.labels.one_target import read_boxes
+from trackkit.io.tables.table import read_table
 from trackkit.types import Floats
 
 DATA = Path(os.environ.get("TRACKKIT_DATA", Path(__file__).parents[2] / "shared/data")).absolute()

@@ -10,8 +10,8 @@ import cv2
 
 from benchmarks.data import otb_clips
 from benchmarks.honesty import pictures
-from trackkit.io.encoder import VideoWriter
-from trackkit.io.sources import open_source
+from trackkit.io.footage.encoder import VideoWriter
+from trackkit.io.footage.sources import open_source
 
 
 def read_with_trackkit(path: Path) -> None:

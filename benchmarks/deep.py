@@ -17,7 +17,7 @@ import trackkit
 from benchmarks.data import DATA, Clip, wild_clips
 from benchmarks.running import run, run_csrt, spread
 from trackkit.geometry.boxes import overlap
-from trackkit.io.sources import open_source
+from trackkit.io.footage.sources import open_source
 from trackkit.pretrained.sam2 import Sam2Settings
 from trackkit.trackers.deep.clicks import clicked_box
 from trackkit.types import Array

@@ -15,7 +15,7 @@ import trackkit
 from benchmarks.data import DATA
 from trackkit import Box
 from trackkit.appearance.heads import PoseModel
-from trackkit.io.sources import open_source
+from trackkit.io.footage.sources import open_source
 from trackkit.simulate.scenes import looping_boxes, render_frames
 from trackkit.types import Floats, Image
 

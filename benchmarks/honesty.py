@@ -10,7 +10,7 @@ import trackkit
 from benchmarks.data import Clip, otb_clips
 from benchmarks.running import boxes, spread
 from trackkit.geometry.boxes import centres, overlap
-from trackkit.io.sources import open_source
+from trackkit.io.footage.sources import open_source
 from trackkit.types import Estimate, Floats, Image
 
 CUT, SKIP, GRACE = 40, 20, 30

@@ -13,7 +13,7 @@ import numpy as np
 import trackkit
 from benchmarks.data import DATA, Clip
 from benchmarks.running import run_csrt, spread
-from trackkit.io.sources import open_source
+from trackkit.io.footage.sources import open_source
 from trackkit.observe.patches import grey
 from trackkit.types import Floats, ShapeSequence
 

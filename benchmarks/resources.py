@@ -14,7 +14,7 @@ import numpy as np
 import trackkit
 from benchmarks.data import otb_clips
 from benchmarks.honesty import pictures
-from trackkit.io.encoder import VideoWriter
+from trackkit.io.footage.encoder import VideoWriter
 
 TRACKKIT = [sys.executable, "-m", "trackkit"]
 

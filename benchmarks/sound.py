@@ -11,8 +11,8 @@ from scipy.io import wavfile
 import trackkit
 from benchmarks.data import DATA, Clip, otb_clips
 from trackkit.geometry.boxes import centres, overlap
+from trackkit.io.footage.sources import open_source
 from trackkit.io.sound import read_bearings, read_microphones
-from trackkit.io.sources import open_source
 from trackkit.types import Box, Floats
 
 RESPEAKER, MEETING = DATA / "acoustic/respeaker", DATA / "acoustic/av163_seq30"

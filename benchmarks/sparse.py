@@ -11,8 +11,8 @@ from benchmarks.running import spread
 from trackkit.simulate.sparse import sparse_sequence
 from trackkit.sparse.recovery import SEQUENTIAL
 from trackkit.sparse.solver import Solver
-from trackkit.trackers.box.pafimocs import PafimocsSettings, PafimocsTracker
-from trackkit.trackers.box.rigid import PatchSampler
+from trackkit.trackers.papers.pafimocs import PafimocsSettings, PafimocsTracker
+from trackkit.trackers.papers.rigid import PatchSampler
 from trackkit.types import Box
 
 RUNS = 50

@@ -17,7 +17,7 @@ import cv2
 import numpy as np
 
 from benchmarks.lighting import LIGHTS
-from trackkit.io.sources import open_source
+from trackkit.io.footage.sources import open_source
 from trackkit.types import Floats, Image, Indices
 
 VARIATIONS = (

@@ -16,7 +16,7 @@ import trackkit
 from benchmarks.data import Clip, otb_clips, unseen_clips, wild_clips
 from benchmarks.honesty import judged, summarise
 from benchmarks.running import boxes, run, spread
-from trackkit.trackers.box.hybrid import tracker
+from trackkit.trackers.default import tracker
 from trackkit.types import Floats
 from training.folds import folds
 

@@ -10,7 +10,7 @@ import numpy as np
 from PIL import Image
 
 from benchmarks.variations import varied
-from trackkit.io.sources import open_source
+from trackkit.io.footage.sources import open_source
 
 SAMPLES, PICTURE = Path("sample_data"), Path("docs/face.gif")
 EVERY = 6  # Frames.

@@ -13,10 +13,10 @@ from numpy.random import Generator
 from scipy.io import wavfile
 from skimage.data import astronaut
 
-from trackkit.io.encoder import VideoWriter
 from trackkit.io.files import write_text
+from trackkit.io.footage.encoder import VideoWriter
 from trackkit.io.landmarks.writing import write_shapes
-from trackkit.io.tables import write_table
+from trackkit.io.tables.table import write_table
 from trackkit.simulate import crowds, shoal, traffic
 from trackkit.simulate.ball import dome_lights, render_ball
 from trackkit.simulate.heads import on_grey, render_head

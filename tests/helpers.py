@@ -8,7 +8,7 @@ import av
 import numpy as np
 
 from sample_data.generate import MARGIN, head
-from trackkit.io.sources import open_source
+from trackkit.io.footage.sources import open_source
 from trackkit.simulate.scenes import looping_boxes, render_frames, texture
 
 ROOT = Path(__file__).parents[1]

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from tests.helpers import scene
-from trackkit.trackers.box.hybrid.cues import Cues
-from trackkit.trackers.box.hybrid.network import run_network, shipped_weights
+from trackkit.trackers.default.cues import Cues
+from trackkit.trackers.default.network import run_network, shipped_weights
 
 pytestmark = pytest.mark.usefixtures("models_cache")  # The `deep` extra brings torch.
 

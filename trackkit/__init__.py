@@ -7,6 +7,9 @@ from trackkit.errors import TrackkitError as TrackkitError
 from trackkit.version import __version__ as __version__
 
 if TYPE_CHECKING:
+    from trackkit.analysis.doubts.doubt import Doubt as Doubt
+    from trackkit.analysis.doubts.finding import find_doubts as find_doubts
+    from trackkit.analysis.triangulation import triangulate as triangulate
     from trackkit.appearance.heads import PoseModel as PoseModel
     from trackkit.appearance.poses import Pose as Pose
     from trackkit.appearance.poses import estimate_pose as estimate_pose
@@ -25,16 +28,20 @@ if TYPE_CHECKING:
     from trackkit.geometry.fusion import Fused as Fused
     from trackkit.geometry.fusion import fuse as fuse
     from trackkit.geometry.fusion import variance_map as variance_map
-    from trackkit.io.cameras import read_camera as read_camera
-    from trackkit.io.cameras import read_cameras as read_cameras
+    from trackkit.io.calibrations.reading import read_camera as read_camera
+    from trackkit.io.calibrations.reading import read_cameras as read_cameras
     from trackkit.io.landmarks.reading import read_shapes as read_shapes
     from trackkit.io.landmarks.writing import write_shapes as write_shapes
-    from trackkit.io.pose_model import load_pose_model as load_pose_model
-    from trackkit.io.pose_model import save_pose_model as save_pose_model
-    from trackkit.io.shape_model import load_model as load_model
-    from trackkit.io.shape_model import save_model as save_model
+    from trackkit.io.models.pose import load_pose_model as load_pose_model
+    from trackkit.io.models.pose import save_pose_model as save_pose_model
+    from trackkit.io.models.shape import load_model as load_model
+    from trackkit.io.models.shape import save_model as save_model
     from trackkit.io.tkz.compression import compress as compress
     from trackkit.io.tkz.decompression import decompress as decompress
+    from trackkit.loop.functions import track as track
+    from trackkit.loop.functions import track_ground as track_ground
+    from trackkit.loop.functions import track_landmarks as track_landmarks
+    from trackkit.loop.online import OnlineTracker as OnlineTracker
     from trackkit.observe.beamforming import Bearing as Bearing
     from trackkit.observe.beamforming import find_bearings as find_bearings
     from trackkit.shapes.change import Changes as Changes
@@ -48,20 +55,13 @@ if TYPE_CHECKING:
     from trackkit.sparse.recovery import recover as recover
     from trackkit.trackers.audio.bearings_only import SoundEstimate as SoundEstimate
     from trackkit.trackers.audio.bearings_only import track_bearings as track_bearings
-    from trackkit.tracking.functions import track as track
-    from trackkit.tracking.functions import track_ground as track_ground
-    from trackkit.tracking.functions import track_landmarks as track_landmarks
-    from trackkit.tracking.online import OnlineTracker as OnlineTracker
     from trackkit.types import Box as Box
     from trackkit.types import Estimate as Estimate
     from trackkit.types import GroundEstimate as GroundEstimate
     from trackkit.types import LandmarkEstimate as LandmarkEstimate
     from trackkit.types import ShapeSequence as ShapeSequence
-    from trackkit.workflows.doubts.doubt import Doubt as Doubt
-    from trackkit.workflows.doubts.finding import find_doubts as find_doubts
     from trackkit.workflows.illumination import train_illum as train_illum
     from trackkit.workflows.measuring import measure as measure
-    from trackkit.workflows.triangulation import triangulate as triangulate
 
 # Each public name is loaded on first use, so that `trackkit --help` does not wait for numpy.
 _HOMES = {
@@ -70,12 +70,12 @@ _HOMES = {
     "Calibration": "trackkit.geometry.calibration",
     "Camera": "trackkit.geometry.cameras",
     "Changes": "trackkit.shapes.change",
-    "Doubt": "trackkit.workflows.doubts.doubt",
+    "Doubt": "trackkit.analysis.doubts.doubt",
     "Estimate": "trackkit.types",
     "Fused": "trackkit.geometry.fusion",
     "GroundEstimate": "trackkit.types",
     "LandmarkEstimate": "trackkit.types",
-    "OnlineTracker": "trackkit.tracking.online",
+    "OnlineTracker": "trackkit.loop.online",
     "Plan": "trackkit.filters.pipeline",
     "Pose": "trackkit.appearance.poses",
     "PoseModel": "trackkit.appearance.heads",
@@ -92,32 +92,32 @@ _HOMES = {
     "estimate_pose": "trackkit.appearance.poses",
     "filter_shapes": "trackkit.shapes.filtering",
     "find_bearings": "trackkit.observe.beamforming",
-    "find_doubts": "trackkit.workflows.doubts.finding",
+    "find_doubts": "trackkit.analysis.doubts.finding",
     "fuse": "trackkit.geometry.fusion",
-    "load_model": "trackkit.io.shape_model",
-    "load_pose_model": "trackkit.io.pose_model",
+    "load_model": "trackkit.io.models.shape",
+    "load_pose_model": "trackkit.io.models.pose",
     "measure": "trackkit.workflows.measuring",
     "plan_pipeline": "trackkit.filters.pipeline",
-    "read_camera": "trackkit.io.cameras",
-    "read_cameras": "trackkit.io.cameras",
+    "read_camera": "trackkit.io.calibrations.reading",
+    "read_cameras": "trackkit.io.calibrations.reading",
     "read_shapes": "trackkit.io.landmarks.reading",
     "recover": "trackkit.sparse.recovery",
     "relight": "trackkit.appearance.reflectance",
     "reproduce": "trackkit.experiments.catalogue",
-    "save_model": "trackkit.io.shape_model",
-    "save_pose_model": "trackkit.io.pose_model",
+    "save_model": "trackkit.io.models.shape",
+    "save_pose_model": "trackkit.io.models.pose",
     "score_boxes": "trackkit.evaluate.boxes",
     "score_landmarks": "trackkit.evaluate.landmarks",
     "score_tracks": "trackkit.evaluate.objects",
     "synthesise": "trackkit.shapes.synthesis",
-    "track": "trackkit.tracking.functions",
+    "track": "trackkit.loop.functions",
     "track_bearings": "trackkit.trackers.audio.bearings_only",
-    "track_ground": "trackkit.tracking.functions",
-    "track_landmarks": "trackkit.tracking.functions",
+    "track_ground": "trackkit.loop.functions",
+    "track_landmarks": "trackkit.loop.functions",
     "train_illum": "trackkit.workflows.illumination",
     "train_nssa": "trackkit.shapes.training",
     "train_pose": "trackkit.appearance.poses",
-    "triangulate": "trackkit.workflows.triangulation",
+    "triangulate": "trackkit.analysis.triangulation",
     "variance_map": "trackkit.geometry.fusion",
     "write_shapes": "trackkit.io.landmarks.writing",
 }

@@ -13,7 +13,7 @@ import click
 import numpy as np
 
 from benchmarks.running import spread
-from trackkit.trackers.box.hybrid.network import WEIGHTS_FILE
+from trackkit.trackers.default.network import WEIGHTS_FILE
 from training import confidence
 from training.folds import all_clips, folds
 from training.network import load_network, train_to_file

@@ -8,10 +8,10 @@ from scipy.special import expit
 from benchmarks.data import Clip
 from benchmarks.honesty import pictures
 from trackkit.geometry.boxes import centres, overlap
-from trackkit.trackers.box.hybrid.confidence import Features, error_unit
-from trackkit.trackers.box.hybrid.network import Weights
-from trackkit.trackers.box.hybrid.settings import HybridSettings
-from trackkit.trackers.box.hybrid.tracker import HybridTracker
+from trackkit.trackers.default.confidence import Features, error_unit
+from trackkit.trackers.default.network import Weights
+from trackkit.trackers.default.settings import HybridSettings
+from trackkit.trackers.default.tracker import HybridTracker
 from trackkit.types import Box, Floats, Mask
 
 _LONGEST = 400

@@ -19,12 +19,12 @@ from benchmarks.honesty import judged
 from benchmarks.running import boxes, spread
 from benchmarks.wild import print_scores
 from trackkit.geometry.boxes import centres, overlap
-from trackkit.io.sources import open_source
+from trackkit.io.footage.sources import open_source
 from trackkit.pretrained.sam2 import shared_network
-from trackkit.trackers.box.hybrid.confidence import error_unit
 from trackkit.trackers.deep import fusion
 from trackkit.trackers.deep.follower import MaskFollower
 from trackkit.trackers.deep.settings import DeepSettings
+from trackkit.trackers.default.confidence import error_unit
 from trackkit.types import Box, Estimate, Floats
 from training import confidence
 from training.folds import all_clips, folds

@@ -14,11 +14,11 @@ from scipy.special import expit
 from benchmarks import landmarks
 from benchmarks.running import spread
 from trackkit.config.loading import load_config
-from trackkit.io.sources import open_source
-from trackkit.trackers.points.anchored import Evidence
-from trackkit.trackers.points.confidence import WEIGHTS_FILE, PointConfidence
-from trackkit.trackers.points.follower import AnchoredFollower
-from trackkit.trackers.points.pose import Pyramid
+from trackkit.io.footage.sources import open_source
+from trackkit.trackers.landmarks.anchored import Evidence
+from trackkit.trackers.landmarks.confidence import WEIGHTS_FILE, PointConfidence
+from trackkit.trackers.landmarks.follower import AnchoredFollower
+from trackkit.trackers.landmarks.pose import Pyramid
 from trackkit.types import Floats
 from training import confidence
 

@@ -1,4 +1,4 @@
-"""The network in torch, its loss, and its training. `hybrid/network.py` runs it without torch."""
+"""The network in torch, its loss, and its training. `default/network.py` runs it without torch."""
 
 import time
 from pathlib import Path
@@ -8,9 +8,9 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
-from trackkit.trackers.box.hybrid.appearance import GRID
-from trackkit.trackers.box.hybrid.cues import FINE_CUES
-from trackkit.trackers.box.hybrid.network import CELLS, EDGE_PRIOR_SD, LOG_ERROR_OFFSET, STRIDE
+from trackkit.trackers.default.appearance import GRID
+from trackkit.trackers.default.cues import FINE_CUES
+from trackkit.trackers.default.network import CELLS, EDGE_PRIOR_SD, LOG_ERROR_OFFSET, STRIDE
 from trackkit.types import Array
 
 _BATCH = 48

@@ -14,13 +14,13 @@ from benchmarks.data import Clip
 from benchmarks.honesty import pictures
 from trackkit.geometry.boxes import centres, overlap
 from trackkit.observe.background_motion import CameraMotion
-from trackkit.trackers.box.hybrid.appearance import GRID, AppearanceModel
-from trackkit.trackers.box.hybrid.cues import Cues
-from trackkit.trackers.box.hybrid.network import Weights
-from trackkit.trackers.box.hybrid.observer import Observation, Observer
-from trackkit.trackers.box.hybrid.redetection import Redetector
-from trackkit.trackers.box.hybrid.settings import HybridSettings
-from trackkit.trackers.box.hybrid.tracker import HybridTracker
+from trackkit.trackers.default.appearance import GRID, AppearanceModel
+from trackkit.trackers.default.cues import Cues
+from trackkit.trackers.default.network import Weights
+from trackkit.trackers.default.observer import Observation, Observer
+from trackkit.trackers.default.redetection import Redetector
+from trackkit.trackers.default.settings import HybridSettings
+from trackkit.trackers.default.tracker import HybridTracker
 from trackkit.types import Array, Box, Floats
 from training.episodes import Episode, real_episode, synthetic_episode
 

@@ -14,8 +14,8 @@ from click.shell_completion import ShellComplete
 
 from tests.helpers import ROOT, box_text, rows, scene, write_video
 from trackkit.cli import main
-from trackkit.io import capture
-from trackkit.io.sources import open_source
+from trackkit.io.footage import capture
+from trackkit.io.footage.sources import open_source
 
 FACE = ROOT / "sample_data/face.mp4"
 

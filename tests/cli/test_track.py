@@ -11,7 +11,7 @@ import pytest
 import yaml
 
 from tests.helpers import ROOT, box_text, damage, rows, scene, write_video
-from trackkit.io.sources import open_source
+from trackkit.io.footage.sources import open_source
 
 HEADER = "frame,time,track,status,confidence,x,y,w,h,sd_x,sd_y"
 

@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from trackkit import TrackkitError
-from trackkit.io.boxes import read_boxes, read_start_box
+from trackkit.io.labels.one_target import read_boxes, read_start_box
 
 EXPECTED = [[1.5, 2, 30, 40], [5, -6.25, 70, 80]]
 PLAIN = "1.5,2,30,40\n5,-6.25,70,80\n"

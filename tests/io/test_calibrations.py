@@ -8,7 +8,7 @@ import pytest
 import yaml
 
 from trackkit import TrackkitError, read_camera, read_cameras
-from trackkit.io.cameras import match_views
+from trackkit.io.calibrations.reading import match_views
 
 MATRIX = np.array([[500.0, 0, 640], [0, 510, 360], [0, 0, 1]])
 POSES = [([1.69, -0.47, 0.4], [0, 0.99, 3.13]), ([1.69, 0.47, -0.4], [0.1, 0.99, 3.13])]

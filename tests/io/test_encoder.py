@@ -4,7 +4,7 @@ import av
 import numpy as np
 import pytest
 
-from trackkit.io.encoder import VideoWriter
+from trackkit.io.footage.encoder import VideoWriter
 
 
 def test_browser_ready_h264_with_true_colours_and_times(tmp_path):

@@ -12,8 +12,11 @@ from tests.io.test_cameras import TSAI
 from tests.io.test_labels import FILES
 from trackkit import TrackkitError
 from trackkit.config.loading import load_config
-from trackkit.io import boxes, images, keyframes, lights, sound
+from trackkit.io import lights, sound
+from trackkit.io.footage import images
+from trackkit.io.labels import one_target as boxes
 from trackkit.io.labels.reading import read_objects
+from trackkit.io.tracks import keyframes
 from trackkit.runs.call import Call
 from trackkit.runs.manifest import read_manifest
 from trackkit.workflows.geometry import read_point_pairs

@@ -7,7 +7,7 @@ import pytest
 
 from tests.helpers import rows, write_video
 from trackkit import TrackkitError
-from trackkit.io.boxes import read_boxes, read_start_box
+from trackkit.io.labels.one_target import read_boxes, read_start_box
 from trackkit.io.labels.reading import read_objects
 
 BOXES = np.array([[20.0 + 2 * frame, 40, 24, 30] for frame in range(12)])

@@ -11,7 +11,7 @@ import pandas as pd
 import pytest
 
 from trackkit import ShapeSequence, TrackkitError, read_shapes, write_shapes
-from trackkit.io import tables
+from trackkit.io.tables import table as tables
 
 DLC = "scorer,a,a,a\nbodyparts,snout,snout,snout\ncoords,x,y,likelihood\n"
 
@@ -194,7 +194,7 @@ def test_a_large_table_reads_as_a_small_one_does(read, monkeypatch, separator):
     monkeypatch.setattr(tables, "LARGE_BYTES", 0)
     np.testing.assert_array_equal(read(text).points.reshape(-1, 4), values)
     monkeypatch.setitem(sys.modules, "pyarrow", None)  # As if it were not installed.
-    monkeypatch.delitem(sys.modules, "trackkit.io.large_tables")
+    monkeypatch.delitem(sys.modules, "trackkit.io.tables.large")
     np.testing.assert_array_equal(read(text).points.reshape(-1, 4), values)
 
 

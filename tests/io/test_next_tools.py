@@ -17,7 +17,7 @@ from pycocotools.coco import COCO
 
 from trackkit import Box, Estimate, ShapeSequence, read_shapes, write_shapes
 from trackkit.io.labels.reading import read_objects
-from trackkit.io.masks import mask_path, write_mask
+from trackkit.io.tracks.masks import mask_path, write_mask
 from trackkit.workflows.scoring import score_files
 
 POINTS = np.arange(12.0).reshape(3, 2, 2) + 1

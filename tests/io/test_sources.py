@@ -6,7 +6,7 @@ import pytest
 
 from tests.helpers import damage, numbered, numbers, read_frames, write_video
 from trackkit import TrackkitError
-from trackkit.io.sources import open_source
+from trackkit.io.footage.sources import open_source
 
 INTRA = {"g": "1", "qmin": "8", "qmax": "8"}  # Every frame stands alone, and is of one size.
 

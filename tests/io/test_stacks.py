@@ -11,9 +11,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from tests.helpers import numbered, numbers, read_frames
-from trackkit.io.frame_order import order_frames
-from trackkit.io.levels import as_picture, find_levels
-from trackkit.io.sources import open_source
+from trackkit.io.footage.frame_order import order_frames
+from trackkit.io.footage.levels import as_picture, find_levels
+from trackkit.io.footage.sources import open_source
 
 GREY = np.array(numbered())[..., 0]
 DEEP = GREY.astype(np.uint16) * 16  # 12 bits

@@ -11,8 +11,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from tests.helpers import damage, numbered, numbers, read_frames, write_video
-from trackkit.io import decoding
-from trackkit.io.sources import open_source
+from trackkit.io.footage import decoding
+from trackkit.io.footage.sources import open_source
 
 PAUSED = np.array([*range(10), *range(25, 35)])  # The frame periods at which 20 frames were taken.
 REORDERED = {"x264-params": "bframes=2:b-adapt=0:scenecut=0:keyint=8"}

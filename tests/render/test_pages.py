@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 
 from tests.helpers import box_text, rows, scene, write_video
-from trackkit.io.arena import read_layout
+from trackkit.io.tracks.arena import read_layout
 
 AWKWARD_NAME = "<img src=x onerror=alert(1)> it's $(a)"
 

@@ -15,10 +15,10 @@ from playwright.sync_api import expect
 
 from tests.helpers import ROOT, box_text, rows, scene, write_video
 from tests.render.test_pages import AWKWARD_NAME
-from trackkit.io.keyframes import read_keyframes
+from trackkit.io.tracks.keyframes import read_keyframes
+from trackkit.loop.two_way.passes import Pass
 from trackkit.review.loading import find_runs
 from trackkit.review.server import Review, make_app, open_server
-from trackkit.tracking.two_way.passes import Pass
 
 PICTURES, BOXES = scene(50)
 FISH = ROOT / "sample_data/fish/fish.mp4"

@@ -13,7 +13,7 @@ import trackkit
 from benchmarks.shapes import rms
 from tests.helpers import ROOT
 from trackkit import ShapeSequence, TrackkitError, filter_shapes, train_nssa
-from trackkit.io.shape_model import VERSION
+from trackkit.io.models.shape import VERSION
 from trackkit.shapes.model import as_2d
 from trackkit.simulate.walkers import corrupt, walker
 

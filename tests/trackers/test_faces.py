@@ -11,11 +11,11 @@ from benchmarks.lighting import shadow
 from tests.helpers import face_scene, rows, scene, write_video
 from trackkit.config.loading import load_config
 from trackkit.geometry.boxes import overlap
+from trackkit.loop.footage import open_footage
+from trackkit.loop.inputs import TrackingInputs, check_arguments
+from trackkit.loop.online import follow
 from trackkit.state import Snapshot
 from trackkit.trackers.face import one_face
-from trackkit.tracking.footage import open_footage
-from trackkit.tracking.inputs import TrackingInputs, check_arguments
-from trackkit.tracking.online import follow
 
 AWAY = (-200, 60, 55, 70)
 EVERY_FACE = {"all_faces": True}

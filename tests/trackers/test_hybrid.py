@@ -7,11 +7,11 @@ import trackkit
 from tests.helpers import ROOT, scene
 from trackkit.appearance.correlation import CorrelationFilter, CorrelationSettings
 from trackkit.geometry.boxes import overlap
-from trackkit.trackers.box.hybrid.cues import Cues
-from trackkit.trackers.box.hybrid.model import Evidence
-from trackkit.trackers.box.hybrid.network import WEIGHTS_FILE, run_network, shipped_weights
-from trackkit.trackers.box.hybrid.settings import HybridSettings
-from trackkit.trackers.box.hybrid.tracker import HybridTracker
+from trackkit.trackers.default.cues import Cues
+from trackkit.trackers.default.model import Evidence
+from trackkit.trackers.default.network import WEIGHTS_FILE, run_network, shipped_weights
+from trackkit.trackers.default.settings import HybridSettings
+from trackkit.trackers.default.tracker import HybridTracker
 
 
 def follow(pictures, boxes, **changes):

@@ -11,11 +11,11 @@ import trackkit
 from tests.helpers import ROOT, read_frames
 from trackkit.config.loading import load_config
 from trackkit.io.sound import read_microphones
+from trackkit.loop.footage import open_footage
+from trackkit.loop.inputs import TrackingInputs, check_arguments
+from trackkit.loop.online import follow
 from trackkit.state import Snapshot
 from trackkit.trackers.registry import tracker_class, tracker_specs
-from trackkit.tracking.footage import open_footage
-from trackkit.tracking.inputs import TrackingInputs, check_arguments
-from trackkit.tracking.online import follow
 from trackkit.workflows.heads import train_pose_files
 
 SAMPLES, FRAMES = ROOT / "sample_data", 30

@@ -38,7 +38,7 @@ def detect_change(
     """
     from trackkit.io.default_names import numbered_paths, output_path
     from trackkit.io.files import atomic_write, check_not_input
-    from trackkit.io.shape_model import load_model
+    from trackkit.io.models.shape import load_model
     from trackkit.render.plots import plot_changes
     from trackkit.shapes import change
     from trackkit.workflows.shapes import read_sequence
@@ -84,7 +84,7 @@ def classify(
     \b
       trackkit classify trial.c3d --model walk.npz --model run.npz
     """
-    from trackkit.io.shape_model import load_model
+    from trackkit.io.models.shape import load_model
     from trackkit.shapes import classification
     from trackkit.workflows.shapes import read_sequence
 

@@ -70,7 +70,7 @@ def compress(
     from trackkit.io.files import atomic_write, check_not_input
     from trackkit.io.landmarks.npz import points_key
     from trackkit.io.landmarks.writing import SUFFIXES
-    from trackkit.io.shape_model import load_model
+    from trackkit.io.models.shape import load_model
     from trackkit.io.tkz.compression import Quality, default_outputs, holds_points, write_tkz
     from trackkit.workflows.shapes import arrays_to_compress
 
@@ -138,7 +138,7 @@ def decompress(file: Path, output: Path | None, model: Path | None, **options: A
     from trackkit.io.arrays import write_npz
     from trackkit.io.files import check_file, check_not_input
     from trackkit.io.landmarks.writing import check_suffix, write_shapes
-    from trackkit.io.shape_model import load_model
+    from trackkit.io.models.shape import load_model
     from trackkit.io.tkz.decompression import as_sequence, read_tkz
 
     check_file(file)

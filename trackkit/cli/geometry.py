@@ -59,7 +59,7 @@ def calibrate(points: Path, output: Path, image_size: str | None, as_json: bool)
       trackkit calibrate points.csv --image-size 1920x1080 -o camera.yaml
     """
     from trackkit.geometry import calibration
-    from trackkit.io.cameras import write_homography
+    from trackkit.io.calibrations.reading import write_homography
     from trackkit.io.files import check_not_input
     from trackkit.workflows.geometry import read_point_pairs
 
@@ -110,7 +110,7 @@ def fuse(
     \b
       trackkit fuse boxes.csv --calibration c0.yaml --calibration c1.yaml -o ground.csv
     """
-    from trackkit.io.cameras import read_all
+    from trackkit.io.calibrations.reading import read_all
     from trackkit.io.files import check_not_input
     from trackkit.workflows.geometry import fuse_file
 
@@ -143,7 +143,7 @@ def variance_map(
     """
     import numpy as np
 
-    from trackkit.io.cameras import read_all
+    from trackkit.io.calibrations.reading import read_all
     from trackkit.io.files import check_not_input
     from trackkit.workflows.geometry import write_variance_map
 
@@ -174,11 +174,11 @@ def triangulate(
     \b
       trackkit triangulate a.csv b.csv --calibration a.yaml --calibration b.yaml -o 3d.npz
     """
-    from trackkit.io.cameras import match_views, read_all
+    from trackkit.analysis import triangulation
+    from trackkit.io.calibrations.reading import match_views, read_all
     from trackkit.io.files import check_not_input
     from trackkit.io.landmarks.writing import check_suffix, write_shapes
     from trackkit.shapes.gaps import present
-    from trackkit.workflows import triangulation
     from trackkit.workflows.shapes import read_sequence
 
     check_suffix(output)

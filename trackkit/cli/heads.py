@@ -42,7 +42,7 @@ def train_pose(
       trackkit train-pose heads/ --poses heads/poses.csv -o head.npz
     """
     from trackkit.io.files import atomic_write, check_not_input
-    from trackkit.io.pose_model import save_pose_model
+    from trackkit.io.models.pose import save_pose_model
     from trackkit.render.plots import plot_manifold
     from trackkit.trackers.marks import parse_box
     from trackkit.workflows.heads import PLOT_SUFFIX, train_pose_files
@@ -79,7 +79,7 @@ def pose(images: tuple[Path, ...], model: Path, output: Path, method: str) -> No
       trackkit pose a.jpg b.jpg --model head.npz -o poses.csv
     """
     from trackkit.io.files import check_not_input
-    from trackkit.io.pose_model import load_pose_model
+    from trackkit.io.models.pose import load_pose_model
     from trackkit.workflows.heads import write_poses
 
     check_not_input(output, model, *images)

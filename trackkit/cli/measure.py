@@ -44,8 +44,8 @@ def measure(tables: tuple[Path, ...], output: Path, arena: Path | None, **option
       trackkit measure fish.tracks.csv --arena tank.yaml -o results.csv
     """
     from trackkit.geometry.regions import Layout
-    from trackkit.io.arena import read_layout
     from trackkit.io.files import check_not_input
+    from trackkit.io.tracks.arena import read_layout
     from trackkit.workflows.measuring import measure_tables
 
     if any(value != value for value in options.values()):

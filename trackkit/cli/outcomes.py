@@ -6,8 +6,8 @@ import click
 
 from trackkit.cli.shell import has_flag, print_json, say
 from trackkit.errors import counted
-from trackkit.io.cells import escape_cell
-from trackkit.io.tables import write_table
+from trackkit.io.tables.cells import escape_cell
+from trackkit.io.tables.table import write_table
 from trackkit.runs.batch import Outcome
 from trackkit.types import STATUSES
 

@@ -46,8 +46,8 @@ def report(folder: Path, output: Path | None, arena: Path | None) -> None:
     \b
       trackkit report out
     """
-    from trackkit.io.arena import read_layout
     from trackkit.io.files import check_not_input, write_text
+    from trackkit.io.tracks.arena import read_layout
     from trackkit.render.pages import page
     from trackkit.workflows.reports import report_data
 

@@ -63,7 +63,7 @@ def doubts(table: Path, as_json: bool) -> None:
     """
     from dataclasses import asdict
 
-    from trackkit.workflows.doubts.finding import doubts_of_table
+    from trackkit.workflows.doubts import doubts_of_table
 
     found = doubts_of_table(table)
     if as_json:

@@ -109,7 +109,7 @@ def train_nssa(
       trackkit train-nssa mocap/ -o model.npz
     """
     from trackkit.io.files import check_not_input
-    from trackkit.io.shape_model import save_model
+    from trackkit.io.models.shape import save_model
     from trackkit.shapes import training
     from trackkit.workflows.shapes import read_sequences
 
@@ -171,7 +171,7 @@ def filter_(
       trackkit filter noisy.csv --model model.npz -o clean.csv
     """
     from trackkit.io.landmarks.writing import write_shapes
-    from trackkit.io.shape_model import load_model
+    from trackkit.io.models.shape import load_model
     from trackkit.shapes.filtering import filter_shapes
     from trackkit.shapes.gaps import present
     from trackkit.workflows.shapes import in_units, read_sequence
@@ -205,7 +205,7 @@ def synthesise(model: Path, output: Path, no_video: bool, **options: Any) -> Non
       trackkit synthesise --model model.npz --frames 300 -o new.npz
     """
     from trackkit.io.landmarks.writing import write_shapes
-    from trackkit.io.shape_model import load_model
+    from trackkit.io.models.shape import load_model
     from trackkit.shapes import synthesis
     from trackkit.workflows.shapes import write_preview
 

@@ -46,7 +46,7 @@ def bearings(audio: Path, array: Path, output: Path, band: str | None, **options
     """
     from trackkit.io.files import check_not_input
     from trackkit.io.sound import read_microphones
-    from trackkit.io.tables import write_table
+    from trackkit.io.tables.table import write_table
     from trackkit.observe.beamforming import BeamformerOptions
     from trackkit.trackers.audio.recording import measure_bearings
 
@@ -80,7 +80,7 @@ def track_bearings(file: Path, output: Path, **options: Any) -> None:
     """
     from trackkit.io.files import check_not_input
     from trackkit.io.sound import read_bearings
-    from trackkit.io.tables import write_table
+    from trackkit.io.tables.table import write_table
     from trackkit.io.tracks_csv import format_numbers
     from trackkit.trackers.audio import bearings_only
 

@@ -29,7 +29,7 @@ def expand_wildcards(arguments: list[str]) -> list[str]:
 
 
 def _are_frames(names: list[str]) -> bool:
-    from trackkit.io.sources import is_still
+    from trackkit.io.footage.sources import is_still
 
     # The middle file decides, since a folder of frames may hold a few notes too.
     return is_still(Path(names[len(names) // 2]))

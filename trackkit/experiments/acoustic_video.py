@@ -8,8 +8,8 @@ from numpy.random import Generator
 from trackkit.experiments.inputs import load_clip
 from trackkit.experiments.report import Figure, Panel, Report, verdict
 from trackkit.geometry.boxes import centres
+from trackkit.loop.functions import track
 from trackkit.simulate import traffic
-from trackkit.tracking.functions import track
 
 _DELAY = 0.175  # The sound's travel time, in seconds.
 

@@ -8,8 +8,8 @@ from numpy.random import Generator
 from trackkit.experiments.inputs import load_clip
 from trackkit.experiments.report import Figure, Panel, Report, verdict
 from trackkit.geometry.boxes import overlap
+from trackkit.loop.functions import track
 from trackkit.simulate.scenes import looping_boxes, render_frames, texture
-from trackkit.tracking.functions import track
 
 
 def run(rng: Generator, data: Path | None = None) -> Report:

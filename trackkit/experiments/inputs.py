@@ -6,8 +6,8 @@ import numpy as np
 from numpy.random import Generator
 
 from trackkit.errors import TrackkitError
-from trackkit.io.boxes import read_boxes
-from trackkit.io.sources import open_source
+from trackkit.io.footage.sources import open_source
+from trackkit.io.labels.one_target import read_boxes
 from trackkit.simulate.walkers import walker
 from trackkit.types import Floats, Image, ShapeSequence
 from trackkit.workflows.shapes import read_sequences

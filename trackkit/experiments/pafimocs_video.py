@@ -14,8 +14,8 @@ from trackkit.experiments.report import Figure, Panel, Report, verdict
 from trackkit.observe.patches import grey
 from trackkit.simulate.scenes import texture
 from trackkit.sparse.support import flip_support
-from trackkit.trackers.box.pafimocs import PafimocsTracker
-from trackkit.trackers.box.pfmt import PfmtTracker
+from trackkit.trackers.papers.pafimocs import PafimocsTracker
+from trackkit.trackers.papers.pfmt import PfmtTracker
 from trackkit.types import Box, Floats, Image
 
 _FRAMES = 30

@@ -18,8 +18,8 @@ from xml.etree import ElementTree
 
 from trackkit.errors import TrackkitError, abbreviated_list
 from trackkit.io.files import check_file, decode_text, is_folder, read_text, reporting_os_errors
-from trackkit.io.frame_order import natural_key
-from trackkit.io.tables import Table, read_rows
+from trackkit.io.footage.frame_order import natural_key
+from trackkit.io.tables.table import Table, read_rows
 
 MAX_DOCUMENT_BYTES = 2**28  # Of JSON and XML, which take many times their size in memory.
 

@@ -7,11 +7,11 @@ import numpy as np
 
 from trackkit.appearance.reflectance import MAX_LIGHTS, CaptureDesign, unit_lights
 from trackkit.errors import TrackkitError, about
-from trackkit.io.cells import is_number, to_number
 from trackkit.io.files import is_file, read_text
-from trackkit.io.frame_order import image_files
-from trackkit.io.images import read_image
-from trackkit.io.tables import read_table, write_table
+from trackkit.io.footage.frame_order import image_files
+from trackkit.io.footage.images import read_image
+from trackkit.io.tables.cells import is_number, to_number
+from trackkit.io.tables.table import read_table, write_table
 from trackkit.types import Array, Floats
 
 _MAX_VALUES = 2**32

@@ -10,9 +10,9 @@ import av
 import numpy as np
 
 from trackkit.errors import TrackkitError, counted
-from trackkit.io.containers import as_fraction, open_container, video_stream
 from trackkit.io.files import check_file
-from trackkit.io.tables import read_table
+from trackkit.io.footage.containers import as_fraction, open_container, video_stream
+from trackkit.io.tables.table import read_table
 from trackkit.io.yamlfile import read_yaml
 from trackkit.types import Floats
 

@@ -8,8 +8,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from trackkit.io.cells import escape_cell
 from trackkit.io.files import reporting_os_errors
+from trackkit.io.tables.cells import escape_cell
 from trackkit.types import Result
 
 TEXT = None

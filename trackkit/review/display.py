@@ -5,7 +5,16 @@ from typing import Any
 
 import numpy as np
 
-from trackkit.io.results import CONFIDENCE, CORNER, EXTRAS, SD, SIZE, STATUS, Results, as_values
+from trackkit.io.tracks.results import (
+    CONFIDENCE,
+    CORNER,
+    EXTRAS,
+    SD,
+    SIZE,
+    STATUS,
+    Results,
+    as_values,
+)
 from trackkit.types import Floats
 
 _TRAIL, _MOST_TRAILS, _BINS = 25, 50, 1000

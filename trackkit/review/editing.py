@@ -6,12 +6,12 @@ from typing import Any
 from pydantic import Field, FiniteFloat, StrictInt, StrictStr
 
 from trackkit.errors import TrackkitError
-from trackkit.io.arena import as_layout
+from trackkit.io.tracks.arena import as_layout
+from trackkit.loop.overrides import check_kind
 from trackkit.review.choices import PAGE_OPTIONS, Choices, configs_for
 from trackkit.settings import Settings
 from trackkit.trackers.marks import as_boxes, as_points, check_boxes_inside, check_points_inside
 from trackkit.trackers.registry import all_inputs
-from trackkit.tracking.overrides import check_kind
 from trackkit.types import Frame
 
 _Marks = dict[int, dict[Any, tuple[float, ...]]]

@@ -5,9 +5,9 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from trackkit.errors import TrackkitError
-from trackkit.io.arena import as_layout
 from trackkit.io.landmarks.reading import read_shapes
 from trackkit.io.landmarks.writing import write_shapes
+from trackkit.io.tracks.arena import as_layout
 from trackkit.review.session import Session
 from trackkit.workflows.exporting import export_labels
 from trackkit.workflows.measuring import measure_tables

@@ -7,11 +7,11 @@ from pathlib import Path
 from trackkit.config.comparing import nearest_builtin
 from trackkit.config.loading import load_config
 from trackkit.errors import CallError, TrackkitError, about
-from trackkit.io.arena import as_layout
 from trackkit.io.files import is_file, is_folder
-from trackkit.io.keyframes import read_keyframes
-from trackkit.io.results import BOX, read_results
-from trackkit.io.sources import is_live, open_source, stem_of
+from trackkit.io.footage.sources import is_live, open_source, stem_of
+from trackkit.io.tracks.arena import as_layout
+from trackkit.io.tracks.keyframes import read_keyframes
+from trackkit.io.tracks.results import BOX, read_results
 from trackkit.io.yamlfile import read_yaml
 from trackkit.review.choices import MARK_INPUTS, Choices
 from trackkit.runs.checkpoints import FootageDigests

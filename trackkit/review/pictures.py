@@ -7,7 +7,7 @@ from time import monotonic
 import cv2
 
 from trackkit.errors import TrackkitError
-from trackkit.io.frame_source import Source
+from trackkit.io.footage.frame_source import Source
 from trackkit.review.previews import Previews
 from trackkit.types import Frame
 

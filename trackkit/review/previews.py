@@ -9,7 +9,7 @@ from threading import Event, Lock, Thread
 import cv2
 
 from trackkit.errors import TrackkitError
-from trackkit.io.frame_source import Source
+from trackkit.io.footage.frame_source import Source
 
 _SIDE, _QUALITY, _MOST_BYTES = 960, 70, 2**31
 

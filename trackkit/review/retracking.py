@@ -10,17 +10,17 @@ from threading import Event
 import numpy as np
 
 from trackkit.io.files import reporting_os_errors
-from trackkit.io.frame_source import Source
-from trackkit.io.results import Results
+from trackkit.io.footage.frame_source import Source
+from trackkit.io.tracks.results import Results
+from trackkit.loop.inputs import TrackingInputs
+from trackkit.loop.online import Step
+from trackkit.loop.overrides import swap_ids
+from trackkit.loop.two_way.driver import Progress
+from trackkit.loop.two_way.groups import find_groups
+from trackkit.loop.two_way.passes import Passes
+from trackkit.loop.two_way.rows import Rows
 from trackkit.runs.outputs import Outputs
 from trackkit.runs.writers import RunWriter
-from trackkit.tracking.inputs import TrackingInputs
-from trackkit.tracking.online import Step
-from trackkit.tracking.overrides import swap_ids
-from trackkit.tracking.two_way.driver import Progress
-from trackkit.tracking.two_way.groups import find_groups
-from trackkit.tracking.two_way.passes import Passes
-from trackkit.tracking.two_way.rows import Rows
 from trackkit.types import Frame, Keyframes
 
 

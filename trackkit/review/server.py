@@ -18,10 +18,10 @@ from werkzeug.serving import BaseWSGIServer, WSGIRequestHandler, make_server
 
 from trackkit.config.loading import load_config, validated
 from trackkit.errors import TrackkitError, unexpected
-from trackkit.render.pages import page
 from trackkit.review.choices import PAGE_OPTIONS, configs_for
 from trackkit.review.editing import Edit, MarkEdit
 from trackkit.review.exports import export, exports_of
+from trackkit.review.page import review_page
 from trackkit.review.session import Session
 from trackkit.review.worker import collecting_messages
 from trackkit.runs.outputs import Outputs
@@ -115,7 +115,7 @@ def make_app(review: Review) -> Flask:
     app = Flask(__name__, static_folder=None)
     app.config["MAX_CONTENT_LENGTH"] = 2**22
     app.json.sort_keys = False  # type: ignore[attr-defined]
-    html = page("review", {"runs": [outputs.stem for outputs, _ in review.runs]})
+    html = review_page([outputs.stem for outputs, _ in review.runs])
     script = html.rpartition("<script>")[2].rpartition("</script>")[0]
     script_hash = base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()
 

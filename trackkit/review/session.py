@@ -5,13 +5,16 @@ from functools import partial
 from pathlib import Path
 from threading import RLock, Thread
 
+from trackkit.analysis.doubts.doubt import Doubt
+from trackkit.analysis.doubts.finding import doubts_in
 from trackkit.config.loading import load_config
 from trackkit.errors import TrackkitError
-from trackkit.io import keyframes
 from trackkit.io.files import is_file, reporting_os_errors, write_text
-from trackkit.io.frame_source import Source
-from trackkit.io.results import Results, read_results
+from trackkit.io.footage.frame_source import Source
+from trackkit.io.tracks import keyframes
+from trackkit.io.tracks.results import Results, read_results
 from trackkit.io.yamlfile import format_yaml
+from trackkit.loop.footage import open_plain
 from trackkit.review import loading
 from trackkit.review.choices import Choices, command_of
 from trackkit.review.display import Display
@@ -22,9 +25,6 @@ from trackkit.runs.call import Call
 from trackkit.runs.checkpoints import FootageDigests
 from trackkit.runs.outputs import Outputs
 from trackkit.runs.record import RunRecord, write_record
-from trackkit.tracking.footage import open_plain
-from trackkit.workflows.doubts.doubt import Doubt
-from trackkit.workflows.doubts.finding import doubts_in
 from trackkit.workflows.finished_runs import RunOfTable
 
 _COLUMNS = {

@@ -12,9 +12,13 @@ from threading import Event
 from trackkit.config.loading import load_config
 from trackkit.errors import TrackkitError, unexpected
 from trackkit.io.files import is_file, reporting_os_errors
-from trackkit.io.frame_source import Source
-from trackkit.io.masks import mask_files, remove_masks
-from trackkit.io.results import Results, read_results
+from trackkit.io.footage.frame_source import Source
+from trackkit.io.tracks.masks import mask_files, remove_masks
+from trackkit.io.tracks.results import Results, read_results
+from trackkit.loop.inputs import TrackingInputs
+from trackkit.loop.online import Step, follow
+from trackkit.loop.two_way.driver import Progress, follow_both_ways, is_two_way
+from trackkit.loop.two_way.passes import Passes
 from trackkit.review import retracking
 from trackkit.review.choices import Choices
 from trackkit.review.display import Display
@@ -25,10 +29,6 @@ from trackkit.runs.outputs import Outputs
 from trackkit.runs.planning import record_of
 from trackkit.runs.record import RunRecord, load_inputs, read_record, write_record
 from trackkit.runs.writers import output_files
-from trackkit.tracking.inputs import TrackingInputs
-from trackkit.tracking.online import Step, follow
-from trackkit.tracking.two_way.driver import Progress, follow_both_ways, is_two_way
-from trackkit.tracking.two_way.passes import Passes
 from trackkit.types import Frame
 
 _SPARE_PASSES = 30  # Beyond those in use, this many are kept for undo.

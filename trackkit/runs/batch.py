@@ -15,7 +15,7 @@ from logging.handlers import BufferingHandler
 from typing import Any
 
 from trackkit.errors import CallError, TrackkitError, command_line_terms, unexpected
-from trackkit.io import decoding
+from trackkit.io.footage import decoding
 from trackkit.runs.execution import Summary, Task, run
 
 _KILLED_MESSAGE = "its process was killed, perhaps for memory. Try --resume."

@@ -16,8 +16,13 @@ from trackkit.config.comparing import as_begun, has_changed
 from trackkit.config.loading import load_config
 from trackkit.errors import TrackkitError
 from trackkit.io.files import reporting_os_errors
-from trackkit.io.frame_source import Source
-from trackkit.io.masks import mask_files
+from trackkit.io.footage.frame_source import Source
+from trackkit.io.tracks.masks import mask_files
+from trackkit.loop.footage import open_footage
+from trackkit.loop.inputs import TrackingInputs
+from trackkit.loop.online import Step, follow
+from trackkit.loop.two_way import passes
+from trackkit.loop.two_way.driver import Progress, follow_both_ways, is_two_way
 from trackkit.runs import checkpoints
 from trackkit.runs.checkpoints import Written
 from trackkit.runs.naming import Reserved, holding_names
@@ -26,11 +31,6 @@ from trackkit.runs.record import RunRecord, load_inputs, read_record, write_reco
 from trackkit.runs.writers import RunWriter, can_continue, output_files
 from trackkit.state import Snapshot, StateMismatchError
 from trackkit.threads import prefetch
-from trackkit.tracking.footage import open_footage
-from trackkit.tracking.inputs import TrackingInputs
-from trackkit.tracking.online import Step, follow
-from trackkit.tracking.two_way import passes
-from trackkit.tracking.two_way.driver import Progress, follow_both_ways, is_two_way
 
 _FLUSH_SECONDS = 1.1  # A frame has reached the file once this much more video has been encoded.
 

@@ -7,10 +7,10 @@ from pathlib import Path
 from typing import Any
 
 from trackkit.errors import TrackkitError
-from trackkit.io.cells import to_number, unescape_cell
 from trackkit.io.files import is_file
-from trackkit.io.sources import is_live
-from trackkit.io.tables import read_table
+from trackkit.io.footage.sources import is_live
+from trackkit.io.tables.cells import to_number, unescape_cell
+from trackkit.io.tables.table import read_table
 from trackkit.runs.call import Call, TypedInput
 from trackkit.trackers.inputs import BOXES
 from trackkit.trackers.registry import all_inputs, tracker_specs

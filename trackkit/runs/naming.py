@@ -17,8 +17,8 @@ from pathlib import Path
 from trackkit.config.loading import load_config
 from trackkit.errors import TrackkitError
 from trackkit.io.files import is_file, reporting_os_errors, same_file
+from trackkit.io.footage.sources import files_of, stem_of
 from trackkit.io.locks import Lock
-from trackkit.io.sources import files_of, stem_of
 from trackkit.runs.checkpoints import FootageDigests
 from trackkit.runs.outputs import RECORD_SUFFIX, Outputs, short_stem
 from trackkit.runs.record import RunRecord, read_record, relocated, repoint_record

@@ -10,8 +10,9 @@ from pathlib import Path
 from trackkit.config.loading import Config, load_config, locate
 from trackkit.errors import CallError, TrackkitError, about
 from trackkit.io.files import same_file
-from trackkit.io.keyframes import read_keyframes
-from trackkit.io.sources import are_frames, glob_for, is_live, stem_of
+from trackkit.io.footage.sources import are_frames, glob_for, is_live, stem_of
+from trackkit.io.tracks.keyframes import read_keyframes
+from trackkit.loop.start_marks import start_marks, takes_start_marks
 from trackkit.runs.call import Call
 from trackkit.runs.execution import Task
 from trackkit.runs.manifest import read_manifest
@@ -20,7 +21,6 @@ from trackkit.runs.outputs import RECORD_SUFFIX, OutputNames
 from trackkit.runs.record import RunRecord, as_given, load_inputs, read_record
 from trackkit.trackers.inputs import BOXES, KEYFRAMES, POINTS
 from trackkit.trackers.marks import read_start_points
-from trackkit.tracking.start_marks import start_marks, takes_start_marks
 
 log = logging.getLogger(__name__)
 

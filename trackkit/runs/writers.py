@@ -6,14 +6,14 @@ from copy import deepcopy
 from pathlib import Path
 from typing import Any
 
-from trackkit.io.encoder import VideoWriter, count_frames, read_back
 from trackkit.io.files import reporting_os_errors
-from trackkit.io.frame_source import Source
-from trackkit.io.masks import mask_files, mask_path, remove_masks, write_mask
+from trackkit.io.footage.encoder import VideoWriter, count_frames, read_back
+from trackkit.io.footage.frame_source import Source
+from trackkit.io.tracks.masks import mask_files, mask_path, remove_masks, write_mask
 from trackkit.io.tracks_csv import TableSpec, TableWriter
+from trackkit.loop.inputs import TrackingInputs
 from trackkit.runs.checkpoints import Written
 from trackkit.runs.outputs import Outputs
-from trackkit.tracking.inputs import TrackingInputs
 from trackkit.types import Frame, Image, MultiViewFrame
 
 # High-speed and time-lapse footage is shown at a rate that can be watched.

@@ -3,7 +3,7 @@
 import logging
 
 from trackkit.errors import option
-from trackkit.io.frame_source import Source
+from trackkit.io.footage.frame_source import Source
 from trackkit.observe.faces import Face, find_faces, find_plain_faces
 from trackkit.trackers.protocol import NoTargetYetError
 from trackkit.types import Box, Frame

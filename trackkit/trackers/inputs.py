@@ -24,7 +24,7 @@ POINTS = Input(
 CALIBRATIONS = Input(
     "calibrations",
     "A camera's calibration. Repeat it for each view, in order.",
-    read=lazy("trackkit.io.cameras:read_cameras"),
+    read=lazy("trackkit.io.calibrations.reading:read_cameras"),
     check=lazy("trackkit.trackers.calibrations:as_cameras"),
     repeats=True,
     flag="calibration",
@@ -39,8 +39,21 @@ MODEL = Input(
 KEYFRAMES = Input(
     "keyframes",
     "Boxes, points or swaps of ids that correct the run in some frames.",
-    read=lazy("trackkit.io.keyframes:read_keyframes"),
+    read=lazy("trackkit.io.tracks.keyframes:read_keyframes"),
     check=lazy("trackkit.trackers.marks:as_keyframes"),
+)
+SIZE = Input(
+    "size",
+    "How far across a spot is, or how long an animal is.",
+    value_type=float,
+    bounds=(1, 4000),
+    metavar="PIXELS",
+)
+ARENA = Input(
+    "arena",
+    "The arenas that animals or spots stay in. `trackkit pick` draws them.",
+    read=lazy("trackkit.io.tracks.arena:read_layout"),
+    check=lazy("trackkit.io.tracks.arena:as_layout"),
 )
 
 # A run record's digest covers the files in this order, so changing it would stop old runs resuming.

@@ -11,9 +11,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from trackkit.errors import CallError, TrackkitError, about, option
-from trackkit.io.boxes import read_start_box
 from trackkit.io.files import is_file
-from trackkit.io.frame_source import Source
+from trackkit.io.footage.frame_source import Source
+from trackkit.io.labels.one_target import read_start_box
 from trackkit.trackers.protocol import InputValues
 from trackkit.trackers.spec import locate_file
 from trackkit.types import Box, Frame, Keyframes, Marks, ShapeSequence

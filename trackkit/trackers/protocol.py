@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import Any, ClassVar, Literal, Self
 
 from trackkit.errors import CallError, TrackkitError
-from trackkit.io.frame_source import Source
+from trackkit.io.footage.frame_source import Source
 from trackkit.io.tracks_csv import BOX_TABLE, TableSpec
 from trackkit.render.overlay import BoxOverlay, Overlay
 from trackkit.settings import Settings

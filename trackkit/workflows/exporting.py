@@ -13,7 +13,7 @@ from trackkit.io.files import atomic_write, check_not_input
 from trackkit.io.labels import coco, cvat, motchallenge, yolo
 from trackkit.io.labels.objects import Export
 from trackkit.io.labels.reading import read_objects
-from trackkit.io.masks import mask_files, read_mask
+from trackkit.io.tracks.masks import mask_files, read_mask
 from trackkit.types import Mask
 from trackkit.workflows.finished_runs import RunOfTable
 

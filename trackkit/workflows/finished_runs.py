@@ -10,13 +10,13 @@ from typing import Any
 from trackkit.config.loading import load_config
 from trackkit.errors import TrackkitError
 from trackkit.io.files import is_file
-from trackkit.io.frame_source import Source
-from trackkit.io.keyframes import read_keyframes
-from trackkit.io.masks import mask_files, read_mask
-from trackkit.io.sources import is_glob
+from trackkit.io.footage.frame_source import Source
+from trackkit.io.footage.sources import is_glob
+from trackkit.io.tracks.keyframes import read_keyframes
+from trackkit.io.tracks.masks import mask_files, read_mask
+from trackkit.loop.footage import open_footage, open_plain
 from trackkit.runs.outputs import Outputs
 from trackkit.runs.record import RunRecord, load_inputs, read_record, relocated
-from trackkit.tracking.footage import open_footage, open_plain
 
 log = logging.getLogger(__name__)
 

@@ -10,9 +10,9 @@ from trackkit.errors import TrackkitError
 from trackkit.geometry import floor as ground
 from trackkit.geometry import fusion
 from trackkit.geometry.cameras import MAX_DISAGREEMENT_PIXELS, Camera
-from trackkit.io.cells import escape_cell, unescape_cell
 from trackkit.io.files import atomic_write
-from trackkit.io.tables import read_frame_numbers, read_table, write_table
+from trackkit.io.tables.cells import escape_cell, unescape_cell
+from trackkit.io.tables.table import read_frame_numbers, read_table, write_table
 from trackkit.io.tracks_csv import format_numbers
 from trackkit.types import Floats
 

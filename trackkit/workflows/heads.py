@@ -14,18 +14,18 @@ from trackkit.appearance.poses import Pose, estimate_pose, train_pose
 from trackkit.config.loading import load_config
 from trackkit.errors import CallError, TrackkitError, about, counted, in_callers_terms
 from trackkit.geometry.boxes import intersection_area
-from trackkit.io.cells import escape_cell, unescape_cell
 from trackkit.io.files import check_file, is_file, reporting_os_errors
-from trackkit.io.frame_order import image_files
-from trackkit.io.images import read_image
-from trackkit.io.levels import as_picture
-from trackkit.io.sequences import ImageSequence
-from trackkit.io.sources import Source, open_source
-from trackkit.io.tables import read_table, write_table
+from trackkit.io.footage.frame_order import image_files
+from trackkit.io.footage.images import read_image
+from trackkit.io.footage.levels import as_picture
+from trackkit.io.footage.sequences import ImageSequence
+from trackkit.io.footage.sources import Source, open_source
+from trackkit.io.tables.cells import escape_cell, unescape_cell
+from trackkit.io.tables.table import read_table, write_table
 from trackkit.io.tracks_csv import format_numbers
+from trackkit.loop.inputs import TrackingInputs, check_arguments
+from trackkit.loop.online import follow
 from trackkit.observe.faces import find_plain_faces
-from trackkit.tracking.inputs import TrackingInputs, check_arguments
-from trackkit.tracking.online import follow
 from trackkit.types import Box, Estimate, Floats, Image
 
 PLOT_SUFFIX = ".manifold.png"

@@ -11,13 +11,13 @@ from numpy.typing import ArrayLike
 from trackkit.config.describe import describe
 from trackkit.config.loading import Config, ConfigSource, load_config, locate
 from trackkit.errors import CallError, TrackkitError, about, in_callers_terms
-from trackkit.io.boxes import BoxRows, read_boxes
 from trackkit.io.files import atomic_write, check_not_input, write_text
-from trackkit.io.sources import Input, Source, open_source
-from trackkit.trackers.box import training
-from trackkit.trackers.box.pafimocs import PafimocsSettings
-from trackkit.trackers.box.pfmt import PfmtSettings
+from trackkit.io.footage.sources import Input, Source, open_source
+from trackkit.io.labels.one_target import BoxRows, read_boxes
 from trackkit.trackers.marks import check_boxes_inside
+from trackkit.trackers.papers import training
+from trackkit.trackers.papers.pafimocs import PafimocsSettings
+from trackkit.trackers.papers.pfmt import PfmtSettings
 from trackkit.types import Box, Frame
 
 log = logging.getLogger(__name__)

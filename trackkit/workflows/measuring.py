@@ -10,13 +10,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.spatial import KDTree
 
+from trackkit.analysis.movement import Movement, mean_squared_displacement, means_by_bin
 from trackkit.errors import CallError, TrackkitError, option
-from trackkit.evaluate.movement import Movement, mean_squared_displacement, means_by_bin
 from trackkit.geometry.regions import Layout
-from trackkit.io.arena import as_layout, read_layout
-from trackkit.io.cells import escape_cell
-from trackkit.io.paths import TargetPath, read_paths
-from trackkit.io.tables import write_table
+from trackkit.io.tables.cells import escape_cell
+from trackkit.io.tables.table import write_table
+from trackkit.io.tracks.arena import as_layout, read_layout
+from trackkit.io.tracks.paths import TargetPath, read_paths
 from trackkit.types import Floats
 
 _MOVING_SIZES = 0.2  # In a second.

@@ -9,7 +9,7 @@ from typing import Any
 import cv2
 
 from trackkit.errors import TrackkitError
-from trackkit.io.sources import open_source
+from trackkit.io.footage.sources import open_source
 from trackkit.render.pages import embedded
 
 _MAX_FRAMES = 400

@@ -7,14 +7,14 @@ import numpy as np
 
 from trackkit.config.loading import load_config
 from trackkit.errors import TrackkitError, counted
-from trackkit.io.frame_source import Source
+from trackkit.io.footage.frame_source import Source
+from trackkit.loop.footage import open_footage
+from trackkit.loop.inputs import TrackingInputs
+from trackkit.loop.online import follow
 from trackkit.render import drawing
 from trackkit.runs.execution import Task
 from trackkit.runs.record import load_inputs
 from trackkit.trackers.protocol import Detector, Setup
-from trackkit.tracking.footage import open_footage
-from trackkit.tracking.inputs import TrackingInputs
-from trackkit.tracking.online import follow
 from trackkit.types import Box, Image
 
 _COLUMNS, _ROWS = 2, 2

@@ -8,8 +8,8 @@ import numpy as np
 
 from trackkit.appearance.reflectance import ReflectanceField
 from trackkit.errors import about
-from trackkit.io.encoder import VideoWriter
 from trackkit.io.files import atomic_write, check_file
+from trackkit.io.footage.encoder import VideoWriter
 from trackkit.io.lights import read_linear_image
 from trackkit.types import Floats, Image
 

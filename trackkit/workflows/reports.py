@@ -13,12 +13,12 @@ import numpy as np
 from trackkit.config.loading import load_config
 from trackkit.errors import TrackkitError
 from trackkit.geometry.regions import Layout
-from trackkit.io.arena import read_layout
-from trackkit.io.cells import unescape_cell
 from trackkit.io.files import reporting_os_errors
-from trackkit.io.frame_order import natural_key
-from trackkit.io.paths import paths_in
-from trackkit.io.tables import Table, read_table
+from trackkit.io.footage.frame_order import natural_key
+from trackkit.io.tables.cells import unescape_cell
+from trackkit.io.tables.table import Table, read_table
+from trackkit.io.tracks.arena import read_layout
+from trackkit.io.tracks.paths import paths_in
 from trackkit.render.pages import embedded
 from trackkit.runs.outputs import RECORD_SUFFIX, Outputs
 from trackkit.runs.record import RunRecord, read_record

@@ -11,10 +11,10 @@ from trackkit.evaluate.boxes import score_boxes
 from trackkit.evaluate.landmarks import score_landmarks
 from trackkit.evaluate.objects import match_distractors, score_tracks
 from trackkit.geometry.boxes import centres
-from trackkit.io.boxes import BoxRows, read_boxes
 from trackkit.io.formats import Opened
 from trackkit.io.labels import motchallenge, named, vot
 from trackkit.io.labels.objects import DISTRACTOR, Objects, are_normalised
+from trackkit.io.labels.one_target import BoxRows, read_boxes
 from trackkit.io.labels.reading import labels_format, read_objects
 from trackkit.io.landmarks.long import NAME_COLUMNS
 from trackkit.io.landmarks.reading import holds_landmarks, read_shapes

@@ -10,11 +10,11 @@ import numpy as np
 
 from trackkit.errors import TrackkitError
 from trackkit.io.arrays import read_npz
-from trackkit.io.cells import METRES, unit_name
 from trackkit.io.files import atomic_write, forget_input
 from trackkit.io.landmarks.common import NotLandmarks
 from trackkit.io.landmarks.npz import to_arrays
 from trackkit.io.landmarks.reading import find_shapes, read_shapes
+from trackkit.io.tables.cells import METRES, unit_name
 from trackkit.shapes.model import NOMINAL_FPS
 from trackkit.types import Array, ShapeSequence
 
@@ -90,7 +90,7 @@ def read_sequences(
 
 def write_preview(path: Path, sequence: ShapeSequence) -> None:
     """Write a stick-figure video of the first 20 seconds, at no more than about 60 fps."""
-    from trackkit.io.encoder import VideoWriter
+    from trackkit.io.footage.encoder import VideoWriter
     from trackkit.render.figures import SIDE, stick_figures
 
     fps = sequence.fps or NOMINAL_FPS

@@ -11,10 +11,10 @@ from typing import Any
 import numpy as np
 
 from trackkit.errors import TrackkitError, abbreviated_list
-from trackkit.io.cells import METRES, is_number, to_number, unit_name
 from trackkit.io.files import read_text
 from trackkit.io.formats import parse_xml
-from trackkit.io.tables import read_rows
+from trackkit.io.tables.cells import METRES, is_number, to_number, unit_name
+from trackkit.io.tables.table import read_rows
 from trackkit.io.yamlfile import MAX_BYTES, parse_yaml
 from trackkit.types import Floats
 

@@ -11,7 +11,6 @@ from pathlib import Path
 import numpy as np
 
 from trackkit.errors import TrackkitError
-from trackkit.io.cells import to_number
 from trackkit.io.files import is_file, write_text
 from trackkit.io.formats import Format, Opened
 from trackkit.io.labels import named
@@ -26,7 +25,8 @@ from trackkit.io.labels.objects import (
     check_lines,
     numeric_ids,
 )
-from trackkit.io.tables import Table, read_frame_numbers
+from trackkit.io.tables.cells import to_number
+from trackkit.io.tables.table import Table, read_frame_numbers
 from trackkit.types import Floats, Indices
 
 _PEDESTRIAN, _NON_MOTORISED_VEHICLE = 1, 6

@@ -3,7 +3,6 @@
 import numpy as np
 
 from trackkit.errors import TrackkitError
-from trackkit.io.cells import unescape_cell
 from trackkit.io.formats import Format, Opened
 from trackkit.io.labels.objects import (
     TABLE_RANK,
@@ -14,7 +13,8 @@ from trackkit.io.labels.objects import (
     from_corners,
     warn_of_classes,
 )
-from trackkit.io.tables import Table, find_header, read_frame_numbers
+from trackkit.io.tables.cells import unescape_cell
+from trackkit.io.tables.table import Table, find_header, read_frame_numbers
 from trackkit.types import Floats
 
 _SIZES = (("w", "h"), ("width", "height"))

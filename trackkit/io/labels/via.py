@@ -8,7 +8,7 @@ import numpy as np
 from trackkit.io.formats import Format, Opened, warn_left_out
 from trackkit.io.labels.named import ID_COLUMNS
 from trackkit.io.labels.objects import Objects, box_around, frames_from_zero, frames_of_names
-from trackkit.io.tables import column_names
+from trackkit.io.tables.table import column_names
 
 _SHAPE = "region_shape_attributes"
 

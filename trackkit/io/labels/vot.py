@@ -4,10 +4,10 @@ import re
 
 import numpy as np
 
-from trackkit.io.cells import to_number
 from trackkit.io.formats import Format, Opened
 from trackkit.io.labels.named import is_table
 from trackkit.io.labels.objects import TABLE_RANK, Objects, box_around
+from trackkit.io.tables.cells import to_number
 from trackkit.types import Floats
 
 _MASK = re.compile(r"m-?\d+")

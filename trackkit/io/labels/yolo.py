@@ -8,7 +8,6 @@ import cv2
 import numpy as np
 
 from trackkit.errors import TrackkitError
-from trackkit.io.cells import to_number
 from trackkit.io.files import check_replaceable, read_text, reporting_os_errors, write_text
 from trackkit.io.formats import Format, Opened, numbers_in_names
 from trackkit.io.labels.objects import (
@@ -20,6 +19,7 @@ from trackkit.io.labels.objects import (
     from_centres,
     warn_of_classes,
 )
+from trackkit.io.tables.cells import to_number
 from trackkit.types import Floats, Mask
 
 MAX_FILES = 10**6

@@ -11,7 +11,7 @@ from trackkit.errors import TrackkitError
 from trackkit.io.files import read_text
 from trackkit.io.formats import Format
 from trackkit.io.landmarks.kinematics import rotation
-from trackkit.io.tables import MAX_BYTES
+from trackkit.io.tables.table import MAX_BYTES
 from trackkit.types import Floats, ShapeSequence
 
 FPS = 120.0  # The format has no field for the frame rate. This is the CMU database's.

@@ -11,7 +11,7 @@ from trackkit.io.files import read_text
 from trackkit.io.formats import Format
 from trackkit.io.landmarks.common import truncated
 from trackkit.io.landmarks.kinematics import rotation
-from trackkit.io.tables import MAX_BYTES
+from trackkit.io.tables.table import MAX_BYTES
 from trackkit.types import Floats, ShapeSequence
 
 _MOTION = re.compile(r"(?i)\bMOTION\s+Frames\s*:\s*(\d+)\s+Frame\s+Time\s*:\s*(\S+)")

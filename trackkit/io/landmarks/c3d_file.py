@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 
 from trackkit.errors import TrackkitError, counted
-from trackkit.io.cells import unit_name
 from trackkit.io.files import decode_text, reporting_os_errors
 from trackkit.io.formats import Format, warn_left_out
 from trackkit.io.landmarks.common import check_size, truncated, warn_short
+from trackkit.io.tables.cells import unit_name
 from trackkit.types import Floats, ShapeSequence
 
 _MAX_LABELS, _MOST_FRAMES = 255, 65_535

@@ -7,9 +7,9 @@ from dataclasses import replace
 import numpy as np
 
 from trackkit.errors import TrackkitError
-from trackkit.io.cells import METRES, known_unit
 from trackkit.io.landmarks.timing import FRAME_COLUMNS, time_column
-from trackkit.io.tables import Table
+from trackkit.io.tables.cells import METRES, known_unit
+from trackkit.io.tables.table import Table
 from trackkit.types import Floats
 
 INDIVIDUAL_COLUMNS = (

@@ -8,7 +8,7 @@ import numpy as np
 
 from trackkit.errors import TrackkitError
 from trackkit.io.formats import Format
-from trackkit.io.tables import Table
+from trackkit.io.tables.table import Table
 from trackkit.types import Array, Floats, ShapeSequence
 
 # An array of up to this many values is accepted however few of its frames have rows.

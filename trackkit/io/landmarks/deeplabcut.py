@@ -9,11 +9,11 @@ from pathlib import Path, PureWindowsPath
 import numpy as np
 
 from trackkit.errors import TrackkitError
-from trackkit.io.cells import escape_cell, unescape_cell
 from trackkit.io.formats import numbers_in_names, warn_left_out
 from trackkit.io.landmarks.common import as_cells, table_format
 from trackkit.io.landmarks.individuals import choose_individual
-from trackkit.io.tables import Table, read_frame_numbers
+from trackkit.io.tables.cells import escape_cell, unescape_cell
+from trackkit.io.tables.table import Table, read_frame_numbers
 from trackkit.types import Floats, Indices, ShapeSequence
 
 LEVELS = ("scorer", "bodyparts", "coords")

@@ -6,7 +6,6 @@ This covers plain CSV, trackkit's `landmarks.csv`, and the tables of trackpy and
 import numpy as np
 
 from trackkit.errors import TrackkitError
-from trackkit.io.cells import unescape_cell
 from trackkit.io.landmarks.columns import (
     INDIVIDUAL_COLUMNS,
     SCORES,
@@ -19,7 +18,8 @@ from trackkit.io.landmarks.columns import (
 from trackkit.io.landmarks.common import TABLE_RANK, check_size, table_format
 from trackkit.io.landmarks.individuals import choose_named
 from trackkit.io.landmarks.timing import read_frames, read_times, with_times
-from trackkit.io.tables import Table, column_names
+from trackkit.io.tables.cells import unescape_cell
+from trackkit.io.tables.table import Table, column_names
 from trackkit.types import Floats, Indices, ShapeSequence
 
 NAME_COLUMNS = (

@@ -9,7 +9,7 @@ from trackkit.errors import TrackkitError
 from trackkit.io.files import read_text
 from trackkit.io.formats import Format, warn_left_out
 from trackkit.io.landmarks.common import truncated
-from trackkit.io.tables import MAX_BYTES
+from trackkit.io.tables.table import MAX_BYTES
 from trackkit.types import Floats, ShapeSequence
 
 

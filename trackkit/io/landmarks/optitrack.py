@@ -3,11 +3,11 @@
 from itertools import zip_longest
 
 from trackkit.errors import TrackkitError
-from trackkit.io.cells import to_number, unit_name
 from trackkit.io.formats import warn_left_out
 from trackkit.io.landmarks.common import points_in, table_format, truncated
 from trackkit.io.landmarks.timing import with_times
-from trackkit.io.tables import Table, read_frame_numbers
+from trackkit.io.tables.cells import to_number, unit_name
+from trackkit.io.tables.table import Table, read_frame_numbers
 from trackkit.types import ShapeSequence
 
 

@@ -8,7 +8,7 @@ from trackkit.errors import TrackkitError
 from trackkit.io.files import read_text
 from trackkit.io.formats import Format, Opened, numbers_in_names
 from trackkit.io.landmarks.morphometrics import parse_points, stacked
-from trackkit.io.tables import MAX_BYTES
+from trackkit.io.tables.table import MAX_BYTES
 from trackkit.types import ShapeSequence
 
 

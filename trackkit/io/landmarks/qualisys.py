@@ -6,10 +6,10 @@ from itertools import takewhile
 import numpy as np
 
 from trackkit.errors import TrackkitError
-from trackkit.io.cells import is_number, to_number
 from trackkit.io.landmarks.common import points_in, table_format, truncated, xyz_columns
 from trackkit.io.landmarks.timing import counted_from_zero, with_times
-from trackkit.io.tables import Table
+from trackkit.io.tables.cells import is_number, to_number
+from trackkit.io.tables.table import Table
 from trackkit.types import ShapeSequence
 
 

@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 
 from trackkit.errors import TrackkitError, check_version
-from trackkit.io.cells import escape_cell
 from trackkit.io.formats import warn_left_out
 from trackkit.io.landmarks.common import as_cells, check_size
 from trackkit.io.landmarks.individuals import choose_individual, choose_linked, choose_named
+from trackkit.io.tables.cells import escape_cell
 from trackkit.types import Array, Floats, Indices, ShapeSequence
 
 _AXES = ("frame", "track", "node", "xy")

@@ -8,8 +8,8 @@ from pathlib import Path
 import numpy as np
 
 from trackkit.errors import TrackkitError, option
-from trackkit.io.cells import SECONDS, to_number
-from trackkit.io.tables import Table, read_frame_numbers
+from trackkit.io.tables.cells import SECONDS, to_number
+from trackkit.io.tables.table import Table, read_frame_numbers
 from trackkit.types import Floats, Indices, ShapeSequence
 
 FRAME_COLUMNS = (

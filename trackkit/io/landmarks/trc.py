@@ -5,11 +5,11 @@ from dataclasses import replace
 from pathlib import Path
 
 from trackkit.errors import TrackkitError
-from trackkit.io.cells import escape_cell, is_number, to_number, unescape_cell, unit_name
 from trackkit.io.formats import warn_left_out
 from trackkit.io.landmarks.common import as_cells, points_in, table_format, warn_short, xyz_columns
 from trackkit.io.landmarks.timing import counted_from_zero, with_times
-from trackkit.io.tables import Table
+from trackkit.io.tables.cells import escape_cell, is_number, to_number, unescape_cell, unit_name
+from trackkit.io.tables.table import Table
 from trackkit.types import ShapeSequence
 
 _FIELDS = ("DataRate", "CameraRate", "NumFrames", "NumMarkers", "Units")

@@ -1,11 +1,11 @@
 """The Trajectories section of a Vicon Nexus export."""
 
 from trackkit.errors import TrackkitError
-from trackkit.io.cells import is_number, to_number, unit_name
 from trackkit.io.formats import warn_left_out
 from trackkit.io.landmarks.common import points_in, table_format
 from trackkit.io.landmarks.timing import counted_from_zero
-from trackkit.io.tables import Table
+from trackkit.io.tables.cells import is_number, to_number, unit_name
+from trackkit.io.tables.table import Table
 from trackkit.types import ShapeSequence
 
 _OTHER_SECTIONS = ("Devices", "Events", "Joints", "Model Outputs", "Segments")

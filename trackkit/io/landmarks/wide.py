@@ -10,7 +10,6 @@ from pathlib import Path
 import numpy as np
 
 from trackkit.errors import TrackkitError
-from trackkit.io.cells import METRES, escape_cell, split_unit, unescape_cell
 from trackkit.io.formats import warn_left_out
 from trackkit.io.landmarks.columns import (
     INDIVIDUAL_COLUMNS,
@@ -24,7 +23,8 @@ from trackkit.io.landmarks.columns import (
 from trackkit.io.landmarks.common import TABLE_RANK, as_cells, points_in, table_format
 from trackkit.io.landmarks.individuals import choose_linked, choose_named
 from trackkit.io.landmarks.timing import read_frames, read_times, with_times
-from trackkit.io.tables import Table
+from trackkit.io.tables.cells import METRES, escape_cell, split_unit, unescape_cell
+from trackkit.io.tables.table import Table
 from trackkit.types import Floats, ShapeSequence
 
 Landmarks = dict[str, dict[str, int]]

@@ -2,14 +2,13 @@
 
 import base64
 import json
+from collections.abc import Iterable
 from importlib.resources import files
+from importlib.resources.abc import Traversable
 from typing import Any
 
-_SCRIPTS = {
-    "pick": ("regions", "drawing", "pick"),
-    "report": ("report",),
-    "review": ("regions", "drawing", "review_view", "review_editing", "review"),
-}
+_SHARED = files(__package__)
+_SCRIPTS = {"pick": ("regions", "drawing", "pick"), "report": ("report",)}
 _TEMPLATE = """<!doctype html>
 <html lang="en"><meta charset="utf-8"><title>trackkit {name}</title>
 <meta name="viewport" content="width=device-width, initial-scale=1">
@@ -23,20 +22,25 @@ _TEMPLATE = """<!doctype html>
 
 
 def page(name: str, data: Any) -> str:
-    """Build one of the pages as one HTML text, with `data` as JSON for its script."""
+    """Build the page `pick` or `report` as one HTML text, with `data` as JSON for its script."""
+    return build_page(name, _SHARED / f"{name}.html", shared_scripts(*_SCRIPTS[name]), data)
 
-    def read_asset(file: str) -> str:
-        return files(__package__).joinpath(file).read_text(encoding="utf-8")
 
+def shared_scripts(*names: str) -> list[Traversable]:
+    """Find some of this folder's scripts, after the one that every page needs."""
+    return [_SHARED / f"{name}.js" for name in ("shared", *names)]
+
+
+def build_page(name: str, body: Traversable, scripts: Iterable[Traversable], data: Any) -> str:
+    """Join a body, its scripts and their `data` into one HTML text."""
     # Escaping `<` keeps a `</script>` in the data from ending its element.
     escaped = json.dumps(data, separators=(",", ":")).replace("<", "\\u003c")
-    script = "".join(read_asset(f"{part}.js") for part in ("shared", *_SCRIPTS[name]))
     return _TEMPLATE.format(
         name=name,
-        style=read_asset("style.css"),
-        body=read_asset(f"{name}.html"),
+        style=(_SHARED / "style.css").read_text(encoding="utf-8"),
+        body=body.read_text(encoding="utf-8"),
         data=escaped,
-        script=script,
+        script="".join(script.read_text(encoding="utf-8") for script in scripts),
     )
 
 

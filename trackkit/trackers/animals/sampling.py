@@ -8,9 +8,9 @@ import cv2
 import numpy as np
 
 from trackkit.errors import TrackkitError
-from trackkit.io.levels import as_picture
-from trackkit.io.sequences import check_array
-from trackkit.io.sources import open_source
+from trackkit.io.footage.levels import as_picture
+from trackkit.io.footage.sequences import check_array
+from trackkit.io.footage.sources import open_source
 from trackkit.observe.bodies import ranked_levels
 from trackkit.observe.patches import grey
 from trackkit.trackers.protocol import Setup

@@ -9,10 +9,10 @@ from trackkit.geometry.regions import Layout
 from trackkit.observe.bodies import ANGLE, AREA, LENGTH, Bodies, X, Y
 from trackkit.observe.patches import grey
 from trackkit.render import drawing
+from trackkit.render.bodies import COLUMNS, BodyOverlay, draw_layout
 from trackkit.render.overlay import Overlay
 from trackkit.trackers.animals.heading import Headings
 from trackkit.trackers.animals.identity import Identities
-from trackkit.trackers.animals.overlay import COLUMNS, BodyOverlay, draw_layout
 from trackkit.trackers.animals.sampling import shrunk
 from trackkit.trackers.animals.scene import survey
 from trackkit.trackers.animals.settings import AnimalsSettings

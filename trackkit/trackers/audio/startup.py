@@ -9,8 +9,8 @@ from numpy.typing import ArrayLike
 
 from trackkit.errors import CallError, TrackkitError, option
 from trackkit.geometry.cameras import Camera
-from trackkit.io.derived_sources import Joined, Retimed
-from trackkit.io.frame_source import Source
+from trackkit.io.footage.derived_sources import Joined, Retimed
+from trackkit.io.footage.frame_source import Source
 from trackkit.observe.beamforming import BeamformerOptions
 from trackkit.trackers.audio import ARRAY, AUDIO, BEARINGS
 from trackkit.trackers.audio.recording import measure_bearings

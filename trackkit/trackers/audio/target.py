@@ -21,9 +21,9 @@ from trackkit.trackers.audio.acoustic import (
 from trackkit.trackers.audio.coupling import Coupling
 from trackkit.trackers.audio.interference import InterferenceMap
 from trackkit.trackers.base import BoxEstimate, BoxTracker
-from trackkit.trackers.box.adaptive import AdaptiveSettings, AdaptiveTracker
-from trackkit.trackers.box.hybrid.settings import HybridSettings, NetworkSettings
-from trackkit.trackers.box.hybrid.tracker import HybridTracker
+from trackkit.trackers.default.settings import HybridSettings, NetworkSettings
+from trackkit.trackers.default.tracker import HybridTracker
+from trackkit.trackers.papers.adaptive import AdaptiveSettings, AdaptiveTracker
 from trackkit.types import Box, Floats, Frame, Status
 
 COLUMNS = ("bearing", "speed_over_range", "heading", "delay")

@@ -23,9 +23,9 @@ from trackkit.trackers.audio.startup import (
     place_sensors,
 )
 from trackkit.trackers.audio.target import COLUMNS, AudibleTarget, AudioVideoSettings
+from trackkit.trackers.crowds.settings import BlobsSettings
+from trackkit.trackers.crowds.views import View, WarmUp
 from trackkit.trackers.marks import check_boxes_inside
-from trackkit.trackers.multi.settings import BlobsSettings
-from trackkit.trackers.multi.views import View, WarmUp
 from trackkit.trackers.protocol import InputValues, Setup, Tracker
 from trackkit.types import Array, Box, Estimate, Floats, Frame
 

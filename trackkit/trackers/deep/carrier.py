@@ -6,9 +6,9 @@ import numpy as np
 from numpy.random import Generator
 
 from trackkit.state import Stateful, require_keys
-from trackkit.trackers.box.hybrid.settings import HybridSettings
-from trackkit.trackers.box.hybrid.tracker import HybridTracker
 from trackkit.trackers.deep.crops import scaled
+from trackkit.trackers.default.settings import HybridSettings
+from trackkit.trackers.default.tracker import HybridTracker
 from trackkit.types import Array, Box, Floats, Image
 
 _LEAST_SIDE = 4  # Pixels.

@@ -17,8 +17,8 @@ from scipy.special import expit, logit
 from trackkit.geometry.boxes import overlap
 from trackkit.state import Stateful
 from trackkit.trackers.base import PIXEL_SD
-from trackkit.trackers.box.hybrid.confidence import error_unit
 from trackkit.trackers.deep.follower import MaskFollower
+from trackkit.trackers.default.confidence import error_unit
 from trackkit.types import Floats
 
 WEIGHTS_FILE = Path(__file__).with_name("weights.json")

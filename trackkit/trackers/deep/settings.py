@@ -4,7 +4,7 @@ from pydantic import Field
 
 from trackkit.pretrained.sam2 import Sam2Settings
 from trackkit.settings import Settings
-from trackkit.trackers.box.hybrid.settings import HybridSettings
+from trackkit.trackers.default.settings import HybridSettings
 
 
 class DeepSettings(Settings):

@@ -14,11 +14,11 @@ from trackkit.filters.particles import Particles
 from trackkit.observe.light import remove_light
 from trackkit.observe.patches import grey, regions, sample
 from trackkit.trackers.base import BoxEstimate
-from trackkit.trackers.box.hybrid.appearance import PIXELS, Preparation, Window
-from trackkit.trackers.box.hybrid.model import Evidence, HybridModel
-from trackkit.trackers.box.hybrid.observer import Observation
-from trackkit.trackers.box.hybrid.scene_cuts import have_same_layout
-from trackkit.trackers.box.hybrid.tracker import HybridTracker
+from trackkit.trackers.default.appearance import PIXELS, Preparation, Window
+from trackkit.trackers.default.model import Evidence, HybridModel
+from trackkit.trackers.default.observer import Observation
+from trackkit.trackers.default.scene_cuts import have_same_layout
+from trackkit.trackers.default.tracker import HybridTracker
 from trackkit.trackers.face.settings import FaceSettings
 from trackkit.types import Floats, Image
 

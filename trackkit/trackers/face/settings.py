@@ -4,7 +4,7 @@ from pydantic import Field
 
 from trackkit.appearance.light_model import LightSettings
 from trackkit.filters.engine import ParticleCount
-from trackkit.trackers.box.hybrid.settings import HybridSettings, NetworkSettings, TemplateSettings
+from trackkit.trackers.default.settings import HybridSettings, NetworkSettings, TemplateSettings
 
 
 class FaceSettings(HybridSettings):

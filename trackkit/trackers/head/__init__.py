@@ -12,7 +12,7 @@ from trackkit.trackers.spec import TrackerSpec, lazy
 
 POSE_MODEL = replace(
     MODEL,
-    read=lazy("trackkit.io.pose_model:load_pose_model"),
+    read=lazy("trackkit.io.models.pose:load_pose_model"),
     check=lazy(f"{__name__}.tracker:as_pose_model"),
 )
 SPECS = [

@@ -1,0 +1,1 @@
+"""What is worked out from finished tracks: measures, doubts, relinking and triangulation."""

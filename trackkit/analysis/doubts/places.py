@@ -1,0 +1,155 @@
+"""Doubts about where a marked target is: a box, or a body of landmarks."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+
+from trackkit.analysis.doubts.doubt import GAP, SURE, Doubt, find_episodes
+from trackkit.analysis.mark_value import Stretch
+from trackkit.errors import abbreviated_list, counted
+from trackkit.geometry.boxes import centres
+from trackkit.io.tracks.results import (
+    BOX,
+    CONFIDENCE,
+    CORNER,
+    SD,
+    SIZE,
+    STATUS,
+    Results,
+)
+from trackkit.types import STATUSES, Floats, Indices, Keyframes, Mask
+
+_CANDIDATES = 40
+_SIZE_CHANGE = 0.05  # A sure stretch is listed if its log width and height change this much in all.
+_CALM = 0.9  # The share of its value that such a stretch keeps, so that a plain fault comes first.
+_HARD_TO_MARK = 0.15  # The share that a mark loses where the target may be hidden.
+
+
+def doubts_of_places(results: Results, keyframes: Keyframes) -> Iterator[tuple[float, Doubt]]:
+    """Yield the doubts of every target, each with the gain that its mark may bring."""
+    for track in _body(results) if results.names else _boxes(results):
+        yield from _of_track(track, keyframes)
+
+
+@dataclass(frozen=True)
+class _Track:
+    """The N rows of one box, or of a body of landmarks.
+
+    Attributes:
+        statuses: (N, K) those of the box, or of each of K landmarks.
+        is_jump: (N,) whether it has moved by more than its size since the row before.
+    """
+
+    number: int
+    frames: Indices
+    sizes: Floats
+    unsure: Floats
+    sd: Floats
+    statuses: Indices
+    is_jump: Mask
+    names: tuple[str, ...] = ()
+
+    @property
+    def in_doubt(self) -> Mask:
+        """Whether each row is not tracked, unsure, or a jump."""
+        return self.statuses.any(axis=1) | (self.unsure > 1 - SURE) | self.is_jump
+
+    def doubt(self, row: int, first: int, last: int, reason: str) -> Doubt:
+        """Make a doubt from row numbers."""
+        frame, first_frame, last_frame = self.frames[[row, first, last]].tolist()
+        return Doubt(frame, self.number, first_frame, last_frame, reason)
+
+    def reason(self, rows: slice) -> str:
+        """Say what is wrong in some rows that are `in_doubt`."""
+        statuses = self.statuses[rows]
+        frames = counted(int(statuses.any(axis=1).sum()), "frame")
+        if self.names:
+            counts = (statuses > 0).sum(axis=0)
+            worst = [self.names[n] for n in np.argsort(-counts, kind="stable") if counts[n]]
+            longest = counted(int(counts.max()), "frame")
+            return f"{abbreviated_list(worst, 3)} not tracked in up to {longest}"
+        if statuses.any():
+            names = (STATUSES[code] for code in np.unique(statuses) if code)
+            return f"{' or '.join(names)} for {frames}"
+        if self.is_jump[rows].any():
+            return "the box jumps"
+        return f"the confidence falls to {1 - self.unsure[rows].max():.2f}"
+
+
+def _boxes(results: Results) -> Iterator[_Track]:
+    for number, rows in results.by_target().items():
+        values, frames = np.nan_to_num(results.values[rows]), results.frames[rows]
+        sizes, statuses = values[:, SIZE].clip(1), values[:, [STATUS]].astype(int)
+        speeds = np.abs(np.diff(centres(values[:, BOX]), axis=0)) / np.diff(frames).clip(1)[:, None]
+        is_jump = np.r_[False, (speeds > sizes[1:]).any(axis=1)]
+        unsure = np.maximum(1 - values[:, CONFIDENCE].clip(0, 1), 0.15 * statuses[:, 0])
+        sd = np.sqrt((values[:, SD] / sizes).clip(0.02, 0.6).prod(axis=1))
+        yield _Track(number, frames, np.log(sizes), unsure, sd, statuses, is_jump)
+
+
+def _body(results: Results) -> Iterator[_Track]:
+    frames, rows = np.unique(results.frames, return_inverse=True)
+    values = np.full((len(frames), len(results.names), results.values.shape[1]), np.nan)
+    values[rows, results.targets] = results.values
+    points, statuses = values[..., CORNER], np.nan_to_num(values[..., STATUS]).astype(int)
+    sides = np.nan_to_num(np.fmax.reduce(points, axis=1) - np.fmin.reduce(points, axis=1))
+    extent = max(sides[0].max(), 30)
+    sd = (np.nan_to_num(values[..., SD]).mean(axis=(1, 2)) / extent).clip(0.02, 0.6)
+    sizes, unsure = np.log(sides + 0.3 * extent), (statuses > 0).mean(axis=1)
+    yield _Track(0, frames, sizes, unsure, sd, statuses, np.zeros(len(frames), bool), results.names)
+
+
+def _of_track(track: _Track, keyframes: Keyframes) -> Iterator[tuple[float, Doubt]]:
+    """Yield the doubts between each two marks of a track, with their values."""
+    is_marked, is_placed = np.zeros((2, len(track.frames)), bool)
+    for frame, marks in keyframes.items():
+        if own := [values for key, values in marks.items() if track.names or key == track.number]:
+            is_marked[track.frames == frame], is_placed[track.frames == frame] = True, any(own)
+    is_placed[0] |= not is_placed.any()
+    is_absent, in_doubt = is_marked & ~is_placed, track.in_doubt & ~is_placed
+    for start, end in pairwise(
+        sorted({0, *np.flatnonzero(is_placed).tolist(), len(is_placed) - 1})
+    ):
+        span = slice(start, end + 1)
+        marked = tuple(np.flatnonzero(is_placed[span]).tolist())
+        stretch = Stretch(track.sizes[span], track.unsure[span], track.sd[span], marked)
+        for first, last, is_unsure in _pieces(stretch, in_doubt[span], is_absent[span]):
+            reach = min(last + GAP * is_unsure, end - start)
+            rows = np.unique(np.linspace(first, reach, _CANDIDATES).round().astype(int))
+            if not len(rows := rows[~(is_marked | is_placed)[start + rows]]):
+                continue
+            gains = stretch.gains(rows) * (1 - _HARD_TO_MARK * stretch.unsure[rows])
+            for absent in np.flatnonzero(is_absent[span]):  # Near there, it is probably hidden too.
+                gains *= 1 - np.exp(-np.abs(rows - absent) / max((last - first) / 4, 2 * GAP))
+            row, own_rows = int(rows[gains.argmax()]), slice(start + first, start + last + 1)
+            reason = (
+                track.reason(own_rows)
+                if is_unsure
+                else "its size or shape changes, so it may drift"
+            )
+            if is_unsure and start + first > 0 and is_absent[start + first - 1]:
+                reason = "it was marked as not in view, and may be back"
+            doubt = track.doubt(start + row, start + first, start + max(last, row), reason)
+            yield float(gains.max()) * (1 if is_unsure else _CALM), doubt
+
+
+def _pieces(stretch: Stretch, in_doubt: Mask, is_absent: Mask) -> Iterator[tuple[int, int, bool]]:
+    """Yield the first and last row of each part that needs a look, and whether it is in doubt."""
+    episodes, absent = find_episodes(in_doubt), np.flatnonzero(is_absent)
+    for first, last in episodes:
+        inside = absent[(absent >= first) & (absent <= last)].tolist()
+        if not inside:
+            yield first, last, True
+            continue
+        # The rows between two marks of "not in view" are settled, and so are a few beside them.
+        outer = (first, inside[0] - 1), (inside[-1] + 1, last)
+        yield from ((low, high, True) for low, high in outer if high - low >= 2 * GAP)
+    edges = [edge for first, last in episodes for edge in (first - 1, last + GAP + 1)]
+    for first, last in zip([0, *edges[1::2]], [*edges[::2], len(in_doubt) - 1], strict=True):
+        changes = np.abs(
+            stretch.sizes[first : last + 1, None] - stretch.sizes[list(stretch.marked)]
+        )
+        if last - first >= GAP and changes.sum(axis=2).min(axis=1).max() > _SIZE_CHANGE:
+            yield first, last, False

@@ -1,0 +1,1 @@
+"""Reading frames from videos, stacks, folders, cameras and arrays, and writing video."""

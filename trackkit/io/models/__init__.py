@@ -1,0 +1,1 @@
+"""The files of trained shape models and pose models."""

@@ -1,0 +1,1 @@
+"""Reading a run's tables, and the files beside them: keyframes, masks and arenas."""

@@ -1,0 +1,128 @@
+"""Everything that a run is given besides its video, checked against what its tracker takes."""
+
+import os
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from trackkit.config.loading import Config
+from trackkit.errors import CallError, option, suggest
+from trackkit.loop.overrides import check_kind
+from trackkit.trackers.protocol import InputValues, Tracker
+from trackkit.trackers.registry import all_inputs, tracker_class, tracker_specs
+
+
+@dataclass(frozen=True)
+class TrackingInputs:
+    """What to track, and how.
+
+    Attributes:
+        config: The loaded config.
+        values: The tracker's inputs, from `check_inputs`.
+        start: The first frame to track.
+        end: The frame before which to stop, or None for the end of the video.
+        seed: The seed of all random numbers.
+        fps: The rate at which the camera ran, if it overrides the video's.
+        join: Whether the video is given as consecutive parts.
+        changed_keys: The config keys that the call itself set.
+        backward: Whether to track from the first marks back to `start`.
+        marked_at: With `backward`, the frame of each start box or of the start points. By default
+            that is `start`.
+    """
+
+    config: Config
+    values: InputValues
+    start: int = 0
+    end: int | None = None
+    seed: int = 0
+    fps: float | None = None
+    join: bool = False
+    changed_keys: frozenset[str] = frozenset()
+    backward: bool = False
+    marked_at: tuple[int, ...] = ()
+
+    def __post_init__(self) -> None:
+        kind, tracker = self.tracker_type.mark_kind, self.config.tracker
+        for marks in self.values.get("keyframes", {}).values():
+            check_kind(marks, kind, tracker)
+        if self.backward and kind not in ("boxes", "points"):
+            raise CallError(f"{option('config', tracker)} cannot track {option('backward')}.")
+        self.tracker_type.check(self.config, self.values)
+        check_fps(self.fps)
+        if self.start < 0 or self.seed < 0:
+            raise CallError(f"{option('start')} and {option('seed')} cannot be negative.")
+        if self.end is not None and self.end <= self.start:
+            raise CallError(
+                f"{option('end')} ({self.end}) must be after {option('start')} ({self.start})."
+            )
+
+    @property
+    def tracker_type(self) -> type[Tracker]:
+        """The class of the config's tracker."""
+        return tracker_class(self.config.tracker)
+
+
+def check_fps(fps: float | None) -> None:
+    """Refuse a frame rate that no camera has."""
+    if fps is not None and not 1e-6 <= fps <= 1e9:
+        raise CallError(f"{option('fps')} ({fps:g}) must be from 0.000001 to 1,000,000,000.")
+
+
+def _check_names(config: Config, names: Collection[str]) -> None:
+    """Refuse inputs that the config's tracker would ignore, and the lack of one that it needs."""
+    spec, named_config = tracker_specs()[config.tracker], option("config", config.tracker)
+    for name in names:
+        if name not in spec.inputs:
+            takers = [other for other in tracker_specs().values() if name in other.inputs]
+            term = all_inputs()[name].term
+            if len(takers) > 2:
+                raise CallError(f"{named_config} takes no {term}.")
+            choices = " or ".join(option("config", taker.name) for taker in takers)
+            raise CallError(f"{term} needs {choices}.")
+    for required in spec.required:
+        if required.name not in names:
+            raise CallError(f"{named_config} needs {required.term}.")
+
+
+def check_inputs(config: Config, given: Mapping[str, Any]) -> InputValues:
+    """Check inputs against the config's tracker, and convert them into the forms that it takes.
+
+    `given` holds each input's value by its name. If that is a path, the file is read.
+    """
+    _check_names(config, given)
+    values, files = {}, {}
+    for name, value in given.items():
+        declared = tracker_specs()[config.tracker].inputs[name]
+        parts = value if isinstance(value, list | tuple) and declared.repeats else [value]
+        if declared.read and all(isinstance(part, str | os.PathLike) for part in parts):
+            value = declared.from_record(parts if declared.repeats else value)
+            files[name] = ", ".join(map(str, parts))
+        values[name] = declared.checked(value)
+    return InputValues(values, files)
+
+
+def check_arguments(config: Config, arguments: Mapping[str, Any]) -> InputValues:
+    """Check a program's keyword arguments, as `check_inputs` does.
+
+    None, False and `[]` mean that an input is absent.
+    """
+    names = {
+        declared.keyword: name
+        for spec in tracker_specs().values()
+        for name, declared in spec.inputs.items()
+    }
+    for keyword in arguments.keys() - names.keys():
+        raise CallError(f"There is no argument `{keyword}`. {suggest(keyword, names)}")
+    values = {
+        names[keyword]: value
+        for keyword, value in arguments.items()
+        if value is not None and not (all_inputs()[names[keyword]].repeats and _is_empty(value))
+    }
+    values = {name: value for name, value in values.items() if value is not False}
+    if values.get("keyframes") == {}:
+        del values["keyframes"]
+    return check_inputs(config, values)
+
+
+def _is_empty(value: object) -> bool:
+    return isinstance(value, list | tuple) and not value

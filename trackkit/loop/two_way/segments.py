@@ -1,0 +1,196 @@
+"""Dividing a run at its marks, and working out the rows of each part.
+
+A group is the targets that one tracker follows: a box, or all the landmarks. Its tracker starts
+afresh in each frame that marks the whole group, so the segment between two such frames depends on
+no mark outside it.
+"""
+
+import math
+from collections.abc import Iterator, Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from trackkit.io.tracks.results import CONFIDENCE, CORNER, LOST, SD, SIZE, STATUS, TRACKED
+from trackkit.loop.two_way.combining import combine_boxes, combine_points
+from trackkit.loop.two_way.passes import Origin, Pass, Passes
+from trackkit.loop.two_way.rows import Rows
+from trackkit.trackers.marks import places
+from trackkit.types import Floats, Marks
+
+_BLOCK = 16  # Past its last mark, a segment gives its rows this many at a time.
+
+
+class Need(NamedTuple):
+    """A pass, and the number of rows that it must have unless the video ends first."""
+
+    wanted: Pass
+    length: int
+
+
+class Segment(NamedTuple):
+    """The frames from a mark of a whole group to the next one, or to either end of the run.
+
+    Attributes:
+        origin: That mark, and the direction in which the segment lies.
+        length: Its number of frames, with the origin's. It is infinite up to the video's end.
+        marks: Each later frame's marks, as pairs, up to those of the next segment's origin.
+    """
+
+    origin: Origin
+    length: float
+    marks: tuple[tuple[int, tuple[tuple[Any, tuple[float, ...]], ...]], ...]
+
+
+def divide(
+    targets: tuple[Any, ...], marks: Mapping[int, Marks], start: int, end: int | None
+) -> list[Segment]:
+    """Divide the frames from `start` up to `end` at a group's `marks`."""
+
+    def segment(frame: int, step: int, length: float) -> Segment:
+        origin = Origin(frame, step, tuple((key, marks[frame][key]) for key in targets))
+        later = sorted((step * (own - frame), own) for own in marks)
+        listed = (own for distance, own in later if 0 < distance <= length)
+        return Segment(origin, length, tuple((n, tuple(marks[n].items())) for n in listed))
+
+    whole = sorted(frame for frame, own in marks.items() if len(places(own)) == len(targets))
+    stops = [*whole[1:], math.inf if end is None else end]
+    forward = [segment(frame, 1, stop - frame) for frame, stop in zip(whole, stops, strict=True)]
+    return [segment(whole[0], -1, whole[0] - start + 1)] * (whole[0] > start) + forward
+
+
+def work_out(segment: Segment, passes: Passes) -> Iterator[list[Need] | Rows]:
+    """Yield a segment's rows in the order of time, and before them the passes that they need."""
+    if segment in passes.final:
+        yield passes.final[segment]
+        return
+    origin, length = segment.origin, segment.length
+    marks = {abs(frame - origin.frame): dict(own) for frame, own in segment.marks}
+    placed = {distance: places(own) for distance, own in marks.items() if places(own)}
+    main = passes.get(origin)
+    main.use_corrections(
+        {origin.frame + origin.step * n: own for n, own in placed.items() if n < length}, length
+    )
+    done = int(length if origin.step < 0 else min(max(marks, default=0) + 1, length))
+    opposites: dict[int, Pass] = {}
+    needs = [Need(main, done)]
+    for distance in placed:
+        # The pass back from a mark of some points starts from the main pass's other points.
+        if distance < length:
+            yield [Need(main, distance + 1)]
+        if need := _pass_back(main, distance, placed, passes):
+            opposites[distance] = need.wanted
+            yield [need] if distance < length else [need, *needs]
+            need.wanted.tracker = None
+    yield needs
+    rows = _combined(main, done, opposites, marks)
+    yield rows[:0:-1] if origin.step < 0 else rows
+    while done < length and (len(main.rows) > done or not main.has_ended):
+        count = int(min(max(done + _BLOCK, len(main.rows)), length))
+        yield [Need(main, count)]
+        rows = main.rows[done:count]
+        _hide(rows, _hidden_spans(main, marks, len(main.rows)), done)
+        yield rows
+        done = count
+    main.tracker = None
+
+
+def _pass_back(
+    main: Pass, distance: int, placed: Mapping[int, Marks], passes: Passes
+) -> Need | None:
+    """Ask for the pass from a later mark back to the previous marks of its targets."""
+    origin, marks = main.origin, dict(placed[distance])
+    earliest = min(_previous_mark(placed, key, distance) for key in marks)
+    if len(marks) < len(origin.marks):
+        if distance >= len(main.rows):
+            return None
+        points = map(tuple, main.rows.values[distance, :, CORNER].tolist())
+        marks = dict(zip(dict(origin.marks), points, strict=True))
+    pairs = tuple((key, marks[key]) for key, _ in origin.marks)
+    back = Origin(origin.frame + origin.step * distance, -origin.step, pairs)
+    return Need(passes.get(back), distance - earliest) if distance - earliest > 1 else None
+
+
+def _previous_mark(marks: Mapping[int, Marks], key: Any, distance: int) -> int:
+    return max((n for n, own in marks.items() if n < distance and own.get(key)), default=0)
+
+
+def _combined(
+    main: Pass, count: int, opposites: dict[int, Pass], marks: Mapping[int, Marks]
+) -> Rows:
+    """Merge the first `count` rows of a segment's main pass with the passes that come back."""
+    rows, targets = main.rows[:count], list(dict(main.origin.marks))
+    if not len(rows):
+        return rows
+    _hide(rows, _hidden_spans(main, marks, len(rows)))
+    extent = max(np.ptp(rows.values[0, :, CORNER], axis=0).max(), 30.0)
+    for distance, opposite in opposites.items():
+        for key in places(marks[distance]):
+            first = _previous_mark(marks, key, distance) + 1
+            reaches_mark = distance <= len(rows) and distance - first < len(opposite.rows)
+            if first < distance and reaches_mark:  # The video may end before the mark.
+                back = _rows_coming_back(opposite, marks, first, distance)
+                _merge(
+                    rows, back, first, targets.index(key), extent if isinstance(key, str) else None
+                )
+    # Whichever pass prevails, a target stays out of view until it is found anew.
+    in_time = slice(None, None, main.origin.step)
+    numbered = {(n if main.origin.step > 0 else len(rows) - 1 - n): own for n, own in marks.items()}
+    if main.origin.step < 0:
+        numbered[len(rows) - 1] = dict(main.origin.marks)
+    rows = rows[in_time]
+    _hide(rows, _spans(rows.values, targets, numbered))
+    return rows[in_time]
+
+
+def _rows_coming_back(opposite: Pass, marks: Mapping[int, Marks], first: int, stop: int) -> Rows:
+    """Return what the pass from the mark in row `stop` found in the rows from `first` up to it."""
+    back = opposite.rows[: stop - first + 1]
+    mirrored = {stop - n: own for n, own in marks.items() if first <= n < stop}
+    # A row marked "not in view" keeps its status, which shows whether the pass goes on unbroken.
+    spans = _hidden_spans(opposite, mirrored, len(back))
+    _hide(back, [(target, row + 1, end) for target, row, end in spans])
+    return back[:0:-1]
+
+
+def _merge(rows: Rows, back: Rows, first: int, target: int, extent: float | None) -> None:
+    """Merge one target's rows from `first` on with `back`. A landmark needs its body's `extent`."""
+    span = slice(first, first + len(back))
+    pair = rows.values[span, target], back.values[:, target]
+    merged, is_back = combine_boxes(*pair) if extent is None else combine_points(*pair, extent)
+    rows.values[span, target] = merged
+    for row in np.flatnonzero(is_back):
+        rows.masks[first + row] = back.masks[row]
+
+
+def _hidden_spans(own: Pass, marks: Mapping[int, Marks], count: int) -> list[tuple[int, int, int]]:
+    return _spans(own.rows.values[:count], list(dict(own.origin.marks)), marks)
+
+
+def _spans(
+    values: Floats, targets: list[Any], marks: Mapping[int, Marks]
+) -> list[tuple[int, int, int]]:
+    """Find the rows from each "not in view" until the target is marked, or found anew.
+
+    Returns:
+        Each span's target, its first row, and the row after its last.
+    """
+    spans = []
+    for first, own in marks.items():
+        for key in (key for key in own if not own[key] and 0 <= first < len(values)):
+            target = targets.index(key)
+            stop = min((n for n in marks if n > first and marks[n].get(key)), default=len(values))
+            is_tracked = values[first:stop, target, STATUS] == TRACKED
+            finds = np.flatnonzero(is_tracked[1:] & ~is_tracked[:-1])
+            spans.append((target, first, first + (finds[0] + 1 if len(finds) else len(is_tracked))))
+    return spans
+
+
+def _hide(rows: Rows, spans: list[tuple[int, int, int]], offset: int = 0) -> None:
+    """Make some spans `lost`, in rows whose first is number `offset`."""
+    for target, first, stop in spans:
+        span = slice(max(first - offset, 0), max(stop - offset, 0))
+        values = rows.values[span, target]
+        values[:, STATUS], values[:, CONFIDENCE] = LOST, 0
+        values[:, SD] = np.maximum(values[:, SD], values[:, SIZE])
+        rows.masks[span] = [b""] * len(values)

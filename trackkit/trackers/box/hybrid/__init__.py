@@ -1,1 +1,0 @@
-"""The default tracker: correlation filters and a small network, joined by a particle filter."""

@@ -1,0 +1,120 @@
+"""The `blobs` tracker, which follows all that moves in one fixed view, or a detector's boxes."""
+
+from typing import Any, Self
+
+import numpy as np
+
+from trackkit.filters.kalman import Gaussian
+from trackkit.geometry.boxes import centres
+from trackkit.observe.blobs import regroup
+from trackkit.render.overlay import BoxOverlay, Overlay
+from trackkit.trackers.crowds.detections import check_camera_numbers
+from trackkit.trackers.crowds.detector_rules import (
+    DetectorAssociator,
+    DetectorInitiator,
+    worth_using,
+)
+from trackkit.trackers.crowds.manager import TrackManager
+from trackkit.trackers.crowds.motion import Motion
+from trackkit.trackers.crowds.settings import BlobsSettings
+from trackkit.trackers.crowds.table import Scan, boxes_of
+from trackkit.trackers.crowds.views import View, WarmUp
+from trackkit.trackers.protocol import InputValues, Setup, Tracker
+from trackkit.types import Box, Estimate, Frame
+
+# The error of a box's centre, in sizes, and of its log width and log height.
+_MEASUREMENT_SD = np.array([0.04, 0.04, 0.15, 0.08])
+_SHARED_ERROR = 0.03  # In sizes. Successive boxes share this error, so averaging never removes it.
+
+
+class BlobsTracker(Tracker):
+    """Follows boxes that come and go in one view."""
+
+    mark_kind = "swaps"
+    settings_type = BlobsSettings
+    state_fields = {"view": "view", "tracks": "tracks", "time": "time"}
+
+    @classmethod
+    def check(cls, settings: Any, inputs: InputValues) -> None:
+        """Refuse detections from any camera but the first."""
+        check_camera_numbers(inputs, 1)
+
+    @classmethod
+    def overlay(cls, settings: Any, inputs: InputValues) -> Overlay:
+        """Make a box overlay that suits many targets."""
+        return BoxOverlay(settings.overlay, crowded=True)
+
+    @classmethod
+    def start(cls, frame: Frame, setup: Setup) -> Self:
+        """Learn the background, and take in the first frame."""
+        tracker = cls(frame, setup)
+        tracker.update(frame)
+        return tracker
+
+    def __init__(self, first: Frame, setup: Setup) -> None:
+        settings, fps = setup.settings, setup.footage.fps
+        warm_up = WarmUp.sample(setup.footage, first, settings, setup.inputs.get("detections"))
+        self.view = View(warm_up, settings, is_calibrated=False)
+        motion, rng = Motion(settings.agility, (0.15, 0.1), None), np.random.default_rng(setup.seed)
+        rules: dict[str, Any] = {}
+        if warm_up.detections is not None:
+            rules = {
+                "initiator": DetectorInitiator(settings, fps),
+                "associator": DetectorAssociator(motion, settings, warm_up.has_pictures),
+            }
+        self.tracks = TrackManager(motion, settings, fps, 1, rng, **rules)
+        self.lag, self.time = self.tracks.lag, first.time - 1 / fps
+
+    def explain_no_target(self) -> str:
+        """Give the view's explanation."""
+        return self.view.explain_no_target()
+
+    def update(self, frame: Frame) -> None:
+        """Update the tracks with the frame's detections, or else with its regrouped blobs."""
+        elapsed, self.time = max(frame.time - self.time, 1e-4), frame.time
+        self.tracks.predict(elapsed, frame.index)
+        self.view.update(frame, elapsed)
+        if self.view.is_skipped:
+            self.tracks.coast()
+            return
+        boxes, quality = self.view.boxes()
+        is_split = np.zeros(len(boxes), bool)
+        if self.view.detections is None:
+            boxes, is_split = regroup(boxes, boxes_of(self.tracks.expected(0.5).mean))
+            quality = np.where(is_split, 0.5, 1.0)
+        else:
+            kept = worth_using(boxes, quality, self.view.settings)
+            boxes, quality, is_split = boxes[kept], quality[kept], is_split[kept]
+        sds = np.tile(_MEASUREMENT_SD, (len(boxes), 1)) * (1 + 3 * (1 - quality[:, None]))
+        sds[:, :2] *= boxes[:, 2:].max(axis=1, keepdims=True)
+        sds[is_split, 2:] = 1
+        measured = Gaussian(
+            np.hstack([centres(boxes), np.log(boxes[:, 2:])]), sds[..., None] ** 2 * np.eye(4)
+        )
+        colours, visibility = self.view.colours(boxes)
+        self.tracks.update(
+            [Scan(measured, quality, colours[:, None], (visibility * ~is_split)[:, None])]
+        )
+        positions = self.tracks.table["mean"][:, :2]
+        self.tracks.mark_outside(np.abs(positions / self.view.size - 0.5).max(axis=1) > 0.5)
+
+    def estimates(self, frame: Frame) -> list[Estimate]:
+        """Return the smoothed boxes of the confirmed tracks."""
+        row = self.tracks.row(frame.index)
+        boxes = boxes_of(row.states)
+        min_sds = _SHARED_ERROR * boxes[:, 2:].max(axis=1, keepdims=True)
+        sds = np.sqrt(np.diagonal(row.covariances, axis1=1, axis2=2).clip(0) + min_sds**2)
+        return [
+            Estimate(
+                frame.index,
+                frame.time,
+                int(track),
+                "tracked" if is_seen else "occluded",
+                float(confidence),
+                Box(*box.tolist()),
+                *sd.tolist(),
+            )
+            for track, is_seen, confidence, box, sd in zip(
+                row.ids, row.is_seen, row.confidence, boxes, sds, strict=True
+            )
+        ]

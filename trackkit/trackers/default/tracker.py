@@ -1,0 +1,400 @@
+"""One frame of the default tracker: search if in doubt, predict, observe, filter, judge, learn."""
+
+from collections.abc import Mapping
+
+import numpy as np
+from numpy.random import Generator
+
+from trackkit.appearance.size import SizeFilter
+from trackkit.filters.engine import ParticleFilter
+from trackkit.observe.background_motion import CameraMotion
+from trackkit.trackers.base import PIXEL_SD, BoxEstimate, BoxTracker
+from trackkit.trackers.default.appearance import Preparation
+from trackkit.trackers.default.confidence import ConfidenceModel, Features, measure_features
+from trackkit.trackers.default.fusion import SAME_WITHIN, Fusion, filter_evidence
+from trackkit.trackers.default.matching import PatchMatcher
+from trackkit.trackers.default.migration import upgrade_state
+from trackkit.trackers.default.model import Evidence, HybridModel
+from trackkit.trackers.default.network import (
+    Candidates,
+    Weights,
+    find_candidates,
+    shipped_weights,
+)
+from trackkit.trackers.default.observer import Observation, Observer
+from trackkit.trackers.default.redetection import Redetector
+from trackkit.trackers.default.scene_cuts import is_same_scene
+from trackkit.trackers.default.settings import HybridSettings
+from trackkit.types import Array, Box, Complexes, Floats, Image, Status
+
+_FOUND_AFTER_CUT = 0.27  # The response that is needed in footage unlike the last seen.
+_FOUND_LOG_ODDS = 3.0  # What the search's verdict counts for in the frame that it is made in.
+_WEAK_RESPONSE = 0.2  # Below it, the target is changing fast, and is learned more often.
+_STRONG_RESPONSE = 0.35  # Above it, the target hardly changes, and is learned less often.
+_SUDDEN_DROP = 0.55  # A share of the usual response, below which something may cover the target.
+_BLANK_RESPONSE = 0.02
+_FIRST_FRAMES = 6  # All of these are learned.
+_HIDDEN_ABOVE = 0.7  # The share of the particles that follow no candidate.
+_LEARN_ABOVE = 0.7  # The share that must follow the chosen one.
+_LONG_HIDDEN = 3  # Frames, after which whatever appears must look like the target.
+_HIDDEN_STEP = 0.25  # In sizes: the random walk that stands for a hidden target's motion.
+_DOUBT_WITH_TEMPLATE = 0.15  # The share of doubt that is left if the relit first frame fits.
+_LEAST_SIDE = 4  # Pixels.
+
+
+class HybridTracker(BoxTracker):
+    """Follows one box. `docs/tracking.md` explains the method.
+
+    Attributes:
+        state: (6,) the mean of the particles that follow the chosen candidate, or follow none.
+        size: The box's width and height, which stay as they were while the target is hidden.
+        hidden_for: The number of frames in a row in which no candidate was chosen.
+        unsure_for: The number of frames in a row that were not `tracked`.
+        latest: The last network frame's `Observation` and `Cues`, which training collects.
+    """
+
+    settings_type = HybridSettings
+    model_type: type[HybridModel] = HybridModel
+    state_fields = {
+        "observer": "observer",
+        "size_filter": "size_filter",
+        "camera": "camera",
+        "fusion": "fusion",
+        "matcher": "matcher",
+        "model": "model",
+        "filter": "filter",
+        "redetector": "redetector",
+        "confidence_model": "confidence_model",
+        "state": "state",
+        "size": "size",
+        "sd": "sd",
+        "confidence": "confidence",
+        "age": "age",
+        "hidden_for": "hidden_for",
+        "unsure_for": "unsure_for",
+        "steady_left": "_steady_left",
+        "scene": "_scene",
+        "is_cut": "_is_cut",
+        "after_cut": "_after_cut",
+        "has_jumped": "_has_jumped",
+        "has_past": "_has_past",
+        "steered": "_is_steered",
+        "confined": "_is_confined",
+    }
+
+    def __init__(
+        self,
+        image: Image,
+        box: Box,
+        settings: HybridSettings,
+        rng: Generator,
+        weights: Weights | None = None,
+    ) -> None:
+        """Learn the target in `box`. `weights` replace the shipped ones, for training."""
+        self.settings, self._weights = settings, weights or shipped_weights()
+        centre, self.size = np.array(box.centre), np.array([box.w, box.h], float)
+        self._first_size, self._frame_size = self.size, np.array(image.shape[1::-1], float)
+        self.observer = Observer(image, centre, self.size, settings, self._preparation())
+        first = self.observer.first_window
+        self.size_filter = SizeFilter(
+            first.grey, *first.in_picture(centre, self.size), self.size, settings.size
+        )
+        self.camera, self.fusion = CameraMotion(image), Fusion(self.size, settings.network.weight)
+        self.model = self.model_type(first, self.size, settings)
+        self.state = self.model.at_rest(centre, self.size)
+        self.filter = ParticleFilter(self.model, self.state, settings, rng)
+        self.redetector = Redetector(self.observer, centre, self.size, self._weights)
+        self.matcher = PatchMatcher()
+        self.confidence_model = ConfidenceModel(self._weights)
+        self.sd, self.confidence = np.full(2, PIXEL_SD), 1.0
+        self.age = self.hidden_for = self.unsure_for = self._steady_left = 0
+        self._scene = self.camera.thumbnail
+        self._is_cut = self._has_jumped = self._is_steered = self._is_confined = False
+        self._has_past, self._after_cut = True, False
+
+    def _preparation(self) -> Preparation | None:
+        """Return what is done to each window before the cues see it, which here is nothing."""
+        return None
+
+    def restore(self, arrays: Mapping[str, Array], prefix: str = "") -> None:
+        """Take on a saved state, of this checkpoint version or of version 1."""
+        super().restore(upgrade_state(arrays, prefix, self.save(prefix)), prefix)
+
+    def update(self, image: Image) -> BoxEstimate:
+        """Find the target in the next picture."""
+        if not (self.matcher.frames_left and self._matching_step(image)):
+            self.age += 1
+            self._search(image)
+            self.model.size = self.size
+            frames = self.settings.match_frames if self.age > 1 else 0
+            if not (self._steady_left and self._filters_step(image)):
+                self._network_step(image)
+            elif self._steady_left > 1 and self.confidence_model.usual_response > _STRONG_RESPONSE:
+                frames = max(frames, 1)
+            self.matcher.remember(image, self.state[:2], self.size, frames)
+        self._is_steered = self._is_confined = False
+        status: Status = "tracked"
+        if self.unsure_for:
+            is_lost = self._is_cut or self.unsure_for > self.settings.search.lost_after
+            status, self.unsure_for = "lost" if is_lost else "occluded", self.unsure_for + 1
+        particles = None if self.hidden_for else self.filter.particles.states[:, :2]
+        box, (sd_x, sd_y) = Box.around(*self.state[:2], *self.size), self.sd.tolist()
+        return BoxEstimate(status, self.confidence, box, sd_x, sd_y, particles=particles)
+
+    @property
+    def has_something(self) -> bool:
+        """Whether the particles follow some candidate."""
+        return not self.hidden_for
+
+    def confine(self) -> None:
+        """Restrict the next frame's search to the current x."""
+        self._is_confined = True
+
+    def steer(self, centre: Floats, size: Floats) -> None:
+        """Treat the target as hidden at `centre`, and search only that column in the next frame."""
+        if not self.hidden_for:
+            self._become_unsure()
+            self.observer.appearance.restore(self.redetector.appearance.save())
+        self.hidden_for = max(self.hidden_for, _LONG_HIDDEN)
+        self._is_steered, self.redetector.size = True, size
+        self._restart(centre, size)
+
+    def jump_to(self, centre: Floats, size: Floats) -> None:
+        """Go on from another place, for which no motion up to the next frame is known."""
+        self._restart(centre, size)
+        self.hidden_for, self._has_jumped, self._has_past = 0, True, False
+
+    def _restart(self, centre: Floats, size: Floats) -> None:
+        self.size, self.state, self._steady_left = size, self.model.at_rest(centre, size), 0
+        self.matcher.frames_left = 0
+        self.filter.restart(self.state)
+
+    def _search(self, image: Image) -> None:
+        """Look elsewhere. A find discards all that was learned since the target was last sure."""
+        redetector, windows = self.redetector, self.settings.search.windows
+        if not (self.unsure_for or redetector.is_provisional):
+            return
+        if not self.hidden_for:  # Something is in sight, so there is less need.
+            windows = min(windows, int(self.age % 3 == 0))
+        if self._is_steered or self._is_confined:
+            found = redetector.search_column(image, windows, self.state[0], self._is_steered)
+        else:
+            followed = None if self.hidden_for else (self.state[:2], self.size)
+            found = redetector.search(image, windows, followed, self.filter.rng)
+        if found and (found.recognition > _FOUND_AFTER_CUT or not self._is_cut):
+            self.observer.appearance.restore(redetector.appearance.save())
+            self.jump_to(found.centre, found.size)
+
+    def _observe(self, image: Image) -> Observation:
+        predicted = self.model.predict(self.state)[:2].clip(0, self._frame_size)
+        return self.observer.observe(image, predicted, self.size)
+
+    def _matching_step(self, image: Image) -> bool:
+        """Move all the particles as the box's patch has moved, unless it is not found."""
+        predicted = self.model.predict(self.state)
+        centre = (
+            predicted[:2] if self.hidden_for else self.matcher.find(image, predicted[:2], self.size)
+        )
+        self.matcher.frames_left -= 1
+        if centre is None:
+            return False
+        state = self.model.stepped(predicted, centre.clip(0, self._frame_size) - predicted[:2])
+        self.filter.particles.states += state - self.state
+        self.state = state
+        self.model.end_frame()
+        return True
+
+    def _filters_step(self, image: Image) -> bool:
+        """Follow a steady target by the correlation filters alone, unless the response is weak."""
+        observation = self._observe(image)
+        if observation.response < self.settings.network.steady_above:
+            return False
+        self._steady_left -= 1
+        measured, spectra = self._measure_box(observation)
+        self._run_filter(filter_evidence(observation, measured))
+        before, self.size = self.size, self._bounded_size()
+        self.size_filter.learn(spectra, np.log(self.size / before))
+        self._learn(observation)
+        return True
+
+    def _measure_box(self, observation: Observation) -> tuple[Floats, Complexes]:
+        """Return the filters' x, y, log width and log height, and the size filters' spectra."""
+        window = observation.window
+        spectra = self.size_filter.spectra(
+            window.grey, *window.in_picture(observation.proposal, self.size)
+        )
+        log_size = np.log(self.size) + self.size_filter.find(spectra)
+        return np.concatenate([observation.proposal, log_size]), spectra
+
+    def _measure_camera(self, image: Image) -> Floats | None:
+        """Give the model the camera's motion, and return that since the last network frame."""
+        previous = self.camera.thumbnail
+        motion = self.camera.update(image, self.state[:2], self.size)
+        was_cut = self._is_cut
+        if not was_cut:  # Only a sudden change of scene is a cut.
+            self._scene = previous
+        if not self._has_past:
+            self._scene = self.camera.thumbnail
+        self._is_cut = not self._is_same_scene(self.camera.thumbnail, self._scene)
+        is_known, self._has_past = self._has_past and not (was_cut or self._is_cut), True
+        if was_cut:  # Other footage says nothing of the target, so wait where it was last seen.
+            self._restart(self.redetector.centre, self.size)
+        self._after_cut |= self._is_cut
+        self.model.measure_camera(np.linalg.inv(motion) if is_known else None)
+        self.redetector.centre = self.model.carried(self.redetector.centre)
+        return motion if is_known else None
+
+    def _is_same_scene(self, thumbnail: Image, earlier: Image) -> bool:
+        return is_same_scene(thumbnail, earlier)
+
+    def _network_step(self, image: Image) -> None:
+        """Weigh the network's candidates, and choose the one that most particles follow."""
+        motion, self._steady_left = self._measure_camera(image), 0
+        observation = self._observe(image)
+        cues = self.observer.cues(observation, motion)
+        self.latest, share = (observation, cues), self.observer.appearance.share
+        candidates = find_candidates(cues, observation.window, share, self._weights)
+        self._revise_odds(image, observation, candidates)
+        measured, spectra = self._measure_box(observation)
+        shares, chosen = self._run_filter(
+            self.fusion.fuse(observation, candidates, measured, self.model)
+        )
+        is_new, self._has_jumped = self._has_jumped or self.hidden_for >= _LONG_HIDDEN, False
+        if chosen is None:
+            self._hide()
+        else:
+            before, self.size = self.size, self._bounded_size()
+            growth = np.log(self.size / self._first_size)
+            similarity = self.observer.appearance.colour_similarity(
+                observation.window, self.state[:2]
+            )
+            features = measure_features(
+                observation,
+                cues,
+                candidates,
+                chosen,
+                shares,
+                measured,
+                self.state,
+                growth,
+                similarity,
+            )
+            self.confidence_model.update(features, is_new, self._after_cut)
+            self._after_cut = False
+            self._show(observation, shares[chosen])
+            self.redetector.review(is_new, observation, self.state[:2])
+            if shares[chosen] > _LEARN_ABOVE:
+                self._learn(observation)
+                if (np.abs(self.state[:2] - observation.proposal) < 0.25 * before).all():
+                    self.size_filter.learn(spectra, np.log(self.size / before))
+            self._steady_left = self._frames_to_skip(features)
+        self.observer.history.advance(cues, self.state[:2], self.size, chosen is not None)
+
+    def _frames_to_skip(self, features: Features) -> int:
+        """Return the number of frames for which the network may now be left out."""
+        if (
+            self.unsure_for
+            or self.age < _FIRST_FRAMES
+            or features.centre_gap > 0.1
+            or features.size_gap > 0.2
+        ):
+            return 0
+        is_very_steady = features.response > 0.3 and features.size_gap < 0.12
+        return (self.settings.network.every - 1) // (1 if is_very_steady else 2)
+
+    def _revise_odds(self, image: Image, observation: Observation, candidates: Candidates) -> None:
+        """Revise the odds after a jump, a cut or a long absence, or by the response."""
+        log_odds = candidates.log_odds
+        if self._has_jumped:
+            log_odds[0] = max(log_odds[0], _FOUND_LOG_ODDS)
+        elif observation.response < (_FOUND_AFTER_CUT if self._is_cut else _BLANK_RESPONSE):
+            log_odds[:] = -np.inf
+        elif self.hidden_for >= _LONG_HIDDEN and log_odds[0] > -2:
+            by_appearance = self.redetector.check(image, candidates.boxes[0, :2], self.size).score
+            log_odds += (by_appearance - log_odds[0]) / 2 - 1
+        elif observation.response > _WEAK_RESPONSE:
+            gaps = np.abs((candidates.boxes[:, :2] - observation.proposal) / self.size).max(axis=1)
+            log_odds[gaps < SAME_WITHIN] += 4 * np.log(observation.response / _WEAK_RESPONSE)
+        elif (
+            expected := _SUDDEN_DROP * self.confidence_model.usual_response
+        ) > observation.response:
+            log_odds -= 6 * np.log(expected / observation.response)
+
+    def _run_filter(self, evidence: Evidence) -> tuple[Floats, int | None]:
+        """Step the particles, and set `state` from those that follow the likeliest candidate.
+
+        Returns:
+            The share of the particles on each candidate, and the chosen one's index, or None if
+            most follow none.
+        """
+        particles = self.filter.step(evidence)
+        self.model.end_frame()
+        terms = self.model.terms(particles.states, evidence)
+        memberships = terms * (particles.weights / terms.sum(axis=1))[:, None]
+        shares = memberships.sum(axis=0)
+        chosen = -1 if shares[-1] > _HIDDEN_ABOVE else int(shares[:-1].argmax())
+        self.state = memberships[:, chosen] @ particles.states / shares[chosen]
+        inside = self.state[:2].clip(0, self._frame_size)
+        particles.states[:, :2] += inside - self.state[:2]
+        self.state[:2] = inside
+        return shares[:-1], None if chosen < 0 else chosen
+
+    def _bounded_size(self) -> Floats:
+        """Hold the state's size to its limits, in the particles too, and return it."""
+        settings, growth = self.settings.size, self.state[2:4] - np.log(self._first_size)
+        pull = settings.aspect_pull if settings.aspect else 1
+        size = np.exp(self.state[2:4] - pull * (growth - growth.sum() / 2))
+        largest = np.maximum(1.2 * self._frame_size, self._first_size)
+        size = size.clip(np.minimum(_LEAST_SIDE, self._first_size), largest)
+        self.filter.particles.states[:, 2:4] += np.log(size) - self.state[2:4]
+        self.state[2:4] = np.log(size)
+        return size
+
+    def _show(self, observation: Observation, share: float) -> None:
+        """Record that a candidate was chosen in this frame, by that `share` of the particles."""
+        self.confidence, self.hidden_for = self._judge(observation, share), 0
+        self.sd = np.hypot(self.confidence_model.sd(self.size), PIXEL_SD)
+        self._is_cut = False
+        if self.confidence >= self.settings.search.tracked_above:
+            self.unsure_for = 0
+        else:  # This may not be the target, which may then have wandered as a hidden one does.
+            self._become_unsure()
+            walk = _HIDDEN_STEP * np.sqrt(
+                self.size.prod() * self.unsure_for * (1 - self.confidence)
+            )
+            self.sd = np.minimum(np.hypot(self.sd, walk), self._frame_size / 2 + PIXEL_SD)
+
+    def _judge(self, observation: Observation, share: float) -> float:
+        """Return the confidence in a candidate that this `share` of the particles follow."""
+        confidence = min(self.confidence_model.confidence, float(share))
+        template, window = self.settings.template, observation.window
+        # Changing light spoils the colour cues, but not the relit template.
+        if (
+            template.weight
+            and self.model.template_similarity(window, self.state[None]) > template.least
+        ):
+            return 1 - (1 - confidence) * _DOUBT_WITH_TEMPLATE
+        return confidence
+
+    def _hide(self) -> None:
+        """Record that no candidate was chosen in this frame."""
+        self._become_unsure()
+        self.confidence *= 0.9 if self.hidden_for else 0.7
+        self.hidden_for += 1
+        grown = np.hypot(self.sd, _HIDDEN_STEP * np.sqrt(self.size.prod()))
+        self.sd = np.minimum(grown, self._frame_size / 2 + PIXEL_SD)
+
+    def _become_unsure(self) -> None:
+        if not self.unsure_for:
+            self.redetector.remember(self.state[:2].copy(), self.size)
+            self.unsure_for = 1
+
+    def _learn(self, observation: Observation) -> None:
+        every = self.settings.learn_every
+        if observation.response < _WEAK_RESPONSE:
+            every = max(every // 4, 1 + bool(self.settings.match_frames))
+        elif observation.response > _STRONG_RESPONSE:
+            every *= 2
+        if self.age % every == 0 or self.age < _FIRST_FRAMES:
+            is_sure = not (self.unsure_for or self.redetector.is_provisional)
+            self.observer.learn(observation, self.state[:2], is_sure)

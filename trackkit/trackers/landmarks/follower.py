@@ -1,0 +1,79 @@
+"""The default method for landmarks: anchored points, with a status and an sd for each."""
+
+import cv2
+import numpy as np
+
+from trackkit.pretrained.dinov2 import shared_network
+from trackkit.shapes.model import ShapeModel
+from trackkit.state import Stateful
+from trackkit.trackers.base import PIXEL_SD
+from trackkit.trackers.landmarks.anchored import AnchoredPoints
+from trackkit.trackers.landmarks.arrangement import learned_arrangement
+from trackkit.trackers.landmarks.confidence import PointConfidence, shipped_weights
+from trackkit.trackers.landmarks.descriptors import Descriptors
+from trackkit.trackers.landmarks.pose import Pyramid
+from trackkit.trackers.landmarks.settings import DeepLandmarkSettings, LandmarkSettings
+from trackkit.types import Floats, Frame, Image, ShapeSequence, Status
+
+_FLAT_SD = 1.0  # A picture whose levels vary less than this shows nothing.
+
+
+class AnchoredFollower(Stateful):
+    """Follows K points, and judges how likely each is to be right."""
+
+    state_fields = {"anchored": "anchored", "confidence": "confidence"}
+
+    def __init__(
+        self,
+        frame: Frame,
+        start: ShapeSequence,
+        model: ShapeModel | None,
+        settings: LandmarkSettings,
+    ) -> None:
+        """Start from one frame of points."""
+        pyramid, points = Pyramid(frame.image), start.points[0].astype(float) @ (1, 1j)
+        learned = learned_arrangement(start, model) if model else None
+        self._settings = settings
+        self.anchored = AnchoredPoints(pyramid, points, learned, settings.colour)
+        self.descriptors: Descriptors | None = None
+        if isinstance(settings, DeepLandmarkSettings):
+            network, every = shared_network(settings.network), settings.network.every
+            self.descriptors = Descriptors(network, every, pyramid, self.anchored.pose, points)
+            self.state_fields = {**self.state_fields, "descriptors": "descriptors"}
+        weights = shipped_weights("landmarks_deep" if self.descriptors else "landmarks")
+        self.confidence = PointConfidence(len(points), weights)
+
+    @property
+    def points(self) -> Floats:
+        """The (K, 2) positions, in pixels."""
+        return np.column_stack([self.anchored.points.real, self.anchored.points.imag])
+
+    def update(self, frame: Frame) -> None:
+        """Follow the points into the next frame."""
+        if frame.damaged or _is_flat(frame.image):
+            self.confidence.skip()
+        else:
+            self.confidence.update(self.anchored.update(Pyramid(frame.image), self.descriptors))
+
+    def mark(self, frame: Frame, indices: list[int], points: Floats) -> None:
+        """Move some points to (N, 2) pixels, and take their looks there as anchors."""
+        places, pyramid = self.anchored.points.copy(), Pyramid(frame.image)
+        places[indices], is_marked = points @ (1, 1j), np.isin(range(len(places)), indices)
+        self.anchored.mark(pyramid, places, is_marked)
+        if self.descriptors:
+            self.descriptors.mark(pyramid, self.anchored.pose, places, is_marked)
+        self.confidence.mark(is_marked)
+
+    def judge(self) -> tuple[tuple[Status, ...], Floats]:
+        """Return each point's status, and its sd in pixels."""
+        statuses = tuple(map(self._status, self.confidence.chances, self.confidence.sd))
+        return statuses, np.hypot(self.confidence.sd * abs(self.anchored.pose.axis), PIXEL_SD)
+
+    def _status(self, chance: float, sd: float) -> Status:
+        if sd > self._settings.lost_beyond:
+            return "lost"
+        return "tracked" if chance >= self._settings.tracked_above else "occluded"
+
+
+def _is_flat(image: Image) -> bool:
+    return bool(cv2.meanStdDev(image[::4, ::4])[1].max() < _FLAT_SD and np.ptp(image[..., 1]) < 16)
