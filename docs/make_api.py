@@ -3,6 +3,7 @@
 import inspect
 import re
 from collections.abc import Iterator
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -10,8 +11,9 @@ import trackkit
 
 SECTIONS = {
     "Tracking": "track track_landmarks track_ground OnlineTracker Box Estimate LandmarkEstimate "
-    "GroundEstimate find_doubts Doubt train_illum",
-    "Scoring": "score_boxes score_tracks measure score_landmarks",
+    "GroundEstimate train_illum",
+    "Results": "read_tracks TrackTable measure find_doubts Doubt",
+    "Scoring": "score_boxes score_tracks score_landmarks",
     "Shapes": "read_shapes write_shapes ShapeSequence train_nssa Training ShapeModel save_model "
     "load_model filter_shapes synthesise detect_change Changes classify compress decompress",
     "Cameras": "read_camera read_cameras Camera calibrate Calibration fuse Fused variance_map "
@@ -21,7 +23,7 @@ SECTIONS = {
     "The papers' other methods": "recover relight plan_pipeline Plan reproduce Report",
     "Errors": "TrackkitError",
 }
-_CLASSES_WITH_METHODS = ("OnlineTracker", "Box", "Camera", "ShapeSequence")
+_CLASSES_WITH_METHODS = ("OnlineTracker", "Box", "Camera", "ShapeSequence", "TrackTable")
 _INTRODUCTION = """# Python reference
 
 `make docs` writes this page from the docstrings. Every name here is imported from `trackkit`, and
@@ -63,8 +65,8 @@ def _entries(name: str) -> Iterator[str]:
         yield f"```python\n{_signature(name, value)}\n```"
     yield _markdown(inspect.cleandoc(value.__doc__ or ""))
     for key, member in vars(value).items() if name in _CLASSES_WITH_METHODS else ():
-        if isinstance(member, property) and not key.startswith("_"):
-            yield f"`{name}.{key}`: {inspect.getdoc(member)}"
+        if isinstance(member, property | cached_property) and not key.startswith("_"):
+            yield f"`{name}.{key}`: {inspect.cleandoc(member.__doc__ or '')}"
         elif _is_public_method(name, key, member):
             title = name if key == "__init__" else f"{name}.{key}"
             yield f"```python\n{_signature(title, getattr(value, key))}\n```"

@@ -9,6 +9,7 @@ from trackkit.version import __version__ as __version__
 if TYPE_CHECKING:
     from trackkit.analysis.doubts.doubt import Doubt as Doubt
     from trackkit.analysis.doubts.finding import find_doubts as find_doubts
+    from trackkit.analysis.measures import measure as measure
     from trackkit.analysis.triangulation import triangulate as triangulate
     from trackkit.appearance.heads import PoseModel as PoseModel
     from trackkit.appearance.poses import Pose as Pose
@@ -38,6 +39,7 @@ if TYPE_CHECKING:
     from trackkit.io.models.shape import save_model as save_model
     from trackkit.io.tkz.compression import compress as compress
     from trackkit.io.tkz.decompression import decompress as decompress
+    from trackkit.io.tracks.reading import read_tracks as read_tracks
     from trackkit.loop.functions import track as track
     from trackkit.loop.functions import track_ground as track_ground
     from trackkit.loop.functions import track_landmarks as track_landmarks
@@ -53,6 +55,7 @@ if TYPE_CHECKING:
     from trackkit.shapes.training import Training as Training
     from trackkit.shapes.training import train_nssa as train_nssa
     from trackkit.sparse.recovery import recover as recover
+    from trackkit.track_table import TrackTable as TrackTable
     from trackkit.trackers.audio.bearings_only import SoundEstimate as SoundEstimate
     from trackkit.trackers.audio.bearings_only import track_bearings as track_bearings
     from trackkit.types import Box as Box
@@ -61,7 +64,6 @@ if TYPE_CHECKING:
     from trackkit.types import LandmarkEstimate as LandmarkEstimate
     from trackkit.types import ShapeSequence as ShapeSequence
     from trackkit.workflows.illumination import train_illum as train_illum
-    from trackkit.workflows.measuring import measure as measure
 
 # Each public name is loaded on first use, so that `trackkit --help` does not wait for numpy.
 _HOMES = {
@@ -83,6 +85,7 @@ _HOMES = {
     "ShapeModel": "trackkit.shapes.model",
     "ShapeSequence": "trackkit.types",
     "SoundEstimate": "trackkit.trackers.audio.bearings_only",
+    "TrackTable": "trackkit.track_table",
     "Training": "trackkit.shapes.training",
     "calibrate": "trackkit.geometry.calibration",
     "classify": "trackkit.shapes.classification",
@@ -96,11 +99,12 @@ _HOMES = {
     "fuse": "trackkit.geometry.fusion",
     "load_model": "trackkit.io.models.shape",
     "load_pose_model": "trackkit.io.models.pose",
-    "measure": "trackkit.workflows.measuring",
+    "measure": "trackkit.analysis.measures",
     "plan_pipeline": "trackkit.filters.pipeline",
     "read_camera": "trackkit.io.calibrations.reading",
     "read_cameras": "trackkit.io.calibrations.reading",
     "read_shapes": "trackkit.io.landmarks.reading",
+    "read_tracks": "trackkit.io.tracks.reading",
     "recover": "trackkit.sparse.recovery",
     "relight": "trackkit.appearance.reflectance",
     "reproduce": "trackkit.experiments.catalogue",

@@ -9,7 +9,7 @@ from scipy.signal import savgol_filter
 
 from trackkit.compiled import kernel
 from trackkit.geometry.regions import Region
-from trackkit.types import Floats, Mask
+from trackkit.types import Floats, Indices, Mask
 
 _WINDOW = 9  # Rows, of the quadratic smoother.
 _SMOOTHED_NOISE = 0.51  # The share of white noise's sd that it leaves.
@@ -71,8 +71,17 @@ class Movement:
         fitted = _fitted_corners(self.times, self.points, corners)
         sides = np.diff((self.points[corners] + fitted) / 2, axis=0)
         lengths = np.r_[0, np.linalg.norm(sides, axis=1).cumsum()]
+        self._corner_times, self._lengths = self.times[corners], lengths
         self._edges = np.r_[self.times, self.times[-1] + period]
         self._travelled: Floats = np.asarray(np.interp(self._edges, self.times[corners], lengths))
+
+    def speeds_at(self, times: Floats, sd: float) -> tuple[Floats, Floats]:
+        """Return the speeds at (M,) times, and their sds given the positions' `sd`."""
+        durations = np.r_[np.inf, np.diff(self._corner_times), np.inf]
+        distances = np.r_[0, np.diff(self._lengths), 0]
+        sides = np.searchsorted(self._corner_times, times)
+        sides[times == self._corner_times[0]] = 1
+        return distances[sides] / durations[sides], np.sqrt(2) * sd / durations[sides]
 
     def figures(
         self, bins: Floats, zones: Mapping[str, Region], moving_above: float
@@ -155,7 +164,7 @@ def _fitted_corners(times: Floats, points: Floats, is_corner: Mask) -> Floats:
     return solveh_banded(bands, sums) if count > 1 else points
 
 
-def mean_squared_displacement(frames: Floats, times: Floats, points: Floats) -> Floats:
+def mean_squared_displacement(frames: Indices, times: Floats, points: Floats) -> Floats:
     """Return rows of a lag in seconds, the mean squared displacement over it, and the pairs in it.
 
     The (N, 2) positions are used as they are, and NaN is skipped. Lags go up to half the track.

@@ -5,16 +5,17 @@ from typing import Any
 
 import numpy as np
 
-from trackkit.io.tracks.results import (
+from trackkit.loop.two_way.values import (
     CONFIDENCE,
     CORNER,
     EXTRAS,
     SD,
     SIZE,
     STATUS,
-    Results,
     as_values,
+    table_values,
 )
+from trackkit.track_table import TrackTable
 from trackkit.types import Floats
 
 _TRAIL, _MOST_TRAILS, _BINS = 25, 50, 1000
@@ -37,17 +38,23 @@ class Display:
     def __bool__(self) -> bool:
         return bool(self._rows)
 
-    def show(self, results: Results) -> None:
+    def show(self, table: TrackTable) -> None:
         """Replace all the rows."""
-        order = np.argsort(results.frames, kind="stable")
-        rows = np.c_[results.targets, results.values[:, : EXTRAS.start]][order]
-        frames, starts = np.unique(results.frames[order], return_index=True)
+        names: tuple[str, ...] = ()
+        targets = table["track"].copy()
+        if "landmark" in table:
+            names = tuple(by_landmark := table.by_landmark())
+            for number, landmark_rows in enumerate(by_landmark.values()):
+                targets[landmark_rows] = number
+        order = np.argsort(table["frame"], kind="stable")
+        rows = np.c_[targets, table_values(table)[0][:, : EXTRAS.start]][order]
+        frames, starts = np.unique(table["frame"][order], return_index=True)
         worst = np.full(self._worst.shape, np.nan)
         if len(rows):
             is_inside = (frames >= 0) & (frames < len(worst))
-            worst[frames[is_inside]] = _worst_of(rows, starts, bool(results.names))[is_inside]
+            worst[frames[is_inside]] = _worst_of(rows, starts, bool(names))[is_inside]
         by_frame = dict(zip(frames.tolist(), np.split(rows, starts[1:]), strict=False))
-        self._rows, self._worst, self.names = by_frame, worst, results.names
+        self._rows, self._worst, self.names = by_frame, worst, names
         self.version += 1
 
     def update(self, frame: int, estimates: Sequence[Any], is_whole: bool) -> None:

@@ -11,7 +11,7 @@ from trackkit.io.files import is_file, is_folder
 from trackkit.io.footage.sources import is_live, open_source, stem_of
 from trackkit.io.tracks.arena import as_layout
 from trackkit.io.tracks.keyframes import read_keyframes
-from trackkit.io.tracks.results import BOX, read_results
+from trackkit.io.tracks.reading import read_tracks
 from trackkit.io.yamlfile import read_yaml
 from trackkit.review.choices import MARK_INPUTS, Choices
 from trackkit.runs.checkpoints import FootageDigests
@@ -61,11 +61,12 @@ def recorded_choices(outputs: Outputs, record: RunRecord) -> Choices:
     lacks_boxes = "clicks" in record.given or "boxes" not in record.given
     if choices.kind == "boxes" and lacks_boxes and is_file(table := outputs.table("tracks")):
         # A click or a face that was found left its box in the first row.
-        results = read_results(table)
-        for track, rows in results.by_target().items():
-            if not record.backward and not any(track in own for own in marks.values()):
-                box = tuple(results.values[rows[0], BOX].tolist())
-                marks.setdefault(int(results.frames[rows[0]]), {})[track] = box
+        tracks = read_tracks(table)
+        for track, rows in tracks.by_track().items():
+            is_marked = any(track in frame_marks for frame_marks in marks.values())
+            if not (record.backward or is_marked):
+                box = tuple(float(tracks[name][rows[0]]) for name in "xywh")
+                marks.setdefault(int(tracks["frame"][rows[0]]), {})[track] = box
     arena = record.given.get("arena")
     layout = _read_arena(Path(arena)) if arena and is_file(Path(arena)) else {}
     return replace(choices, marks=marks if choices.kind else {}, layout=layout)

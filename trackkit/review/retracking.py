@@ -11,7 +11,6 @@ import numpy as np
 
 from trackkit.io.files import reporting_os_errors
 from trackkit.io.footage.frame_source import Source
-from trackkit.io.tracks.results import Results
 from trackkit.loop.inputs import TrackingInputs
 from trackkit.loop.online import Step
 from trackkit.loop.overrides import swap_ids
@@ -19,8 +18,10 @@ from trackkit.loop.two_way.driver import Progress
 from trackkit.loop.two_way.groups import find_groups
 from trackkit.loop.two_way.passes import Passes
 from trackkit.loop.two_way.rows import Rows
+from trackkit.loop.two_way.values import table_values
 from trackkit.runs.outputs import Outputs
 from trackkit.runs.writers import RunWriter
+from trackkit.track_table import TrackTable
 from trackkit.types import Frame, Keyframes
 
 
@@ -69,19 +70,19 @@ def write_steps(
             yield step
 
 
-def adopt(results: Results, footage: Source, inputs: TrackingInputs, passes: Passes) -> None:
+def adopt(table: TrackTable, footage: Source, inputs: TrackingInputs, passes: Passes) -> None:
     """Take a table's rows as final for the segments of the `inputs` that it was made from."""
-    by_target = results.by_target()
+    by_target = table.by_landmark() if "landmark" in table else table.by_track()
+    values, extras = table_values(table)
     for targets, segments in find_groups(footage, inputs).segments.items():
-        numbers = range(len(targets)) if results.names == targets else targets
-        if not all(number in by_target for number in numbers):
+        if not all(target in by_target for target in targets):
             continue
-        table = np.column_stack([by_target[number] for number in numbers])
+        rows = np.column_stack([by_target[target] for target in targets])
         for segment in segments:
-            distances = (results.frames[table[:, 0]] - segment.origin.frame) * segment.origin.step
-            own = table[(distances >= (segment.origin.step < 0)) & (distances < segment.length)]
-            times, masks = results.times[own[:, 0]], [b""] * len(own)
-            passes.final[segment] = Rows(results.values[own], times, masks, results.extras)
+            distances = (table["frame"][rows[:, 0]] - segment.origin.frame) * segment.origin.step
+            inside = rows[(distances >= (segment.origin.step < 0)) & (distances < segment.length)]
+            times, masks = table["time"][inside[:, 0]], [b""] * len(inside)
+            passes.final[segment] = Rows(values[inside], times, masks, extras)
 
 
 def relabel(table: Path, draft: Path, before: Keyframes, after: Keyframes) -> None:

@@ -12,7 +12,7 @@ from trackkit.errors import TrackkitError
 from trackkit.io.files import is_file, reporting_os_errors, write_text
 from trackkit.io.footage.frame_source import Source
 from trackkit.io.tracks import keyframes
-from trackkit.io.tracks.results import Results, read_results
+from trackkit.io.tracks.reading import read_tracks
 from trackkit.io.yamlfile import format_yaml
 from trackkit.loop.footage import open_plain
 from trackkit.review import loading
@@ -25,6 +25,7 @@ from trackkit.runs.call import Call
 from trackkit.runs.checkpoints import FootageDigests
 from trackkit.runs.outputs import Outputs
 from trackkit.runs.record import RunRecord, write_record
+from trackkit.track_table import TrackTable
 from trackkit.workflows.finished_runs import RunOfTable
 
 _COLUMNS = {
@@ -182,7 +183,7 @@ class Session:
         made, table = self._worker.made_with, choices.table(self.outputs)
         is_own = is_file(table) and (made is None or made.without_marks == choices.without_marks)
         is_wanted = bool(choices.marks) or choices.kind not in ("boxes", "points")
-        results = read_results(table) if is_own and is_wanted else Results.of([])
+        results = read_tracks(table) if is_own and is_wanted else TrackTable.from_estimates([])
         self.doubts = doubts_in(results, choices.marks, choices.kind == "swaps")
-        self._ids = set(results.targets.tolist())
+        self._ids = set(results["track"].tolist())
         self.display.show(results)

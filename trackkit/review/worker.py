@@ -14,7 +14,7 @@ from trackkit.errors import TrackkitError, unexpected
 from trackkit.io.files import is_file, reporting_os_errors
 from trackkit.io.footage.frame_source import Source
 from trackkit.io.tracks.masks import mask_files, remove_masks
-from trackkit.io.tracks.results import Results, read_results
+from trackkit.io.tracks.reading import read_tracks
 from trackkit.loop.inputs import TrackingInputs
 from trackkit.loop.online import Step, follow
 from trackkit.loop.two_way.driver import Progress, follow_both_ways, is_two_way
@@ -29,6 +29,7 @@ from trackkit.runs.outputs import Outputs
 from trackkit.runs.planning import record_of
 from trackkit.runs.record import RunRecord, load_inputs, read_record, write_record
 from trackkit.runs.writers import output_files
+from trackkit.track_table import TrackTable
 from trackkit.types import Frame
 
 _SPARE_PASSES = 30  # Beyond those in use, this many are kept for undo.
@@ -120,9 +121,9 @@ class Worker:
         if self._passes_for != choices.without_marks:
             self._passes, self._passes_for = Passes(keeps_snapshots=True), choices.without_marks
             if self._recorded and is_same_run:
-                retracking.adopt(read_results(table), self._footage, self._recorded, self._passes)
+                retracking.adopt(read_tracks(table), self._footage, self._recorded, self._passes)
             elif not is_same_run:
-                self._display.show(Results.of([]))
+                self._display.show(TrackTable.from_estimates([]))
         with reporting_os_errors(draft.folder, "write"):
             draft.folder.mkdir(parents=True, exist_ok=True)
         if made and is_same_run and choices.kind == "swaps" and is_file(table):

@@ -6,16 +6,11 @@ from pathlib import Path
 import numpy as np
 
 from trackkit.analysis.doubts.doubt import Doubt
-from trackkit.analysis.doubts.finding import doubts_in
+from trackkit.analysis.doubts.finding import check_can_be_marked, doubts_in
 from trackkit.config.loading import load_config
 from trackkit.io.files import is_file
 from trackkit.io.tracks.keyframes import read_keyframes
-from trackkit.io.tracks.results import (
-    BOX,
-    CONFIDENCE,
-    SD,
-    read_results,
-)
+from trackkit.io.tracks.reading import read_tracks
 from trackkit.trackers.base import PIXEL_SD
 from trackkit.trackers.registry import tracker_class
 from trackkit.workflows.finished_runs import RunOfTable
@@ -23,22 +18,20 @@ from trackkit.workflows.finished_runs import RunOfTable
 
 def doubts_of_table(path: Path) -> list[Doubt]:
     """List the doubts of a run's table, whose marks are found through the record beside it."""
-    results, run = read_results(path), RunOfTable(path)
-    marks, swaps = run.marks(), "heading" in results.extras
+    table, run = read_tracks(path), RunOfTable(path)
+    check_can_be_marked(table)
+    marks, swaps = run.marks(), "heading" in table
     if is_file(run.outputs.record):
-        kind = tracker_class(tracker := load_config(run.outputs.record).tracker).mark_kind
-        swaps = kind == "swaps" or tracker == "multicam"
-    elif not (swaps or results.names):  # A marked box is certain, and exact to the pixel.
-        values = results.values
-        is_exact = (np.abs(values[:, SD] - PIXEL_SD) < 0.01).all(axis=1) & (
-            values[:, CONFIDENCE] == 1
-        )
+        tracker_type = tracker_class(load_config(run.outputs.record).tracker)
+        swaps = tracker_type.mark_kind == "swaps" or tracker_type.multi_view
+    elif not swaps and table.boxes is not None:  # A marked box is certain, and exact to the pixel.
+        is_exact = (np.abs(table.sd - PIXEL_SD) < 0.01).all(axis=1) & (table.confidence == 1)
         for row in np.flatnonzero(is_exact):
-            own = marks.setdefault(int(results.frames[row]), {})
-            own[int(results.targets[row])] = tuple(values[row, BOX])
+            frame_marks = marks.setdefault(int(table["frame"][row]), {})
+            frame_marks[int(table["track"][row])] = tuple(table.boxes[row])
     outputs = run.outputs
     latest = max(filter(is_file, (outputs.keyframes, outputs.record)), key=getmtime, default=None)
     if latest == outputs.keyframes:  # `review` has saved marks since the run.
         for frame, saved in read_keyframes(run.outputs.keyframes).items():
             marks.setdefault(frame, {}).update(saved)
-    return doubts_in(results, marks, swaps)
+    return doubts_in(table, marks, swaps)

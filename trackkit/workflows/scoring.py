@@ -12,7 +12,7 @@ from trackkit.evaluate.landmarks import score_landmarks
 from trackkit.evaluate.objects import match_distractors, score_tracks
 from trackkit.geometry.boxes import centres
 from trackkit.io.formats import Opened
-from trackkit.io.labels import motchallenge, named, vot
+from trackkit.io.labels import motchallenge, named, runs, vot
 from trackkit.io.labels.objects import DISTRACTOR, Objects, are_normalised
 from trackkit.io.labels.one_target import BoxRows, read_boxes
 from trackkit.io.labels.reading import labels_format, read_objects
@@ -69,7 +69,7 @@ def score_files(
 
 def _is_labels(file: Opened) -> bool:
     """Tell whether a file is an annotation tool's, and may hold one object or many."""
-    tables = None, named.FORMAT, motchallenge.FORMAT, vot.FORMAT
+    tables = None, named.FORMAT, runs.FORMAT, motchallenge.FORMAT, vot.FORMAT
     try:
         return labels_format(file) not in tables
     except TrackkitError:
@@ -87,7 +87,7 @@ def _holds_objects(file: Opened) -> bool:
     if not table.header:
         return bool(table.rows) and sum(map(bool, table.rows[0])) >= 6
     has_ids = table.first_of(named.FRAME_COLUMNS) and table.first_of(named.ID_COLUMNS)
-    has_boxes = any(table.has(*names) for names in named.BOX_COLUMNS)
+    has_boxes = named.box_columns(table) is not None
     if not has_ids or (table.first_of(NAME_COLUMNS) not in (None, "particle") and not has_boxes):
         return False
     # A single track of boxes is the truth for a box tracker, which has other metrics.

@@ -6,7 +6,6 @@ import numpy as np
 
 from trackkit.types import Mask
 
-SURE = 0.8  # A row with less confidence is in doubt.
 GAP = 5  # Doubts this few frames apart are one. The frame to mark may be as far after one.
 
 

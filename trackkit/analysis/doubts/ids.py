@@ -5,19 +5,13 @@ from collections.abc import Iterator
 import numpy as np
 from scipy.spatial import KDTree
 
-from trackkit.analysis.doubts.doubt import GAP, SURE, Doubt, find_episodes
+from trackkit.analysis.doubts.doubt import GAP, Doubt, find_episodes
 from trackkit.errors import counted
-from trackkit.geometry.boxes import centres
-from trackkit.io.tracks.results import (
-    BOX,
-    CONFIDENCE,
-    SIZE,
-    STATUS,
-    Results,
-)
+from trackkit.track_table import TrackTable
 from trackkit.types import Floats, Indices, Keyframes
 
 _COVERED = 0.4  # Two targets meet within this share of their size, however sure the tracker is.
+_MEETING_SIZES = 1.5  # An unsure track may have swapped with one that is this near.
 _RETURN_FRAMES, _RETURN_SIZES = 90, 3  # A new id this near to one that ended may be the same.
 
 
@@ -27,56 +21,83 @@ def _distances_to_others(frames: Indices, places: Floats) -> Floats:
     return KDTree(apart).query(apart, k=2)[0][:, 1] if len(apart) else np.zeros(0)
 
 
-def doubts_of_ids(results: Results, keyframes: Keyframes) -> Iterator[tuple[float, Doubt]]:
+def doubts_of_ids(table: TrackTable, keyframes: Keyframes) -> Iterator[tuple[float, Doubt]]:
     """Yield the places where ids may have changed hands, with their values."""
-    values, frames = np.nan_to_num(results.values), results.frames
-    places, sizes = centres(values[:, BOX]), values[:, SIZE].max(axis=1).clip(1)
-    order = np.argsort(frames, kind="stable")
-    sorted_frames, by_target = frames[order], results.by_target()
-    ends = np.array([rows[-1] for rows in by_target.values()], int)
-    swapped = [(n, {key, *own}) for n, marks in keyframes.items() for key, own in marks.items()]
-    asked: dict[frozenset[int], list[tuple[int, int]]] = {}
+    search = _Search(table, keyframes)
+    for track in sorted(search.by_track):
+        yield from search.meetings(track)
+        yield from search.return_of(track)
 
-    def nearest(row: int, others: Indices, reach: float) -> int | None:
-        others = others[results.targets[others] != results.targets[row]]
-        distances = np.linalg.norm(places[others] - places[row], axis=1) / sizes[row]
-        return (
-            int(results.targets[others[distances.argmin()]]) if (distances < reach).any() else None
+
+class _Search:
+    """Looks through one track after another, and asks about no meeting twice."""
+
+    def __init__(self, table: TrackTable, keyframes: Keyframes) -> None:
+        self._table, self._frames, self.by_track = table, table["frame"], table.by_track()
+        self._places = np.nan_to_num(table.positions)
+        self._sizes = np.nan_to_num(table.sizes).clip(1)
+        self._by_frame = np.argsort(self._frames, kind="stable")
+        self._sorted_frames = self._frames[self._by_frame]
+        self._last_rows = np.array([self.by_track[n][-1] for n in sorted(self.by_track)], int)
+        self._swaps = [
+            (frame, {track, *other})
+            for frame, marks in keyframes.items()
+            for track, other in marks.items()
+        ]
+        self._asked: dict[frozenset[int], list[tuple[int, int]]] = {}
+        is_covered = _distances_to_others(self._frames, self._places) < _COVERED * self._sizes
+        self._is_doubtful = table.is_doubtful | is_covered
+        self._unsure = np.maximum(
+            1 - np.nan_to_num(table.confidence).clip(0, 1),
+            0.25 * np.maximum(table.status_codes, is_covered),
         )
 
-    def is_new(ids: set[int], first: int, last: int) -> bool:
-        spans = asked.setdefault(frozenset(ids), [])
-        spans += [(n, n) for n, own in swapped if ids & own and first - GAP <= n <= last + GAP]
-        spans.append((first, last))
-        return not any(a <= last + GAP and first <= b + GAP for a, b in spans[:-1])
+    def meetings(self, track: int) -> Iterator[tuple[float, Doubt]]:
+        """Yield the stretches in which a track is near another, or is unseen."""
+        rows = self.by_track[track]
+        for start, stop in find_episodes(self._is_doubtful[rows]):
+            episode, after = rows[start : stop + 1], rows[min(stop + 1, len(rows) - 1)]
+            worst = episode[self._unsure[episode].argmax()]
+            other = self._nearest(worst, self._rows_in_frame(self._frames[worst]), _MEETING_SIZES)
+            first, last = int(self._frames[episode[0]]), int(self._frames[after])
+            length, value = counted(len(episode), "frame"), float(self._unsure[episode].sum())
+            if other is not None:
+                if self._is_new({track, other}, first, last):
+                    reason = f"meets {other} for {length}, and may swap with it"
+                    yield value, Doubt(last, track, first, last, reason)
+            elif self._table.status_codes[episode].any() and self._is_new({track}, first, last):
+                yield 0.2 * value, Doubt(last, track, first, last, f"unseen for {length}")
 
-    is_covered = _distances_to_others(frames, places) < _COVERED * sizes
-    for track, rows in by_target.items():
-        unsure = np.maximum(1 - values[rows, CONFIDENCE].clip(0, 1), 0.25 * values[rows, STATUS])
-        unsure = np.maximum(unsure, 0.25 * is_covered[rows])
-        for a, b in find_episodes(unsure > 1 - SURE):
-            worst, after = rows[a + unsure[a : b + 1].argmax()], rows[min(b + 1, len(rows) - 1)]
-            span = slice(*np.searchsorted(sorted_frames, [frames[worst], frames[worst] + 1]))
-            other, first, last = (
-                nearest(worst, order[span], 1.5),
-                int(frames[rows[a]]),
-                int(frames[after]),
-            )
-            length, is_seen = counted(b + 1 - a, "frame"), not values[rows[a : b + 1], STATUS].any()
-            if (other is not None or not is_seen) and is_new(
-                {track, track if other is None else other}, first, last
-            ):
-                reason = (
-                    f"unseen for {length}"
-                    if other is None
-                    else f"meets {other} for {length}, and may swap with it"
-                )
-                value = unsure[a : b + 1].sum() * (0.2 if other is None else 1)
-                yield value, Doubt(last, track, first, last, reason)
-        first = int(frames[rows[0]])
-        ended = ends[(frames[ends] < first) & (frames[ends] >= first - _RETURN_FRAMES)]
-        if (other := nearest(rows[0], ended, _RETURN_SIZES)) is not None:
-            last_seen = int(frames[by_target[other][-1]])
-            if is_new({track, other}, last_seen, first):
+    def return_of(self, track: int) -> Iterator[tuple[float, Doubt]]:
+        """Yield a doubt if a track starts near where another has just ended."""
+        rows = self.by_track[track]
+        first, last_frames = int(self._frames[rows[0]]), self._frames[self._last_rows]
+        ended = self._last_rows[(last_frames < first) & (last_frames >= first - _RETURN_FRAMES)]
+        if (other := self._nearest(rows[0], ended, _RETURN_SIZES)) is not None:
+            last_seen = int(self._frames[self.by_track[other][-1]])
+            if self._is_new({track, other}, last_seen, first):
                 reason = f"starts near where {other} ended, and may be the same"
                 yield np.sqrt(len(rows)), Doubt(first, track, last_seen, first, reason)
+
+    def _rows_in_frame(self, frame: int) -> Indices:
+        return self._by_frame[slice(*np.searchsorted(self._sorted_frames, [frame, frame + 1]))]
+
+    def _nearest(self, row: int, others: Indices, reach: float) -> int | None:
+        """Return the id of the nearest other track among some rows, within `reach` sizes."""
+        tracks = self._table["track"]
+        others = others[tracks[others] != tracks[row]]
+        distances = np.linalg.norm(self._places[others] - self._places[row], axis=1)
+        is_near = distances < reach * self._sizes[row]
+        return int(tracks[others[distances.argmin()]]) if is_near.any() else None
+
+    def _is_new(self, ids: set[int], first: int, last: int) -> bool:
+        """Note a question about some ids, and tell whether none was asked or marked near it."""
+        spans = self._asked.setdefault(frozenset(ids), [])
+        spans += [
+            (frame, frame)
+            for frame, swapped in self._swaps
+            if ids & swapped and first - GAP <= frame <= last + GAP
+        ]
+        is_new = not any(start <= last + GAP and first <= stop + GAP for start, stop in spans)
+        spans.append((first, last))
+        return is_new

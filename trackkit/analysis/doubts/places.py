@@ -6,19 +6,10 @@ from itertools import pairwise
 
 import numpy as np
 
-from trackkit.analysis.doubts.doubt import GAP, SURE, Doubt, find_episodes
+from trackkit.analysis.doubts.doubt import GAP, Doubt, find_episodes
 from trackkit.analysis.mark_value import Stretch
 from trackkit.errors import abbreviated_list, counted
-from trackkit.geometry.boxes import centres
-from trackkit.io.tracks.results import (
-    BOX,
-    CONFIDENCE,
-    CORNER,
-    SD,
-    SIZE,
-    STATUS,
-    Results,
-)
+from trackkit.track_table import DOUBTFUL_BELOW, TrackTable
 from trackkit.types import STATUSES, Floats, Indices, Keyframes, Mask
 
 _CANDIDATES = 40
@@ -27,9 +18,9 @@ _CALM = 0.9  # The share of its value that such a stretch keeps, so that a plain
 _HARD_TO_MARK = 0.15  # The share that a mark loses where the target may be hidden.
 
 
-def doubts_of_places(results: Results, keyframes: Keyframes) -> Iterator[tuple[float, Doubt]]:
+def doubts_of_places(table: TrackTable, keyframes: Keyframes) -> Iterator[tuple[float, Doubt]]:
     """Yield the doubts of every target, each with the gain that its mark may bring."""
-    for track in _body(results) if results.names else _boxes(results):
+    for track in _body(table) if table.boxes is None else _boxes(table, table.boxes):
         yield from _of_track(track, keyframes)
 
 
@@ -54,7 +45,7 @@ class _Track:
     @property
     def in_doubt(self) -> Mask:
         """Whether each row is not tracked, unsure, or a jump."""
-        return self.statuses.any(axis=1) | (self.unsure > 1 - SURE) | self.is_jump
+        return self.statuses.any(axis=1) | (self.unsure > 1 - DOUBTFUL_BELOW) | self.is_jump
 
     def doubt(self, row: int, first: int, last: int, reason: str) -> Doubt:
         """Make a doubt from row numbers."""
@@ -78,27 +69,37 @@ class _Track:
         return f"the confidence falls to {1 - self.unsure[rows].max():.2f}"
 
 
-def _boxes(results: Results) -> Iterator[_Track]:
-    for number, rows in results.by_target().items():
-        values, frames = np.nan_to_num(results.values[rows]), results.frames[rows]
-        sizes, statuses = values[:, SIZE].clip(1), values[:, [STATUS]].astype(int)
-        speeds = np.abs(np.diff(centres(values[:, BOX]), axis=0)) / np.diff(frames).clip(1)[:, None]
-        is_jump = np.r_[False, (speeds > sizes[1:]).any(axis=1)]
-        unsure = np.maximum(1 - values[:, CONFIDENCE].clip(0, 1), 0.15 * statuses[:, 0])
-        sd = np.sqrt((values[:, SD] / sizes).clip(0.02, 0.6).prod(axis=1))
-        yield _Track(number, frames, np.log(sizes), unsure, sd, statuses, is_jump)
+def _boxes(table: TrackTable, boxes: Floats) -> Iterator[_Track]:
+    for number, rows in sorted(table.by_track().items()):
+        frames, statuses = table["frame"][rows], table.status_codes[rows]
+        sizes = np.nan_to_num(boxes[rows, 2:]).clip(1)
+        steps = np.abs(np.diff(np.nan_to_num(table.positions[rows]), axis=0))
+        is_jump = np.r_[False, (steps / np.diff(frames).clip(1)[:, None] > sizes[1:]).any(axis=1)]
+        unsure = np.maximum(1 - np.nan_to_num(table.confidence[rows]).clip(0, 1), 0.15 * statuses)
+        sd = np.sqrt((np.nan_to_num(table.sd[rows]) / sizes).clip(0.02, 0.6).prod(axis=1))
+        yield _Track(number, frames, np.log(sizes), unsure, sd, statuses[:, None], is_jump)
 
 
-def _body(results: Results) -> Iterator[_Track]:
-    frames, rows = np.unique(results.frames, return_inverse=True)
-    values = np.full((len(frames), len(results.names), results.values.shape[1]), np.nan)
-    values[rows, results.targets] = results.values
-    points, statuses = values[..., CORNER], np.nan_to_num(values[..., STATUS]).astype(int)
+def _body(table: TrackTable) -> Iterator[_Track]:
+    by_landmark = table.by_landmark()
+    frames, frame_ranks = np.unique(table["frame"], return_inverse=True)
+    shape = len(frames), len(by_landmark)
+    points, sds, statuses = (
+        np.full((*shape, 2), np.nan),
+        np.zeros((*shape, 2)),
+        np.zeros(shape, int),
+    )
+    for number, rows in enumerate(by_landmark.values()):
+        cells = frame_ranks[rows], number
+        points[cells] = table.positions[rows]
+        sds[cells] = np.nan_to_num(table.sd[rows])
+        statuses[cells] = table.status_codes[rows]
     sides = np.nan_to_num(np.fmax.reduce(points, axis=1) - np.fmin.reduce(points, axis=1))
     extent = max(sides[0].max(), 30)
-    sd = (np.nan_to_num(values[..., SD]).mean(axis=(1, 2)) / extent).clip(0.02, 0.6)
+    sd = (sds.mean(axis=(1, 2)) / extent).clip(0.02, 0.6)
     sizes, unsure = np.log(sides + 0.3 * extent), (statuses > 0).mean(axis=1)
-    yield _Track(0, frames, sizes, unsure, sd, statuses, np.zeros(len(frames), bool), results.names)
+    is_jump = np.zeros(len(frames), bool)
+    yield _Track(0, frames, sizes, unsure, sd, statuses, is_jump, tuple(by_landmark))
 
 
 def _of_track(track: _Track, keyframes: Keyframes) -> Iterator[tuple[float, Doubt]]:

@@ -1,4 +1,4 @@
-"""Tables whose header names the columns: trackkit's own, supervision's, trackpy's and the like."""
+"""Tables whose header names the columns: supervision's, trackpy's and the like."""
 
 import numpy as np
 
@@ -40,7 +40,11 @@ FRAME_COLUMNS = ("frame", "frame_index", "frame_idx", "frame_id", "frameid", "fr
 ID_COLUMNS = ("track", "person", "id", "track_id", "tracker_id", "object_id", "particle")
 _SCORE_COLUMNS = ("score", "confidence", "conf")
 _CLASS_COLUMNS = ("class_name", "class", "label", "class_id", "cls", "category")
-_HIDING_COLUMNS = ("outside", "ignore", "absent", "lost")
+HIDING_COLUMNS = ("outside", "ignore", "absent", "lost")
+_NO_PLACE_COLUMNS = (
+    *("time", "camera", "status", "sd_x", "sd_y", "corr", "height"),
+    *("heading", "pan", "tilt", "roll"),
+)
 
 
 def table_of(file: Opened) -> Table:
@@ -54,9 +58,14 @@ def is_table(file: Opened) -> bool:
     return not file.path.is_dir() and not file.head.startswith(("<", "{", "[{", "[]", "[\n", "[\r"))
 
 
+def box_columns(table: Table) -> tuple[str, ...] | None:
+    """Return the four names by which the header gives a box, or None if it gives none."""
+    return next((names for names in BOX_COLUMNS if table.has(*names)), None)
+
+
 def boxes_in(table: Table) -> Floats | None:
     """Read (N, 4) x, y, w and h, or return None if the header names no box."""
-    if not (columns := next((names for names in BOX_COLUMNS if table.has(*names)), None)):
+    if not (columns := box_columns(table)):
         return None
     if units := {table.units.get(table.column_index(name), "px") for name in columns} - {"px"}:
         raise TrackkitError(f"{table.path}: its boxes are in {min(units)}. Give them in pixels.")
@@ -67,19 +76,18 @@ def boxes_in(table: Table) -> Floats | None:
 
 
 def warn_of_other_columns(table: Table) -> None:
-    """Name the columns that are not read. A run's own table has many, which need no word."""
-    if not table.has("frame", "time", "track", "status"):
-        box = next((names for names in BOX_COLUMNS if table.has(*names)), "xy")
-        named = map(table.first_of, (FRAME_COLUMNS, ID_COLUMNS, _SCORE_COLUMNS))
-        others: tuple[str, ...] = "time", "camera", "status", "sd_x", "sd_y", "corr", "height"
-        others += "heading", "pan", "tilt", "roll"  # These say nothing of where a box is.
-        table.warn_of_other_columns([*box, *named, *_CLASS_COLUMNS, *_HIDING_COLUMNS, *others])
+    """Name the columns that are not read."""
+    named = map(table.first_of, (FRAME_COLUMNS, ID_COLUMNS, _SCORE_COLUMNS))
+    place = box_columns(table) or ("x", "y")
+    table.warn_of_other_columns(
+        [*place, *named, *_CLASS_COLUMNS, *HIDING_COLUMNS, *_NO_PLACE_COLUMNS]
+    )
 
 
 def hidden_rows(table: Table) -> np.ndarray:
     """Mark the rows that a flag such as `outside` says are no sighting."""
     is_hidden = np.zeros(len(table.rows), bool)
-    for column in filter(table.has, _HIDING_COLUMNS):
+    for column in filter(table.has, HIDING_COLUMNS):
         is_hidden |= _has_value(table, column, "1", "1.0", "true", "yes")
     return is_hidden
 
@@ -115,9 +123,8 @@ def read(file: Opened) -> Objects:
         values if boxes is None else None,
         table.numbers(score_column)[:, 0] if score_column else np.ones(count),
         cameras,
-        table.numbers("cx", "cy", "length") if table.has("cx", "cy", "length") else None,
         is_occluded=_has_value(table, "status", "occluded") if table.has("status") else None,
     )
 
 
-FORMAT = Format("a table of boxes", is_table, read, TABLE_RANK + 2)
+FORMAT = Format("a table of boxes", is_table, read, TABLE_RANK + 3)

@@ -32,7 +32,7 @@ class Objects:
         positions: (N, 2) in metres on the ground or in pixels, or None if there are none.
         scores: (N,) detection scores.
         cameras: (N,) indices of the views.
-        bodies: (N, 3) the centroid and the length of each body in pixels, if the file has them.
+        bodies: (N, 3) a run's `TrackTable.positions` and `sizes`, if it has boxes.
         roles: (N,) how each row counts if the file is ground truth. None means that all count.
         is_occluded: (N,) whether each box is a guess at a hidden target, if the file says.
     """

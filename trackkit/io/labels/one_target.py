@@ -6,8 +6,8 @@ from pathlib import Path
 import numpy as np
 
 from trackkit.errors import TrackkitError, in_callers_terms
-from trackkit.io.formats import Opened
-from trackkit.io.labels import motchallenge, named
+from trackkit.io.formats import Format, Opened
+from trackkit.io.labels import motchallenge, named, runs
 from trackkit.io.labels.objects import check_lines, numeric_ids
 from trackkit.io.labels.reading import labels_format, read_objects
 from trackkit.io.tables.table import Table, find_header
@@ -55,13 +55,19 @@ def read_boxes(path: Path, track: int | None = None) -> BoxRows:
 
     Without a `frame` column, the rows are frames 0, 1, 2 and so on.
     """
-    if _has_own_layout(file := Opened(path)):
+    if _format_of(file := Opened(path)) == runs.FORMAT:  # A `lost` row's guess is scored too.
+        tracks = runs.tracks_of(file)
+        tracks = tracks.where(_rows_of_track(path, numeric_ids(tracks["track"].astype(str)), track))
+        if tracks.boxes is None:
+            raise TrackkitError(f"{path}: it has places on the ground, and no boxes.")
+        return _by_frame(path, tracks["frame"], _without_invalid(tracks.boxes), tracks.lines)
+    if _has_own_layout(file):
         objects = read_objects(file).counted()
         assert objects.boxes is not None
         ids = numeric_ids(objects.ids)
         rows = _rows_of_track(path, ids, track if len(set(ids.tolist())) > 1 else None)
         return _by_frame(path, objects.frames[rows], objects.boxes[rows])
-    table = _box_table(file, may_be_empty=True)
+    table = _box_table(file)
     if id_column := table.first_of(named.ID_COLUMNS):
         names, indices = table.codes(id_column)
         is_chosen = id_column == "track" or len(names) > 1
@@ -74,12 +80,16 @@ def read_boxes(path: Path, track: int | None = None) -> BoxRows:
     return _by_frame(path, frames.astype(np.int64), _parse_boxes(table), table.lines)
 
 
+def _format_of(file: Opened) -> Format | None:
+    try:
+        return labels_format(file)
+    except TrackkitError:  # Reading it as a plain table gives the clearer error.
+        return named.FORMAT if named.is_table(file) else None
+
+
 def _has_own_layout(file: Opened) -> bool:
     """Tell a format of labels, such as CVAT's, from a plain table of boxes."""
-    try:
-        return labels_format(file) not in (named.FORMAT, motchallenge.FORMAT)
-    except TrackkitError:
-        return not named.is_table(file)
+    return _format_of(file) not in (named.FORMAT, motchallenge.FORMAT)
 
 
 def _by_frame(path: Path, frames: Indices, boxes: Floats, lines: Indices | None = None) -> BoxRows:
@@ -91,10 +101,9 @@ def _by_frame(path: Path, frames: Indices, boxes: Floats, lines: Indices | None 
     return BoxRows(frames[order], boxes[order])
 
 
-def _box_table(file: Opened, may_be_empty: bool = False) -> Table:
-    """Read a table of boxes. With `may_be_empty`, a run's table may have no rows."""
+def _box_table(file: Opened) -> Table:
     table = find_header(file.table, *named.BOX_COLUMNS)
-    if not (table.rows or (may_be_empty and table.has("frame", "status"))):
+    if not table.rows:
         raise TrackkitError(f"{file.path}: the file has a header and no boxes.")
     named.warn_of_other_columns(table)
     return table
@@ -110,9 +119,13 @@ def _parse_boxes(table: Table) -> Floats:
                     "Add a header that names the columns."
                 )
         boxes = table.numbers(0, 1, 2, 3)
+    boxes[named.hidden_rows(table)] = np.nan
+    return _without_invalid(boxes)
+
+
+def _without_invalid(boxes: Floats) -> Floats:
     is_valid = np.isfinite(boxes).all(axis=1) & (boxes[:, 2:] > 0).all(axis=1)
-    boxes[~is_valid | named.hidden_rows(table)] = np.nan
-    return boxes
+    return np.where(np.reshape(is_valid, (-1, 1)), boxes, np.nan)
 
 
 def _rows_of_track(path: Path, ids: Indices, track: int | None) -> Mask:

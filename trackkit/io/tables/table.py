@@ -35,7 +35,7 @@ LARGE_BYTES = 2**20  # From this size on, a regular table is read by Arrow, if t
 _SLOW_BYTES = 2**25
 _SHEET_ERROR = re.compile(r"#(N/A|[A-Z/0]+[!?])")
 _TOP_ROWS = 30
-_INDEX_COLUMNS = {"", "unnamed:_0", "index"}  # As pandas and R write their row labels.
+INDEX_COLUMNS = {"", "unnamed:_0", "index"}  # As pandas and R write their row labels.
 
 log = logging.getLogger(__name__)
 
@@ -201,7 +201,7 @@ class Table:
 
     def warn_of_other_columns(self, understood: Collection[str | int | None]) -> None:
         """Name the columns that are not among some names or indices, since they are not read."""
-        known = {*understood, *_INDEX_COLUMNS}
+        known = {*understood, *INDEX_COLUMNS}
         others = [name for n, name in enumerate(self.header) if not {n, name} & known]
         if others:
             log.warning("%s: these columns are not used: %s.", self.path, abbreviated_list(others))

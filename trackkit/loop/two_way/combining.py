@@ -8,7 +8,8 @@ import numpy as np
 from scipy.special import expit, logit
 
 from trackkit.geometry.boxes import centres, overlap
-from trackkit.io.tracks.results import BOX, CONFIDENCE, CORNER, OCCLUDED, SD, SIZE, STATUS, TRACKED
+from trackkit.loop.two_way.values import BOX, CONFIDENCE, CORNER, SD, SIZE, STATUS
+from trackkit.track_table import OCCLUDED, TRACKED
 from trackkit.types import Floats, Mask
 
 _SAME_OBJECT = 0.2  # Boxes that overlap this much are blended. Otherwise one of them is chosen.

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from trackkit.io.tracks.results import BOX, CONFIDENCE, CORNER, EXTRAS, SD, STATUS, as_values
+from trackkit.loop.two_way.values import BOX, CONFIDENCE, CORNER, EXTRAS, SD, STATUS, as_values
 from trackkit.types import STATUSES, Array, Box, Estimate, Floats, LandmarkEstimate
 
 
@@ -16,7 +16,7 @@ class Rows:
     """Some frames of one box, or of all the landmarks.
 
     Attributes:
-        values: (frames, targets, columns) values, laid out as in `io/tracks/results.py`.
+        values: (frames, targets, columns) values, laid out as in `values.py`.
         times: (frames,) in seconds.
         masks: Each frame's compressed mask, which is empty if it has none.
         extras: The names of the tracker's own columns.

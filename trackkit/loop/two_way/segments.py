@@ -11,10 +11,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from trackkit.io.tracks.results import CONFIDENCE, CORNER, LOST, SD, SIZE, STATUS, TRACKED
 from trackkit.loop.two_way.combining import combine_boxes, combine_points
 from trackkit.loop.two_way.passes import Origin, Pass, Passes
 from trackkit.loop.two_way.rows import Rows
+from trackkit.loop.two_way.values import CONFIDENCE, CORNER, SD, SIZE, STATUS
+from trackkit.track_table import LOST, TRACKED
 from trackkit.trackers.marks import places
 from trackkit.types import Floats, Marks
 
