@@ -4,15 +4,15 @@ import os
 from collections.abc import Mapping
 from functools import cache
 from pathlib import Path
-from typing import Any, Literal, TypeVar
+from typing import Any, Literal
 
-from pydantic import BaseModel, Field, ValidationError, create_model
+from pydantic import Field, create_model
 
 from trackkit.config.builtin import builtin_configs
 from trackkit.errors import CallError, TrackkitError, check_version, option, suggest
 from trackkit.io.yamlfile import read_yaml
 from trackkit.render.overlay import OverlaySettings
-from trackkit.settings import Settings
+from trackkit.settings import Settings, validated
 from trackkit.trackers.registry import tracker_class, tracker_specs
 
 VERSION = 1
@@ -20,7 +20,6 @@ RUN_KEY = "run"
 """The section that a `run.yaml` has beside its config."""
 
 ConfigSource = str | os.PathLike[str] | Mapping[str, Any]
-Schema = TypeVar("Schema", bound=BaseModel)
 
 
 class Config(Settings):
@@ -103,41 +102,6 @@ def load_config(
     model = schema(tracker)
     name = f"{name} with {option('set', python='changes')}" if changes else name
     return validated(model, _merged(model().model_dump(), document), name)
-
-
-def validated(model: type[Schema], document: Any, name: str) -> Schema:
-    """Check a document against its schema, and say what is wrong in the user's terms."""
-    try:
-        return model.model_validate(document)
-    except ValidationError as error:
-        problem = error.errors()[0]
-        key = ".".join(map(str, problem["loc"]))
-        if problem["type"] in ("extra_forbidden", "invalid_key"):
-            raise TrackkitError(
-                f"{name}: unknown key '{key}'. {_suggest_key(key, model)}"
-            ) from error
-        cause = problem["msg"].removeprefix("Value error, ").replace("Input should", "it should")
-        if problem["type"] == "model_type":
-            cause = "it should be a section of `key: value` lines"
-        given = "" if isinstance(problem["input"], dict) else f" is {problem['input']!r:.60}"
-        raise TrackkitError(f"{name}: {key}{given}: {cause}.") from error
-
-
-def all_keys(model: type[BaseModel]) -> list[str]:
-    """List a schema's keys. Each section is followed by its keys, as `section.key`."""
-    keys = []
-    for key, field in model.model_fields.items():
-        keys.append(key)
-        if isinstance(field.default, BaseModel):
-            keys += [f"{key}.{inner}" for inner in all_keys(type(field.default))]
-    return keys
-
-
-def _suggest_key(key: str, model: type[BaseModel]) -> str:
-    """Suggest the key that was meant, preferring one of the same name in another section."""
-    keys = all_keys(model)
-    misplaced = [known for known in keys if known.split(".")[-1] == key.split(".")[-1]]
-    return f"Did you mean '{misplaced[0]}'?" if misplaced else suggest(key, keys)
 
 
 def _merged(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:

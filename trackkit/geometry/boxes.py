@@ -30,3 +30,12 @@ def bounding_box(boxes: Floats) -> Floats:
     """Return the smallest box that contains all of (N, 4) boxes."""
     top_left = boxes[:, :2].min(axis=0)
     return np.r_[top_left, (boxes[:, :2] + boxes[:, 2:]).max(axis=0) - top_left]
+
+
+def ellipse_boxes(positions: Floats, angles: Floats, shapes: Floats) -> Floats:
+    """Return the (N, 4) boxes around ellipses, whose `shapes` begin with a length and a width."""
+    cos, sin, (lengths, widths) = np.cos(angles), np.sin(angles), shapes.T[:2]
+    sizes = np.column_stack(
+        [np.hypot(lengths * cos, widths * sin), np.hypot(lengths * sin, widths * cos)]
+    )
+    return np.hstack([positions - sizes / 2, sizes])

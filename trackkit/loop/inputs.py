@@ -10,6 +10,7 @@ from trackkit.errors import CallError, option, suggest
 from trackkit.loop.overrides import check_kind
 from trackkit.trackers.protocol import InputValues, Tracker
 from trackkit.trackers.registry import all_inputs, tracker_class, tracker_specs
+from trackkit.trackers.spec import Input
 
 
 @dataclass(frozen=True)
@@ -68,11 +69,22 @@ def check_fps(fps: float | None) -> None:
         raise CallError(f"{option('fps')} ({fps:g}) must be from 0.000001 to 1,000,000,000.")
 
 
-def _check_names(config: Config, names: Collection[str]) -> None:
+def _accepted_inputs(config: Config, given: Mapping[str, Any]) -> dict[str, Input]:
+    """Return the inputs that the config's tracker takes, with those of a detector that is named."""
+    accepted = tracker_specs()[config.tracker].inputs
+    if "detector" in accepted and "detector" in given:
+        from trackkit.detect.registry import detector_class
+
+        names = detector_class(accepted["detector"].checked(given["detector"])).inputs
+        return {name: all_inputs()[name] for name in names} | accepted
+    return accepted
+
+
+def _check_names(config: Config, names: Collection[str], accepted: Collection[str]) -> None:
     """Refuse inputs that the config's tracker would ignore, and the lack of one that it needs."""
     spec, named_config = tracker_specs()[config.tracker], option("config", config.tracker)
     for name in names:
-        if name not in spec.inputs:
+        if name not in accepted:
             takers = [other for other in tracker_specs().values() if name in other.inputs]
             term = all_inputs()[name].term
             if len(takers) > 2:
@@ -89,10 +101,11 @@ def check_inputs(config: Config, given: Mapping[str, Any]) -> InputValues:
 
     `given` holds each input's value by its name. If that is a path, the file is read.
     """
-    _check_names(config, given)
+    accepted = _accepted_inputs(config, given)
+    _check_names(config, given, accepted)
     values, files = {}, {}
     for name, value in given.items():
-        declared = tracker_specs()[config.tracker].inputs[name]
+        declared = accepted[name]
         parts = value if isinstance(value, list | tuple) and declared.repeats else [value]
         if declared.read and all(isinstance(part, str | os.PathLike) for part in parts):
             value = declared.from_record(parts if declared.repeats else value)

@@ -50,6 +50,13 @@ def find_bodies(contrast: Image, threshold: float, least_area: float = 1) -> Bod
     """Find the patches above a threshold that have at least that many pixels."""
     mask = cv2.threshold(contrast, threshold, 1, cv2.THRESH_BINARY)[1]
     count, labels = cv2.connectedComponents(mask, connectivity=8, ltype=cv2.CV_32S)
+    return labelled_bodies(contrast, labels, count, threshold, least_area)
+
+
+def labelled_bodies(
+    contrast: Image, labels: Image, count: int, threshold: float, least_area: float = 1
+) -> Bodies:
+    """Measure the patches of an int32 picture of `labels`, which are below `count`. 0 is none."""
     extents = _extents(labels, count)
     numbers = np.flatnonzero(extents[1:, 4] >= least_area) + 1
     numbers = numbers[np.sort(np.argsort(-extents[numbers, 4], kind="stable")[:_MAX_BODIES])]

@@ -16,7 +16,7 @@ from flask import Flask, Response, abort, jsonify, request
 from werkzeug.exceptions import HTTPException
 from werkzeug.serving import BaseWSGIServer, WSGIRequestHandler, make_server
 
-from trackkit.config.loading import load_config, validated
+from trackkit.config.loading import load_config
 from trackkit.errors import TrackkitError, unexpected
 from trackkit.review.choices import PAGE_OPTIONS, configs_for
 from trackkit.review.editing import Edit, MarkEdit
@@ -26,6 +26,7 @@ from trackkit.review.session import Session
 from trackkit.review.worker import collecting_messages
 from trackkit.runs.outputs import Outputs
 from trackkit.runs.record import RunRecord
+from trackkit.settings import validated
 
 _HOST = re.compile(r"(127\.0\.0\.1|localhost)(:\d{1,5})?")  # A tunnel may change the port.
 _MOST_DOUBTS = 100

@@ -74,7 +74,8 @@ def _tasks(call: Call, names: OutputNames) -> Iterator[Task]:
         )
     ):
         raise CallError("No input. Name a video, a folder of images, a camera or a stream.")
-    chosen = "blobs" if detections and call.config == "default" and not call.inputs else call.config
+    has_detector = "detector" in call.given or (detections and not call.inputs)
+    chosen = "blobs" if has_detector and call.config == "default" else call.config
     record = record_of(call, config := load_config(chosen, call.changes), earlier)
     # An error that all the runs share is raised once here, before any of them starts.
     inputs = load_inputs(config, record)

@@ -8,11 +8,11 @@ from typing import Any, get_origin
 
 from pydantic import Field, create_model
 
-from trackkit.config.loading import RUN_KEY, Config, ConfigSource, read_document, validated
+from trackkit.config.loading import RUN_KEY, Config, ConfigSource, read_document
 from trackkit.io.files import write_text
 from trackkit.io.yamlfile import format_yaml
 from trackkit.loop.inputs import TrackingInputs, check_inputs
-from trackkit.settings import Settings
+from trackkit.settings import Settings, validated
 from trackkit.trackers.inputs import KEYFRAMES
 from trackkit.trackers.registry import all_inputs
 from trackkit.trackers.spec import Input

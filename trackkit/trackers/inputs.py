@@ -55,6 +55,11 @@ ARENA = Input(
     read=lazy("trackkit.io.tracks.arena:read_layout"),
     check=lazy("trackkit.io.tracks.arena:as_layout"),
 )
+DETECTOR = Input(
+    "detector",
+    "What finds the targets under blobs, spots, animals or multicam, if not its usual detector.",
+    metavar="NAME",
+)
 
 # A run record's digest covers the files in this order, so changing it would stop old runs resuming.
 SHARED_INPUTS = (BOXES, POINTS, CALIBRATIONS, MODEL, KEYFRAMES)

@@ -1,52 +1,17 @@
 """The interface that every tracker implements, and that the frame loop and the writers use."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Sequence
 from typing import Any, ClassVar, Literal, Self
 
 from trackkit.errors import CallError, TrackkitError
-from trackkit.io.footage.frame_source import Source
 from trackkit.io.tracks_csv import BOX_TABLE, TableSpec
 from trackkit.render.overlay import BoxOverlay, Overlay
+from trackkit.run_setup import InputValues as InputValues
+from trackkit.run_setup import Setup as Setup
 from trackkit.settings import Settings
 from trackkit.state import Stateful
 from trackkit.types import Frame, Image, Marks, Result
-
-
-class InputValues(dict[str, Any]):
-    """The checked value of each input that was given, by the input's name."""
-
-    def __init__(self, values: Mapping[str, Any], files: Mapping[str, str]) -> None:
-        """Hold `values`, and the names of the `files` that some of them were read from."""
-        super().__init__(values)
-        self._files = files
-
-    def source_of(self, name: str) -> str:
-        """Say where an input came from, for a message: its file, if it had one."""
-        return self._files.get(name, f"the {name}")
-
-
-@dataclass(frozen=True)
-class Setup:
-    """Everything that a tracker starts from, besides its first frame.
-
-    Attributes:
-        settings: The config: the tracker's `settings_type`, and the keys that every config has.
-        inputs: The inputs that were given.
-        footage: The video, for its `name`, `fps`, `length` and `warn`. If it `is_rereadable`, a
-            tracker may also look ahead through its `frames`.
-        seed: The seed of all random numbers.
-        end: The frame before which the run stops, if that was set.
-        first_track: The id of its first target, if other trackers follow the earlier ones.
-    """
-
-    settings: Any
-    inputs: InputValues
-    footage: Source
-    seed: int
-    end: int | None = None
-    first_track: int = 0
 
 
 class NoTargetYetError(TrackkitError):
@@ -121,6 +86,14 @@ class Tracker(Stateful, ABC):
         """
 
     @classmethod
+    def unused_keys(cls, settings: Any, inputs: InputValues) -> dict[str, str]:
+        """Name the config keys and sections that do nothing in this run, each with the reason.
+
+        The reason goes on from "it has no effect", as in "unless `filter` is particle".
+        """
+        return {}
+
+    @classmethod
     def view_start_times(cls, inputs: InputValues, views: int) -> list[float]:
         """Return the time of each view's first frame on the common clock, in seconds.
 
@@ -142,9 +115,13 @@ class Tracker(Stateful, ABC):
         )
 
 
-class Detector(Tracker):
-    """A tracker that finds its targets in each frame by itself, as `trackkit preview` shows."""
+class SelfDrawingTracker(Tracker):
+    """A tracker that finds its targets without a detector, and draws them for `preview` itself."""
 
     @abstractmethod
     def draw_detections(self, frame: Frame) -> tuple[Image, str]:
         """Return a copy of any frame's picture with its detections drawn, and a short caption."""
+
+
+Detector = SelfDrawingTracker
+"""Its former name. Detectors that trackers can share are in `trackkit.detect`."""

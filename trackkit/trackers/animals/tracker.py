@@ -1,27 +1,24 @@
 """The `animals` tracker: a fixed number of animals before a fixed camera."""
 
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 
+from trackkit.detect.body_detector import BodyDetector, PaintedBodies
 from trackkit.errors import counted, option
 from trackkit.geometry.regions import Layout
-from trackkit.observe.bodies import ANGLE, AREA, LENGTH, Bodies, X, Y
-from trackkit.observe.patches import grey
-from trackkit.render import drawing
-from trackkit.render.bodies import COLUMNS, BodyOverlay, draw_layout
+from trackkit.observe.bodies import ANGLE, LENGTH, Bodies, X, Y
+from trackkit.render.bodies import COLUMNS, BodyOverlay
 from trackkit.render.overlay import Overlay
 from trackkit.trackers.animals.heading import Headings
 from trackkit.trackers.animals.identity import Identities
-from trackkit.trackers.animals.sampling import shrunk
-from trackkit.trackers.animals.scene import survey
 from trackkit.trackers.animals.settings import AnimalsSettings
 from trackkit.trackers.animals.tracks import ALONE, MERGED, MISSING, ROW, Tracks
-from trackkit.trackers.protocol import Detector, InputValues, Setup
+from trackkit.trackers.detecting import DetectingTracker
+from trackkit.trackers.protocol import InputValues, Setup
 from trackkit.types import STATUSES, Array, Box, Estimate, Floats, Frame, Image, Indices
 
 _LEAST_LAG, _MOST_LAG = 30, 300
-_LEAST_AREA = 0.15  # Of the smallest animal's.
 _DOUBT_SECONDS = 2.0  # The time in which a doubt about an id fades to a third.
 _LONGEST_HIDDEN = 1.0  # Seconds.
 _JUDGED_FRAMES = 100
@@ -29,13 +26,15 @@ _CONFIDENCE = np.array([1, 0.7, 0.2])  # By a row's state, before any doubt abou
 _TINT_POINTS = np.array([-0.2, -0.1, 0, 0.1, 0.2])  # Along the body, in lengths.
 
 
-class AnimalsTracker(Detector):
+class AnimalsTracker(DetectingTracker):
     """Follows the bodies at once, and decides their ids and headings `lag` frames later."""
 
     mark_kind = "swaps"
     settings_type = AnimalsSettings
     columns = COLUMNS
+    usual_detector = "animals"
     state_fields = {
+        "detector": "_detector",
         "tracks": "_tracks",
         "identities": "_identities",
         "headings": "_headings",
@@ -52,19 +51,22 @@ class AnimalsTracker(Detector):
         """Draw each body with its head, and the arenas and zones."""
         return BodyOverlay(settings.overlay, inputs.get("arena", Layout()), has_heads=True)
 
-    @classmethod
-    def start(cls, frame: Frame, setup: Setup) -> Self:
-        """Survey the video, and take in its first frame."""
-        tracker = cls(frame, setup)
-        tracker.update(frame)
-        return tracker
-
     def __init__(self, first: Frame, setup: Setup) -> None:
         settings, fps, self._setup = setup.settings, setup.footage.fps, setup
-        self._scene = survey(first, setup)
-        count = len(self._scene.areas)
+        detector = self.make_detector(first, setup)
+        self._detector = (
+            detector
+            if isinstance(detector, BodyDetector)
+            else PaintedBodies(first, setup, detector)
+        )
+        count = len(self._detector.census.areas)
         self.lag = min(max(round(settings.lag * fps), _LEAST_LAG * bool(settings.lag)), _MOST_LAG)
-        self._tracks = Tracks(self._scene, settings, np.random.default_rng(setup.seed))
+        self._tracks = Tracks(
+            self._detector.census,
+            self._detector.arenas,
+            settings,
+            np.random.default_rng(setup.seed),
+        )
         fading = np.exp(-1 / max(_DOUBT_SECONDS * fps, 10))
         self._identities = Identities(count, settings.appearance, fading)
         self._headings, self._history = Headings(count), np.zeros((self.lag + 1, count), ROW)
@@ -74,20 +76,10 @@ class AnimalsTracker(Detector):
         end = min(setup.footage.length or 10**18, setup.end or 10**18)
         self._judged_frames = min(_JUDGED_FRAMES, end - first.index)
 
-    def _bodies(self, frame: Frame) -> tuple[Bodies, Image]:
-        scene = self._scene
-        picture = (
-            scene.foreground.background if frame.damaged else shrunk(grey(frame.image), scene.step)
-        )
-        least = max(_LEAST_AREA * scene.areas.min(), 2)
-        bodies, contrast = scene.foreground.bodies(picture, scene.threshold, least)
-        # A flash, a hand or a blank frame is no animal.
-        return bodies.where(bodies.values[:, AREA] < 4 * scene.areas.sum()), contrast
-
     def update(self, frame: Frame) -> None:
         """Follow the bodies into the next frame, and decide the one `lag` frames before it."""
-        bodies, contrast = self._bodies(frame)
-        self._tracks.update(bodies, contrast, self._tints(frame.image, bodies))
+        bodies, contrast, threshold = self._detector.find_bodies(frame)
+        self._tracks.update(bodies, contrast, threshold, self._tints(frame.image, bodies))
         self._newest = frame.index
         self._history[frame.index % len(self._history)] = self._tracks.rows
         self._headings.learn(self._tracks.rows)
@@ -96,7 +88,7 @@ class AnimalsTracker(Detector):
 
     def _tints(self, image: Image, bodies: Bodies) -> Floats:
         """Return the (M, 2) logs of red and of blue over green, along each body's axis."""
-        values, step = bodies.values[..., None], self._scene.step
+        values, step = bodies.values[..., None], self._detector.step
         along, angles = _TINT_POINTS * values[:, LENGTH], values[:, ANGLE]
         columns = (
             (step * (values[:, X] + along * np.cos(angles))).astype(int).clip(0, image.shape[1] - 1)
@@ -141,7 +133,7 @@ class AnimalsTracker(Detector):
             confidence = (
                 _CONFIDENCE[rows["state"]] * (1 - identities.doubts) * (1 - identities.pending)
             )
-            step = self._scene.step
+            step = self._detector.step
             self._output[identities.ids] = np.column_stack(
                 [
                     *(statuses, confidence * (statuses < 2), step * rows["box"], step * rows["sd"]),
@@ -176,18 +168,6 @@ class AnimalsTracker(Detector):
             )
             for track, row in enumerate(self._output.tolist())
         ]
-
-    def draw_detections(self, frame: Frame) -> tuple[Image, str]:
-        """Outline the bodies that are found in any frame."""
-        bodies, canvas = self._bodies(frame)[0], frame.image.copy()
-        mask = np.zeros(canvas.shape[:2], bool)
-        step = self._scene.step
-        found = np.isin(bodies.labels, bodies.numbers).repeat(step, axis=0).repeat(step, axis=1)
-        mask[: found.shape[0], : found.shape[1]] = found
-        unit = drawing.line_unit(canvas)
-        drawing.draw_mask(canvas, mask, drawing.track_colour(0), unit)
-        draw_layout(canvas, self._setup.inputs.get("arena", Layout()), unit)
-        return canvas, f"{len(bodies.numbers)} found, for {counted(len(self._output), 'animal')}"
 
     def explain_no_target(self) -> str:
         """Say what to check when no animal was ever alone."""

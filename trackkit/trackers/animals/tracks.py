@@ -7,13 +7,15 @@ import numpy as np
 from numpy.random import Generator
 from scipy.special import expit
 
+from trackkit.detect.body_detector import arenas_of
+from trackkit.detect.census import Census
+from trackkit.geometry.boxes import ellipse_boxes
 from trackkit.observe import bodies as body
 from trackkit.observe.bodies import Bodies
 from trackkit.state import Stateful
 from trackkit.trackers.animals.assignment import assign, first_assignment
-from trackkit.trackers.animals.parting import Clump, Parter
-from trackkit.trackers.animals.scene import Scene
 from trackkit.trackers.animals.settings import AnimalsSettings
+from trackkit.trackers.animals.splitting import BodySplitter, Clump
 from trackkit.types import Array, Floats, Image, Indices
 
 ALONE, MERGED, MISSING = 0, 1, 2
@@ -62,17 +64,20 @@ class Tracks(Stateful):
         "rng": "_rng",
     }
 
-    def __init__(self, scene: Scene, settings: AnimalsSettings, rng: Generator) -> None:
-        self._scene, self._rng, self._parter = scene, rng, Parter(settings, rng)
-        count, sides = len(scene.areas), np.sqrt(scene.areas)
+    def __init__(
+        self, census: Census, arenas: Image, settings: AnimalsSettings, rng: Generator
+    ) -> None:
+        self._census, self._arenas = census, arenas
+        self._rng, self._splitter = rng, BodySplitter(settings, rng)
+        count, sides = len(census.areas), np.sqrt(census.areas)
         self._shapes = np.column_stack(
-            [scene.elongation * sides, scene.thinness * sides, scene.areas]
+            [census.elongation * sides, census.thinness * sides, census.areas]
         )
         self.rows: Array = np.zeros(count, ROW)
         self.rows["state"], self.rows["shape"] = MISSING, self._shapes
-        for arena in np.unique(scene.arenas):  # Until it is seen, an animal is in the middle.
-            pixels = np.argwhere(scene.foreground.arenas[::2, ::2] == arena + 1)
-            self.rows["position"][scene.arenas == arena] = (
+        for arena in np.unique(census.arenas):  # Until it is seen, an animal is in the middle.
+            pixels = np.argwhere(arenas[::2, ::2] == arena + 1)
+            self.rows["position"][census.arenas == arena] = (
                 2 * pixels.sum(axis=0)[::-1] / max(len(pixels), 1)
             )
         self._velocities, self._unsure_for = np.zeros((count, 2)), np.full(count, 1000.0)
@@ -80,12 +85,12 @@ class Tracks(Stateful):
         self._particles, self._is_new = np.zeros((count, settings.particles, 4)), True
         self.unclaimed = self.crowded = 0
 
-    def update(self, bodies: Bodies, contrast: Image, colours: Floats) -> None:
+    def update(self, bodies: Bodies, contrast: Image, threshold: float, colours: Floats) -> None:
         """Take in a frame's bodies, its contrast, and the (M, 2) tints of the bodies."""
-        last, shapes, scene = self.rows, self._shapes, self._scene
+        last, shapes, census = self.rows, self._shapes, self._census
         predicted = last["position"] + _PERSISTENCE * self._velocities
         sds = np.sqrt((_LEAST_STEP_SD * shapes[:, 0]) ** 2 + self._step_variances)
-        allowed = scene.arenas[:, None] == scene.foreground.arenas_of(bodies)
+        allowed = census.arenas[:, None] == arenas_of(bodies, self._arenas)
         chosen, costs = assign(predicted, sds, self._unsure_for, shapes, bodies, allowed)
         if self._is_new:
             chosen = first_assignment(shapes[:, 2], bodies, allowed)
@@ -101,7 +106,9 @@ class Tracks(Stateful):
         self._take_alone(alone, bodies.where(chosen[alone]), colours[chosen[alone]])
         self._note_near_misses(alone, costs[np.ix_(alone, chosen[alone])])
         for index in np.flatnonzero(loads[1:] > 1).tolist():
-            self._take_clump(np.flatnonzero(chosen == index), bodies, index, contrast, sds, last)
+            self._take_clump(
+                np.flatnonzero(chosen == index), bodies, index, contrast, threshold, sds, last
+            )
         self._learn_motion(last, predicted)
         is_large = bodies.values[:, body.AREA] > 0.6 * np.median(shapes[:, 2])
         self.unclaimed = int(np.sum(is_large & (loads[1:] == 0)))
@@ -130,7 +137,7 @@ class Tracks(Stateful):
         usual = self._shapes[tracks]
         self._shapes[tracks] = usual * (shapes / usual).clip(0.8, 1.25) ** _SHAPE_RATE
         # Whatever it has been through, an animal keeps near the size that the survey found.
-        areas = self._scene.areas
+        areas = self._census.areas
         self._shapes[:, 2] = self._shapes[:, 2].clip(0.6 * areas.min(), 1.4 * areas.max())
         self._particles[tracks] = np.column_stack([values[:, :2], angles, np.zeros(len(tracks))])[
             :, None
@@ -148,9 +155,16 @@ class Tracks(Stateful):
             self.rows["swap"][tracks] = np.where(chances.max(axis=1) > 0.01, chances.max(axis=1), 0)
 
     def _take_clump(
-        self, tracks: Indices, bodies: Bodies, index: int, contrast: Image, sds: Floats, last: Array
+        self,
+        tracks: Indices,
+        bodies: Bodies,
+        index: int,
+        contrast: Image,
+        threshold: float,
+        sds: Floats,
+        last: Array,
     ) -> None:
-        at, shapes, threshold = bodies.pixels(index), self._shapes[tracks], self._scene.threshold
+        at, shapes = bodies.pixels(index), self._shapes[tracks]
         weights = (contrast[at] - threshold) / (0.7 * (bodies.values[index, body.PEAK] - threshold))
         pixels = np.column_stack([at[1] + 0.5, at[0] + 0.5, np.minimum(weights, 1)])
         particles: Floats = self._particles[tracks]
@@ -165,7 +179,7 @@ class Tracks(Stateful):
             steps[is_new] = 0
         clump = Clump(pixels, shapes, steps, np.where(is_new, shapes[:, 0] / 2, sds[tracks]))
         for _ in range(4 if is_new.any() else 1):
-            particles, poses = self._parter.part(particles, clump)
+            particles, poses = self._splitter.split(particles, clump)
             clump = clump._replace(steps=0 * steps)
         self._particles[tracks], rows = particles, self.rows[tracks]
         rows["position"], rows["angle"], rows["sd"] = poses[:, :2], poses[:, 2], 0.1 * shapes[:, 0]
@@ -201,12 +215,3 @@ class Tracks(Stateful):
         rows["box"][guessed] = ellipse_boxes(rows["position"], rows["angle"], rows["shape"])[
             guessed
         ]
-
-
-def ellipse_boxes(positions: Floats, angles: Floats, shapes: Floats) -> Floats:
-    """Return the (N, 4) boxes around ellipses, whose `shapes` begin with a length and a width."""
-    cos, sin, (lengths, widths) = np.cos(angles), np.sin(angles), shapes.T[:2]
-    sizes = np.column_stack(
-        [np.hypot(lengths * cos, widths * sin), np.hypot(lengths * sin, widths * cos)]
-    )
-    return np.hstack([positions - sizes / 2, sizes])

@@ -8,6 +8,8 @@ from typing import Any, Self
 
 import numpy as np
 
+from trackkit.detect.motion import MotionDetector, MotionSettings
+from trackkit.detect.protocol import Detections
 from trackkit.geometry.boxes import intersection_area
 from trackkit.geometry.cameras import Camera
 from trackkit.state import require_keys
@@ -23,8 +25,6 @@ from trackkit.trackers.audio.startup import (
     place_sensors,
 )
 from trackkit.trackers.audio.target import COLUMNS, AudibleTarget, AudioVideoSettings
-from trackkit.trackers.crowds.settings import BlobsSettings
-from trackkit.trackers.crowds.views import View, WarmUp
 from trackkit.trackers.marks import check_boxes_inside
 from trackkit.trackers.protocol import InputValues, Setup, Tracker
 from trackkit.types import Array, Box, Estimate, Floats, Frame
@@ -48,33 +48,34 @@ class AudioVideoTracker(Tracker):
     @classmethod
     def start(cls, frame: Frame, setup: Setup) -> Self:
         """Load the bearings, and learn the background if no box was given."""
-        boxes, view = setup.inputs.get("boxes", ()), None
+        boxes, motion = setup.inputs.get("boxes", ()), None
         check_boxes_inside(boxes, frame, setup.footage.name)
         camera, array = place_sensors(frame, setup)
         series = load_bearings(frame, setup, camera, array)
         if not boxes:
-            warm_up = WarmUp.sample(setup.footage, frame, BlobsSettings())
-            view = View(warm_up, BlobsSettings(), is_calibrated=False)
-        return cls(frame, boxes, view, camera, array, series, setup.settings, setup.seed)
+            motion = MotionDetector(
+                frame, Setup(MotionSettings(), InputValues({}, {}), setup.footage, setup.seed)
+            )
+        return cls(frame, boxes, motion, camera, array, series, setup.settings, setup.seed)
 
     def __init__(
         self,
         start: Frame,
         boxes: Sequence[Box],
-        view: View | None,
+        motion: MotionDetector | None,
         camera: Camera,
         array: Floats,
         series: BearingSeries,
         settings: AudioVideoSettings,
         seed: int,
     ) -> None:
-        """Start a target at each box. Without boxes, `view` gives the blobs that start targets."""
-        self.view, self.camera, self.array, self.series = view, camera, array, series
+        """Start a target at each box. Without boxes, the blobs of `motion` start them."""
+        self.motion, self.camera, self.array, self.series = motion, camera, array, series
         self.settings, self._seed, self._start = settings, seed, start
         self.targets: list[AudibleTarget] = []
         self.ids, self.next_id, self.time = np.zeros(0, int), 0, start.time
-        if view:
-            self.state_fields = {**self.state_fields, "view": "view"}
+        if motion:
+            self.state_fields = {**self.state_fields, "view": "motion"}
         for box in boxes:
             self._add(start, box)
 
@@ -107,21 +108,18 @@ class AudioVideoTracker(Tracker):
         elapsed, self.time = max(frame.time - self.time, 1e-4), frame.time
         for target in self.targets:
             target.update(frame, self.camera.start_time + frame.time)
-        if self.view:
+        if self.motion:
             self.ids = self.ids[[not target.is_lost for target in self.targets]]
             self.targets = [target for target in self.targets if not target.is_lost]
-            self.view.update(frame, elapsed)
-            if len(self.targets) < _MAX_TARGETS and (
-                box := self._find_new_target(self.view, frame)
-            ):
+            self.motion.pass_time(elapsed)
+            blobs = (self.motion.find(frame) or Detections()).boxes
+            if len(self.targets) < _MAX_TARGETS and (box := self._find_new_target(blobs, frame)):
                 self._add(frame, box)
 
-    def _find_new_target(self, view: View, frame: Frame) -> Box | None:
+    def _find_new_target(self, boxes: Floats, frame: Frame) -> Box | None:
         """Find the largest untracked blob, wholly in the picture, on a new bearing (§5.6.1)."""
-        boxes = view.boxes()[0]
-        is_inside = (boxes[:, :2] > 0).all(axis=1) & (boxes[:, :2] + boxes[:, 2:] < view.size).all(
-            axis=1
-        )
+        starts, ends = boxes[:, :2], boxes[:, :2] + boxes[:, 2:]
+        is_inside = ((starts > 0) & (ends < frame.image.shape[1::-1])).all(axis=1)
         tracked_boxes = np.reshape([target.estimate.box for target in self.targets], (-1, 4))
         boxes = boxes[
             is_inside & ~(intersection_area(boxes[:, None], tracked_boxes[None]) > 0).any(axis=1)
@@ -150,8 +148,8 @@ class AudioVideoTracker(Tracker):
         return None
 
     def explain_no_target(self) -> str:
-        """Give the view's explanation, if targets were to be found by their motion."""
-        return self.view.explain_no_target() if self.view else super().explain_no_target()
+        """Give the detector's explanation, if targets were to be found by their motion."""
+        return self.motion.explain_no_target() if self.motion else super().explain_no_target()
 
     def estimates(self, frame: Frame) -> list[Estimate]:
         """Return the latest estimate of each target."""

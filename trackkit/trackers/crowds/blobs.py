@@ -1,14 +1,15 @@
 """The `blobs` tracker, which follows all that moves in one fixed view, or a detector's boxes."""
 
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 
+from trackkit.detect.given import check_camera_numbers
 from trackkit.filters.kalman import Gaussian
 from trackkit.geometry.boxes import centres
 from trackkit.observe.blobs import regroup
 from trackkit.render.overlay import BoxOverlay, Overlay
-from trackkit.trackers.crowds.detections import check_camera_numbers
+from trackkit.trackers.crowds.base import CrowdTracker
 from trackkit.trackers.crowds.detector_rules import (
     DetectorAssociator,
     DetectorInitiator,
@@ -16,10 +17,10 @@ from trackkit.trackers.crowds.detector_rules import (
 )
 from trackkit.trackers.crowds.manager import TrackManager
 from trackkit.trackers.crowds.motion import Motion
-from trackkit.trackers.crowds.settings import BlobsSettings
+from trackkit.trackers.crowds.settings import CrowdSettings
 from trackkit.trackers.crowds.table import Scan, boxes_of
-from trackkit.trackers.crowds.views import View, WarmUp
-from trackkit.trackers.protocol import InputValues, Setup, Tracker
+from trackkit.trackers.crowds.views import View
+from trackkit.trackers.protocol import InputValues, Setup
 from trackkit.types import Box, Estimate, Frame
 
 # The error of a box's centre, in sizes, and of its log width and log height.
@@ -27,16 +28,17 @@ _MEASUREMENT_SD = np.array([0.04, 0.04, 0.15, 0.08])
 _SHARED_ERROR = 0.03  # In sizes. Successive boxes share this error, so averaging never removes it.
 
 
-class BlobsTracker(Tracker):
+class BlobsTracker(CrowdTracker):
     """Follows boxes that come and go in one view."""
 
     mark_kind = "swaps"
-    settings_type = BlobsSettings
+    settings_type = CrowdSettings
     state_fields = {"view": "view", "tracks": "tracks", "time": "time"}
 
     @classmethod
     def check(cls, settings: Any, inputs: InputValues) -> None:
         """Refuse detections from any camera but the first."""
+        super().check(settings, inputs)
         check_camera_numbers(inputs, 1)
 
     @classmethod
@@ -44,23 +46,15 @@ class BlobsTracker(Tracker):
         """Make a box overlay that suits many targets."""
         return BoxOverlay(settings.overlay, crowded=True)
 
-    @classmethod
-    def start(cls, frame: Frame, setup: Setup) -> Self:
-        """Learn the background, and take in the first frame."""
-        tracker = cls(frame, setup)
-        tracker.update(frame)
-        return tracker
-
     def __init__(self, first: Frame, setup: Setup) -> None:
         settings, fps = setup.settings, setup.footage.fps
-        warm_up = WarmUp.sample(setup.footage, first, settings, setup.inputs.get("detections"))
-        self.view = View(warm_up, settings, is_calibrated=False)
+        self.view = View(first, self.make_detector(first, setup), settings)
         motion, rng = Motion(settings.agility, (0.15, 0.1), None), np.random.default_rng(setup.seed)
         rules: dict[str, Any] = {}
-        if warm_up.detections is not None:
+        if not self.view.detector.finds_parts:
             rules = {
                 "initiator": DetectorInitiator(settings, fps),
-                "associator": DetectorAssociator(motion, settings, warm_up.has_pictures),
+                "associator": DetectorAssociator(motion, settings, self.view.has_pictures),
             }
         self.tracks = TrackManager(motion, settings, fps, 1, rng, **rules)
         self.lag, self.time = self.tracks.lag, first.time - 1 / fps
@@ -73,13 +67,12 @@ class BlobsTracker(Tracker):
         """Update the tracks with the frame's detections, or else with its regrouped blobs."""
         elapsed, self.time = max(frame.time - self.time, 1e-4), frame.time
         self.tracks.predict(elapsed, frame.index)
-        self.view.update(frame, elapsed)
-        if self.view.is_skipped:
+        if (found := self.view.find_boxes(frame, elapsed)) is None:
             self.tracks.coast()
             return
-        boxes, quality = self.view.boxes()
+        boxes, quality = found.boxes, found.scores
         is_split = np.zeros(len(boxes), bool)
-        if self.view.detections is None:
+        if self.view.detector.finds_parts:
             boxes, is_split = regroup(boxes, boxes_of(self.tracks.expected(0.5).mean))
             quality = np.where(is_split, 0.5, 1.0)
         else:

@@ -4,35 +4,35 @@ It takes one view or several (Sankaranarayanan 2009, §4.1).
 """
 
 import logging
-from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any, Self
+from typing import Any
 
 import cv2
 import numpy as np
-from numpy.random import Generator
 
+from trackkit.detect.given import check_camera_numbers
+from trackkit.detect.protocol import Detections
 from trackkit.errors import TrackkitError
 from trackkit.filters.kalman import Gaussian
 from trackkit.geometry import floor as ground
 from trackkit.geometry import fusion, projective
 from trackkit.geometry.cameras import Camera, check_views
-from trackkit.io.footage.rig import Rig
 from trackkit.io.tracks_csv import BOX_TABLE, TEXT, TableSpec
 from trackkit.observe.colour_histograms import BINS
 from trackkit.observe.occupancy import Occupancy
 from trackkit.render.overlay import Overlay
 from trackkit.trackers.calibrations import fit_to_video
-from trackkit.trackers.crowds.detections import check_camera_numbers
+from trackkit.trackers.crowds.base import CrowdTracker
 from trackkit.trackers.crowds.history import Row
 from trackkit.trackers.crowds.manager import TrackManager
 from trackkit.trackers.crowds.mosaic import Mosaic
 from trackkit.trackers.crowds.motion import Motion
 from trackkit.trackers.crowds.settings import MulticamSettings
 from trackkit.trackers.crowds.table import Scan
-from trackkit.trackers.crowds.views import View, WarmUp
-from trackkit.trackers.protocol import InputValues, Setup, Tracker
-from trackkit.types import Box, Estimate, Floats, Frame, GroundEstimate, Mask, MultiViewFrame
+from trackkit.trackers.crowds.views import View
+from trackkit.trackers.detecting import each_view
+from trackkit.trackers.protocol import InputValues, Setup
+from trackkit.types import Box, Estimate, Floats, Frame, GroundEstimate, Image, Mask, MultiViewFrame
 
 # In target widths. The area reaches this far past the views' overlap, and the search this far past
 # the area.
@@ -50,7 +50,7 @@ _GROUND_TABLE = TableSpec(
 log = logging.getLogger(__name__)
 
 
-class MulticamTracker(Tracker):
+class MulticamTracker(CrowdTracker):
     """Follows targets on the ground, by their position and height in metres.
 
     Targets are followed a little beyond `area`, so that their pixels are explained, but they are
@@ -69,7 +69,18 @@ class MulticamTracker(Tracker):
     @classmethod
     def check(cls, settings: Any, inputs: InputValues) -> None:
         """Refuse detections from a camera that has no calibration."""
+        super().check(settings, inputs)
         check_camera_numbers(inputs, len(inputs["calibrations"]))
+
+    @classmethod
+    def unused_keys(cls, settings: Any, inputs: InputValues) -> dict[str, str]:
+        """Name the keys of the `method` that is not used, too."""
+        unused = super().unused_keys(settings, inputs)
+        if not cls.detector_type(inputs).finds_parts:
+            return unused | dict.fromkeys(("method", "rate"), "on a detector's boxes")
+        if settings.method == "feet":
+            return unused | {"rate": "unless `method` is occupancy"}
+        return unused | {"least_area": "unless `method` is feet"}
 
     @classmethod
     def view_start_times(cls, inputs: InputValues, views: int) -> list[float]:
@@ -82,42 +93,27 @@ class MulticamTracker(Tracker):
         """Make a mosaic of the views and a map."""
         return Mosaic(settings.overlay, inputs["calibrations"], settings.height)
 
-    @classmethod
-    def start(cls, frame: Frame, setup: Setup) -> Self:
-        """Learn each view's background, and fit its calibration to its video."""
-        rig, settings, inputs = setup.footage, setup.settings, setup.inputs
-        assert isinstance(rig, Rig)
-        assert isinstance(frame, MultiViewFrame)
-        warm_ups = [
-            WarmUp.sample(footage, first, settings, inputs.get("detections"), view)
-            for view, (footage, first) in enumerate(zip(rig.sources, frame.views, strict=True))
-        ]
-        cameras = [
-            fit_to_video(camera, warm_up.size, warm_up.name)
-            for camera, warm_up in zip(inputs["calibrations"], warm_ups, strict=True)
-        ]
-        return cls(warm_ups, cameras, frame, rig.fps, settings, np.random.default_rng(setup.seed))
-
     def explain_no_target(self) -> str:
         """Give the first view's explanation."""
         return self.views[0].explain_no_target()
 
-    def __init__(
-        self,
-        warm_ups: Sequence[WarmUp],
-        cameras: Sequence[Camera],
-        start: MultiViewFrame,
-        fps: float,
-        settings: MulticamSettings,
-        rng: Generator,
-    ) -> None:
-        self.settings = settings
+    def __init__(self, start: Frame, setup: Setup) -> None:
+        """Prepare each view's detector, and fit its calibration to its video."""
+        settings, fps = setup.settings, setup.footage.fps
+        self.settings, rng = settings, np.random.default_rng(setup.seed)
+        self.views = [
+            View(first, self.make_detector(first, view_setup), settings)
+            for first, view_setup in each_view(start, setup)
+        ]
+        cameras = [
+            fit_to_video(camera, view.size, view.name)
+            for camera, view in zip(setup.inputs["calibrations"], self.views, strict=True)
+        ]
         self._measures_height = any(camera.knows_vertical for camera in cameras)
         self.cameras = [
             camera if camera.knows_vertical else camera.with_assumed_vertical()
             for camera in cameras
         ]
-        self.views = [View(warm_up, settings, is_calibrated=True) for warm_up in warm_ups]
         self._polygon = _polygon(settings.area) if settings.area else None
         body_size = settings.height, settings.width
         self.floor = ground.Floor.seen_by(self.cameras, *body_size)
@@ -127,7 +123,7 @@ class MulticamTracker(Tracker):
         )
         self._visible, self.area = view_counts > 0, self._reporting_area(view_counts)
         self._occupancy, self._stride, self.first_frame = None, 1, start.index
-        if settings.method == "occupancy" and warm_ups[0].detections is None:
+        if settings.method == "occupancy" and self.views[0].detector.finds_parts:
             working_cameras = [
                 camera.resized(view.working_size)
                 for camera, view in zip(self.cameras, self.views, strict=True)
@@ -139,7 +135,6 @@ class MulticamTracker(Tracker):
         motion = Motion(settings.agility, (0.005 * settings.height,), max(body_size))
         self.tracks = TrackManager(motion, settings, fps / self._stride, len(cameras), rng)
         self.lag, self.time = self.tracks.lag * self._stride, start.time - self._stride / fps
-        self.update(start)
 
     def _reporting_area(self, view_counts: Floats) -> Mask:
         """Return the nodes at which targets are reported, given how many views see each node."""
@@ -177,13 +172,14 @@ class MulticamTracker(Tracker):
             return
         elapsed, self.time = max(frame.time - self.time, 1e-4), frame.time
         self.tracks.predict(elapsed, step)
-        for view, view_frame in zip(self.views, frame.views, strict=True):
-            view.update(view_frame, elapsed)
-        self.tracks.update(
-            [self._occupancy_scan(self._occupancy)]
-            if self._occupancy
-            else list(map(self._feet_scan, range(len(self.views))))
-        )
+        pairs = zip(self.views, frame.views, strict=True)
+        if self._occupancy:
+            masks = [view.find_mask(view_frame, elapsed) for view, view_frame in pairs]
+            scans = [self._occupancy_scan(self._occupancy, masks)]
+        else:
+            found = [view.find_boxes(view_frame, elapsed) for view, view_frame in pairs]
+            scans = [self._feet_scan(n, boxes or Detections()) for n, boxes in enumerate(found)]
+        self.tracks.update(scans)
         self.tracks.mark_outside(
             ~self.floor.lookup(self._visible, self.tracks.table["mean"][:, :2])
         )
@@ -193,11 +189,9 @@ class MulticamTracker(Tracker):
             ground.project_figures(camera, states[..., :2], states[..., 2], self.settings.width)
         )
 
-    def _occupancy_scan(self, occupancy: Occupancy) -> Scan:
+    def _occupancy_scan(self, occupancy: Occupancy, masks: list[Image | None]) -> Scan:
         """Measure the targets in all views at once, by the figures that explain the foreground."""
-        found, gains = occupancy.locate(
-            [view.mask for view in self.views], self.tracks.expected(0.6)
-        )
+        found, gains = occupancy.locate(masks, self.tracks.expected(0.6))
         if len(occupancy.covers) > 1 and self._polygon is None:
             for n, cover in occupancy.covers.items():
                 self.views[n].check_explained(cover)
@@ -216,10 +210,10 @@ class MulticamTracker(Tracker):
             visibility,
         )
 
-    def _feet_scan(self, index: int) -> Scan:
+    def _feet_scan(self, index: int, found: Detections) -> Scan:
         """Measure the targets in one view, by projecting the feet of its boxes onto the ground."""
         view, camera, settings = self.views[index], self.cameras[index], self.settings
-        boxes, quality = view.boxes()
+        boxes, quality = found.boxes, found.scores
         feet, heads = fusion.feet_and_heads(camera, boxes)
         noise_sd = np.maximum(_FOOT_NOISE * boxes[:, 3], 1)
         positions = fusion.project_to_ground(camera, feet, noise_sd)

@@ -4,12 +4,13 @@ from typing import Annotated, Literal
 
 from pydantic import Field, field_validator
 
+from trackkit.detect.motion import MotionSettings
 from trackkit.filters.engine import FilterSettings, ParticleCount
-from trackkit.observe.foreground import ForegroundSettings
+from trackkit.trackers.detecting import DetectingSettings
 
 
-class CrowdSettings(FilterSettings):
-    """The config keys that `blobs` and `multicam` share."""
+class CrowdSettings(DetectingSettings, MotionSettings, FilterSettings):
+    """The config keys of `blobs`, which `multicam` has too."""
 
     filter: Literal["kalman", "particle"] = Field(
         "kalman", description="The filter of each target's position and velocity."
@@ -45,18 +46,9 @@ class CrowdSettings(FilterSettings):
         description="Seconds by which results trail the video, up to 300 frames. A target may be "
         "hidden for as long.",
     )
-    foreground: ForegroundSettings = ForegroundSettings()
 
 
-class BlobsSettings(CrowdSettings):
-    """The config keys of `blobs`."""
-
-    least_area: float = Field(
-        4e-4, ge=0, le=1, description="The smallest blob, as a share of the picture."
-    )
-
-
-class MulticamSettings(BlobsSettings):
+class MulticamSettings(CrowdSettings):
     """The config keys of `multicam`."""
 
     method: Literal["occupancy", "feet"] = Field(

@@ -1,24 +1,14 @@
 """The parameters of `spots`."""
 
-from typing import Literal
-
 from pydantic import Field
 
-from trackkit.settings import Settings
+from trackkit.detect.spots import SpotDetectorSettings
+from trackkit.trackers.detecting import DetectingSettings
 
 
-class SpotsSettings(Settings):
+class SpotsSettings(DetectingSettings, SpotDetectorSettings):
     """The config keys of `spots`."""
 
-    polarity: Literal["auto", "dark", "bright"] = Field(
-        "auto", description="How the spots differ from the ground."
-    )
-    threshold: float = Field(
-        0.0,
-        ge=0,
-        le=254,
-        description="Grey levels by which a spot's middle stands out; 0 measures it.",
-    )
     reach: float = Field(
         0.0,
         ge=0,

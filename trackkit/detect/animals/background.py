@@ -3,9 +3,9 @@
 import cv2
 import numpy as np
 
+from trackkit.detect.animals.foreground import is_line
+from trackkit.detect.sampling import shrunk
 from trackkit.observe.bodies import AREA, PEAK, Bodies, find_bodies, ranked_levels
-from trackkit.trackers.animals.foreground import is_line
-from trackkit.trackers.animals.sampling import shrunk
 from trackkit.types import Image, Mask
 
 _SURROUNDINGS_SIDE = 256  # Pixels. The surroundings are smooth, so they are found at this size.

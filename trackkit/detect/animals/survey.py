@@ -7,26 +7,26 @@ from typing import Any
 import cv2
 import numpy as np
 
-from trackkit.errors import TrackkitError, counted, option
-from trackkit.observe.bodies import AREA, LENGTH, PEAK, WIDTH, Bodies
-from trackkit.trackers.animals.background import (
+from trackkit.detect.animals.background import (
     LEAST_CONTRAST,
     Samples,
     smoothed,
     standing_out,
     surroundings,
 )
-from trackkit.trackers.animals.census import animal_areas, estimate_count, usual_area
-from trackkit.trackers.animals.foreground import Foreground
-from trackkit.trackers.animals.sampling import arena_labels, sample_pictures, shrunk
-from trackkit.trackers.protocol import Setup
+from trackkit.detect.animals.foreground import Ground
+from trackkit.detect.body_detector import arenas_of
+from trackkit.detect.census import Census, estimate_count, take_census, usual_area
+from trackkit.detect.sampling import arena_labels, sample_pictures, shrunk
+from trackkit.errors import TrackkitError, counted, option
+from trackkit.observe.bodies import AREA, LENGTH, PEAK, WIDTH, Bodies
+from trackkit.run_setup import Setup
 from trackkit.types import Floats, Frame, Image
 
 _SAMPLES = 25
 _SURVEY_PIXELS = 2_200_000  # A larger picture is shrunk to be surveyed.
 _THRESHOLD_SHARE = 0.36  # Of a body's greatest contrast.
 _TRACKED_WIDTH = 4.0  # Pixels. The picture is shrunk for as long as every animal stays this wide.
-_MOST_ANIMALS = 2000
 
 log = logging.getLogger(__name__)
 
@@ -39,19 +39,13 @@ class Scene:
         step: The factor by which a frame is shrunk.
         foreground: It finds the bodies in a shrunk frame.
         threshold: The least contrast of a body's pixels.
-        arenas: (N,) each animal's arena, from 0.
-        areas: (N,) each animal's area.
-        elongation: An animal's usual length over the square root of its area.
-        thinness: The same for its width.
+        census: The animals.
     """
 
     step: int
-    foreground: Foreground
+    foreground: Ground
     threshold: float
-    arenas: Image
-    areas: Floats
-    elongation: float
-    thinness: float
+    census: Census
 
 
 def survey(first: Frame, setup: Setup) -> Scene:
@@ -103,10 +97,10 @@ class _Survey:
         is_still = cv2.resize(self.still, background.shape[::-1], interpolation=cv2.INTER_NEAREST)
         return np.where(is_still, surroundings(background, self.polarity, side), background)
 
-    def _foreground(self, samples: Samples, step: int, labels: Image) -> Foreground:
+    def _foreground(self, samples: Samples, step: int, labels: Image) -> Ground:
         still = cv2.resize(self.still, labels.shape[::-1], interpolation=cv2.INTER_NEAREST)
         background = self._background(samples, step, self.threshold)
-        return Foreground(background, self.polarity, labels, cv2.connectedComponents(still)[1])
+        return Ground(background, self.polarity, labels, cv2.connectedComponents(still)[1])
 
     def _threshold(self) -> float:
         """Take a share of the contrast that the strongest body usually has."""
@@ -115,7 +109,7 @@ class _Survey:
         background = self._background(
             self.samples, self.step, self.samples.changed(self.inside)[1] / 3
         )
-        foreground = Foreground(background, self.polarity, self.labels)
+        foreground = Ground(background, self.polarity, self.labels)
         contrasts = [foreground.contrast(picture) for picture in self.samples.pictures[::2]]
         peak = np.quantile([smoothed(contrast).max() for contrast in contrasts], 0.75)
         noise = np.median([np.quantile(contrast[::5, ::5], 0.84) for contrast in contrasts])
@@ -129,7 +123,7 @@ class _Survey:
             bodies = foreground.bodies(picture, self.threshold, 3)[0]
             if self.length:
                 bodies = bodies.where(bodies.values[:, LENGTH] > 0.35 * self.length)
-            numbers = foreground.arenas_of(bodies)
+            numbers = arenas_of(bodies, self.labels)
             for number, own in enumerate(by_arena):
                 own.append(bodies.values[numbers == number])
             found.append(bodies._replace(labels=bodies.labels[::2, ::2] > 0))
@@ -169,7 +163,7 @@ class _Survey:
             by_arena = self._sightings()[1]
         before, arenas = (
             self.still_count,
-            Foreground(background, self.polarity, self.labels).arenas_of(patches),
+            arenas_of(patches, self.labels),
         )
         usual = usual_area([values for own in by_arena for values in own])
         for arena, own in enumerate(by_arena):
@@ -198,30 +192,14 @@ class _Survey:
     def scene(self) -> Scene:
         """Finish the survey."""
         by_arena, name = self._find_still(), self._setup.footage.name
-        rows = np.vstack([values for own in by_arena for values in own])
-        if not (usual := usual_area([rows])):
+        if not (census := take_census(by_arena, self.count, name)):
             raise TrackkitError(
                 f"{name}: no animal was found, as nothing {self.polarity} differs from the ground "
                 f"by {self.threshold:.0f} grey levels. Set `polarity` or a lower `threshold`, "
                 f"or give {option('empty')} or {option('size')}. Try it with `trackkit preview`."
             )
-        counts = [self.count or estimate_count(own, usual) for own in by_arena]
-        if not 0 < sum(counts) <= _MOST_ANIMALS:
-            raise TrackkitError(
-                f"{name}: there seem to be {sum(counts):,} animals, and a run takes 1 to "
-                f"{_MOST_ANIMALS:,}. Give {option('count')}, or use {option('config', 'spots')}."
-            )
-        areas = np.concatenate(
-            [animal_areas(own, n, usual) for own, n in zip(by_arena, counts, strict=True)]
-        )
-        nearest = np.argsort(np.abs(np.log(rows[:, AREA] / np.median(areas))))[
-            : max(len(rows) // 4, 1)
-        ]
-        elongation, thinness = np.median(
-            rows[nearest][:, [LENGTH, WIDTH]] / np.sqrt(rows[nearest, AREA, None]), axis=0
-        )
-        self._say(counts, elongation * np.sqrt(np.median(areas)) * self.step)
-        width = min(thinness, 1) * np.sqrt(areas.min()) * self.step
+        self._say(len(census.areas), census.length * self.step)
+        width = min(census.thinness, 1) * np.sqrt(census.areas.min()) * self.step
         step = (
             max(int(width / _TRACKED_WIDTH / 2), 1)
             if width > 16
@@ -233,18 +211,10 @@ class _Survey:
         )
         labels = arena_labels(self._setup, samples.middle, step)
         foreground = self._foreground(samples, step, labels)
-        arenas = np.repeat(np.arange(len(counts)), counts)
-        return Scene(
-            step,
-            foreground,
-            self.threshold,
-            arenas,
-            areas * (self.step / step) ** 2,
-            elongation,
-            thinness,
-        )
+        census = census._replace(areas=census.areas * (self.step / step) ** 2)
+        return Scene(step, foreground, self.threshold, census)
 
-    def _say(self, counts: list[int], length: float) -> None:
+    def _say(self, count: int, length: float) -> None:
         method = "a background model"
         if self.empty is not None:
             method = "the picture of the empty arena"
@@ -252,7 +222,7 @@ class _Survey:
             method = "contrast alone"
         elif self.still_count:
             method += ", and contrast where one hardly moves"
-        number = counted(sum(counts), "animal")
+        number = counted(count, "animal")
         if not self.count:
             number = f"an estimated {number} (give {option('count')} if that is wrong)"
         log.info(

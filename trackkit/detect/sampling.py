@@ -1,5 +1,6 @@
 """The grey pictures from which a scene is learned: samples of the video, or the empty arena."""
 
+from collections.abc import Iterator
 from itertools import islice
 from pathlib import Path
 from typing import Any
@@ -8,27 +9,36 @@ import cv2
 import numpy as np
 
 from trackkit.errors import TrackkitError
+from trackkit.geometry.regions import Layout
 from trackkit.io.footage.levels import as_picture
 from trackkit.io.footage.sequences import check_array
 from trackkit.io.footage.sources import open_source
 from trackkit.observe.bodies import ranked_levels
 from trackkit.observe.patches import grey
-from trackkit.trackers.protocol import Setup
+from trackkit.run_setup import Setup
 from trackkit.types import Frame, Image
 
 _BUDGET_BYTES = 160 * 2**20
 _EMPTY_FRAMES = 9
 
 
-def sample_pictures(first: Frame, setup: Setup, count: int) -> list[Image]:
-    """Return up to `count` grey pictures from the whole run, or the first of a live one."""
-    footage, pictures = setup.footage, []
+def sample_frames(first: Frame, setup: Setup, count: int) -> Iterator[Frame]:
+    """Yield up to `count` frames from the whole run, or the first of a live one."""
+    footage, has_any = setup.footage, False
     if footage.is_rereadable:
-        count = max(min(count, _BUDGET_BYTES // first.image[..., 0].size), 5)
         end = min(footage.length or first.index + 1000, setup.end or 10**18)
-        frames = footage.frames_at(footage.spread_numbers(first.index, end, count))
-        pictures = [grey(frame.image) for frame in frames if not frame.damaged]
-    return pictures or [grey(first.image)]
+        for frame in footage.frames_at(footage.spread_numbers(first.index, end, count)):
+            if not frame.damaged:
+                has_any = True
+                yield frame
+    if not has_any:
+        yield first
+
+
+def sample_pictures(first: Frame, setup: Setup, count: int) -> list[Image]:
+    """Return the grey pictures of `sample_frames`, or fewer if they are large."""
+    count = max(min(count, _BUDGET_BYTES // first.image[..., 0].size), 5)
+    return [grey(frame.image) for frame in sample_frames(first, setup, count)]
 
 
 def shrunk(picture: Image, step: int) -> Image:
@@ -44,8 +54,6 @@ def shrunk(picture: Image, step: int) -> Image:
 
 def arena_labels(setup: Setup, picture: Image, step: int) -> Image:
     """Draw the arenas for a picture that was shrunk by `step`, and refuse one outside it."""
-    from trackkit.geometry.regions import Layout
-
     layout = setup.inputs.get("arena", Layout())
     labels = layout.labels(*picture.shape[:2], step)
     sizes = np.bincount(labels.ravel(), minlength=len(layout.arenas) + 1)[1:]

@@ -1,4 +1,4 @@
-"""Reading and checking a detector's boxes for a whole video."""
+"""The boxes of another program's detector, from a file or pushed with each frame."""
 
 import logging
 from dataclasses import dataclass
@@ -8,18 +8,21 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import expit
 
+from trackkit.detect.protocol import Detections, Detector, Setup
 from trackkit.errors import CallError, TrackkitError
 from trackkit.io.footage.frame_source import Source
 from trackkit.io.labels.objects import are_normalised
 from trackkit.io.labels.reading import read_objects
-from trackkit.trackers.protocol import InputValues
-from trackkit.types import Floats
+from trackkit.run_setup import InputValues
+from trackkit.types import Floats, Frame
+
+_LONGEST_STRIDE = 1000  # Assumed between the first pushed detections and the second.
 
 log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
-class Detections:
+class GivenBoxes:
     """The boxes of all views and frames.
 
     Attributes:
@@ -50,7 +53,52 @@ class Detections:
         return dict(zip(frames.tolist(), np.split(rows[:, 2:], starts[1:]), strict=False))
 
 
-def read_detections(path: Path) -> Detections:
+class GivenDetector(Detector):
+    """Hands on the given boxes, and tells the frames that were skipped from the empty ones."""
+
+    def __init__(self, first: Frame, setup: Setup) -> None:
+        super().__init__(first, setup)
+        self._by_frame: dict[int, Floats] = {}
+        if given := setup.inputs.get("detections"):
+            height, width = first.image.shape[:2]
+            self._by_frame = given.by_frame(setup.view, setup.footage, (width, height))
+        if first.detections is not None:
+            self._by_frame = {}
+        self._detected_frames, self._pushes = np.array(sorted(self._by_frame), int), 0
+        steps = np.diff(self._detected_frames)
+        self._stride = int(np.quantile(steps, 0.1, method="lower")) if len(steps) > 2 else 1
+
+    def find(self, frame: Frame) -> Detections | None:
+        """Call `detect` even for a damaged frame, whose boxes are still known."""
+        return self.detect(frame)
+
+    def detect(self, frame: Frame) -> Detections | None:
+        """Return the frame's boxes, or None if the detector ran only on every nth frame."""
+        if (rows := frame.detections) is not None:
+            self._note_push(frame.index)
+        elif self._is_skipped(frame.index):
+            return None
+        else:
+            rows = self._by_frame.get(frame.index, np.zeros((0, 5)))
+        return Detections(rows[:, :4], rows[:, 4])
+
+    def _note_push(self, index: int) -> None:
+        if self._pushes:
+            self._stride = min(self._stride, index - self._detected_frames[-1])
+        else:
+            self._stride = _LONGEST_STRIDE
+        self._detected_frames, self._pushes = np.array([index]), self._pushes + 1
+
+    def _is_skipped(self, index: int) -> bool:
+        before = self._detected_frames[: np.searchsorted(self._detected_frames, index, "right")]
+        return bool(len(before) and (index - before[-1]) % self._stride)
+
+    def explain_no_target(self) -> str:
+        """Say what may be wrong with the boxes."""
+        return "The detections are too few or too weak, or are numbered for other frames."
+
+
+def read_detections(path: Path) -> GivenBoxes:
     """Read a detector's boxes from a file or a folder, in any format that we know."""
     found = read_objects(path)
     if found.boxes is None:
@@ -60,13 +108,13 @@ def read_detections(path: Path) -> Detections:
     )
 
 
-def as_detections(given: ArrayLike | Detections, has_camera: bool = False) -> Detections:
+def as_detections(given: ArrayLike | GivenBoxes, has_camera: bool = False) -> GivenBoxes:
     """Check rows of frame, x, y, w, h and optionally a score, after a camera if `has_camera`.
 
     Rows without a usable box are dropped. Scores of both signs are taken for log odds, and
     others that are not probabilities count by their rank.
     """
-    if isinstance(given, Detections):
+    if isinstance(given, GivenBoxes):
         return given
     try:
         rows = np.array(given, float) if np.size(given) else np.zeros((0, 5 + has_camera))
@@ -86,10 +134,10 @@ def as_detections(given: ArrayLike | Detections, has_camera: bool = False) -> De
     elif scores.min() < 0 or scores.max() > 1:
         scores = 0.5 + 0.5 * (np.searchsorted(np.sort(scores), scores, "right") / len(rows)) ** 0.4
     rows[:, 6] = scores
-    return Detections(rows)
+    return GivenBoxes(rows)
 
 
-def as_view_detections(given: ArrayLike | Detections) -> Detections:
+def as_view_detections(given: ArrayLike | GivenBoxes) -> GivenBoxes:
     """Check rows of camera, frame, x, y, w, h and optionally a score."""
     return as_detections(given, has_camera=True)
 

@@ -15,7 +15,7 @@ _LEAST_PEAK = 1.35  # In thresholds. Noise and shadows just reach the threshold,
 
 
 @dataclass(frozen=True, eq=False)
-class Foreground:
+class Ground:
     """How animals are told from the ground, in grey pictures of one size.
 
     Attributes:
@@ -73,14 +73,6 @@ class Foreground:
         largest = np.zeros(patches.max(initial=0) + 1)
         np.maximum.at(largest, patches, values[:, AREA])
         return (patches > 0) & (values[:, AREA] < _LIMB_AREA * largest[patches])
-
-    def arenas_of(self, bodies: Bodies) -> Image:
-        """Return the (M,) number of each body's arena, from 0."""
-        columns, rows = bodies.values[:, :2].astype(int).T
-        numbers = self.arenas[rows, columns]
-        for index in np.flatnonzero(numbers == 0).tolist():  # A bent body's middle may be outside.
-            numbers[index] = self.arenas[bodies.pixels(index)][0]
-        return numbers - 1
 
 
 def is_line(values: Floats) -> Mask:

@@ -1,4 +1,4 @@
-"""Parting touching bodies, with a particle filter over all their poses at once.
+"""Splitting touching bodies, with a particle filter over all their poses at once.
 
 As in Khan, Balch and Dellaert 2005, a particle holds the whole group, so that one animal cannot
 explain the pixels of another. The likelihood is a mixture of ellipses of the animals' own shapes.
@@ -71,14 +71,14 @@ class _ClumpModel(Model[Clump]):
         return _fit(states, states, observation.step_sds, observation.pixels, observation.shapes, 0)
 
 
-class Parter:
+class BodySplitter:
     """Steps the particles of each clump, in turn, through one shared filter."""
 
     def __init__(self, settings: FilterSettings, rng: Generator) -> None:
         self._model = _ClumpModel()
         self._filter = ParticleFilter(self._model, np.zeros(3), settings, rng)
 
-    def part(self, particles: Floats, clump: Clump) -> tuple[Floats, Floats]:
+    def split(self, particles: Floats, clump: Clump) -> tuple[Floats, Floats]:
         """Update K animals' (K, N, 4) particles of x, y, angle and log weight.
 
         Returns:

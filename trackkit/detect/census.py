@@ -4,12 +4,63 @@
 touch, or a speck.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
-from trackkit.observe.bodies import AREA
-from trackkit.types import Floats
+from trackkit.errors import TrackkitError, option
+from trackkit.observe.bodies import AREA, LENGTH, WIDTH
+from trackkit.types import Floats, Indices
 
 _LEAST_SHARE = 0.35  # Of the usual area.
+_MOST_ANIMALS = 2000
+
+
+class Census(NamedTuple):
+    """The N animals of a run.
+
+    Attributes:
+        arenas: (N,) each animal's arena, from 0.
+        areas: (N,) each animal's area.
+        elongation: An animal's usual length over the square root of its area.
+        thinness: The same for its width.
+    """
+
+    arenas: Indices
+    areas: Floats
+    elongation: float
+    thinness: float
+
+    @property
+    def length(self) -> float:
+        """An animal's usual length."""
+        return float(self.elongation * np.sqrt(np.median(self.areas)))
+
+
+def take_census(by_arena: list[list[Floats]], count: int, name: str) -> Census | None:
+    """Count and size the animals of the video `name`, or return None if no body was seen.
+
+    Args:
+        by_arena: The sightings of each arena.
+        count: The number in each arena, or 0 to estimate it.
+    """
+    rows = np.vstack([values for sightings in by_arena for values in sightings])
+    if not (usual := usual_area([rows])):
+        return None
+    counts = [count or estimate_count(sightings, usual) for sightings in by_arena]
+    if not 0 < sum(counts) <= _MOST_ANIMALS:
+        raise TrackkitError(
+            f"{name}: there seem to be {sum(counts):,} animals, and a run takes 1 to "
+            f"{_MOST_ANIMALS:,}. Give {option('count')}, or use {option('config', 'spots')}."
+        )
+    pairs = zip(by_arena, counts, strict=True)
+    areas = np.concatenate([animal_areas(sightings, number, usual) for sightings, number in pairs])
+    by_size = np.argsort(np.abs(np.log(rows[:, AREA] / np.median(areas))))
+    typical = rows[by_size[: max(len(rows) // 4, 1)]]
+    elongation, thinness = np.median(
+        typical[:, [LENGTH, WIDTH]] / np.sqrt(typical[:, [AREA]]), axis=0
+    )
+    return Census(np.repeat(np.arange(len(counts)), counts), areas, elongation, thinness)
 
 
 def usual_area(sightings: list[Floats]) -> float:
