@@ -43,10 +43,12 @@ def _counted(folder: Path, rows: Floats, truth: Floats, radius: float) -> Floats
     by_frame = [truth[truth[:, 0] == frame] for frame in range(int(rows[:, 0].max()) + 1)]
     guesses = []  # Where the reference's missing animals would be.
     for track in np.unique(truth[:, 1]):
-        own = truth[truth[:, 1] == track]
-        span = (0, len(by_frame)) if about(folder)["count"] else (own[0, 0], own[-1, 0])
-        gaps = np.setdiff1d(np.arange(*span), own[:, 0])
-        guesses += [[n, *(np.interp(n, own[:, 0], own[:, axis]) for axis in (2, 3))] for n in gaps]
+        path = truth[truth[:, 1] == track]
+        span = (0, len(by_frame)) if about(folder)["count"] else (path[0, 0], path[-1, 0])
+        gaps = np.setdiff1d(np.arange(*span), path[:, 0])
+        guesses += [
+            [n, *(np.interp(n, path[:, 0], path[:, axis]) for axis in (2, 3))] for n in gaps
+        ]
     apart = np.array([1e6, 1, 1])
     is_extra = KDTree(truth[:, [0, 2, 3]] * apart).query(rows[:, [0, 2, 3]] * apart)[0] > radius
     near = KDTree(np.reshape(guesses, (-1, 3)) * apart).query(rows[:, [0, 2, 3]] * apart)[0]
@@ -107,7 +109,10 @@ def main(frames: int) -> None:
     for folder, result in zip(folders(), results, strict=True):
         print(f"{folder.name:22}", *(f"{key} {value:.3g}" for key, value in result.items()))
     for key in ("idf1", "headings"):
-        print(f"mean {key}: {np.mean([own[key] for own in results if key in own]):.3f}", flush=True)
+        print(
+            f"mean {key}: {np.mean([scores[key] for scores in results if key in scores]):.3f}",
+            flush=True,
+        )
     for folder in folders() if frames else ():
         run(folder, 2), trackpy_seconds(folder, 2)
         began = time.perf_counter()

@@ -62,7 +62,10 @@ def summarise(errors: Floats, is_tracked: Floats, sd: Floats) -> dict[str, float
     errors, is_tracked, sd = errors[is_scored], is_tracked[is_scored], sd[is_scored]
     is_kept, is_within = np.hypot(*errors.T) <= 0.1, np.abs(errors) <= 2 * sd[:, None]
     shares = {"kept": is_kept, "tracked": is_tracked, "both": is_kept & is_tracked}
-    return {name: float(own.mean()) for name, own in (shares | {"within": is_within}).items()}
+    return {
+        name: float(is_counted.mean())
+        for name, is_counted in (shares | {"within": is_within}).items()
+    }
 
 
 def scored(folder: Path, truth: ShapeSequence, options: dict[str, Any]) -> dict[str, float]:
@@ -120,7 +123,7 @@ def print_model_gain() -> None:
     for clip in clips:
         shared = [n for n, name in enumerate(teacher.labels) if name in clip[1].labels]
         model = trackkit.train_nssa([teacher.landmarks(shared)]).model
-        scores = spread(scored, [(*clip, {"model": own}) for own in (None, model)])
+        scores = spread(scored, [(*clip, {"model": choice}) for choice in (None, model)])
         print(f"{clip[0].name}: {scores[0]['kept']:.3f}, with a model {scores[1]['kept']:.3f}")
 
 
@@ -132,7 +135,9 @@ def scored_with_marks(folder: Path, config: str) -> list[float]:
     rows = [0, *labelled[np.arange(1, 4) * len(labelled) // 4].tolist()]
     marks = {
         row: {
-            n: own for n, own in zip(truth.labels, truth.points[row], strict=True) if own.min() >= 0
+            n: point
+            for n, point in zip(truth.labels, truth.points[row], strict=True)
+            if point.min() >= 0
         }
         for row in rows
     }
@@ -140,15 +145,17 @@ def scored_with_marks(folder: Path, config: str) -> list[float]:
     pictures = [frame.image for frame in open_source(folder / "video.mp4", 30).frames(start, end)]
     for source in (iter(pictures), pictures):  # An iterator can be read only forward.
         found = trackkit.track_landmarks(source, keyframes=marks, config=config)
-        errors = errors_of(np.array([own.points for own in found]), replace(truth, points=points))
+        errors = errors_of(
+            np.array([estimate.points for estimate in found]), replace(truth, points=points)
+        )
         distances = np.linalg.norm(errors, axis=2)
         kept.append(np.mean(distances[np.isfinite(distances)] <= 0.1))
     return kept
 
 
 def _one_fly(both: ShapeSequence, prefix: str) -> ShapeSequence:
-    own = both.landmarks([n for n, name in enumerate(both.labels) if name.startswith(prefix)])
-    return replace(own, names=tuple(name.removeprefix(prefix) for name in own.labels))
+    fly = both.landmarks([n for n, name in enumerate(both.labels) if name.startswith(prefix)])
+    return replace(fly, names=tuple(name.removeprefix(prefix) for name in fly.labels))
 
 
 @click.command(help=__doc__)

@@ -36,7 +36,10 @@ def score(clip: Clip, seed: int) -> list[float]:
             row = doubts[0].frame - clip.start
             rows.append(row if clip.marks_absence else nearest_labelled(row))
             latest = track(rows)
-    return [trackkit.score_boxes(boxes(own), clip.truth)["auc"] for own, _ in (*results, latest)]
+    return [
+        trackkit.score_boxes(boxes(estimates), clip.truth)["auc"]
+        for estimates, _ in (*results, latest)
+    ]
 
 
 @click.command(help=__doc__)
@@ -48,9 +51,11 @@ def main(sets: tuple[str, ...], seeds: int) -> None:
         calls = [(clip, seed) for clip in SETS[name]() for seed in range(seeds)]
         scores = np.reshape(spread(score, calls), (-1, seeds, 3)).mean(axis=1)
         parts = {name: scores} | ({"  the half left out": scores[1::2]} if name == "wild" else {})
-        for title, own in parts.items():
-            error = np.std(own[:, 2] - own[:, 1], ddof=1) / np.sqrt(len(own))
-            means = "".join(f"{mean:10.3f}" for mean in own.mean(axis=0))
+        for title, part_scores in parts.items():
+            error = np.std(part_scores[:, 2] - part_scores[:, 1], ddof=1) / np.sqrt(
+                len(part_scores)
+            )
+            means = "".join(f"{mean:10.3f}" for mean in part_scores.mean(axis=0))
             print(f"{title:28}{means}   (the difference has a standard error of {error:.3f})")
 
 

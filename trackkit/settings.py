@@ -14,6 +14,18 @@ class Settings(BaseModel):
 
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, defer_build=True)
 
+    def unused_keys(self) -> dict[str, str]:
+        """Name the keys and sections that its other keys leave without effect, with the reasons.
+
+        A reason goes on from "it has no effect", as in "unless `filter` is particle".
+        """
+        return {
+            f"{name}.{key}": reason
+            for name, section in self
+            if isinstance(section, Settings)
+            for key, reason in section.unused_keys().items()
+        }
+
 
 def validated(model: type[Schema], document: Any, name: str) -> Schema:
     """Check a document against its schema, and say what is wrong in the user's terms."""

@@ -3,6 +3,7 @@
 import json
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from operator import attrgetter
 from typing import Any
 
 import numpy as np
@@ -39,7 +40,8 @@ class Stateful:
         state_fields: Maps a checkpoint key to the name of an attribute, for every attribute that
             changes after construction. The keys are in users' files, so they must stay when an
             attribute is renamed. An attribute may be an array, a number, a string, a random
-            generator, another `Stateful` or a list of those.
+            generator, another `Stateful` or a list of those. A name with a dot, such as
+            `part.count`, is an attribute of that part.
         changing: A short form of `state_fields`, for attributes that are stored under their names.
     """
 
@@ -73,12 +75,14 @@ class Stateful:
                 value.bit_generator.state = json.loads(arrays[key].item())
             else:
                 saved = arrays[key]
-                setattr(self, attribute, saved.copy() if saved.ndim else saved.item())
+                part, _, name = attribute.rpartition(".")
+                owner = attrgetter(part)(self) if part else self
+                setattr(owner, name, saved.copy() if saved.ndim else saved.item())
 
     def _walk(self, prefix: str) -> Iterator[tuple[str, str, Any]]:
         """Yield each key with its attribute's name and value. A list gives one key per part."""
         for key, attribute in {**self.state_fields, **{n: n for n in self.changing}}.items():
-            value = getattr(self, attribute)
+            value = attrgetter(attribute)(self)
             if isinstance(value, list) and all(isinstance(part, Stateful) for part in value):
                 for index, part in enumerate(value):
                     yield f"{prefix}{key}.{index}", attribute, part

@@ -50,20 +50,25 @@ def fit(runs: list[tuple[Clip, Floats]]) -> dict[str, Floats]:
     """Fit the weights `share`, `confidence` and `sd` on some clips and their recorded rows."""
     inputs = []
     for _, rows in runs:
-        means = fusion.Fusion({}, 0)
-        inputs.append(np.array([means.inputs(fusion.Features(*row[8:])) for row in rows]))
+        means = fusion.DeepFusion({}, 0)
+        inputs.append(np.array([means.inputs(fusion.DeepFeatures(*row[8:])) for row in rows]))
     share, frames = _fit_share(runs, np.vstack(inputs)), []
-    for (clip, rows), own in zip(runs, inputs, strict=True):
-        found, truth = fusion.blend(rows[:, :4], rows[:, 4:8], expit(own @ share)), clip.truth[1:]
+    for (clip, rows), clip_inputs in zip(runs, inputs, strict=True):
+        found, truth = (
+            fusion.blend(rows[:, :4], rows[:, 4:8], expit(clip_inputs @ share)),
+            clip.truth[1:],
+        )
         errors = np.abs(centres(found) - centres(truth)) / error_unit(found[:, 2:])
-        frames.append(confidence.Frames(np.nan_to_num(overlap(found, truth)), errors, own))
+        frames.append(confidence.Frames(np.nan_to_num(overlap(found, truth)), errors, clip_inputs))
     return {"share": share, **confidence.fit(frames, _CONFIDENCE_RIDGE)}
 
 
 def _fit_share(runs: list[tuple[Clip, Floats]], inputs: Floats) -> Floats:
     """Maximise the mean overlap, with each clip counting equally."""
     rows, truth = np.vstack([rows for _, rows in runs]), np.vstack([c.truth[1:] for c, _ in runs])
-    weights = np.concatenate([np.full(len(own), 1 / len(own) / len(runs)) for _, own in runs])
+    weights = np.concatenate(
+        [np.full(len(run_rows), 1 / len(run_rows) / len(runs)) for _, run_rows in runs]
+    )
     rival, mask = rows[:, None, :4], rows[:, None, 4:8]
     scores = np.nan_to_num(overlap(rival + _SHARES[:, None] * (mask - rival), truth[:, None]))
     by_chance = scores[:, :1] + _SHARES * (scores[:, -1:] - scores[:, :1])
@@ -85,10 +90,10 @@ def _fit_share(runs: list[tuple[Clip, Floats]], inputs: Floats) -> Floats:
 
 def replay(clip: Clip, rows: Floats, weights: Mapping[str, Floats]) -> tuple[float, Floats]:
     """Return the AUC and the judged rows that the tracker would give with these weights."""
-    judge = fusion.Fusion(weights, DeepSettings().tracked_above)
+    judge = fusion.DeepFusion(weights, DeepSettings().tracked_above)
     estimates = [Estimate(0, 0, 0, "tracked", 1, Box(*clip.truth[0]), 1, 1)]
     for row in rows:
-        box, _, chance, sd = judge.judge(fusion.Features(*row[8:]), row[:4], row[4:8])
+        box, _, chance, sd = judge.judge(fusion.DeepFeatures(*row[8:]), row[:4], row[4:8])
         status = "occluded" if judge.unsure_for else "tracked"
         estimates.append(Estimate(0, 0, 0, status, chance, Box(*box), *sd))
     return trackkit.score_boxes(boxes(estimates), clip.truth)["auc"], judged(estimates, clip)
@@ -105,9 +110,9 @@ def main(work: Path) -> None:
     runs = [(clip, np.load(path)) for clip, path in calls]
     without = [fit([run for run in runs if fold_of[run[0].name] != fold]) for fold in (0, 1)]
     for name, is_wild in (("wild", True), ("clips", False)):
-        own = [(clip, rows) for clip, rows in runs if clip.marks_absence == is_wild]
-        results = [replay(clip, rows, without[fold_of[clip.name]]) for clip, rows in own]
-        print_scores(name, [clip for clip, _ in own], results)
+        set_runs = [(clip, rows) for clip, rows in runs if clip.marks_absence == is_wild]
+        results = [replay(clip, rows, without[fold_of[clip.name]]) for clip, rows in set_runs]
+        print_scores(name, [clip for clip, _ in set_runs], results)
     fitted = {name: np.round(weights, 5).tolist() for name, weights in fit(runs).items()}
     fusion.WEIGHTS_FILE.write_text(json.dumps(fitted) + "\n", encoding="utf-8")
 

@@ -54,7 +54,8 @@ def scored_rows(folder: Path, path: Path) -> tuple[Floats, Floats, Floats]:
 def fit(runs: list[tuple[Floats, Floats, Floats]]) -> dict[str, Floats]:
     """Return the weights `chance`, of a logistic regression, and `sd`, of a log-linear one."""
     samples = [
-        [own[np.linspace(0, len(own) - 1, _ROWS).astype(int)] for own in run] for run in runs
+        [samples[np.linspace(0, len(samples) - 1, _ROWS).astype(int)] for samples in run]
+        for run in runs
     ]
     errors, sizes, inputs = map(np.concatenate, zip(*samples, strict=True))
     mean, scale = confidence.standardisation(inputs)
@@ -63,7 +64,9 @@ def fit(runs: list[tuple[Floats, Floats, Floats]]) -> dict[str, Floats]:
         "chance": confidence.fit_logistic(scaled, np.hypot(*errors.T) <= 0.1, _RIDGE),
         "sd": confidence.fit_log_sd(scaled, np.abs(errors) / sizes[:, None], 5 * _RIDGE),
     }
-    return {name: confidence.for_raw_inputs(own, mean, scale) for name, own in weights.items()}
+    return {
+        name: confidence.for_raw_inputs(fitted, mean, scale) for name, fitted in weights.items()
+    }
 
 
 @click.command(help=__doc__)
@@ -82,7 +85,7 @@ def main(work: Path, config: str) -> None:
         scores.append(landmarks.summarise(errors, is_tracked, sd))
     landmarks.print_summary(config, scores)
     stored = json.loads(WEIGHTS_FILE.read_text(encoding="utf-8"))
-    stored[config] = {name: np.round(own, 5).tolist() for name, own in fit(runs).items()}
+    stored[config] = {name: np.round(fitted, 5).tolist() for name, fitted in fit(runs).items()}
     WEIGHTS_FILE.write_text(json.dumps(stored) + "\n", encoding="utf-8")
 
 

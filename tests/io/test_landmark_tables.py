@@ -96,7 +96,7 @@ def test_people_in_no_order_stay_themselves(tmp_path):
     for frame in range(6):
         people = [[x + frame, 50, 0.9, x + frame + 30, 150, 0.9] for x in (100, 500)]
         listed = people[1:] if frame == 3 else people[:: (-1) ** frame]
-        text = json.dumps({"people": [{"pose_keypoints_2d": own} for own in listed]})
+        text = json.dumps({"people": [{"pose_keypoints_2d": keypoints} for keypoints in listed]})
         (tmp_path / f"v_{frame:012d}_keypoints.json").write_text(text)
     xs = read_shapes(tmp_path, 0).gapless().points[:, 0, 0]
     np.testing.assert_array_equal(xs, [100, 101, 102, np.nan, 104, 105])

@@ -34,8 +34,8 @@ def test_a_mark_mends_the_frames_before_it():
     moved[100 : 100 + h, 10 : 10 + w] = first[y : y + h, x : x + w][: len(moved) - 100]
     pictures, marks = [first] * 10 + [moved] * 30, {39: {0: (10, 100, w, h)}}
     found = list(trackkit.track(pictures, (x, y, w, h), keyframes=marks))
-    assert overlap(np.array([own.box for own in found[25:]]), np.array(marks[39][0])).min() > 0.7
-    assert overlap(np.array([own.box for own in found[:9]]), np.array([x, y, w, h])).min() > 0.7
+    assert overlap(np.array([e.box for e in found[25:]]), np.array(marks[39][0])).min() > 0.7
+    assert overlap(np.array([e.box for e in found[:9]]), np.array([x, y, w, h])).min() > 0.7
 
 
 def test_backward_reaches_the_start(cli):
@@ -55,8 +55,8 @@ def test_landmarks_go_backward_and_a_point_is_mended_on_both_sides():
     wrong = corners(30) | {"a": corners(30)["d"]}
     marks = {30: wrong, 10: corners(10, "a")}
     found = list(trackkit.track_landmarks(PICTURES, keyframes=marks, backward=True))
-    errors = np.array([own.points - [*corners(own.frame).values()] for own in found])
-    assert [own.frame for own in found] == list(range(40))
+    errors = np.array([e.points - [*corners(e.frame).values()] for e in found])
+    assert [e.frame for e in found] == list(range(40))
     assert np.abs(errors[:, 1:]).max() < 4 and np.abs(errors[7:14, 0]).max() < 4
 
 
@@ -64,14 +64,14 @@ def test_landmarks_go_backward_and_a_point_is_mended_on_both_sides():
 def test_a_target_that_is_not_in_view_is_lost_until_its_next_mark(is_file):
     marks = {15: {0: None}, 25: {0: BOXES[25]}}
     found = trackkit.track(PICTURES if is_file else iter(PICTURES), BOXES[0], keyframes=marks)
-    assert [own.status for own in found] == ["tracked"] * 15 + ["lost"] * 10 + ["tracked"] * 15
+    assert [e.status for e in found] == ["tracked"] * 15 + ["lost"] * 10 + ["tracked"] * 15
 
 
 @pytest.mark.parametrize("is_file", [True, False])
 def test_it_is_tracked_again_once_it_is_found_anew(is_file):
     pictures = [PICTURES[0] * (not 10 <= n < 16) for n in range(40)]
     source, marks = pictures if is_file else iter(pictures), {12: {0: None}}
-    statuses = [own.status for own in trackkit.track(source, BOXES[0], keyframes=marks)]
+    statuses = [e.status for e in trackkit.track(source, BOXES[0], keyframes=marks)]
     assert set(statuses[12:16]) == {"lost"} and statuses[-1] == "tracked"
 
 
@@ -107,7 +107,7 @@ def run(marks, passes):
     steps = list(follow_both_ways(open_source(PICTURES, 30), inputs, passes=passes))
     final = [step.estimates[0] for step in steps if not isinstance(step, Progress)]
     tracked = {step.estimates[0].frame for step in steps if isinstance(step, Progress)}
-    return [(own.statuses, own.points.tolist(), own.sd.tolist()) for own in final], tracked
+    return [(e.statuses, e.points.tolist(), e.sd.tolist()) for e in final], tracked
 
 
 def test_only_the_stretch_around_a_new_mark_is_tracked_again():

@@ -112,16 +112,18 @@ def test_a_known_path_gives_its_distance_and_time_in_a_zone(cli):
 def test_a_thousand_spots_with_gaps_on_a_drifting_stage():
     rng = np.random.default_rng(0)
     grid = 16.0 * np.stack(np.meshgrid(*[np.arange(2, 34)] * 2), axis=-1).reshape(-1, 2)
-    own = grid + rng.uniform(-2, 2, grid.shape) + rng.normal(0, 0.3, (12, *grid.shape)).cumsum(0)
-    true, pictures = own + np.arange(12)[:, None, None] * (1.5, -1), []
+    undrifted = (
+        grid + rng.uniform(-2, 2, grid.shape) + rng.normal(0, 0.3, (12, *grid.shape)).cumsum(0)
+    )
+    true, pictures = undrifted + np.arange(12)[:, None, None] * (1.5, -1), []
     for frame, centres in enumerate(true):
         shown = centres[9:] if frame in (5, 6) else centres
         across, down = np.exp(-np.square(np.arange(580)[:, None] + 0.5 - shown.T[:, None]) / 4.5)
         pictures.append(rng.normal(30 + 120 * down @ across.T, 3).clip(0, 255).astype(np.uint8))
     found = list(trackkit.track(pictures, config="spots", size=7, changes={"remove_drift": True}))
     assert len({e.track for e in found}) == len(grid)
-    assert idf1(found, own, radius=1.5) > 0.999
-    assert idf1(found, own, radius=0.2) > 0.9
+    assert idf1(found, undrifted, radius=1.5) > 0.999
+    assert idf1(found, undrifted, radius=0.2) > 0.9
     assert sum(e.status == "occluded" for e in found) == 18
 
 

@@ -81,10 +81,10 @@ def turning_body(places, angles, hidden=()):
         matrix = np.array(
             [[turn.real, -turn.imag, corner.real], [turn.imag, turn.real, corner.imag]]
         )
-        body, mask = (cv2.warpAffine(own, matrix, (320, 240)) for own in (skin, outline))
+        body, mask = (cv2.warpAffine(layer, matrix, (320, 240)) for layer in (skin, outline))
         pictures.append(np.where((mask[..., None] > 127) & (n not in hidden), body, ground))
-    own = np.array([-32, -14 + 9j, -12 - 9j, 0, 15 + 9j, 13 - 9j, 32])
-    true = np.asarray(places)[:, None] + np.exp(1j * np.radians(angles))[:, None] * own
+    on_body = np.array([-32, -14 + 9j, -12 - 9j, 0, 15 + 9j, 13 - 9j, 32])
+    true = np.asarray(places)[:, None] + np.exp(1j * np.radians(angles))[:, None] * on_body
     return pictures, np.stack([true.real, true.imag], axis=2)
 
 

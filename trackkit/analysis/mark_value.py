@@ -38,7 +38,7 @@ class Stretch:
         starts = np.unique(np.linspace(0, count, _MOST_BINS, endpoint=False).astype(int))
         widths = np.diff(starts, append=count)
         rows = starts + widths // 2
-        unsure, sd = (np.add.reduceat(own, starts) / widths for own in (self.unsure, self.sd))
+        unsure, sd = (np.add.reduceat(series, starts) / widths for series in (self.unsure, self.sd))
 
         def distances(path: Floats) -> tuple[Floats, Floats]:
             """Measure along a path to the nearest mark, without and with each candidate."""

@@ -60,7 +60,7 @@ class Movement:
         self.times = times[known[0] : known[-1] + 1]
         self._is_seen: Mask = np.isin(np.arange(known[0], known[-1] + 1), known)
         self.points = np.column_stack(
-            [np.interp(self.times, times[known], own) for own in points[known].T]
+            [np.interp(self.times, times[known], coordinates) for coordinates in points[known].T]
         )
         if noise and len(self.times) >= _WINDOW:
             change = savgol_filter(self.points, _WINDOW, 2, axis=0) - self.points
@@ -154,13 +154,15 @@ def _fitted_corners(times: Floats, points: Floats, is_corner: Mask) -> Floats:
     before, share = np.divmod(np.interp(times, times[is_corner], np.arange(count)), 1)
 
     def totals(on_before: Floats | float, on_next: Floats | float) -> Floats:
-        own, following = (
+        current, following = (
             np.bincount(before.astype(int), share * 0 + w, count) for w in (on_before, on_next)
         )
-        return np.asarray(own + np.roll(following, 1), float)
+        return np.asarray(current + np.roll(following, 1), float)
 
     bands = [totals(0, share * (1 - share)), totals((1 - share) ** 2, share**2)]
-    sums = np.column_stack([totals((1 - share) * own, share * own) for own in points.T])
+    sums = np.column_stack(
+        [totals((1 - share) * coordinates, share * coordinates) for coordinates in points.T]
+    )
     return solveh_banded(bands, sums) if count > 1 else points
 
 

@@ -62,7 +62,7 @@ def pixel_vectors(pictures: Image) -> Floats:
     )
 
 
-class Window:
+class HeadWindow:
     """The grey picture around a placement, resampled so that the head is `side` pixels across."""
 
     def __init__(self, image: Image, around: Floats, side: int = _FEATURES_SIDE) -> None:
@@ -147,7 +147,7 @@ class PoseModel:
         Returns:
             The best placement, and its (N,) similarity to each training picture.
         """
-        window, size = Window(image, starts[0]), np.exp(starts[0, 2:4])
+        window, size = HeadWindow(image, starts[0]), np.exp(starts[0, 2:4])
         units, trials = np.r_[size, 1, 1, 1], starts
         for stride in (1.5, 1.0, 1.0, 0.5, 0.5, 0.25, 0):
             similarity = self.similarity(window.patches(trials))

@@ -72,7 +72,6 @@ def doubts(table: Path, as_json: bool) -> None:
         say(f"{table}: no doubts. A box can still be on a look-alike, so watch the video.")
     else:
         click.echo(f"{'frame':>7}  {'track':>5}  {'stretch':15}  reason")
-        for own in found:
-            click.echo(
-                f"{own.frame:7}  {own.track:5}  {f'{own.first}-{own.last}':15}  {own.reason}"
-            )
+        for doubt in found:
+            stretch = f"{doubt.first}-{doubt.last}"
+            click.echo(f"{doubt.frame:7}  {doubt.track:5}  {stretch:15}  {doubt.reason}")

@@ -4,7 +4,14 @@ from collections.abc import Collection, Mapping
 from typing import Any
 
 from trackkit.config.builtin import builtin_configs
-from trackkit.config.loading import Config, ConfigSource, load_config, read_document
+from trackkit.config.loading import (
+    RUN_KEY,
+    Config,
+    ConfigSource,
+    load_config,
+    locate,
+    read_document,
+)
 
 _SPEED_ONLY = ("checkpoint_seconds", "imh.workers")
 # Defaults that have changed, with the value that the records of release 0.1.0 hold.
@@ -41,14 +48,30 @@ def has_changed(record: ConfigSource, config: Config, changed_keys: Collection[s
 
 def nearest_builtin(config: Config) -> tuple[str, dict[str, Any]]:
     """Express a config as the built-in one that is most like it, and the keys that differ."""
-    own, options = _flatten(config.model_dump(mode="json")), []
+    values, options = _flatten(config.model_dump(mode="json")), []
     for name, path in builtin_configs().items():
         if read_document(path)[1].get("tracker", "default") == config.tracker:
             usual = _flatten(load_config(path).model_dump(mode="json"))
-            options.append((name, {key: own[key] for key in own if own[key] != usual.get(key)}))
+            options.append(
+                (name, {key: values[key] for key in values if values[key] != usual.get(key)})
+            )
     if not options:
-        return "default", own
+        return "default", values
     return min(options, key=lambda option: len(option[1]))
+
+
+def chosen_keys(source: ConfigSource, changes: Mapping[str, Any], config: Config) -> list[str]:
+    """List the keys that the user set: the `changes`, and those of their own file that are unusual.
+
+    A run record only repeats an earlier call, and so none of its keys counts.
+    """
+    keys, document = list(_flatten(changes)), read_document(source)[1]
+    is_builtin = not isinstance(source, Mapping) and locate(source) in builtin_configs().values()
+    if is_builtin or RUN_KEY in document:
+        return keys
+    now, usual = _flatten(config.model_dump()), _flatten(type(config)().model_dump())
+    keys += [key for key in _flatten(document) if now.get(key) != usual.get(key)]
+    return list(dict.fromkeys(keys))
 
 
 def _is_under(key: str, sections: Collection[str]) -> bool:

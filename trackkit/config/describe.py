@@ -60,8 +60,11 @@ def reference_page() -> str:
         "|---|---|",
         *(f"| `{name}` | {summary(name)} |" for name in builtin_configs()),
     ]
-    shared = [*_table_rows(Config(), ""), *_table_rows(ResamplingSettings(), "")]
-    tables = {"Every tracker": shared}
+    tables = {
+        "Every tracker": [*_table_rows(Config(), "")],
+        "Every tracker but `spots`": [*_table_rows(ResamplingSettings(), "")],
+    }
+    shared = [row for rows in tables.values() for row in rows]
     for name in tracker_specs():
         tables[f"`tracker: {name}`"] = [
             row for row in _table_rows(tracker_class(name).settings_type(), "") if row not in shared

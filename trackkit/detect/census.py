@@ -78,8 +78,10 @@ def usual_area(sightings: list[Floats]) -> float:
 def estimate_count(sightings: list[Floats], usual: float) -> int:
     """Count the animals, with a clump counting by its area."""
     shares = [values[:, AREA] / usual for values in sightings]
-    clumps = [np.maximum(np.floor(own[own > _LEAST_SHARE] + 0.4), 1).sum() for own in shares]
-    bodies = [np.sum(own > _LEAST_SHARE) for own in shares]
+    clumps = [
+        np.maximum(np.floor(sample[sample > _LEAST_SHARE] + 0.4), 1).sum() for sample in shares
+    ]
+    bodies = [np.sum(sample > _LEAST_SHARE) for sample in shares]
     if np.mean(np.equal(bodies, np.max(bodies))) > 0.7:  # They are nearly always apart.
         return int(np.max(bodies) if np.max(bodies) > 1 else np.median(clumps))
     return int(np.quantile(clumps, 0.6, method="nearest"))
@@ -90,7 +92,7 @@ def animal_areas(sightings: list[Floats], count: int, usual: float) -> Floats:
     if not count:
         return np.zeros(0)
     ranked = np.array(
-        [np.pad(-np.sort(-own[:, AREA])[:count], (0, count))[:count] for own in sightings]
+        [np.pad(-np.sort(-bodies[:, AREA])[:count], (0, count))[:count] for bodies in sightings]
     )
     share = np.median(ranked.sum(axis=1)) / count
     smallest = np.quantile(ranked[:, -1], 0.85)

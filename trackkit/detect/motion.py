@@ -18,7 +18,7 @@ _WARM_UP_SAMPLES = 15
 log = logging.getLogger(__name__)
 
 
-class MotionSettings(Settings):
+class MotionDetectorSettings(Settings):
     """The config keys of `motion`."""
 
     foreground: ForegroundSettings = ForegroundSettings()
@@ -30,7 +30,7 @@ class MotionSettings(Settings):
 class MotionDetector(Detector):
     """Finds whatever moves before a fixed camera."""
 
-    settings_type = MotionSettings
+    settings_type = MotionDetectorSettings
     finds_parts = True
     state_fields = {"background": "_background"}
 

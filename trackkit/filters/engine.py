@@ -41,6 +41,15 @@ class ResamplingSettings(Settings):
     )
     imh: ImhSettings = ImhSettings()
 
+    def unused_keys(self) -> dict[str, str]:
+        """Name the keys of IMH that the resampler does not need."""
+        unused = super().unused_keys()
+        if self.resampler in RESAMPLERS:
+            unused["imh"] = f"with `resampler: {self.resampler}`"
+        elif self.resampler == "imh":
+            unused |= dict.fromkeys(("imh.blocks", "imh.workers"), "with `resampler: imh`")
+        return unused
+
 
 class FilterSettings(ResamplingSettings):
     """The parameters of a particle filter."""
@@ -48,6 +57,13 @@ class FilterSettings(ResamplingSettings):
     particles: ParticleCount = 100
     sampler: Annotated[SamplerName, SAMPLER] = "bootstrap"
     resample_below: ResampleBelow = 0.5
+
+    def unused_keys(self) -> dict[str, str]:
+        """Name the threshold too, under a sampler that resamples always or never."""
+        unused = super().unused_keys()
+        if SAMPLERS[self.sampler].resamples != "when_degenerate":
+            unused["resample_below"] = f"with `sampler: {self.sampler}`"
+        return unused
 
 
 class ParticleFilter(Stateful, Generic[Observation]):

@@ -128,7 +128,7 @@ def formats_of(package: str) -> list[Format]:
 
 def find_format(package: str, file: object) -> Format | None:
     """Return the first of a package's formats that claims a file."""
-    return next((own for own in formats_of(package) if own.matches(file)), None)
+    return next((candidate for candidate in formats_of(package) if candidate.matches(file)), None)
 
 
 def numbers_in_names(names: list[str]) -> list[int] | None:
@@ -138,12 +138,14 @@ def numbers_in_names(names: list[str]) -> list[int] | None:
     """
     stems = [re.sub(r"(?s).*[/\\]|\.[A-Za-z]\w*$", "", name) for name in names]
     parts = [re.split(r"([0-9]{1,15})", stem) for stem in stems]
-    if len({len(own) for own in parts}) != 1 or len(parts[0]) == 1:
+    if len({len(pieces) for pieces in parts}) != 1 or len(parts[0]) == 1:
         return None
-    varying = [index for index, own in enumerate(zip(*parts, strict=True)) if len(set(own)) > 1]
+    varying = [
+        index for index, column in enumerate(zip(*parts, strict=True)) if len(set(column)) > 1
+    ]
     if len(varying) > 1 or (varying and varying[0] % 2 == 0):
         return None
-    return [int(own[varying[0] if varying else -2]) for own in parts]
+    return [int(pieces[varying[0] if varying else -2]) for pieces in parts]
 
 
 def warn_left_out(path: Path, what: str, names: Sequence[str]) -> None:

@@ -1,5 +1,6 @@
 """The functions that track a whole video, and yield its estimates as they are made."""
 
+import logging
 import os
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
@@ -7,12 +8,13 @@ from typing import TYPE_CHECKING, Any
 
 from numpy.typing import ArrayLike
 
+from trackkit.config.comparing import chosen_keys
 from trackkit.config.loading import Config, ConfigSource, load_config
 from trackkit.errors import CallError, about
 from trackkit.io.footage.sources import Input
 from trackkit.io.tracks.keyframes import read_keyframes
 from trackkit.loop.footage import open_footage
-from trackkit.loop.inputs import TrackingInputs, check_arguments
+from trackkit.loop.inputs import TrackingInputs, check_arguments, warnings_of_unused_keys
 from trackkit.loop.online import Step, follow
 from trackkit.loop.start_marks import StartMarks, start_marks, takes_start_marks
 from trackkit.loop.two_way.driver import follow_both_ways, is_two_way
@@ -23,6 +25,8 @@ if TYPE_CHECKING:
     from trackkit.appearance.heads import PoseModel
     from trackkit.geometry.cameras import Camera
     from trackkit.shapes.model import ShapeModel
+
+log = logging.getLogger(__name__)
 
 
 def track(
@@ -201,6 +205,10 @@ def _track(
         options = {**options, "start": start, "marked_at": marked_at}
     values = check_arguments(loaded, arguments)
     inputs = TrackingInputs(loaded, values, changed_keys=frozenset(changes or ()), **options)
+    for warning in warnings_of_unused_keys(inputs, chosen_keys(config, changes or {}, loaded)):
+        log.warning("%s", warning)
     footage = open_footage(sources, inputs)
     steps = (follow_both_ways if is_two_way(footage, inputs) else follow)(footage, inputs)
-    return (own for step in steps if isinstance(step, Step) for own in step.estimates or ())
+    return (
+        estimate for step in steps if isinstance(step, Step) for estimate in step.estimates or ()
+    )

@@ -1,7 +1,7 @@
 """Everything that a run is given besides its video, checked against what its tracker takes."""
 
 import os
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -61,6 +61,24 @@ class TrackingInputs:
     def tracker_type(self) -> type[Tracker]:
         """The class of the config's tracker."""
         return tracker_class(self.config.tracker)
+
+
+def warnings_of_unused_keys(
+    inputs: TrackingInputs, keys: Iterable[str], has_video: bool = True
+) -> list[str]:
+    """Say which of the config `keys` that the user set can have no effect on a run, and why."""
+    config = inputs.config
+    unused = inputs.tracker_type.unused_keys(config, inputs.values)
+    if "boxes" not in tracker_specs()[config.tracker].inputs:
+        unused["find_face"] = f"on {config.tracker}, which starts from no box"
+    if not has_video:
+        unused["overlay"] = "with --no-video"
+    warnings = []
+    for key in keys:
+        reasons = (why for name, why in unused.items() if f"{key}.".startswith(f"{name}."))
+        if reason := next(reasons, None):
+            warnings.append(f"`{key}` has no effect {reason}.")
+    return warnings
 
 
 def check_fps(fps: float | None) -> None:

@@ -1,5 +1,6 @@
 """`OnlineTracker`, which takes one frame at a time, and the loop that feeds it from a video."""
 
+import logging
 import math
 from collections.abc import Generator, Iterator, Mapping, Sequence
 from contextlib import closing
@@ -10,12 +11,13 @@ from typing import Any, NamedTuple, Self
 from numpy.typing import ArrayLike
 
 from trackkit import blas
+from trackkit.config.comparing import chosen_keys
 from trackkit.config.loading import Config, ConfigSource, load_config
 from trackkit.errors import CallError, TrackkitError, option
 from trackkit.io.footage.frame_source import Source
 from trackkit.loop.footage import explain_single_frame, no_frame_error
 from trackkit.loop.frame_buffer import FrameBuffer
-from trackkit.loop.inputs import TrackingInputs, check_arguments, check_fps
+from trackkit.loop.inputs import TrackingInputs, check_arguments, check_fps, warnings_of_unused_keys
 from trackkit.loop.overrides import Overrides, check_kind
 from trackkit.loop.pushed import PushedFrames, PushedViews, check_time, with_empty_detections
 from trackkit.state import Snapshot
@@ -27,6 +29,8 @@ from trackkit.types import Frame, Marks, Result
 
 _INSTEAD = {"detections": " Pass a box that corrects it as `corrections`, or use `config='blobs'`."}
 _LONGEST_FIRST_STEP = 86_400  # Seconds. A later time after an untimed `init` is on another clock.
+
+log = logging.getLogger(__name__)
 
 
 class Step(NamedTuple):
@@ -48,7 +52,8 @@ class OnlineTracker:
 
     Call `init` with the first picture, `update` with each later one, and `finish` at the end. Each
     returns a list of the estimates that have become final. For most configs those are the
-    estimates of the frame just given. `blobs` and `multicam` answer `lag` frames late.
+    estimates of the frame just given. `animals`, `spots`, `blobs` and `multicam` answer `lag`
+    frames late.
     """
 
     def __init__(
@@ -68,7 +73,12 @@ class OnlineTracker:
             seed: The seed of the random numbers.
         """
         check_fps(fps)
-        self._config = config if isinstance(config, Config) else load_config(config, changes)
+        self._chosen_keys: list[str] = []
+        if isinstance(config, Config):
+            self._config: Config = config
+        else:
+            self._config = load_config(config, changes)
+            self._chosen_keys = chosen_keys(config, changes or {}, self._config)
         self._fps, self._seed = fps or self._config.fps, seed
         self._is_open = False
         self._tracker: Tracker | None = None
@@ -107,6 +117,8 @@ class OnlineTracker:
         self._is_open = False
         values = check_arguments(self._config, {"box": box, **inputs})
         tracking = TrackingInputs(self._config, values, seed=self._seed)
+        for warning in warnings_of_unused_keys(tracking, self._chosen_keys):
+            log.warning("%s", warning)
         self._pushed: PushedFrames | PushedViews = PushedFrames(self._fps)
         if tracking.tracker_type.multi_view:
             views = len(image) if isinstance(image, list | tuple) else 1
@@ -189,7 +201,10 @@ class OnlineTracker:
         if self._tracker and places(marks):
             self._tracker.check_marks(frame, places(marks))
         if self._tracker and (absent := {key: () for key in marks if not marks[key]}):
-            known = (getattr(own, "names", [own.track]) for own in self._tracker.estimates(frame))
+            known = (
+                getattr(estimate, "names", [estimate.track])
+                for estimate in self._tracker.estimates(frame)
+            )
             check_targets(absent, [key for keys in known for key in keys])
 
     def _restart_with_detector(self) -> None:

@@ -31,7 +31,7 @@ def swap_ids(shown: dict[int, int], marks: Marks) -> None:
     pairs = [(int(key), int(values[0])) for key, values in marks.items() if len(values) == 1]
     # Two rows that name one pair in either order mean one swap.
     for first, second in dict.fromkeys(tuple(sorted(pair)) for pair in pairs):
-        owners = {label: own for own, label in shown.items()}
+        owners = {label: track for track, label in shown.items()}
         shown[owners.get(first, first)], shown[owners.get(second, second)] = second, first
 
 
@@ -55,14 +55,16 @@ class Overrides:
         if not (self.marks or self._shown or self._hidden):
             return estimates
         is_next = frame == self._last_frame + 1
-        due = [frame] if is_next else sorted(own for own in self.marks if own <= frame)
+        due = [frame] if is_next else sorted(marked for marked in self.marks if marked <= frame)
         self._last_frame, marks = frame, self.marks.get(frame, {})
-        for own in due:
+        for marked in due:
             known = set(self._shown)
-            swap_ids(self._shown, self.marks.pop(own, {}))
-            self.unseen |= self._shown.keys() - known if own == frame else set()
+            swap_ids(self._shown, self.marks.pop(marked, {}))
+            self.unseen |= self._shown.keys() - known if marked == frame else set()
         self.unseen -= {estimate.track for estimate in estimates}
-        self._hidden = {key: own for key, own in self._hidden.items() if key not in marks}
+        self._hidden = {
+            key: has_let_go for key, has_let_go in self._hidden.items() if key not in marks
+        }
         self._hidden |= {key: False for key in marks if not marks[key]}
         changed = [self._changed(estimate) for estimate in estimates]
         return sorted(changed, key=lambda estimate: estimate.track)

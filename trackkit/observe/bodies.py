@@ -1,4 +1,4 @@
-"""Finding bodies in a picture of contrast, and measuring their shapes and looks.
+"""Finding bodies in a picture of contrast, and measuring their shapes and shades.
 
 A picture of contrast is uint8, and says how far each pixel differs from the background in the
 direction of the bodies.

@@ -106,8 +106,8 @@ def _model_types(config: Any) -> list[str]:
     """List the `model_type` of a config, and then those of its sections."""
     if not isinstance(config, dict):
         return []
-    own = [str(config["model_type"])] if config.get("model_type") else []
-    return own + [name for section in config.values() for name in _model_types(section)]
+    stated = [str(config["model_type"])] if config.get("model_type") else []
+    return stated + [name for section in config.values() for name in _model_types(section)]
 
 
 def _cached(name: str) -> Path | None:

@@ -24,7 +24,7 @@ def ellipse(centre: Floats, angle: float, length: float, width: float) -> Floats
 def draw_layout(canvas: Image, layout: Layout, unit: float) -> None:
     """Draw the outline of each arena and each zone."""
     for regions, colour in ((layout.zones, _ZONE_COLOUR), (layout.arenas, _ARENA_COLOUR)):
-        outlines = [np.vstack([own.outline, own.outline[:1]]) for own in regions.values()]
+        outlines = [np.vstack([region.outline, region.outline[:1]]) for region in regions.values()]
         drawing.draw_lines(canvas, outlines, colour, unit)
 
 
@@ -43,17 +43,17 @@ class BodyOverlay(BoxOverlay):
         return canvas
 
     def _draw_target(self, canvas: Image, estimate: Estimate, unit: float) -> None:
-        own, trail = drawing.track_colour(estimate.track), self._trails[estimate.track]
-        colour, extras = drawing.STATUS_COLOURS.get(estimate.status, own), estimate.extras
+        track_colour, trail = drawing.track_colour(estimate.track), self._trails[estimate.track]
+        colour, extras = drawing.STATUS_COLOURS.get(estimate.status, track_colour), estimate.extras
         # A spot's `cx` and `cy` may be free of drift, and so not where it is in the picture.
         centre = (extras["cx"], extras["cy"]) if self._has_heads else estimate.box.centre
         trail.append(centre)
         thin = min(unit, max(extras["width"] / 5, 0.7))
-        drawing.draw_trail(canvas, np.array(trail), own, 0.7 * thin)
+        drawing.draw_trail(canvas, np.array(trail), track_colour, 0.7 * thin)
         sides = extras["length"] + 2 * thin, extras["width"] + 2 * thin
         outline = ellipse(np.array(centre), np.radians(extras["heading"]), *sides)
         drawing.draw_lines(canvas, [outline], colour, thin)
         if self._has_heads:
             drawing.draw_dot(canvas, outline[0], colour, 0.8 * thin, estimate.status == "tracked")
         if self._is_labelled:
-            drawing.draw_label(canvas, str(estimate.track), estimate.box, own, 0.8 * unit)
+            drawing.draw_label(canvas, str(estimate.track), estimate.box, track_colour, 0.8 * unit)

@@ -78,14 +78,18 @@ class Choices:
         ):
             if content and name in inputs:
                 entries[name] = os.path.abspath(path)  # noqa: PTH100
-        given = {name: TypedInput(own, inputs[name].files(own)) for name, own in entries.items()}
+        given = {
+            name: TypedInput(entry, inputs[name].files(entry)) for name, entry in entries.items()
+        }
         placed = [places(self.marks[frame]) for frame in sorted(self.marks)]
         frames = [frame for frame in self.marks if places(self.marks[frame])]
         start, end, backward = base.start, base.end, False
         if frames:
             start = base.start if base.backward else 0
             end = end if end and max(frames) < end else None  # A mark past it extends the run.
-            is_whole = set(next(filter(None, placed))) == {key for own in placed for key in own}
+            is_whole = set(next(filter(None, placed))) == {
+                key for frame_marks in placed for key in frame_marks
+            }
             backward = not is_whole or (self.backward and min(frames) > start)
         return Call(
             list(base.inputs),
@@ -111,12 +115,16 @@ def command_of(call: Call) -> str:
     for name, typed in call.given.items():
         declared = all_inputs()[name]
         for value in typed.entry if declared.repeats else [typed.entry]:
-            words += [f"--{declared.flag}", str(value)][: 1 if value is True else 2]
+            words += _flag_words(declared.flag, value)
     for flag in ("start", "end", "seed", "fps", "join", "backward"):
         if value := getattr(call, flag):
-            words += [f"--{flag}", str(value)][: 1 if value is True else 2]
+            words += _flag_words(flag, value)
     words += "--no-video", "-o", str(Path(call.folder).absolute())
     return track_command(call.inputs[0], os.name == "nt", *words)
+
+
+def _flag_words(flag: str, value: object) -> list[str]:
+    return [f"--{flag}"] if value is True else [f"--{flag}", str(value)]
 
 
 @cache
@@ -125,18 +133,17 @@ def _tracker_of(config: str) -> str:
 
 
 def configs_for(choices: Choices) -> list[dict[str, Any]]:
-    """Describe the configs whose inputs the page can supply, the usual ones first."""
-    usual = ["default", "fast", "deep", "landmarks", "landmarks_deep", "animals", "spots", "blobs"]
+    """Describe the configs whose inputs the page can supply, with the default tracker's first."""
     described = []
-    for name in dict.fromkeys([*usual, *builtin_configs()]):
+    for name in sorted(builtin_configs(), key=lambda name: _tracker_of(name) != "default"):
         spec = tracker_specs()[_tracker_of(name)]
-        missing = {own.name for own in spec.required} - {
+        missing = {required.name for required in spec.required} - {
             *MARK_INPUTS,
             *PAGE_OPTIONS,
             *choices.options,
         }
         if name == choices.config or ("keyframes" in spec.inputs and not missing):
-            kind = next((own for own in ("boxes", "points") if own in spec.inputs), "swaps")
-            takes = [own for own in (*PAGE_OPTIONS, "arena", "clicks") if own in spec.inputs]
+            kind = next((key for key in ("boxes", "points") if key in spec.inputs), "swaps")
+            takes = [key for key in (*PAGE_OPTIONS, "arena", "clicks") if key in spec.inputs]
             described.append({"name": name, "about": summary(name), "kind": kind, "takes": takes})
     return described

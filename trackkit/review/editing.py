@@ -38,7 +38,7 @@ class Edit(Settings):
 def edited(choices: Choices, edit: Edit, frame: Frame, length: int) -> Choices:
     """Apply an edit, for a video of `length` frames that are like `frame`."""
     if edit.config not in (None, choices.config):
-        if edit.config not in [own["name"] for own in configs_for(choices)]:
+        if edit.config not in [config["name"] for config in configs_for(choices)]:
             raise TrackkitError("That config cannot be chosen here.")
         changed = replace(choices, config=str(edit.config), changes={})
         keeps_marks = changed.kind == choices.kind != "swaps"
@@ -47,7 +47,9 @@ def edited(choices: Choices, edit: Edit, frame: Frame, length: int) -> Choices:
         if name not in PAGE_OPTIONS:
             raise TrackkitError(f"The page cannot set '{name}'.")
         checked = value and all_inputs()[name].checked(value)
-        options = {key: own for key, own in (choices.options | {name: checked}).items() if own}
+        options = {
+            key: entry for key, entry in (choices.options | {name: checked}).items() if entry
+        }
         choices = replace(choices, options=options)
     if edit.layout is not None:
         as_layout(edit.layout)
@@ -56,12 +58,12 @@ def edited(choices: Choices, edit: Edit, frame: Frame, length: int) -> Choices:
         )
     if edit.backward is not None:
         choices = replace(choices, backward=edit.backward)
-    marks = {number: dict(own) for number, own in choices.marks.items()}
+    marks = {number: dict(frame_marks) for number, frame_marks in choices.marks.items()}
     for mark in edit.marks:
         if mark.frame >= length and mark.values is not None:
             raise TrackkitError(f"The video has no frame {mark.frame}.")
         _set_mark(marks, mark, choices, frame)
-    marks = {number: own for number, own in marks.items() if own}
+    marks = {number: frame_marks for number, frame_marks in marks.items() if frame_marks}
     return replace(choices, marks=_without_gaps(marks) if choices.kind == "boxes" else marks)
 
 
@@ -82,7 +84,7 @@ def _set_mark(marks: _Marks, mark: MarkEdit, choices: Choices, frame: Frame) -> 
 
 
 def _check_place(marks: _Marks, mark: MarkEdit, kind: str, frame: Frame) -> None:
-    is_new = not any(own.get(mark.key) for own in marks.values())
+    is_new = not any(frame_marks.get(mark.key) for frame_marks in marks.values())
     if not mark.values and is_new:
         raise TrackkitError("Mark where the target is in some frame first.")
     if mark.values and kind == "boxes":
@@ -91,7 +93,9 @@ def _check_place(marks: _Marks, mark: MarkEdit, kind: str, frame: Frame) -> None
         check_points_inside(as_points({str(mark.key): mark.values}), frame, "This video")
         if not 0 < len(name := str(mark.key)) <= 200 or name != " ".join(name.split()):
             raise TrackkitError("A name has 1 to 200 characters, with single spaces between words.")
-        counts = {number: sum(map(bool, own.values())) for number, own in marks.items()}
+        counts = {
+            number: sum(map(bool, frame_marks.values())) for number, frame_marks in marks.items()
+        }
         if (
             is_new
             and counts[mark.frame] < counts[first := max(sorted(counts), key=counts.__getitem__)]
@@ -110,8 +114,11 @@ def _rename_later_swaps(marks: _Marks, frame: int, renamed: dict[Any, Any]) -> N
 
 def _without_gaps(marks: _Marks) -> _Marks:
     """Renumber the tracks that have a box from 0, as a run needs them, and drop the others."""
-    tracks = sorted({key for own in marks.values() for key in own if own[key]})
+    tracks = sorted(
+        {key for frame_marks in marks.values() for key in frame_marks if frame_marks[key]}
+    )
     kept = {
-        n: {tracks.index(k): own[k] for k in sorted(own) if k in tracks} for n, own in marks.items()
+        n: {tracks.index(k): frame_marks[k] for k in sorted(frame_marks) if k in tracks}
+        for n, frame_marks in marks.items()
     }
-    return {frame: own for frame, own in kept.items() if own}
+    return {frame: frame_marks for frame, frame_marks in kept.items() if frame_marks}

@@ -28,7 +28,7 @@ def find_runs(name: str, folder: Path) -> list[tuple[Outputs, RunRecord]]:
     records = sorted(path.glob(f"[!.]*{RECORD_SUFFIX}")) if is_folder(path) else [path]
     if records and records[0].name.endswith(RECORD_SUFFIX):
         runs = map(Outputs.of_record, records)
-        return [(own, relocated(read_record(own.record), own.folder)) for own in runs]
+        return [(names, relocated(read_record(names.record), names.folder)) for names in runs]
     if is_live(name):
         raise CallError(f"{name}: a camera or a stream cannot be reviewed. Record it to a file.")
     try:
@@ -53,11 +53,13 @@ def recorded_choices(outputs: Outputs, record: RunRecord) -> Choices:
     if not is_file(outputs.record):
         return Choices()
     config, changes = nearest_builtin(load_config(outputs.record))
-    options = {k: own for k, own in record.given.items() if k not in (*MARK_INPUTS, "arena")}
+    options = {k: entry for k, entry in record.given.items() if k not in (*MARK_INPUTS, "arena")}
     choices = Choices(config, changes, options, backward=record.backward)
     marks = RunOfTable(outputs.table("tracks")).marks()
     if choices.kind in ("boxes", "points"):
-        marks = {frame: own for frame, own in marks.items() if frame >= record.start}
+        marks = {
+            frame: frame_marks for frame, frame_marks in marks.items() if frame >= record.start
+        }
     lacks_boxes = "clicks" in record.given or "boxes" not in record.given
     if choices.kind == "boxes" and lacks_boxes and is_file(table := outputs.table("tracks")):
         # A click or a face that was found left its box in the first row.

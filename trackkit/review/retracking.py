@@ -66,7 +66,9 @@ def write_steps(
                 first = step.frame, step.estimates
                 writer = writer or RunWriter(stack, footage, inputs, [draft], *first, False, None)
                 writer.write(*first)
-                statuses.update(own for estimate in step.estimates for own in estimate.statuses)
+                statuses.update(
+                    status for estimate in step.estimates for status in estimate.statuses
+                )
             yield step
 
 
@@ -98,7 +100,7 @@ def relabel(table: Path, draft: Path, before: Keyframes, after: Keyframes) -> No
             while pending and pending[-1] <= frame:
                 swap_ids(old, before.get(pending[-1], {}))
                 swap_ids(new, after.get(pending.pop(), {}))
-            owners = {label: own for own, label in old.items()}
+            owners = {label: track for track, label in old.items()}
             owned = ((owners.get(int(row[2]), int(row[2])), row) for row in rows)
             for label, (number, time, _, rest) in sorted((new.get(n, n), row) for n, row in owned):
                 file.write(b"%s,%s,%d,%s" % (number, time, label, rest))

@@ -27,6 +27,7 @@ from trackkit.review.worker import collecting_messages
 from trackkit.runs.outputs import Outputs
 from trackkit.runs.record import RunRecord
 from trackkit.settings import validated
+from trackkit.trackers.registry import tracker_class
 
 _HOST = re.compile(r"(127\.0\.0\.1|localhost)(:\d{1,5})?")  # A tunnel may change the port.
 _MOST_DOUBTS = 100
@@ -67,7 +68,9 @@ class Review:
 def state_of(session: Session) -> dict[str, Any]:
     """Describe a run for the page."""
     is_busy, choices, job = session.is_busy, session.choices, session.job
-    marks = [(n, key, own) for n in sorted(choices.marks) for key, own in choices.marks[n].items()]
+    marks = [
+        (n, key, values) for n in sorted(choices.marks) for key, values in choices.marks[n].items()
+    ]
     return {
         "size": session.first_frame.image.shape[1::-1],
         "length": session.length,
@@ -81,7 +84,7 @@ def state_of(session: Session) -> dict[str, Any]:
         .call(session.base, session.outputs)
         .backward,
         "layout": choices.layout,
-        "marks": [{"frame": n, "key": key, "values": own} for n, key, own in marks],
+        "marks": [{"frame": n, "key": key, "values": values} for n, key, values in marks],
         "canUndo": bool(session.history),
         "canTrack": choices.can_track,
         "busy": is_busy,
@@ -99,15 +102,12 @@ def state_of(session: Session) -> dict[str, Any]:
 
 def _clicked(session: Session, click: MarkEdit) -> Edit:
     """Turn a click on an object into a mark of its box."""
-    from trackkit.pretrained.hub import check_extra
-    from trackkit.trackers.deep.clicks import clicked_box
-
-    config: Any = load_config(session.choices.config, session.choices.changes)
-    if config.tracker != "deep" or len(click.values or ()) != 2:
-        raise TrackkitError("A click is an x and a y, and needs the config deep.")
-    check_extra("deep")
+    config = load_config(session.choices.config, session.choices.changes)
+    if len(click.values or ()) != 2:
+        raise TrackkitError("A click is an x and a y.")
     image, (x, y) = session.pictures.frame(click.frame).image, click.values or ()
-    box = tuple(round(own, 1) for own in clicked_box(config.network, image, (x, y), "This video"))
+    found = tracker_class(config.tracker).box_at_click(config, image, (x, y))
+    box = tuple(round(value, 1) for value in found)
     return Edit(marks=(click.model_copy(update={"values": box}),))
 
 
@@ -123,8 +123,8 @@ def make_app(review: Review) -> Flask:
     @app.before_request
     def check_caller() -> None:
         host, token = request.headers.get("Host", ""), request.args.get("token", "")
-        is_own = _HOST.fullmatch(host) and request.origin in (None, f"http://{host}")
-        if not (is_own and secrets.compare_digest(token.encode(), review.token.encode())):
+        is_from_page = _HOST.fullmatch(host) and request.origin in (None, f"http://{host}")
+        if not (is_from_page and secrets.compare_digest(token.encode(), review.token.encode())):
             abort(403, "Open the whole address that trackkit review printed.")
 
     @app.after_request

@@ -98,7 +98,10 @@ class Session:
         with self._lock:
             before, after = self.choices, edited(self.choices, edit, self.first_frame, self.length)
             swaps = (mark for mark in edit.marks if after.kind == "swaps" and mark.values)
-            if unknown := {n for own in swaps for n in (own.key, *(own.values or ()))} - self._ids:
+            if (
+                unknown := {n for swap in swaps for n in (swap.key, *(swap.values or ()))}
+                - self._ids
+            ):
                 raise TrackkitError(f"No track has the id {float(unknown.pop()):g}.")
             if after != before:
                 self._adopt(after)
@@ -120,7 +123,9 @@ class Session:
             return  # Only zones or the scale have changed.
         self.cancel()
         if is_same_run and had_result and choices.can_track and not self.is_current:
-            changed = [n for n, own in choices.marks.items() if own != before.marks.get(n)]
+            changed = [
+                n for n, frame_marks in choices.marks.items() if frame_marks != before.marks.get(n)
+            ]
             self.track(min(changed, default=None))
         else:
             self.wait()
@@ -150,7 +155,7 @@ class Session:
         """Write the command that gives the table of the present choices."""
         call = self.choices.call(self.base, self.outputs)
         if not all(
-            map(os.path.lexists, (path for own in call.given.values() for path in own.paths))
+            map(os.path.lexists, (path for typed in call.given.values() for path in typed.paths))
         ):
             # Nothing has been edited yet, so the marks are only in the run's record.
             record = str(self.outputs.record.absolute())
@@ -181,9 +186,13 @@ class Session:
     def _show_table(self, choices: Choices) -> None:
         """Show the table on disk, with its doubts, unless it is of another tracker's."""
         made, table = self._worker.made_with, choices.table(self.outputs)
-        is_own = is_file(table) and (made is None or made.without_marks == choices.without_marks)
+        fits_choices = is_file(table) and (
+            made is None or made.without_marks == choices.without_marks
+        )
         is_wanted = bool(choices.marks) or choices.kind not in ("boxes", "points")
-        results = read_tracks(table) if is_own and is_wanted else TrackTable.from_estimates([])
+        results = (
+            read_tracks(table) if fits_choices and is_wanted else TrackTable.from_estimates([])
+        )
         self.doubts = doubts_in(results, choices.marks, choices.kind == "swaps")
         self._ids = set(results["track"].tolist())
         self.display.show(results)

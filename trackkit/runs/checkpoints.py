@@ -13,7 +13,7 @@ from trackkit.io.files import reporting_os_errors
 from trackkit.state import Snapshot
 
 FORMAT = "trackkit checkpoint"
-VERSION = 2
+VERSION = 3
 
 
 @dataclass

@@ -7,11 +7,13 @@ from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 
+from trackkit.config.comparing import chosen_keys
 from trackkit.config.loading import Config, load_config, locate
 from trackkit.errors import CallError, TrackkitError, about
 from trackkit.io.files import same_file
 from trackkit.io.footage.sources import are_frames, glob_for, is_live, stem_of
 from trackkit.io.tracks.keyframes import read_keyframes
+from trackkit.loop.inputs import warnings_of_unused_keys
 from trackkit.loop.start_marks import start_marks, takes_start_marks
 from trackkit.runs.call import Call
 from trackkit.runs.execution import Task
@@ -43,14 +45,15 @@ def plan(
     rows = [row for name in manifests for row in read_manifest(Path(name), call)]
     row_files = (path for _, row in rows if isinstance(row, Call) for path in row.files)
     names = OutputNames(call.folder, [*map(Path, manifests), *direct.files, *row_files])
+    warned: set[str] = set()
     tasks: list[Task | tuple[str, TrackkitError]] = (
-        [*_tasks(direct, names)] if direct.inputs or not manifests else []
+        [*_tasks(direct, names, warned)] if direct.inputs or not manifests else []
     )
     for video, row in rows:
         try:
             if isinstance(row, TrackkitError):
                 raise row
-            tasks += _tasks(row, names)
+            tasks += _tasks(row, names, warned)
         except TrackkitError as error:
             tasks.append((video, error))
             names.claim(stem_of(video))  # Correcting the row must not rename any other run.
@@ -64,8 +67,11 @@ def plan(
     return [replace(t, reserved=reserved) if isinstance(t, Task) else t for t in tasks], names
 
 
-def _tasks(call: Call, names: OutputNames) -> Iterator[Task]:
-    """Yield a task for each run of a call that has no manifest, and claim its files' names."""
+def _tasks(call: Call, names: OutputNames, warned: set[str]) -> Iterator[Task]:
+    """Yield a task for each run of a call that has no manifest, and claim its files' names.
+
+    `warned` holds the warnings that a manifest's other rows have given.
+    """
     earlier = read_record(call.config)
     detections = call.given.get("detections")
     if not (
@@ -80,9 +86,11 @@ def _tasks(call: Call, names: OutputNames) -> Iterator[Task]:
     # An error that all the runs share is raised once here, before any of them starts.
     inputs = load_inputs(config, record)
     tracker_type = inputs.tracker_type
-    for key in call.changes:
-        if key.split(".")[0] == "overlay" and not call.video:
-            log.warning("--set %s has no effect with --no-video.", key)
+    keys = chosen_keys(chosen, call.changes, config)
+    for warning in warnings_of_unused_keys(inputs, keys, call.video):
+        if warning not in warned:
+            warned.add(warning)
+            log.warning("%s", warning)
     if tracker_type.multi_view:
         tracker_type.view_start_times(inputs.values, len(videos))
     elif are_frames(videos):  # A shell has expanded a glob, and each would be a run of one frame.

@@ -29,9 +29,18 @@ def learn_prior(measurements: Measurements, fps: float) -> MotionPrior:
     parts: list[Moments] = []
     for start in range(0, len(paths) - 2, _PIECE):
         features = body_features(paths[start : start + _PIECE + 2], fps, shape)
-        own = weights[start + 1 : start + 1 + len(features)]
+        chunk_weights = weights[start + 1 : start + 1 + len(features)]
         parts = [
-            Moments.total([*parts, Moments(own.sum(), own @ features, features.T * own @ features)])
+            Moments.total(
+                [
+                    *parts,
+                    Moments(
+                        chunk_weights.sum(),
+                        chunk_weights @ features,
+                        features.T * chunk_weights @ features,
+                    ),
+                ]
+            )
         ]
     return _widened(MotionPrior.fit(shape, parts[0]))
 
@@ -94,7 +103,9 @@ def _spline(points: Floats, weights: Floats, stiffness: float) -> Floats:
     bands[2, :-2] = ones
     bands, paths = bands * stiffness, np.empty(points.shape)
     known = np.nan_to_num(gaps.interpolated(points))
-    for index, own in enumerate(weights.T + 1e-7):
-        system = np.vstack([bands[0] + own, bands[1:]])
-        paths[:, index] = solveh_banded(system, own[:, None] * known[:, index], lower=True)
+    for index, landmark_weights in enumerate(weights.T + 1e-7):
+        system = np.vstack([bands[0] + landmark_weights, bands[1:]])
+        paths[:, index] = solveh_banded(
+            system, landmark_weights[:, None] * known[:, index], lower=True
+        )
     return paths

@@ -81,7 +81,9 @@ def _swapped_frames(pairs: Floats) -> Mask:
     latest = np.maximum.accumulate(np.where(is_seen, frames, 0), axis=0)
     previous = np.r_[latest[:1], latest[:-1]]
     earlier = np.take_along_axis(previous, previous, axis=0)
-    second, first = (np.take_along_axis(vectors, own[..., None], 0) for own in (previous, earlier))
+    second, first = (
+        np.take_along_axis(vectors, choice[..., None], 0) for choice in (previous, earlier)
+    )
     spans = np.maximum(frames - previous, 1)
     inertia = 0.5 / np.maximum(previous - earlier, 1)[..., None]
     errors = np.empty((len(vectors), count, 2, 2))  # By whether each of two steps changes state.

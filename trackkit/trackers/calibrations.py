@@ -12,7 +12,9 @@ log = logging.getLogger(__name__)
 def as_cameras(given: Any) -> tuple[Camera, ...]:
     """Check one `Camera` or a list of them or of files' lists, and return a tuple."""
     parts = given if isinstance(given, list | tuple) else [given]
-    cameras = tuple(own for part in parts for own in (part if isinstance(part, list) else [part]))
+    cameras = tuple(
+        camera for part in parts for camera in (part if isinstance(part, list) else [part])
+    )
     if not all(isinstance(camera, Camera) for camera in cameras):
         raise CallError("A calibration is a `Camera`. To load a file, use `trackkit.read_camera`.")
     return cameras

@@ -73,11 +73,11 @@ class DetectingTracker(Tracker):
     @classmethod
     def unused_keys(cls, settings: Any, inputs: InputValues) -> dict[str, str]:
         """Name the usual detector's keys, if another detector is used."""
-        usual = detector_class(cls.usual_detector)
-        if cls.detector_type(inputs) is usual:
-            return {}
+        unused = super().unused_keys(settings, inputs) | {"overlay.particles": "as none are drawn"}
+        if cls.detector_type(inputs) is (usual := detector_class(cls.usual_detector)):
+            return unused
         reason = f"with {option('detections' if 'detections' in inputs else 'detector')}"
-        return dict.fromkeys(usual.settings_type.model_fields, reason)
+        return unused | dict.fromkeys(usual.settings_type.model_fields, reason)
 
 
 def each_view(frame: Frame, setup: Setup) -> Iterator[tuple[Frame, Setup]]:

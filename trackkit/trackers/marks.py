@@ -83,7 +83,7 @@ def as_marks(given: Any) -> Marks:
     """Check one frame's marks, and return them with tuples of floats as their values."""
     try:
         values = (() if mark is None else np.atleast_1d(mark) for mark in given.values())
-        return {key: tuple(map(float, own)) for key, own in zip(given, values, strict=True)}
+        return {key: tuple(map(float, numbers)) for key, numbers in zip(given, values, strict=True)}
     except (TypeError, ValueError, AttributeError) as error:
         raise CallError("Marks are {track: (x, y, w, h)} or {landmark: (x, y)}.") from error
 

@@ -4,14 +4,14 @@ from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from typing import Any, ClassVar, Literal, Self
 
-from trackkit.errors import CallError, TrackkitError
+from trackkit.errors import CallError, TrackkitError, option
 from trackkit.io.tracks_csv import BOX_TABLE, TableSpec
 from trackkit.render.overlay import BoxOverlay, Overlay
 from trackkit.run_setup import InputValues as InputValues
 from trackkit.run_setup import Setup as Setup
 from trackkit.settings import Settings
 from trackkit.state import Stateful
-from trackkit.types import Frame, Image, Marks, Result
+from trackkit.types import Box, Frame, Image, Marks, Result
 
 
 class NoTargetYetError(TrackkitError):
@@ -71,6 +71,13 @@ class Tracker(Stateful, ABC):
         With a lag, only the frame's `index` and `time` may be used, since its image is not kept.
         """
 
+    @classmethod
+    def box_at_click(cls, settings: Any, image: Image, point: tuple[float, float]) -> Box:
+        """Find the box of the target under a point, for a click on the page of `review`."""
+        raise CallError(
+            f"This config takes no clicks. Draw a box, or use {option('config', 'deep')}."
+        )
+
     def check_marks(self, frame: Frame, marks: Marks) -> None:
         """Raise `TrackkitError` for marks that `correct` could not use in a frame like this."""
 
@@ -87,11 +94,8 @@ class Tracker(Stateful, ABC):
 
     @classmethod
     def unused_keys(cls, settings: Any, inputs: InputValues) -> dict[str, str]:
-        """Name the config keys and sections that do nothing in this run, each with the reason.
-
-        The reason goes on from "it has no effect", as in "unless `filter` is particle".
-        """
-        return {}
+        """Do as `Settings.unused_keys` does, and add the keys that the inputs leave unused."""
+        return dict(settings.unused_keys())
 
     @classmethod
     def view_start_times(cls, inputs: InputValues, views: int) -> list[float]:

@@ -48,7 +48,11 @@ class RunOfTable:
         if path and not is_file(Path(path)):
             log.warning("%s: its keyframes, %s, are gone.", self.table, path)
             path = None
-        marks = {n: dict(own) for n, own in read_keyframes(Path(path)).items()} if path else {}
+        marks = (
+            {n: dict(frame_marks) for n, frame_marks in read_keyframes(Path(path)).items()}
+            if path
+            else {}
+        )
         given = record.given.get("points") or dict(enumerate(record.given.get("boxes", ())))
         for number, (key, values) in enumerate(given.items()):
             frames = record.marked_at or (record.start,)

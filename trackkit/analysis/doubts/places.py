@@ -106,8 +106,13 @@ def _of_track(track: _Track, keyframes: Keyframes) -> Iterator[tuple[float, Doub
     """Yield the doubts between each two marks of a track, with their values."""
     is_marked, is_placed = np.zeros((2, len(track.frames)), bool)
     for frame, marks in keyframes.items():
-        if own := [values for key, values in marks.items() if track.names or key == track.number]:
-            is_marked[track.frames == frame], is_placed[track.frames == frame] = True, any(own)
+        if track_marks := [
+            values for key, values in marks.items() if track.names or key == track.number
+        ]:
+            is_marked[track.frames == frame], is_placed[track.frames == frame] = (
+                True,
+                any(track_marks),
+            )
     is_placed[0] |= not is_placed.any()
     is_absent, in_doubt = is_marked & ~is_placed, track.in_doubt & ~is_placed
     for start, end in pairwise(
@@ -124,9 +129,9 @@ def _of_track(track: _Track, keyframes: Keyframes) -> Iterator[tuple[float, Doub
             gains = stretch.gains(rows) * (1 - _HARD_TO_MARK * stretch.unsure[rows])
             for absent in np.flatnonzero(is_absent[span]):  # Near there, it is probably hidden too.
                 gains *= 1 - np.exp(-np.abs(rows - absent) / max((last - first) / 4, 2 * GAP))
-            row, own_rows = int(rows[gains.argmax()]), slice(start + first, start + last + 1)
+            row, piece_rows = int(rows[gains.argmax()]), slice(start + first, start + last + 1)
             reason = (
-                track.reason(own_rows)
+                track.reason(piece_rows)
                 if is_unsure
                 else "its size or shape changes, so it may drift"
             )

@@ -124,8 +124,8 @@ class _Survey:
             if self.length:
                 bodies = bodies.where(bodies.values[:, LENGTH] > 0.35 * self.length)
             numbers = arenas_of(bodies, self.labels)
-            for number, own in enumerate(by_arena):
-                own.append(bodies.values[numbers == number])
+            for number, arena_sightings in enumerate(by_arena):
+                arena_sightings.append(bodies.values[numbers == number])
             found.append(bodies._replace(labels=bodies.labels[::2, ::2] > 0))
         return found, by_arena
 
@@ -165,10 +165,10 @@ class _Survey:
             self.still_count,
             arenas_of(patches, self.labels),
         )
-        usual = usual_area([values for own in by_arena for values in own])
-        for arena, own in enumerate(by_arena):
+        usual = usual_area([values for arena_sightings in by_arena for values in arena_sightings])
+        for arena, arena_sightings in enumerate(by_arena):
             free = np.flatnonzero(~is_used & (arenas == arena))
-            for index in self._needed(patches.values[free], own, usual):
+            for index in self._needed(patches.values[free], arena_sightings, usual):
                 self._add_still(patches, free[index])
         return self._sightings()[1] if self.still_count > before else by_arena
 

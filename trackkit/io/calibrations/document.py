@@ -62,7 +62,10 @@ class Keys:
     def _spelling(self, key: str) -> str | None:
         patterns = filter(None, (_plain(key), _ALIASES.get(key)))
         found = (
-            own for form in patterns for own in self.entries if re.fullmatch(form, _plain(own))
+            entry_key
+            for form in patterns
+            for entry_key in self.entries
+            if re.fullmatch(form, _plain(entry_key))
         )
         return next(found, None)
 

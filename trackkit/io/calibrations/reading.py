@@ -63,7 +63,10 @@ def read_cameras(path: str | os.PathLike[str]) -> list[Camera]:
     document.keys.warn_of_others(path)
     if len(cameras) == 1:
         return [replace(cameras[0], source=str(path))]
-    return [replace(own, source=f"{path}, camera {own.name or n}") for n, own in enumerate(cameras)]
+    return [
+        replace(camera, source=f"{path}, camera {camera.name or n}")
+        for n, camera in enumerate(cameras)
+    ]
 
 
 def read_all(paths: Sequence[Path]) -> list[Camera]:
@@ -75,8 +78,10 @@ def match_views(cameras: Sequence[Camera], views: Sequence[Path]) -> list[Camera
     """Give each view the camera that its path names, if all name one. Else keep the order."""
     for parts in ([view.stem for view in views], [view.absolute().parent.name for view in views]):
         named = [[camera for camera in cameras if _is_named(camera, part)] for part in parts]
-        if all(len(own) == 1 for own in named) and len({own[0] for own in named}) == len(views):
-            if (matched := [own[0] for own in named]) != list(cameras):
+        if all(len(matches) == 1 for matches in named) and len(
+            {matches[0] for matches in named}
+        ) == len(views):
+            if (matched := [matches[0] for matches in named]) != list(cameras):
                 log.info("By their names, the views are %s.", ", ".join(c.name for c in matched))
             return matched
     return list(cameras)

@@ -32,7 +32,7 @@ logging.getLogger("tifffile").addHandler(logging.NullHandler())
 
 
 @dataclass(frozen=True)
-class Layout:
+class TiffLayout:
     """How a stack's pages are arranged.
 
     Attributes:
@@ -55,7 +55,7 @@ def open_tiff(file: Path | IO[bytes]) -> Iterator[Any]:
         yield tiff
 
 
-def read_layout(tiff: Any, page_count: int) -> Layout:
+def read_layout(tiff: Any, page_count: int) -> TiffLayout:
     """Arrange the first `page_count` pages of an open TIFF as its metadata says."""
     if tiff.is_ome:
         return _ome_layout(ElementTree.fromstring(tiff.ome_metadata), page_count)
@@ -82,14 +82,14 @@ def _shaped_sizes(tiff: Any, page_count: int) -> dict[str, int] | None:
     return sizes if math.prod(sizes.values()) == page_count else None
 
 
-def _regular_layout(sizes: dict[str, int], page_count: int, interval: float | None) -> Layout:
+def _regular_layout(sizes: dict[str, int], page_count: int, interval: float | None) -> TiffLayout:
     """Lay out pages that run through the axes of `sizes` in order, the last axis fastest."""
     _check_claim(sizes)
     pages = np.arange(math.prod(sizes.values()), dtype=np.int32)
     return _layout(pages, sizes, page_count, interval)
 
 
-def _ome_layout(root: ElementTree.Element, page_count: int) -> Layout:
+def _ome_layout(root: ElementTree.Element, page_count: int) -> TiffLayout:
     """Lay out the pages as the OME-XML under `root` describes them."""
     recordings = root.findall("{*}Image/{*}Pixels")
     # Each file of a set may describe them all. This file's recording is the first with a page here.
@@ -137,7 +137,7 @@ def _layout(
     interval: float | None,
     stamps: dict[int, float] | None = None,
     series: int = 1,
-) -> Layout:
+) -> TiffLayout:
     """Arrange page numbers as (frames, channels, slices), and time the frames that are whole.
 
     Args:
@@ -161,7 +161,7 @@ def _layout(
         stamped = np.array([stamps.get(index, np.nan) for index in whole.tolist()])
         if len(stamped) > 1 and (np.diff(stamped) > 0).all():
             times = stamped - stamped[0]
-    return Layout(grid[whole], promised, times, series)
+    return TiffLayout(grid[whole], promised, times, series)
 
 
 def _check_claim(sizes: dict[str, int]) -> None:

@@ -41,30 +41,41 @@ def read(file: Opened) -> Objects:
     entries, images = dataset["annotations"], dataset.get("images")
     if len({image.get("video_id") for image in images or ()}) > 1:
         raise TrackkitError(f"{file.path}: it holds several videos. Keep the images of one.")
-    pictures = images or [{"id": key} for key in dict.fromkeys(own["image_id"] for own in entries)]
-    frame_of = dict(zip((own["id"] for own in pictures), _frames(file.path, pictures), strict=True))
-    names = {own["id"]: own.get("name", own["id"]) for own in dataset.get("categories") or ()}
-    categories = {own.get("category_id", "") for own in entries}
-    warn_of_classes(file.path, [names.get(category, category) for category in categories])
-    entries = [(own.get("attributes") or {}) | own for own in entries]
-    objects = Objects.of_boxes(
-        [frame_of[own["image_id"]] for own in entries],
-        [str(next((own[key] for key in _ID_KEYS if key in own), "")) for own in entries],
-        [own["bbox"] for own in entries],
-        [own.get("score", own.get("conf", 1)) for own in entries],
+    pictures = images or [
+        {"id": key} for key in dict.fromkeys(entry["image_id"] for entry in entries)
+    ]
+    frame_of = dict(
+        zip((picture["id"] for picture in pictures), _frames(file.path, pictures), strict=True)
     )
-    is_crowd = [bool(own.get("iscrowd") or own.get("ignore")) for own in entries]
+    names = {
+        category["id"]: category.get("name", category["id"])
+        for category in dataset.get("categories") or ()
+    }
+    categories = {entry.get("category_id", "") for entry in entries}
+    warn_of_classes(file.path, [names.get(category, category) for category in categories])
+    entries = [(entry.get("attributes") or {}) | entry for entry in entries]
+    objects = Objects.of_boxes(
+        [frame_of[entry["image_id"]] for entry in entries],
+        [str(next((entry[key] for key in _ID_KEYS if key in entry), "")) for entry in entries],
+        [entry["bbox"] for entry in entries],
+        [entry.get("score", entry.get("conf", 1)) for entry in entries],
+    )
+    is_crowd = [bool(entry.get("iscrowd") or entry.get("ignore")) for entry in entries]
     return replace(objects, roles=np.where(is_crowd, DISTRACTOR, COUNTED))
 
 
 def _frames(path: Path, pictures: list[dict[str, Any]]) -> list[int]:
     """Find each picture's frame, in a key for that, or else in its name or its id."""
-    if all("frame_index" in own for own in pictures):
-        return [int(own["frame_index"]) for own in pictures]
-    key = next(k for k in ("frame_id", "file_name", "id") if all(k in own for own in pictures))
-    if all(isinstance(own[key], int) for own in pictures):
-        return frames_from_zero(path, np.array([own[key] for own in pictures], np.int64)).tolist()
-    return frames_of_names(path, [str(own[key]) for own in pictures]).tolist()
+    if all("frame_index" in picture for picture in pictures):
+        return [int(picture["frame_index"]) for picture in pictures]
+    key = next(
+        k for k in ("frame_id", "file_name", "id") if all(k in picture for picture in pictures)
+    )
+    if all(isinstance(picture[key], int) for picture in pictures):
+        return frames_from_zero(
+            path, np.array([picture[key] for picture in pictures], np.int64)
+        ).tolist()
+    return frames_of_names(path, [str(picture[key]) for picture in pictures]).tolist()
 
 
 def write(path: Path, export: Export) -> int:

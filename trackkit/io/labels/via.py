@@ -29,7 +29,7 @@ def read(file: Opened) -> Objects:
     else:
         names, indices = table.codes("filename")
         frames = frames_of_names(file.path, names)[indices]
-    keys = {key.lower(): key for own in attributes for key in own}
+    keys = {key.lower(): key for attribute_row in attributes for key in attribute_row}
     id_key = next((keys.pop(name) for name in ID_COLUMNS if name in keys), None)
     score_key = keys.pop("confidence", None)
     warn_left_out(file.path, "they are attributes that are not used", list(keys.values()))
@@ -38,9 +38,9 @@ def read(file: Opened) -> Objects:
     warn_left_out(file.path, "they have no area", sorted(others))
     return Objects.of_boxes(
         frames,
-        [str(own.get(id_key, "")) for own in attributes],
+        [str(attribute_row.get(id_key, "")) for attribute_row in attributes],
         [box or [np.nan] * 4 for box in boxes],
-        [float(own.get(score_key, 1)) for own in attributes],
+        [float(attribute_row.get(score_key, 1)) for attribute_row in attributes],
     )
 
 

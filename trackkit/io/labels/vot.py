@@ -21,9 +21,11 @@ def matches(file: Opened) -> bool:
     if any(_MASK.fullmatch(row[0]) for row in rows[:5]):
         return True
     values = [_numbers(row) for row in rows]
-    if not {len(own) for own in values} <= {0, 1, 4, 8}:
+    if not {len(line_values) for line_values in values} <= {0, 1, 4, 8}:
         return False
-    corners = np.array([own for own in values if len(own) == 8]).reshape(-1, 4, 2)
+    corners = np.array([line_values for line_values in values if len(line_values) == 8]).reshape(
+        -1, 4, 2
+    )
     corners = corners[(np.abs(corners) < 1e9).all(axis=(1, 2)) & corners.any(axis=(1, 2))]
     if not len(corners) or (np.isnan(values[0]).all() and rows[0][0].lower() != "nan"):
         return False

@@ -47,17 +47,23 @@ def read(folder: Opened) -> Objects:
     rows = [(frame, *row) for frame, path in numbered for row in _rows(path)]
     warn_of_classes(folder.path, [row[1] for row in rows])
     values = [row[2] for row in rows]
-    has_ids = all(len(own) > 4 and own[-1] >= 1 and own[-1] % 1 == 0 for own in values)
-    has_ids &= any(own[-1] > 2 for own in values) or all(len(own) < 7 for own in values)
-    ids = [f"{own[-1]:.0f}" if has_ids else "" for own in values]
-    values = [own[: len(own) - has_ids] for own in values]
+    has_ids = all(
+        len(numbers) > 4 and numbers[-1] >= 1 and numbers[-1] % 1 == 0 for numbers in values
+    )
+    has_ids &= any(numbers[-1] > 2 for numbers in values) or all(
+        len(numbers) < 7 for numbers in values
+    )
+    ids = [f"{numbers[-1]:.0f}" if has_ids else "" for numbers in values]
+    values = [numbers[: len(numbers) - has_ids] for numbers in values]
     if has_keypoints := _have_keypoints(values):
         log.warning("%s: its keypoints are left out, and only its boxes are read.", folder.path)
     boxes, scores = [], []
-    for own in values:
-        is_box = has_keypoints or len(own) < 6
-        boxes.append(from_centres(own[:4]) if is_box else box_around(own[: len(own) // 2 * 2]))
-        scores.append(own[-1] if len(own) % 2 and not has_keypoints else 1)
+    for numbers in values:
+        is_box = has_keypoints or len(numbers) < 6
+        boxes.append(
+            from_centres(numbers[:4]) if is_box else box_around(numbers[: len(numbers) // 2 * 2])
+        )
+        scores.append(numbers[-1] if len(numbers) % 2 and not has_keypoints else 1)
     return Objects.of_boxes([row[0] for row in rows], ids, boxes, scores)
 
 
@@ -91,7 +97,7 @@ def _rows(path: Path) -> list[tuple[str, Floats]]:
 
 def _have_keypoints(rows: list[Floats]) -> bool:
     """Tell a box with points inside it from a polygon, whose second corner is no size."""
-    if len(lengths := {len(own) for own in rows}) != 1 or min(lengths) < 7:
+    if len(lengths := {len(row) for row in rows}) != 1 or min(lengths) < 7:
         return False
     values = np.array(rows[:1000])
     for step in (3, 2):

@@ -40,7 +40,11 @@ def read(table: Table, individual: str | None) -> ShapeSequence:
         labels = ["/".join(row[:width]) for row in data.rows]
     columns = list(zip_longest(*levels, fillvalue=""))
     return from_columns(
-        table.path, columns, lambda own: data.numbers(*(n + 1 for n in own)), labels, individual
+        table.path,
+        columns,
+        lambda indices: data.numbers(*(n + 1 for n in indices)),
+        labels,
+        individual,
     )
 
 
@@ -68,15 +72,19 @@ def from_columns(
             parts.setdefault(part, {})[field.lower()] = column
     if not parts:
         raise TrackkitError(f"{path}: its header names no landmarks.")
-    if incomplete := [name for name, own in parts.items() if not {"x", "y"} <= set(own)]:
+    if incomplete := [
+        name for name, part_columns in parts.items() if not {"x", "y"} <= set(part_columns)
+    ]:
         raise TrackkitError(f"{path}: '{incomplete[0]}' has no x and y columns.")
     shared = set.intersection(*map(set, parts.values())) & {"x", "y", "z", "likelihood"}
-    others = {field for own in parts.values() for field in own} - shared
+    others = {field for part_columns in parts.values() for field in part_columns} - shared
     warn_left_out(path, "they are not a coordinate of every point", sorted(others))
     rows, frames = _frames_of_images(path, labels) if isinstance(labels, list) else (..., labels)
 
     def read_fields(*fields: str) -> Floats:
-        values = values_of([own[field] for own in parts.values() for field in fields])[rows]
+        values = values_of(
+            [part_columns[field] for part_columns in parts.values() for field in fields]
+        )[rows]
         return values.reshape(len(values), len(parts), len(fields))
 
     return ShapeSequence(

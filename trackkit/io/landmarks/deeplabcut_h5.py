@@ -43,7 +43,9 @@ def read(
         raise NotLandmarks(f"{path}: its table is not DeepLabCut's. Save it as CSV.")
     values = np.hstack(blocks).astype(float).reshape(len(labels), len(columns))
     levels = [["", *map(str, column[1:])][-3:] for column in columns]
-    return deeplabcut.from_columns(path, levels, lambda own: values[:, own], labels, individual)
+    return deeplabcut.from_columns(
+        path, levels, lambda indices: values[:, indices], labels, individual
+    )
 
 
 def _index(arrays: Mapping[str, Array], name: str) -> list[tuple[str, ...]]:

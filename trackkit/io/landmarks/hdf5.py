@@ -26,7 +26,9 @@ def read(file: Opened, individual: str | None) -> ShapeSequence:
         return sleap.read_labels(file.path, arrays, attributes, individual)
     if "/tracks" in arrays:
         return sleap.read_analysis(file.path, arrays, attributes, individual)
-    if groups := [name for name, own in attributes.items() if "pandas_type" in own]:
+    if groups := [
+        name for name, group_attributes in attributes.items() if "pandas_type" in group_attributes
+    ]:
         return deeplabcut_h5.read(file.path, sorted(groups), arrays, attributes, individual)
     raise NotLandmarks(f"{file.path}: this HDF5 file is not DeepLabCut's or SLEAP's. Export CSV.")
 

@@ -95,11 +95,11 @@ def _landmarks(data: Table, column: str, rows: Indices, count: int) -> tuple[lis
     evened = [firsts.setdefault(spelling_key(name), name) for name in names]
     places = {name: index for index, name in enumerate(firsts.values())}
     merged = list(places), np.array([places[name] for name in evened])[indices]
-    for own_names, own in (merged, (names, indices)):
-        is_taken = np.zeros(count * len(own_names), bool)
-        is_taken[cells := rows * len(own_names) + own] = True
+    for part_names, part_indices in (merged, (names, indices)):
+        is_taken = np.zeros(count * len(part_names), bool)
+        is_taken[cells := rows * len(part_names) + part_indices] = True
         if np.count_nonzero(is_taken) == len(rows):
-            return own_names, own
+            return part_names, part_indices
     repeat = np.setdiff1d(np.arange(len(rows)), np.unique(cells, return_index=True)[1])[0]
     raise TrackkitError(
         f"{data.path}, line {data.lines[repeat]}: '{names[indices[repeat]]}' is given twice in one "

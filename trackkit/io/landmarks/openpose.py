@@ -33,10 +33,10 @@ def read(file: Opened, individual: str | None) -> ShapeSequence:
     if not found:
         raise TrackkitError(f"{file.path}: nobody appears in any of its {len(files)} frames.")
     warn_left_out(file.path, "only the body is read", sorted(others))
-    for row, _, own in found:
-        if len(own) != len(found[0][2]):
+    for row, _, person_values in found:
+        if len(person_values) != len(found[0][2]):
             raise TrackkitError(
-                f"{files[row]}: {len(own)} points, and others have {len(found[0][2])}."
+                f"{files[row]}: {len(person_values)} points, and others have {len(found[0][2])}."
             )
     rows, ids, values = (np.array(part) for part in zip(*found, strict=True))
     values[values[..., 2] == 0, :2] = np.nan
@@ -46,9 +46,11 @@ def read(file: Opened, individual: str | None) -> ShapeSequence:
         is_chosen = choose_named(file.path, list(map(str, names)), owners, individual)
     else:
         is_chosen = choose_linked(file.path, frames[rows], values[..., :2], individual)
-    own = np.full((len(files), *values.shape[1:]), (np.nan, np.nan, 0))
-    own[rows[is_chosen]] = values[is_chosen]
-    return ShapeSequence(own[..., :2].copy(), units="px", confidence=own[..., 2], frames=frames)
+    chosen = np.full((len(files), *values.shape[1:]), (np.nan, np.nan, 0))
+    chosen[rows[is_chosen]] = values[is_chosen]
+    return ShapeSequence(
+        chosen[..., :2].copy(), units="px", confidence=chosen[..., 2], frames=frames
+    )
 
 
 def _is_frame(path: Path) -> bool:
@@ -62,7 +64,9 @@ def _people(path: Path, others: set[str]) -> list[tuple[int, Floats]]:
     """
     try:
         people = json.loads(read_text(path, MAX_BYTES))["people"]
-        others |= {k for own in people for k in own if "keypoints" in k and own[k]} - set(_KEYS)
+        others |= {k for person in people for k in person if "keypoints" in k and person[k]} - set(
+            _KEYS
+        )
         return [
             (
                 int(np.ravel(person.get("person_id", -1))[0]),

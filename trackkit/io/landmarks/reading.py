@@ -128,7 +128,7 @@ def find_shapes(folder: Path) -> Iterator[Path]:
 
     Links to folders are not followed.
     """
-    suffixes = {suffix for own in formats_of(__package__) for suffix in own.suffixes}
+    suffixes = {suffix for known in formats_of(__package__) for suffix in known.suffixes}
     with reporting_os_errors(folder, "read"):
         if find_format(__package__, opened := Opened(folder)):
             yield folder

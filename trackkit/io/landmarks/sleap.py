@@ -96,11 +96,11 @@ def _points(arrays: Mapping[str, Array], instances: Array, count: int) -> Floats
     """Return the instances' (N, count, 3) x, y and score. A user's point has a score of 1."""
     values = np.ones((len(instances), count, 3))
     for kind, name in enumerate(("/points", "/pred_points")):
-        if (is_own := instances["instance_type"] == kind).any():
-            starts = instances["point_id_start"][is_own].astype(np.int64)
+        if (is_of_kind := instances["instance_type"] == kind).any():
+            starts = instances["point_id_start"][is_of_kind].astype(np.int64)
             stored = arrays[name][starts[:, None] + np.arange(count)]
             for axis, field in enumerate(("x", "y", "score")[: 2 + kind]):
-                values[is_own, :, axis] = np.where(stored["visible"], stored[field], np.nan)
+                values[is_of_kind, :, axis] = np.where(stored["visible"], stored[field], np.nan)
     return values
 
 
@@ -145,7 +145,7 @@ def write_csv(path: Path, sequence: ShapeSequence) -> None:
     """Write an analysis CSV of one track."""
     values = np.dstack([sequence.points, _scores(sequence)])
     names = (
-        escape_cell(f"{name}.{own}") for name in sequence.labels for own in ("x", "y", "score")
+        escape_cell(f"{name}.{field}") for name in sequence.labels for field in ("x", "y", "score")
     )
     with path.open("w", encoding="utf-8", newline="") as file:
         writer = csv.writer(file, lineterminator="\n")

@@ -96,7 +96,9 @@ def frame_rate_from(frames: Indices, times: Floats) -> float | None:
     jitter = np.ptp(steps) if len(steps) and np.ptp(steps) < 0.5 * steps.min() else 0
     tolerance = max(jitter, 1e-6) / span
     rounded = (round(rate, digits) for digits in range(6))
-    return next((own for own in rounded if abs(own - rate) <= tolerance * rate), rate)
+    return next(
+        (candidate for candidate in rounded if abs(candidate - rate) <= tolerance * rate), rate
+    )
 
 
 def with_times(sequence: ShapeSequence, times: Floats | None, path: Path) -> ShapeSequence:

@@ -58,7 +58,7 @@ def read(table: Table, individual: str | None) -> ShapeSequence:
     axes = "xyz" if any("z" in columns for columns in landmarks.values()) else "xy"
     if not all(axes[-1] in columns for columns in landmarks.values()):
         raise TrackkitError(f"{table.path}: some landmarks have a z column and some have none.")
-    used = [own[axis] for own in landmarks.values() for axis in axes]
+    used = [axis_columns[axis] for axis_columns in landmarks.values() for axis in axes]
     units, factors = common_unit(data, used)
 
     def read_fields(*names: str) -> Floats | None:

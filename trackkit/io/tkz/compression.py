@@ -64,7 +64,7 @@ class Quality:
 
 
 @dataclass(frozen=True)
-class Outcome:
+class CompressionOutcome:
     """The fidelity that compression achieved, in the points' units.
 
     Attributes:
@@ -145,7 +145,7 @@ def write_tkz(
     source: str,
     quality: Quality,
     model: ShapeModel | None,
-) -> Outcome:
+) -> CompressionOutcome:
     """Compress named arrays into an open file, and return the bound and the largest error.
 
     Args:
@@ -209,7 +209,7 @@ def write_tkz(
             file.write(chunks.chunk(n, data, seed))
     if plan.header_copies > 1:
         file.write(chunks.chunk(chunks.HEADER, header_bytes))
-    return Outcome(bound, error)
+    return CompressionOutcome(bound, error)
 
 
 def default_bound(points: Array) -> float:

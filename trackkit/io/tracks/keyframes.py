@@ -61,7 +61,11 @@ def write_keyframes(path: Path, keyframes: Keyframes, columns: tuple[str, ...]) 
     """Write marks under one of the three sets of columns, so that they read back exactly."""
     empty = ("",) * (len(columns) - 2)
     rows = (
-        [frame, escape_cell(str(key)), *([repr(own).removesuffix(".0") for own in mark] or empty)]
+        [
+            frame,
+            escape_cell(str(key)),
+            *([repr(value).removesuffix(".0") for value in mark] or empty),
+        ]
         for frame in sorted(keyframes)
         for key, mark in keyframes[frame].items()
     )

@@ -23,8 +23,8 @@ _SAME_POINT = 0.1  # In extents of the body.
 def combine_boxes(first: Floats, second: Floats) -> tuple[Floats, Mask]:
     """Blend the boxes where they are on one object, and elsewhere take the likelier."""
     overlaps = overlap(first[:, BOX], second[:, BOX])
-    own = _box_evidence(first, second[-1], overlaps[-1])
-    lead = own - _box_evidence(second[::-1], first[0], overlaps[0])[::-1]
+    evidence_of_first = _box_evidence(first, second[-1], overlaps[-1])
+    lead = evidence_of_first - _box_evidence(second[::-1], first[0], overlaps[0])[::-1]
     agree = overlaps >= _SAME_OBJECT
     return _merged(first, second, expit(np.where(agree, lead @ _BLENDING, lead @ _CHOOSING)), agree)
 

@@ -103,7 +103,7 @@ def follow_both_ways(
 
 
 def _warn_if_untracked(footage: Source, groups: Groups, tracked: int, end: int) -> None:
-    marked = {own.origin.frame for segments in groups.segments.values() for own in segments}
+    marked = {segment.origin.frame for segments in groups.segments.values() for segment in segments}
     if tracked <= len(marked) < end - groups.start:
         footage.warn(
             "no target was tracked but in the marked frames. Check that the marks are on it."
@@ -142,8 +142,8 @@ class _Runner:
                 last = min(need.wanted.origin.frame - need.length for need in due)
                 frame = self._frame(index, step, self._inputs.end if step > 0 else last)
                 if frame is None:
-                    for own in passes:
-                        own.has_ended = True
+                    for each_pass in passes:
+                        each_pass.has_ended = True
                     continue
                 yield self._take(passes, frame)
 
@@ -152,19 +152,28 @@ class _Runner:
         segments = list(chain.from_iterable(self._groups.segments.values()))
         for count, frame in enumerate(frames):
             due = [
-                self._passes.get(own.origin)
-                for own in segments
-                if own.origin[:2] == (frame.index - count, 1) and own not in self._passes.final
-                if count < own.length and all(marked > frame.index for marked, _ in own.marks)
+                self._passes.get(segment.origin)
+                for segment in segments
+                if segment.origin[:2] == (frame.index - count, 1)
+                and segment not in self._passes.final
+                if count < segment.length
+                and all(marked > frame.index for marked, _ in segment.marks)
             ]
-            due = [own for own in due if len(own.rows) == count and (own.tracker or not count)]
+            due = [
+                each_pass
+                for each_pass in due
+                if len(each_pass.rows) == count and (each_pass.tracker or not count)
+            ]
             if not due:
                 return
             yield self._take(due, frame)
 
     def _take(self, passes: Iterable[Pass], frame: Frame) -> Progress:
         with self._one_thread():
-            estimates = [own.take(frame, partial(self._start, own.origin)) for own in passes]
+            estimates = [
+                each_pass.take(frame, partial(self._start, each_pass.origin))
+                for each_pass in passes
+            ]
         return Progress(estimates, self._snapshot(frame.index))
 
     def _frame(self, index: int, step: int, stop: int | None) -> Frame | None:

@@ -41,14 +41,16 @@ def find_groups(footage: Source, inputs: TrackingInputs) -> Groups:
         if (placed := checks.places(marks)) and "points" in inputs.values:
             checks.check_points_inside(checks.as_points(placed), first, footage.name)
         elif placed:
-            boxes = [box for own in placed.values() for box in checks.as_boxes(own)]
+            boxes = [box for mark in placed.values() for box in checks.as_boxes(mark)]
             checks.check_boxes_inside(boxes, first, footage.name)
 
     check(given)
     checks.check_keyframes(inputs.values, check, footage)
     start, end = first.index if inputs.backward else found_at, inputs.end or math.inf
     keyframes = {
-        n: own for n, own in inputs.values.get("keyframes", {}).items() if start <= n < end
+        n: frame_marks
+        for n, frame_marks in inputs.values.get("keyframes", {}).items()
+        if start <= n < end
     }
     groups = [tuple(given)] if "points" in inputs.values else [(track,) for track in given]
     segments = {}
@@ -56,8 +58,8 @@ def find_groups(footage: Source, inputs: TrackingInputs) -> Groups:
         frame, marks = max(frame, first.index), {}
         if frame > found_at and not next(footage.frames_from(frame, frame + 1), None):
             raise no_frame_error(footage, frame)
-        for number, own in keyframes.items():
-            if kept := {key: own[key] for key in targets if key in own}:
+        for number, frame_marks in keyframes.items():
+            if kept := {key: frame_marks[key] for key in targets if key in frame_marks}:
                 marks[number] = kept
         marks[frame] = {
             **{key: given[key] for key in targets},
@@ -83,7 +85,9 @@ def _start_marks(first: Frame, footage: Source, inputs: TrackingInputs) -> tuple
     for frame in footage.frames(first.index, inputs.end):
         try:
             found: Any = inputs.tracker_type.start(frame, setup).estimates(frame)
-            return frame.index, checks.as_marks({own.track: own.box for own in found})
+            return frame.index, checks.as_marks(
+                {estimate.track: estimate.box for estimate in found}
+            )
         except NoTargetYetError as error:
             cause = f"{error.cause} in frames {first.index}-{frame.index}. {error.remedy}"
     raise TrackkitError(f"{footage.name}: {cause}")

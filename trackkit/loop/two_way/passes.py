@@ -69,7 +69,9 @@ class Pass:
     def _rewind(self, count: int) -> None:
         if count < len(self.rows):
             self.rows, self.tracker, self.has_ended = self.rows[:count], None, False
-            self.snapshots = {own: state for own, state in self.snapshots.items() if own <= count}
+            self.snapshots = {
+                length: state for length, state in self.snapshots.items() if length <= count
+            }
 
     def revive(self, start: Callable[[], Tracker]) -> None:
         """Get a tracker back from the latest snapshot. With none, the pass begins again."""
@@ -93,7 +95,7 @@ class Pass:
             if len(self.snapshots) > _MOST_SNAPSHOTS:
                 self._spacing *= 2
                 self.snapshots = {
-                    n: own for n, own in self.snapshots.items() if not n % self._spacing
+                    n: state for n, state in self.snapshots.items() if not n % self._spacing
                 }
         return estimate
 
@@ -125,11 +127,20 @@ class Passes:
     def save(self) -> dict[str, Array]:
         """Return every pass as plain arrays, with the state of those that are under way."""
         passes = list(self._passes.values())
-        index = [(own.origin, list(own.corrections.items()), own.has_ended) for own in passes]
+        index = [
+            (each_pass.origin, list(each_pass.corrections.items()), each_pass.has_ended)
+            for each_pass in passes
+        ]
         arrays = {KEY: np.array(json.dumps(index))}
-        for number, own in enumerate(passes):
-            state = own.tracker.save() if own.tracker else own.snapshots.get(len(own.rows), {})
-            arrays |= {f"{number}.rows.{key}": part for key, part in own.rows.to_arrays().items()}
+        for number, each_pass in enumerate(passes):
+            state = (
+                each_pass.tracker.save()
+                if each_pass.tracker
+                else each_pass.snapshots.get(len(each_pass.rows), {})
+            )
+            arrays |= {
+                f"{number}.rows.{key}": part for key, part in each_pass.rows.to_arrays().items()
+            }
             arrays |= {f"{number}.tracker.{key}": part for key, part in state.items()}
         return arrays
 
@@ -138,14 +149,19 @@ class Passes:
 
         def under(prefix: str) -> dict[str, Array]:
             return {
-                k.removeprefix(prefix): own for k, own in arrays.items() if k.startswith(prefix)
+                k.removeprefix(prefix): array for k, array in arrays.items() if k.startswith(prefix)
             }
 
         for number, (origin, corrections, has_ended) in enumerate(json.loads(str(arrays[KEY]))):
             require_keys(arrays, *(f"{number}.rows.{key}" for key in Rows().to_arrays()))
             frame, step, marks = origin
-            own = self.get(Origin(frame, step, tuple((key, tuple(mark)) for key, mark in marks)))
-            own.rows, own.has_ended = Rows.from_arrays(under(f"{number}.rows.")), has_ended
-            own.corrections = {n: as_marks(marks) for n, marks in corrections}
+            restored = self.get(
+                Origin(frame, step, tuple((key, tuple(mark)) for key, mark in marks))
+            )
+            restored.rows, restored.has_ended = (
+                Rows.from_arrays(under(f"{number}.rows.")),
+                has_ended,
+            )
+            restored.corrections = {n: as_marks(marks) for n, marks in corrections}
             if state := under(f"{number}.tracker."):
-                own.snapshots[len(own.rows)] = state
+                restored.snapshots[len(restored.rows)] = state

@@ -56,14 +56,14 @@ class Rows:
         if isinstance(targets[0], str):
             points, sd = values[:, CORNER].copy(), values[:, SD].copy()
             return LandmarkEstimate(frame, time, 0, targets, statuses, points, sd)
-        own, mask = values[0].tolist(), None
+        numbers, mask = values[0].tolist(), None
         if self.masks[row]:
             bits = np.frombuffer(zlib.decompress(self.masks[row]), np.uint8)
             mask = np.unpackbits(bits, count=shape[0] * shape[1]).reshape(shape[:2]).view(bool)
-        extras, (sd_x, sd_y) = dict(zip(self.extras, own[EXTRAS], strict=True)), own[SD]
-        judged = statuses[0], own[CONFIDENCE]
+        extras, (sd_x, sd_y) = dict(zip(self.extras, numbers[EXTRAS], strict=True)), numbers[SD]
+        judged = statuses[0], numbers[CONFIDENCE]
         return Estimate(
-            frame, time, targets[0], *judged, Box(*own[BOX]), sd_x, sd_y, extras, mask=mask
+            frame, time, targets[0], *judged, Box(*numbers[BOX]), sd_x, sd_y, extras, mask=mask
         )
 
     def to_arrays(self) -> dict[str, Array]:

@@ -50,11 +50,13 @@ def divide(
 
     def segment(frame: int, step: int, length: float) -> Segment:
         origin = Origin(frame, step, tuple((key, marks[frame][key]) for key in targets))
-        later = sorted((step * (own - frame), own) for own in marks)
-        listed = (own for distance, own in later if 0 < distance <= length)
+        later = sorted((step * (marked - frame), marked) for marked in marks)
+        listed = (marked for distance, marked in later if 0 < distance <= length)
         return Segment(origin, length, tuple((n, tuple(marks[n].items())) for n in listed))
 
-    whole = sorted(frame for frame, own in marks.items() if len(places(own)) == len(targets))
+    whole = sorted(
+        frame for frame, frame_marks in marks.items() if len(places(frame_marks)) == len(targets)
+    )
     stops = [*whole[1:], math.inf if end is None else end]
     forward = [segment(frame, 1, stop - frame) for frame, stop in zip(whole, stops, strict=True)]
     return [segment(whole[0], -1, whole[0] - start + 1)] * (whole[0] > start) + forward
@@ -66,11 +68,20 @@ def work_out(segment: Segment, passes: Passes) -> Iterator[list[Need] | Rows]:
         yield passes.final[segment]
         return
     origin, length = segment.origin, segment.length
-    marks = {abs(frame - origin.frame): dict(own) for frame, own in segment.marks}
-    placed = {distance: places(own) for distance, own in marks.items() if places(own)}
+    marks = {abs(frame - origin.frame): dict(frame_marks) for frame, frame_marks in segment.marks}
+    placed = {
+        distance: places(frame_marks)
+        for distance, frame_marks in marks.items()
+        if places(frame_marks)
+    }
     main = passes.get(origin)
     main.use_corrections(
-        {origin.frame + origin.step * n: own for n, own in placed.items() if n < length}, length
+        {
+            origin.frame + origin.step * n: frame_marks
+            for n, frame_marks in placed.items()
+            if n < length
+        },
+        length,
     )
     done = int(length if origin.step < 0 else min(max(marks, default=0) + 1, length))
     opposites: dict[int, Pass] = {}
@@ -113,7 +124,9 @@ def _pass_back(
 
 
 def _previous_mark(marks: Mapping[int, Marks], key: Any, distance: int) -> int:
-    return max((n for n, own in marks.items() if n < distance and own.get(key)), default=0)
+    return max(
+        (n for n, frame_marks in marks.items() if n < distance and frame_marks.get(key)), default=0
+    )
 
 
 def _combined(
@@ -136,7 +149,10 @@ def _combined(
                 )
     # Whichever pass prevails, a target stays out of view until it is found anew.
     in_time = slice(None, None, main.origin.step)
-    numbered = {(n if main.origin.step > 0 else len(rows) - 1 - n): own for n, own in marks.items()}
+    numbered = {
+        (n if main.origin.step > 0 else len(rows) - 1 - n): frame_marks
+        for n, frame_marks in marks.items()
+    }
     if main.origin.step < 0:
         numbered[len(rows) - 1] = dict(main.origin.marks)
     rows = rows[in_time]
@@ -147,7 +163,7 @@ def _combined(
 def _rows_coming_back(opposite: Pass, marks: Mapping[int, Marks], first: int, stop: int) -> Rows:
     """Return what the pass from the mark in row `stop` found in the rows from `first` up to it."""
     back = opposite.rows[: stop - first + 1]
-    mirrored = {stop - n: own for n, own in marks.items() if first <= n < stop}
+    mirrored = {stop - n: frame_marks for n, frame_marks in marks.items() if first <= n < stop}
     # A row marked "not in view" keeps its status, which shows whether the pass goes on unbroken.
     spans = _hidden_spans(opposite, mirrored, len(back))
     _hide(back, [(target, row + 1, end) for target, row, end in spans])
@@ -164,8 +180,10 @@ def _merge(rows: Rows, back: Rows, first: int, target: int, extent: float | None
         rows.masks[first + row] = back.masks[row]
 
 
-def _hidden_spans(own: Pass, marks: Mapping[int, Marks], count: int) -> list[tuple[int, int, int]]:
-    return _spans(own.rows.values[:count], list(dict(own.origin.marks)), marks)
+def _hidden_spans(
+    tracked_pass: Pass, marks: Mapping[int, Marks], count: int
+) -> list[tuple[int, int, int]]:
+    return _spans(tracked_pass.rows.values[:count], list(dict(tracked_pass.origin.marks)), marks)
 
 
 def _spans(
@@ -177,8 +195,10 @@ def _spans(
         Each span's target, its first row, and the row after its last.
     """
     spans = []
-    for first, own in marks.items():
-        for key in (key for key in own if not own[key] and 0 <= first < len(values)):
+    for first, frame_marks in marks.items():
+        for key in (
+            key for key in frame_marks if not frame_marks[key] and 0 <= first < len(values)
+        ):
             target = targets.index(key)
             stop = min((n for n in marks if n > first and marks[n].get(key)), default=len(values))
             is_tracked = values[first:stop, target, STATUS] == TRACKED

@@ -1,4 +1,4 @@
-"""Deciding who is who after a crossing, by each animal's looks before it and after it."""
+"""Deciding who is who after a crossing, by each animal's appearance before it and after it."""
 
 import numpy as np
 from scipy.optimize import linear_sum_assignment
@@ -6,12 +6,12 @@ from scipy.sparse.csgraph import connected_components
 from scipy.special import expit
 
 from trackkit.state import Stateful
-from trackkit.trackers.animals.tracks import ALONE, LOOKS
+from trackkit.trackers.animals.tracks import ALONE, APPEARANCE_SIZE
 from trackkit.types import Array, Floats, Indices
 
 _RECENT_RATE, _SLOWEST_RATE = 0.1, 1 / 600
-_LEAST_SD = 0.015  # Of any of the looks, most of which are logs.
-_KNOWN_AFTER = 25  # Frames alone, after which an animal's looks count in full.
+_LEAST_SD = 0.015  # Of any feature, most of which are logs.
+_KNOWN_AFTER = 25  # Frames alone, after which an animal's appearance counts in full.
 _TAIL = 6.0  # The degrees of freedom of Student's t.
 _NEGLIGIBLE = 1e-4
 
@@ -36,17 +36,17 @@ class Identities(Stateful):
     }
 
     def __init__(self, count: int, weight: float, fading: float) -> None:
-        """Start with no looks, which count by `weight`. A doubt fades by `fading` in a frame."""
+        """Let appearance count by `weight`, and a doubt fade by `fading` in a frame."""
         self._weight, self._fading = weight, fading
         self.ids, self.doubts, self._swaps = (
             np.arange(count),
             np.zeros(count),
             np.zeros((count, count)),
         )
-        self._means, self._recent = np.zeros((2, count, LOOKS))
+        self._means, self._recent = np.zeros((2, count, APPEARANCE_SIZE))
         self._frames, self._covariance, self._samples = (
             np.zeros(count),
-            0.05**2 * np.eye(LOOKS),
+            0.05**2 * np.eye(APPEARANCE_SIZE),
             20.0,
         )
 
@@ -78,11 +78,17 @@ class Identities(Stateful):
         values, vectors = np.linalg.eigh(swaps - np.diag(swaps.sum(axis=1)))
         scores = np.log(np.maximum(vectors * np.exp(values) @ vectors.T, _NEGLIGIBLE**2)) / 2
         for row, track in enumerate(tracks):
-            scores[row] += self._looks_scores(history[slots, track], ids)
+            scores[row] += self._appearance_scores(history[slots, track], ids)
         chosen = linear_sum_assignment(scores, maximize=True)[1]
         scores = scores[:, chosen]
-        own = np.diag(scores)
-        margins = scores + scores.T - own - own[:, None] - np.diag(np.full(len(own), np.inf))
+        chosen_scores = np.diag(scores)
+        margins = (
+            scores
+            + scores.T
+            - chosen_scores
+            - chosen_scores[:, None]
+            - np.diag(np.full(len(chosen_scores), np.inf))
+        )
         self.ids[tracks] = ids[chosen]
         self.doubts[tracks] = np.maximum(self.doubts[tracks], due * expit(margins.max(axis=1)))
         # Two that stay may have swapped by way of one that leaves.
@@ -91,32 +97,34 @@ class Identities(Stateful):
         )
         self._swaps[np.ix_(tracks, tracks)] = (swaps + through / 2) * np.outer(~due, ~due)
 
-    def _looks_scores(self, future: Array, ids: Indices) -> Floats:
+    def _appearance_scores(self, future: Array, ids: Indices) -> Floats:
         """Return the log likelihood of each id, from a track's next stretch alone."""
         is_alone = future["state"] == ALONE
         start = int(is_alone.argmax())
         is_over = np.cumsum(future["swap"][start + 1 :]) > 0.1
-        looks = future["looks"][start : start + 1 + np.sum(~is_over)]
-        if not len(looks := looks[is_alone[start : start + len(looks)]]):
+        features = future["looks"][start : start + 1 + np.sum(~is_over)]
+        if not len(features := features[is_alone[start : start + len(features)]]):
             return np.zeros(len(ids))
-        covariance = self._covariance * (0.7 + 4 / len(looks)) + _LEAST_SD**2 * np.eye(LOOKS)
-        residuals = np.median(looks, axis=0) - self._means[ids]
+        covariance = self._covariance * (0.7 + 4 / len(features)) + _LEAST_SD**2 * np.eye(
+            APPEARANCE_SIZE
+        )
+        residuals = np.median(features, axis=0) - self._means[ids]
         distances = np.sum(residuals * np.linalg.solve(covariance, residuals.T).T, axis=1)
-        scores = -(_TAIL + LOOKS) / 2 * np.log1p(distances / _TAIL)
+        scores = -(_TAIL + APPEARANCE_SIZE) / 2 * np.log1p(distances / _TAIL)
         # An id that has not yet been seen alone fits anything moderately.
         known, neutral = (
             np.minimum(self._frames[ids] / _KNOWN_AFTER, 1) ** 0.5,
-            -(_TAIL + LOOKS) / 2,
+            -(_TAIL + APPEARANCE_SIZE) / 2,
         )
         return self._weight * known * (scores - neutral) * (0.5 if start else 1)
 
     def _learn(self, rows: Array, tracks: Indices) -> None:
-        """Learn each id's mean looks, and how far those of a few frames stray from it."""
-        ids, looks = self.ids[tracks], rows["looks"][tracks]
+        """Learn each id's mean appearance, and how far that of a few frames strays from it."""
+        ids, features = self.ids[tracks], rows["looks"][tracks]
         self._frames[ids] += 1
         rates = 1 / self._frames[ids, None]
-        self._recent[ids] += np.maximum(rates, _RECENT_RATE) * (looks - self._recent[ids])
-        self._means[ids] += np.maximum(rates, _SLOWEST_RATE) * (looks - self._means[ids])
+        self._recent[ids] += np.maximum(rates, _RECENT_RATE) * (features - self._recent[ids])
+        self._means[ids] += np.maximum(rates, _SLOWEST_RATE) * (features - self._means[ids])
         residuals = (self._recent - self._means)[ids[self._frames[ids] > 1 / _RECENT_RATE]]
         self._samples = min(self._samples + len(residuals), 1000.0 * len(self.ids))
         change = residuals.T @ residuals - len(residuals) * self._covariance

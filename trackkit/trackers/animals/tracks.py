@@ -19,7 +19,7 @@ from trackkit.trackers.animals.splitting import BodySplitter, Clump
 from trackkit.types import Array, Floats, Image, Indices
 
 ALONE, MERGED, MISSING = 0, 1, 2
-LOOKS = 10
+APPEARANCE_SIZE = 10
 ROW = np.dtype(
     [
         ("state", "i1"),  # ALONE, MERGED or MISSING.
@@ -28,7 +28,7 @@ ROW = np.dtype(
         ("angle", "f8"),  # Of the axis, in radians. It runs on smoothly, and may point to the tail.
         ("shape", "f8", 3),  # The length, width and area.
         ("box", "f8", 4),
-        ("looks", "f8", LOOKS),
+        ("looks", "f8", APPEARANCE_SIZE),  # Its appearance, under the name that checkpoints have.
         ("asymmetry", "f8", 2),  # Along the axis: the body's `SKEW` and `OFFSET`.
         ("advance", "f8"),  # The step along the axis, in lengths.
         ("flip", "f8"),  # The probability that head and tail changed ends in this frame.
@@ -149,8 +149,10 @@ class Tracks(Stateful):
     def _note_near_misses(self, tracks: Indices, costs: Floats) -> None:
         """Note how nearly each pair of lone tracks was given each other's body."""
         if len(tracks) > 1 and not self._is_new:
-            own = np.diag(costs)
-            chances = expit(own[:, None] + own - costs - costs.T) * (1 - np.eye(len(own)))
+            kept_costs = np.diag(costs)
+            chances = expit(kept_costs[:, None] + kept_costs - costs - costs.T) * (
+                1 - np.eye(len(kept_costs))
+            )
             self.rows["partner"][tracks] = tracks[chances.argmax(axis=1)]
             self.rows["swap"][tracks] = np.where(chances.max(axis=1) > 0.01, chances.max(axis=1), 0)
 

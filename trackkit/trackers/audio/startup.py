@@ -15,7 +15,6 @@ from trackkit.observe.beamforming import BeamformerOptions
 from trackkit.trackers.audio import ARRAY, AUDIO, BEARINGS
 from trackkit.trackers.audio.recording import measure_bearings
 from trackkit.trackers.audio.series import BearingSeries
-from trackkit.trackers.audio.target import AudioVideoSettings
 from trackkit.trackers.calibrations import fit_to_video
 from trackkit.trackers.protocol import InputValues, Setup
 from trackkit.types import Floats, Frame
@@ -81,8 +80,6 @@ def place_sensors(frame: Frame, setup: Setup) -> tuple[Camera, Floats]:
     if "calibrations" not in inputs:
         camera = camera_at_array(size, setup.settings.field_of_view)
         return camera, camera.centre
-    if setup.settings.field_of_view != AudioVideoSettings().field_of_view:
-        setup.footage.warn("`field_of_view` has no effect with a calibration, which gives it.")
     camera = fit_to_video(inputs["calibrations"][0], size, setup.footage.name)
     if not camera.knows_vertical:
         raise TrackkitError(

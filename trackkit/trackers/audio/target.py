@@ -61,6 +61,11 @@ class AudioVideoSettings(AcousticSettings):
     default: HybridSettings = HybridSettings(network=NetworkSettings(every=1, weight=0.05))
     adaptive: AdaptiveSettings = AdaptiveSettings()
 
+    def unused_keys(self) -> dict[str, str]:
+        """Name the section of the other visual tracker too."""
+        other = "adaptive" if self.video == "default" else "default"
+        return {other: f"with `video: {self.video}`"} | super().unused_keys()
+
 
 class AudibleTarget(Stateful):
     """One target, which either video or sound can carry while the other fails.

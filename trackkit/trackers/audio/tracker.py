@@ -8,7 +8,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from trackkit.detect.motion import MotionDetector, MotionSettings
+from trackkit.detect.motion import MotionDetector, MotionDetectorSettings
 from trackkit.detect.protocol import Detections
 from trackkit.geometry.boxes import intersection_area
 from trackkit.geometry.cameras import Camera
@@ -46,6 +46,14 @@ class AudioVideoTracker(Tracker):
         check_inputs(inputs)
 
     @classmethod
+    def unused_keys(cls, settings: Any, inputs: InputValues) -> dict[str, str]:
+        """Name the keys that a calibration replaces, and `find_face`."""
+        unused = super().unused_keys(settings, inputs) | {"find_face": "as sound starts a target"}
+        if "calibrations" in inputs:
+            unused["field_of_view"] = "with a calibration, which gives it"
+        return unused
+
+    @classmethod
     def start(cls, frame: Frame, setup: Setup) -> Self:
         """Load the bearings, and learn the background if no box was given."""
         boxes, motion = setup.inputs.get("boxes", ()), None
@@ -54,7 +62,8 @@ class AudioVideoTracker(Tracker):
         series = load_bearings(frame, setup, camera, array)
         if not boxes:
             motion = MotionDetector(
-                frame, Setup(MotionSettings(), InputValues({}, {}), setup.footage, setup.seed)
+                frame,
+                Setup(MotionDetectorSettings(), InputValues({}, {}), setup.footage, setup.seed),
             )
         return cls(frame, boxes, motion, camera, array, series, setup.settings, setup.seed)
 

@@ -4,12 +4,12 @@ from typing import Annotated, Literal
 
 from pydantic import Field, field_validator
 
-from trackkit.detect.motion import MotionSettings
+from trackkit.detect.motion import MotionDetectorSettings
 from trackkit.filters.engine import FilterSettings, ParticleCount
 from trackkit.trackers.detecting import DetectingSettings
 
 
-class CrowdSettings(DetectingSettings, MotionSettings, FilterSettings):
+class CrowdSettings(DetectingSettings, MotionDetectorSettings, FilterSettings):
     """The config keys of `blobs`, which `multicam` has too."""
 
     filter: Literal["kalman", "particle"] = Field(

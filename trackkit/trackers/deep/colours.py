@@ -61,13 +61,15 @@ def snapped_to_colours(image: Image, mask: SoftMask, frames: int) -> SoftMask:
             break
         edge_sd = min(_EDGE_DRIFT * frames, _EDGE_SD) * np.sqrt(inside.sum())
         prior = cv2.GaussianBlur(inside.astype(np.float32), (0, 0), edge_sd)
-        own, around = _histogram(bins[inside]), _histogram(bins[~inside & (prior > 0.003)])
-        own = own * own / (own + around + 1e-9)  # A mask that has spread holds background too.
-        own /= own.sum()
-        by_colour = cv2.blur(np.log((own + 1e-3) / (around + 1e-3)).clip(-3, 3)[bins], (3, 3))
+        of_target, around = _histogram(bins[inside]), _histogram(bins[~inside & (prior > 0.003)])
+        of_target = (
+            of_target * of_target / (of_target + around + 1e-9)
+        )  # A mask that has spread holds background too.
+        of_target /= of_target.sum()
+        by_colour = cv2.blur(np.log((of_target + 1e-3) / (around + 1e-3)).clip(-3, 3)[bins], (3, 3))
         log_odds = log_odds.clip(-1, 1) + logit(prior.clip(0.002, 0.998)) / 2 + 1.2 * by_colour
         # However well a colour fits, a pixel far from the mask stays outside it.
         log_odds = np.where(prior > 0.002, log_odds + _GROWTH, OUTSIDE).astype(np.float32)
-        if np.minimum(own, around).sum() > _DISTINCT_BELOW:
+        if np.minimum(of_target, around).sum() > _DISTINCT_BELOW:
             break
     return SoftMask(log_odds, mask.crop)

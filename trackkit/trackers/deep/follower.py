@@ -134,7 +134,7 @@ class MaskFollower(Stateful):
 
     @property
     def _rival_is_sure(self) -> bool:
-        return not self.rival.tracker.unsure_for
+        return self.rival.tracker.visibility.is_sure
 
     def _return_to_rival(self, image: Image) -> None:
         """Give up a mask that has long been weak, and move it to the rival's box."""
@@ -145,7 +145,7 @@ class MaskFollower(Stateful):
 
     def _urgency(self) -> int:
         """Rate the need of a call, as `Schedule.is_due` takes it."""
-        change, is_unsure = self.propagator.change, self.carrier.tracker.unsure_for > 0
+        change, is_unsure = self.propagator.change, not self.carrier.tracker.visibility.is_sure
         if self.missed:
             return 1 if self.missed < _LONG_MISSING else 0
         if is_unsure or change > 0.5 or self.agreement < 0.4:
@@ -156,7 +156,7 @@ class MaskFollower(Stateful):
 
     def _where_to_look(self, image: Image) -> tuple[Floats | None, float]:
         """Return a box to search around, or None for the predicted one, and the crop's context."""
-        calls, is_unsure = self._unsure_calls, self.carrier.tracker.unsure_for > 0
+        calls, is_unsure = self._unsure_calls, not self.carrier.tracker.visibility.is_sure
         is_apart = self._rival_is_sure and overlap(self.rival.box, self.box) < 0.3
         self._calls_apart = self._calls_apart + 1 if is_apart else 0
         if self._calls_apart % 4 == 2:
@@ -183,7 +183,7 @@ class MaskFollower(Stateful):
         if sighting.mask.is_empty or sighting.quality < _POOR_QUALITY or has_run_out:
             return False
         is_expected = bool(intersection_area(box, self.box) > 0)
-        if is_expected and not (self.missed and self.carrier.tracker.unsure_for):
+        if is_expected and (not self.missed or self.carrier.tracker.visibility.is_sure):
             return presence > _PRESENT
         if is_search and not self.missed:  # It must beat what is followed.
             return presence > max(self.presence + 1, _SURE) and likeness > self.likeness - 0.1
@@ -207,17 +207,20 @@ class MaskFollower(Stateful):
     def _choose_carrier(self, image: Image, sighting: Sighting) -> None:
         """Carry on with the rival if it agrees with the mask, and else with a tracker that does."""
         rival, agreement = self.rival, overlap(self.rival.box, self.box)
-        is_apart = agreement < 0.2 and rival.tracker.unsure_for > 0
+        is_apart = agreement < 0.2 and not rival.tracker.visibility.is_sure
         self._disjoint_calls = self._disjoint_calls + _is_sure(sighting) if is_apart else 0
         if self._disjoint_calls >= 3:  # It has no claim left.
             rival.restart(image, self.box)
             self._is_split, self._disjoint_calls, self.has_restarted = False, 0, True
-        elif agreement > _SAME_ABOVE * self.segmenter.first_fit and not rival.tracker.hidden_for:
+        elif (
+            agreement > _SAME_ABOVE * self.segmenter.first_fit
+            and not rival.tracker.visibility.is_hidden
+        ):
             self._is_split = False
         elif (
             not self._is_split
             or overlap(self._second.box, self.box) < _SAME_ABOVE
-            or self._second.tracker.unsure_for
+            or not self._second.tracker.visibility.is_sure
         ):
             self._second.restart(image, self.box)
             self._is_split = True

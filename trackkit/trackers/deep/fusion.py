@@ -29,7 +29,7 @@ _MARGIN_SHARE, _LARGEST_MARGIN = 0.5, 0.25
 _HIDDEN_STEP = 0.25  # In sizes: the random walk that stands for a hidden target's motion.
 
 
-class Features(NamedTuple):
+class DeepFeatures(NamedTuple):
     """What one frame shows. Those that are not listed are attributes of `MaskFollower`.
 
     Attributes:
@@ -67,13 +67,13 @@ class Features(NamedTuple):
     change: float
 
 
-def measure_features(follower: MaskFollower) -> Features:
+def measure_features(follower: MaskFollower) -> DeepFeatures:
     """Gather the latest frame's features, each within a range that no one frame can dominate."""
     rival, box = follower.rival, follower.box
     growth = float(np.log(box[2:].prod() / rival.box[2:].prod()).clip(-2, 2))
     confidences = np.array([rival.tracker.confidence, follower.carrier.tracker.confidence])
     rival_log_odds, carrier_log_odds = logit(confidences.clip(0.02, 0.995))
-    return Features(
+    return DeepFeatures(
         presence=min(max(follower.presence, -3), 7),
         quality=follower.quality,
         agreement=follower.agreement,
@@ -140,7 +140,7 @@ class Verdict(NamedTuple):
     sd: Floats
 
 
-class Fusion(Stateful):
+class DeepFusion(Stateful):
     """Keeps the running means of the features, and applies the regressions.
 
     Attributes:
@@ -154,13 +154,13 @@ class Fusion(Stateful):
         self._means: Floats = np.zeros(0)
         self.unsure_for = 0
 
-    def inputs(self, features: Features) -> Floats:
+    def inputs(self, features: DeepFeatures) -> Floats:
         """Take in one frame's features, and return the regressions' inputs. The first is 1."""
         values = np.array(features, float)
         self._means = self._means + _RATE * (values - self._means) if self._means.size else values
         return np.r_[1, values, self._means]
 
-    def judge(self, features: Features, rival: Floats, mask: Floats) -> Verdict:
+    def judge(self, features: DeepFeatures, rival: Floats, mask: Floats) -> Verdict:
         """Take in one frame's features, with the default tracker's box and the mask's."""
         inputs, weights = self.inputs(features), self._weights
         share = expit(inputs @ weights["share"])

@@ -44,7 +44,7 @@ class MaskTracker(BoxTracker):
         network, start = shared_network(settings.network), np.array(box)
         self.follower = MaskFollower(network, image, start, settings, rng)
         self.margins = fusion.first_margins(start, self.follower.box)
-        self.fusion = fusion.Fusion(fusion.shipped_weights(), settings.tracked_above)
+        self.fusion = fusion.DeepFusion(fusion.shipped_weights(), settings.tracked_above)
 
     def first(self, box: Box) -> BoxEstimate:
         """Return the user's box, with the mask that the network drew in it."""
@@ -107,6 +107,12 @@ class DeepTracker(MultiBoxTracker):
                 f"{option('masks')} holds up to {_MOST_MASKS} targets, and not {count}."
             )
         check_extra("deep")
+
+    @classmethod
+    def box_at_click(cls, settings: Any, image: Image, point: tuple[float, float]) -> Box:
+        """Ask the network for the object under a point."""
+        check_extra("deep")
+        return clicked_box(settings.network, image, point, "This video")
 
     @classmethod
     def _given_boxes(cls, frame: Frame, setup: Setup) -> Sequence[Box]:

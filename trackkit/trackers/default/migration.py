@@ -1,4 +1,4 @@
-"""Continuing the default tracker from a checkpoint of version 1."""
+"""Continuing the default tracker from a checkpoint of an earlier version."""
 
 from collections.abc import Mapping
 
@@ -22,13 +22,27 @@ _RENAMED = {
 def upgrade_state(
     arrays: Mapping[str, Array], prefix: str, fresh: Mapping[str, Array]
 ) -> Mapping[str, Array]:
-    """Convert the state under `prefix` from version 1. Later versions are returned as they are.
+    """Convert the state under `prefix` from version 1 or 2. `fresh` is that of a new tracker."""
+    if f"{prefix}presence.hidden" in arrays:
+        arrays = _from_version_1(arrays, prefix, fresh)
+    if f"{prefix}steered" not in arrays:
+        return arrays
+    request = "anywhere"
+    if arrays[f"{prefix}steered"]:
+        request = "hidden in this column"
+    elif arrays.get(f"{prefix}confined", False):
+        request = "this column"
+    return {**arrays, f"{prefix}request": np.array(request)}
+
+
+def _from_version_1(
+    arrays: Mapping[str, Array], prefix: str, fresh: Mapping[str, Array]
+) -> Mapping[str, Array]:
+    """Rename and reshape the arrays of version 1.
 
     The filters, colours, box and particles carry over. Version 1 kept no motion, so the next frame
-    is judged without it. The rest is as in `fresh`: the state of a new tracker.
+    is judged without it. The rest is as in `fresh`.
     """
-    if f"{prefix}presence.hidden" not in arrays:
-        return arrays
     require_keys(arrays, *(prefix + key for key in ("centre", "size", "filter.particles.states")))
     old = {key.removeprefix(prefix): arrays[key] for key in arrays if key.startswith(prefix)}
     new = {}

@@ -37,6 +37,10 @@ class TemplateSettings(Settings):
         0.72, ge=0, lt=1, description="Share of a box that it must explain before it counts."
     )
 
+    def unused_keys(self) -> dict[str, str]:
+        """Name `least` for a template that has no weight."""
+        return {} if self.weight else {"least": "while `template.weight` is 0"}
+
 
 class SearchSettings(Settings):
     """The status, and the search for a target that is out of sight."""

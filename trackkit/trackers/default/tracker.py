@@ -1,6 +1,7 @@
 """One frame of the default tracker: search if in doubt, predict, observe, filter, judge, learn."""
 
 from collections.abc import Mapping
+from typing import Literal
 
 import numpy as np
 from numpy.random import Generator
@@ -23,8 +24,9 @@ from trackkit.trackers.default.network import (
 )
 from trackkit.trackers.default.observer import Observation, Observer
 from trackkit.trackers.default.redetection import Redetector
-from trackkit.trackers.default.scene_cuts import is_same_scene
+from trackkit.trackers.default.scene_cuts import SceneCuts, is_same_scene
 from trackkit.trackers.default.settings import HybridSettings
+from trackkit.trackers.default.visibility import Visibility
 from trackkit.types import Array, Box, Complexes, Floats, Image, Status
 
 _FOUND_AFTER_CUT = 0.27  # The response that is needed in footage unlike the last seen.
@@ -36,10 +38,12 @@ _BLANK_RESPONSE = 0.02
 _FIRST_FRAMES = 6  # All of these are learned.
 _HIDDEN_ABOVE = 0.7  # The share of the particles that follow no candidate.
 _LEARN_ABOVE = 0.7  # The share that must follow the chosen one.
-_LONG_HIDDEN = 3  # Frames, after which whatever appears must look like the target.
 _HIDDEN_STEP = 0.25  # In sizes: the random walk that stands for a hidden target's motion.
 _DOUBT_WITH_TEMPLATE = 0.15  # The share of doubt that is left if the relit first frame fits.
 _LEAST_SIDE = 4  # Pixels.
+
+SearchRequest = Literal["anywhere", "this column", "hidden in this column"]
+"""Where a caller, who may know the target's bearing, wants the next frame to be searched."""
 
 
 class HybridTracker(BoxTracker):
@@ -48,8 +52,8 @@ class HybridTracker(BoxTracker):
     Attributes:
         state: (6,) the mean of the particles that follow the chosen candidate, or follow none.
         size: The box's width and height, which stay as they were while the target is hidden.
-        hidden_for: The number of frames in a row in which no candidate was chosen.
-        unsure_for: The number of frames in a row that were not `tracked`.
+        visibility: Whether the target is sure, unsure or hidden.
+        age: The number of frames that were observed, and not merely matched.
         latest: The last network frame's `Observation` and `Cues`, which training collects.
     """
 
@@ -70,16 +74,15 @@ class HybridTracker(BoxTracker):
         "sd": "sd",
         "confidence": "confidence",
         "age": "age",
-        "hidden_for": "hidden_for",
-        "unsure_for": "unsure_for",
+        "hidden_for": "visibility.hidden_for",
+        "unsure_for": "visibility.unsure_for",
         "steady_left": "_steady_left",
-        "scene": "_scene",
-        "is_cut": "_is_cut",
-        "after_cut": "_after_cut",
+        "scene": "_cuts.scene",
+        "is_cut": "_cuts.is_cut",
+        "after_cut": "_cuts.was_cut_since_seen",
         "has_jumped": "_has_jumped",
-        "has_past": "_has_past",
-        "steered": "_is_steered",
-        "confined": "_is_confined",
+        "has_past": "_cuts.has_past",
+        "request": "_request",
     }
 
     def __init__(
@@ -107,17 +110,18 @@ class HybridTracker(BoxTracker):
         self.matcher = PatchMatcher()
         self.confidence_model = ConfidenceModel(self._weights)
         self.sd, self.confidence = np.full(2, PIXEL_SD), 1.0
-        self.age = self.hidden_for = self.unsure_for = self._steady_left = 0
-        self._scene = self.camera.thumbnail
-        self._is_cut = self._has_jumped = self._is_steered = self._is_confined = False
-        self._has_past, self._after_cut = True, False
+        self.age, self.visibility = 0, Visibility()
+        self._cuts = SceneCuts(self.camera.thumbnail, self._is_same_scene)
+        self._request: SearchRequest = "anywhere"
+        self._steady_left = 0  # The frames for which the network may still be left out.
+        self._has_jumped = False  # Whether the box was put here, and no frame has confirmed it.
 
     def _preparation(self) -> Preparation | None:
         """Return what is done to each window before the cues see it, which here is nothing."""
         return None
 
     def restore(self, arrays: Mapping[str, Array], prefix: str = "") -> None:
-        """Take on a saved state, of this checkpoint version or of version 1."""
+        """Take on a saved state, of this checkpoint version or of an earlier one."""
         super().restore(upgrade_state(arrays, prefix, self.save(prefix)), prefix)
 
     def update(self, image: Image) -> BoxEstimate:
@@ -132,37 +136,43 @@ class HybridTracker(BoxTracker):
             elif self._steady_left > 1 and self.confidence_model.usual_response > _STRONG_RESPONSE:
                 frames = max(frames, 1)
             self.matcher.remember(image, self.state[:2], self.size, frames)
-        self._is_steered = self._is_confined = False
-        status: Status = "tracked"
-        if self.unsure_for:
-            is_lost = self._is_cut or self.unsure_for > self.settings.search.lost_after
-            status, self.unsure_for = "lost" if is_lost else "occluded", self.unsure_for + 1
-        particles = None if self.hidden_for else self.filter.particles.states[:, :2]
+        self._request, status = "anywhere", self._status()
+        self.visibility.end_frame()
+        particles = None if self.visibility.is_hidden else self.filter.particles.states[:, :2]
         box, (sd_x, sd_y) = Box.around(*self.state[:2], *self.size), self.sd.tolist()
         return BoxEstimate(status, self.confidence, box, sd_x, sd_y, particles=particles)
+
+    def _status(self) -> Status:
+        if self.visibility.is_sure:
+            return "tracked"
+        is_overdue = self.visibility.unsure_for > self.settings.search.lost_after
+        return "lost" if self._cuts.is_cut or is_overdue else "occluded"
 
     @property
     def has_something(self) -> bool:
         """Whether the particles follow some candidate."""
-        return not self.hidden_for
+        return not self.visibility.is_hidden
 
     def confine(self) -> None:
         """Restrict the next frame's search to the current x."""
-        self._is_confined = True
+        if self._request == "anywhere":
+            self._request = "this column"
 
     def steer(self, centre: Floats, size: Floats) -> None:
         """Treat the target as hidden at `centre`, and search only that column in the next frame."""
-        if not self.hidden_for:
+        if not self.visibility.is_hidden:
             self._become_unsure()
             self.observer.appearance.restore(self.redetector.appearance.save())
-        self.hidden_for = max(self.hidden_for, _LONG_HIDDEN)
-        self._is_steered, self.redetector.size = True, size
+        self.visibility.become_long_hidden()
+        self._request, self.redetector.size = "hidden in this column", size
         self._restart(centre, size)
 
     def jump_to(self, centre: Floats, size: Floats) -> None:
         """Go on from another place, for which no motion up to the next frame is known."""
         self._restart(centre, size)
-        self.hidden_for, self._has_jumped, self._has_past = 0, True, False
+        self.visibility.note_candidate(was_chosen=True)
+        self._has_jumped = True
+        self._cuts.has_past = False
 
     def _restart(self, centre: Floats, size: Floats) -> None:
         self.size, self.state, self._steady_left = size, self.model.at_rest(centre, size), 0
@@ -172,16 +182,17 @@ class HybridTracker(BoxTracker):
     def _search(self, image: Image) -> None:
         """Look elsewhere. A find discards all that was learned since the target was last sure."""
         redetector, windows = self.redetector, self.settings.search.windows
-        if not (self.unsure_for or redetector.is_provisional):
+        if self.visibility.is_sure and not redetector.is_provisional:
             return
-        if not self.hidden_for:  # Something is in sight, so there is less need.
+        if not self.visibility.is_hidden:  # Something is in sight, so there is less need.
             windows = min(windows, int(self.age % 3 == 0))
-        if self._is_steered or self._is_confined:
-            found = redetector.search_column(image, windows, self.state[0], self._is_steered)
+        if self._request != "anywhere":
+            is_steered = self._request == "hidden in this column"
+            found = redetector.search_column(image, windows, self.state[0], is_steered)
         else:
-            followed = None if self.hidden_for else (self.state[:2], self.size)
+            followed = None if self.visibility.is_hidden else (self.state[:2], self.size)
             found = redetector.search(image, windows, followed, self.filter.rng)
-        if found and (found.recognition > _FOUND_AFTER_CUT or not self._is_cut):
+        if found and (found.recognition > _FOUND_AFTER_CUT or not self._cuts.is_cut):
             self.observer.appearance.restore(redetector.appearance.save())
             self.jump_to(found.centre, found.size)
 
@@ -193,7 +204,9 @@ class HybridTracker(BoxTracker):
         """Move all the particles as the box's patch has moved, unless it is not found."""
         predicted = self.model.predict(self.state)
         centre = (
-            predicted[:2] if self.hidden_for else self.matcher.find(image, predicted[:2], self.size)
+            predicted[:2]
+            if self.visibility.is_hidden
+            else self.matcher.find(image, predicted[:2], self.size)
         )
         self.matcher.frames_left -= 1
         if centre is None:
@@ -230,16 +243,10 @@ class HybridTracker(BoxTracker):
         """Give the model the camera's motion, and return that since the last network frame."""
         previous = self.camera.thumbnail
         motion = self.camera.update(image, self.state[:2], self.size)
-        was_cut = self._is_cut
-        if not was_cut:  # Only a sudden change of scene is a cut.
-            self._scene = previous
-        if not self._has_past:
-            self._scene = self.camera.thumbnail
-        self._is_cut = not self._is_same_scene(self.camera.thumbnail, self._scene)
-        is_known, self._has_past = self._has_past and not (was_cut or self._is_cut), True
+        was_cut = self._cuts.is_cut
+        is_known = self._cuts.update(previous, self.camera.thumbnail)
         if was_cut:  # Other footage says nothing of the target, so wait where it was last seen.
             self._restart(self.redetector.centre, self.size)
-        self._after_cut |= self._is_cut
         self.model.measure_camera(np.linalg.inv(motion) if is_known else None)
         self.redetector.centre = self.model.carried(self.redetector.centre)
         return motion if is_known else None
@@ -259,7 +266,8 @@ class HybridTracker(BoxTracker):
         shares, chosen = self._run_filter(
             self.fusion.fuse(observation, candidates, measured, self.model)
         )
-        is_new, self._has_jumped = self._has_jumped or self.hidden_for >= _LONG_HIDDEN, False
+        is_new = self._has_jumped or self.visibility.is_long_hidden
+        self._has_jumped = False
         if chosen is None:
             self._hide()
         else:
@@ -279,8 +287,7 @@ class HybridTracker(BoxTracker):
                 growth,
                 similarity,
             )
-            self.confidence_model.update(features, is_new, self._after_cut)
-            self._after_cut = False
+            self.confidence_model.update(features, is_new, self._cuts.was_cut_since_seen)
             self._show(observation, shares[chosen])
             self.redetector.review(is_new, observation, self.state[:2])
             if shares[chosen] > _LEARN_ABOVE:
@@ -293,7 +300,7 @@ class HybridTracker(BoxTracker):
     def _frames_to_skip(self, features: Features) -> int:
         """Return the number of frames for which the network may now be left out."""
         if (
-            self.unsure_for
+            not self.visibility.is_sure
             or self.age < _FIRST_FRAMES
             or features.centre_gap > 0.1
             or features.size_gap > 0.2
@@ -307,9 +314,9 @@ class HybridTracker(BoxTracker):
         log_odds = candidates.log_odds
         if self._has_jumped:
             log_odds[0] = max(log_odds[0], _FOUND_LOG_ODDS)
-        elif observation.response < (_FOUND_AFTER_CUT if self._is_cut else _BLANK_RESPONSE):
+        elif observation.response < (_FOUND_AFTER_CUT if self._cuts.is_cut else _BLANK_RESPONSE):
             log_odds[:] = -np.inf
-        elif self.hidden_for >= _LONG_HIDDEN and log_odds[0] > -2:
+        elif self.visibility.is_long_hidden and log_odds[0] > -2:
             by_appearance = self.redetector.check(image, candidates.boxes[0, :2], self.size).score
             log_odds += (by_appearance - log_odds[0]) / 2 - 1
         elif observation.response > _WEAK_RESPONSE:
@@ -352,15 +359,16 @@ class HybridTracker(BoxTracker):
 
     def _show(self, observation: Observation, share: float) -> None:
         """Record that a candidate was chosen in this frame, by that `share` of the particles."""
-        self.confidence, self.hidden_for = self._judge(observation, share), 0
+        self.confidence = self._judge(observation, share)
+        self.visibility.note_candidate(was_chosen=True)
         self.sd = np.hypot(self.confidence_model.sd(self.size), PIXEL_SD)
-        self._is_cut = False
+        self._cuts.accept_scene()
         if self.confidence >= self.settings.search.tracked_above:
-            self.unsure_for = 0
+            self.visibility.become_sure()
         else:  # This may not be the target, which may then have wandered as a hidden one does.
             self._become_unsure()
             walk = _HIDDEN_STEP * np.sqrt(
-                self.size.prod() * self.unsure_for * (1 - self.confidence)
+                self.size.prod() * self.visibility.unsure_for * (1 - self.confidence)
             )
             self.sd = np.minimum(np.hypot(self.sd, walk), self._frame_size / 2 + PIXEL_SD)
 
@@ -379,15 +387,15 @@ class HybridTracker(BoxTracker):
     def _hide(self) -> None:
         """Record that no candidate was chosen in this frame."""
         self._become_unsure()
-        self.confidence *= 0.9 if self.hidden_for else 0.7
-        self.hidden_for += 1
+        self.confidence *= 0.9 if self.visibility.is_hidden else 0.7
+        self.visibility.note_candidate(was_chosen=False)
         grown = np.hypot(self.sd, _HIDDEN_STEP * np.sqrt(self.size.prod()))
         self.sd = np.minimum(grown, self._frame_size / 2 + PIXEL_SD)
 
     def _become_unsure(self) -> None:
-        if not self.unsure_for:
+        if self.visibility.is_sure:
             self.redetector.remember(self.state[:2].copy(), self.size)
-            self.unsure_for = 1
+            self.visibility.become_unsure()
 
     def _learn(self, observation: Observation) -> None:
         every = self.settings.learn_every
@@ -396,5 +404,5 @@ class HybridTracker(BoxTracker):
         elif observation.response > _STRONG_RESPONSE:
             every *= 2
         if self.age % every == 0 or self.age < _FIRST_FRAMES:
-            is_sure = not (self.unsure_for or self.redetector.is_provisional)
+            is_sure = self.visibility.is_sure and not self.redetector.is_provisional
             self.observer.learn(observation, self.state[:2], is_sure)

@@ -119,7 +119,7 @@ class LitBoxTracker(HybridTracker):
         self.confidence = self._with_confirmation(self.confidence)
         if self.confidence < self.settings.search.tracked_above:
             return replace(estimate, confidence=self.confidence)
-        self.unsure_for = 0
+        self.visibility.become_sure()
         return replace(estimate, status="tracked", confidence=self.confidence)
 
     def _judge(self, observation: Observation, share: float) -> float:

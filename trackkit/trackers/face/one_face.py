@@ -94,7 +94,7 @@ class FaceTracker(BoxTracker):
             self._scan(image)
         before = tracker.state[:2].copy()
         estimate = tracker.update(image)
-        self._drift.advance(is_sure=not tracker.unsure_for)
+        self._drift.advance(is_sure=tracker.visibility.is_sure)
         if self._has_face and self._may_be_another(image, before):
             self.is_recognised, self._unseen_for = False, 0
         if tracker.has_something and not self.is_recognised:
@@ -102,11 +102,12 @@ class FaceTracker(BoxTracker):
         if not self.has_something:
             return self._judged(estimate)
         seen = None
-        if every and self._age % (max(every // 4, 1) if tracker.unsure_for else every) == 0:
+        interval = every if tracker.visibility.is_sure else max(every // 4, 1)
+        if every and self._age % interval == 0:
             seen = self._look(image)
-        if seen and (not tracker.unsure_for or self._is_familiar(image, seen)):
+        if seen and (tracker.visibility.is_sure or self._is_familiar(image, seen)):
             estimate = tracker.confirm(estimate)
-        if not tracker.unsure_for and self._age % _LEARN_EVERY == 0:
+        if tracker.visibility.is_sure and self._age % _LEARN_EVERY == 0:
             view = seen or self.face  # So some views fit the finder's squares, and some the box.
             self._gallery.learn(image, view.centre, view.side)
         return self._judged(estimate)
@@ -129,9 +130,9 @@ class FaceTracker(BoxTracker):
         tracker = self._box_tracker
         margins = np.minimum(tracker.state[:2], image.shape[1::-1] - tracker.state[:2])
         is_at_edge = (margins < tracker.size / 10).any()
-        if tracker.hidden_for or is_at_edge or tracker.confidence < _UNSEEN_BELOW:
+        if tracker.visibility.is_hidden or is_at_edge or tracker.confidence < _UNSEEN_BELOW:
             self._unseen_for += 1
-        elif not tracker.unsure_for:
+        elif tracker.visibility.is_sure:
             self._unseen_for = 0
         has_leapt = (np.abs(tracker.state[:2] - before) > _LEAP * tracker.size).any()
         return bool(has_leapt) or self._unseen_for == _ABSENT_AFTER

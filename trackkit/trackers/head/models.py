@@ -11,7 +11,7 @@ import numpy as np
 from numpy.random import Generator
 
 from trackkit.appearance import heads
-from trackkit.appearance.heads import PATCH_SIDE, PoseModel, Window
+from trackkit.appearance.heads import PATCH_SIDE, HeadWindow, PoseModel
 from trackkit.appearance.manifold import distances
 from trackkit.filters.model import Model
 from trackkit.filters.particles import normalise
@@ -154,7 +154,7 @@ class IntensityChamferModel(_HeadMotion):
         edges = np.array([_edges(picture.astype(np.uint8)) for picture in self._pictures])
         self._edges = edges * self._masks
 
-    def log_likelihood(self, states: Floats, observation: Window) -> Floats:
+    def log_likelihood(self, states: Floats, observation: HeadWindow) -> Floats:
         """Compare each state's patch with the training picture nearest to its pose."""
         indices = self.nearest_pictures(states)
         squares = np.square(observation.patches(states, PATCH_SIDE) - self._pictures[indices])

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.random import Generator
 
 from trackkit.appearance import heads
-from trackkit.appearance.heads import PATCH_SIDE, PoseModel, Window
+from trackkit.appearance.heads import PATCH_SIDE, HeadWindow, PoseModel
 from trackkit.appearance.manifold import distances
 from trackkit.errors import CallError
 from trackkit.filters.engine import ParticleFilter
@@ -101,10 +101,10 @@ class HeadTracker(BoxTracker):
         self.model.velocity, previous = self.velocity, self.placement
         expected = self.placement + np.r_[self.velocity, 0, 0, 0]
         if self._is_thesis_method:
-            posterior = self.filter.step(Window(image, expected, PATCH_SIDE))
+            posterior = self.filter.step(HeadWindow(image, expected, PATCH_SIDE))
             self.placement = posterior.mean()[:PLACEMENT_SIZE]
             similarity = self.pose_model.similarity(
-                Window(image, self.placement).patches(self.placement[None])
+                HeadWindow(image, self.placement).patches(self.placement[None])
             )[0]
         else:
             placement, similarity = self._fit(image, expected)

@@ -23,9 +23,9 @@ from trackkit.trackers.landmarks.anchors import (
 from trackkit.trackers.landmarks.arrangement import Arrangement, LearnedArrangement
 from trackkit.trackers.landmarks.descriptors import Descriptors
 from trackkit.trackers.landmarks.motion import SIDE, BodyFlow, Flow
-from trackkit.trackers.landmarks.pose import Pose, Pyramid, fit_similarity, grid
+from trackkit.trackers.landmarks.pose import BodyPose, Pyramid, fit_similarity, grid
 from trackkit.trackers.landmarks.posterior import best_modes, crowding, squared_distances
-from trackkit.trackers.landmarks.silhouette import Colours, bones_between, distances_from
+from trackkit.trackers.landmarks.silhouette import ColourCounts, bones_between, distances_from
 from trackkit.types import Complexes, Floats, Image, Indices, Mask
 
 _WINDOW = grid((2 * REACH + 1) * CELL, 2 * REACH + 1)
@@ -42,7 +42,7 @@ _TURN_RATE, _ZOOM_RATE, _SHIFT_RATE = 0.1, 0.03, 0.1
 _REVERSAL_EVERY, _REVERSAL_ABOVE = 3, 0.3
 
 
-class Evidence(NamedTuple):
+class PointEvidence(NamedTuple):
     """What one frame shows of each point, as (K,) arrays.
 
     Attributes:
@@ -101,31 +101,37 @@ class AnchoredPoints(Stateful):
     ) -> None:
         """Learn the body from one frame, its (K,) points in pixels, and any shape model."""
         low, high = (complex(f(points.real), f(points.imag)) for f in (np.min, np.max))
-        pose = Pose((low + high) / 2, max((high - low).real, (high - low).imag, _MIN_EXTENT))
-        own, crop = pose.to_body(points), pose.crop(frame, SPAN, SIDE)
-        self.points, self._pose, self._bones = points, np.array(pose, complex), bones_between(own)
+        pose = BodyPose((low + high) / 2, max((high - low).real, (high - low).imag, _MIN_EXTENT))
+        on_body, crop = pose.to_body(points), pose.crop(frame, SPAN, SIDE)
+        self.points, self._pose, self._bones = (
+            points,
+            np.array(pose, complex),
+            bones_between(on_body),
+        )
         self._variances: Floats = np.full(len(points), _START_VARIANCE)
-        self._colours = Colours(_cells(crop), distances_from(own, self._bones, SPAN, CELLS))
-        distances = distances_from(own, self._bones, finder.SPAN, CELLS)
+        self._colours = ColourCounts(
+            _cells(crop), distances_from(on_body, self._bones, SPAN, CELLS)
+        )
+        distances = distances_from(on_body, self._bones, finder.SPAN, CELLS)
         self._finder = finder.BodyFinder(frame, pose, distances, self._colours)
         body, planes = self._described(crop)
-        self._anchors, self._arrangement = Anchors(planes, own), Arrangement(own, learned)
+        self._anchors, self._arrangement = Anchors(planes, on_body), Arrangement(on_body, learned)
         self._flow = BodyFlow(self._bones)
         self._flow.remember(crop, body, pose)
-        self._on_body = values_at(body, own) * keeps_colour
+        self._on_body = values_at(body, on_body) * keeps_colour
         self._age, self._reversal = 0, 0.0
 
     @property
-    def pose(self) -> Pose:
+    def pose(self) -> BodyPose:
         """Where the body is."""
-        return Pose(*self._pose.tolist())
+        return BodyPose(*self._pose.tolist())
 
     def _described(self, crop: Image) -> tuple[Floats, Floats]:
         """Return the probability that each cell of a crop is the body, and the crop's planes."""
         body = self._colours.probability(cells := _cells(crop))
         return body, describe(cells, body)
 
-    def update(self, frame: Pyramid, descriptors: Descriptors | None = None) -> Evidence:
+    def update(self, frame: Pyramid, descriptors: Descriptors | None = None) -> PointEvidence:
         """Follow the points into the next frame."""
         pose, mismatch, move = self._find_body(frame)
         crop, before = pose.crop(frame, SPAN, SIDE), self.pose.to_body(self.points)
@@ -140,7 +146,7 @@ class AnchoredPoints(Stateful):
         centres = nearest_cells(predicted + gaps / np.maximum(np.abs(gaps) / 0.15, 2))
         places = grid(SPAN, CELLS)[centres[:, 0], centres[:, 1], None, None] + _WINDOW
         errors = self._anchors.errors(planes, centres)
-        by_anchor, by_recent = (np.log(own + _LEAST_ERROR) for own in errors)
+        by_anchor, by_recent = (np.log(error + _LEAST_ERROR) for error in errors)
         surprises = squared_distances(places, expected) / (4 * spreads[:, None, None])
         scores = crowding(places, predicted, usual) - _SHAPE_WEIGHT * np.log1p(surprises)
         scores += self._by_colour(body, centres)
@@ -164,7 +170,7 @@ class AnchoredPoints(Stateful):
         self._finder.remember(frame, self.pose)
         if descriptors:
             descriptors.learn(self.points, trust)
-        return Evidence(
+        return PointEvidence(
             reliability,
             by_anchor[at],
             np.median(by_anchor, axis=(1, 2)) - by_anchor[at],
@@ -178,7 +184,7 @@ class AnchoredPoints(Stateful):
             similarities[at],
         )
 
-    def _find_body(self, frame: Pyramid) -> finder.Sighting:
+    def _find_body(self, frame: Pyramid) -> finder.BodySighting:
         """Find the body, and turn it round once its points have long fitted better that way."""
         found, self._age = self._finder.find(frame, self.pose), self._age + 1
         if self._age % _REVERSAL_EVERY or not (other := self._finder.reversed(frame, found.pose)):
@@ -188,9 +194,9 @@ class AnchoredPoints(Stateful):
         if self._reversal <= _REVERSAL_ABOVE:
             return found
         self._reversal = 0.0
-        return finder.Sighting(other, found.mismatch, "regained")
+        return finder.BodySighting(other, found.mismatch, "regained")
 
-    def _misfit(self, frame: Pyramid, pose: Pose) -> float:
+    def _misfit(self, frame: Pyramid, pose: BodyPose) -> float:
         """Return the mean log error of the user's patches, each near its usual place."""
         planes = self._described(pose.crop(frame, SPAN, 2 * CELLS))[1]
         errors = self._anchors.errors(planes, nearest_cells(self._arrangement.mean))[0]
@@ -214,7 +220,7 @@ class AnchoredPoints(Stateful):
         logs = np.log(cv2.blur(body, (3, 3)) + 0.05)[rows[:, :, None], columns[:, None]]
         return _COLOUR_WEIGHT * self._on_body[:, None, None] * logs
 
-    def _refitted(self, pose: Pose, reliability: Floats) -> Pose:
+    def _refitted(self, pose: BodyPose, reliability: Floats) -> BodyPose:
         """Move a pose a little towards the one that fits the points, the steadiest most."""
         weights = (reliability + 0.01) / (self._arrangement.variances + 4 * self._variances)
         fit = fit_similarity(self._arrangement.mean, pose.to_body(self.points), weights, 0.01)
@@ -226,19 +232,19 @@ class AnchoredPoints(Stateful):
         """Take the (K,) pixels of the points that `is_marked` as true in the latest frame."""
         pose = self.pose
         if is_marked.sum() >= min(3, len(points)):  # Enough to say where the whole body is.
-            usual, own = self._arrangement.mean[is_marked], pose.to_body(points[is_marked])
+            usual, on_body = self._arrangement.mean[is_marked], pose.to_body(points[is_marked])
             weights = 1 / self._arrangement.variances[is_marked]
             stiffness = 0.002 if is_marked.mean() > 0.5 else 0.02
-            pose = pose.moved(*fit_similarity(usual, own, weights, stiffness))
+            pose = pose.moved(*fit_similarity(usual, on_body, weights, stiffness))
         if abs(self.pose.to_body(np.array(pose.centre))) > 0.3:  # The others were lost with it.
             points = np.where(is_marked, points, pose.to_frame(self._arrangement.mean))
         self.points, self._pose = points, np.array(pose)
         self._variances = np.where(is_marked, _START_VARIANCE, self._variances)
-        crop, own = pose.crop(frame, SPAN, SIDE), pose.to_body(points)
+        crop, on_body = pose.crop(frame, SPAN, SIDE), pose.to_body(points)
         body, planes = self._described(crop)
         self._flow.remember(crop, body, pose)
-        self._anchors.mark(planes, own, is_marked)
-        self._arrangement.mark(own, is_marked)
+        self._anchors.mark(planes, on_body, is_marked)
+        self._arrangement.mark(on_body, is_marked)
         self._finder.mark(frame, pose, is_marked.mean() > 0.5)
 
 

@@ -95,7 +95,7 @@ class Anchors(Stateful):
             else [FIRST, MARKED, RECENT]
         )
         patches, weights = (
-            np.ascontiguousarray(own[:, slots]) for own in (self._patches, self._weights)
+            np.ascontiguousarray(stored[:, slots]) for stored in (self._patches, self._weights)
         )
         errors = _errors(
             planes, centres + _PAD - REACH, patches, weights, _TAPS, np.float32(_LARGEST_ERROR)
@@ -162,8 +162,13 @@ def _errors(
                     local[level, 2, start:],
                     local[level, 3, start:],
                 )
-                own, weight = patches[n, slot, tap], weights[n, slot, tap]
-                p, q, r, s = own[0], own[1], own[2], own[3]
+                level_of_patch, weight = patches[n, slot, tap], weights[n, slot, tap]
+                p, q, r, s = (
+                    level_of_patch[0],
+                    level_of_patch[1],
+                    level_of_patch[2],
+                    level_of_patch[3],
+                )
                 for k in range(side * stride):
                     e, f, g, h = a[k] - p, b[k] - q, c[k] - r, d[k] - s
                     sums[k] += weight * min(e * e + f * f + g * g + h * h, largest)

@@ -66,9 +66,11 @@ class Arrangement(Stateful):
 
     def _adopt(self, learned: LearnedArrangement) -> None:
         """Blend a shape model into the prior, at the size and turn of the first frame's points."""
-        own, mean = self._first[learned.indices], learned.mean - learned.mean.mean()
-        axis = np.vdot(mean, own) / np.vdot(mean, mean)
-        self._first[learned.indices] += _MEAN_SHARE * (own.mean() + axis * mean - own)
+        first_points, mean = self._first[learned.indices], learned.mean - learned.mean.mean()
+        axis = np.vdot(mean, first_points) / np.vdot(mean, mean)
+        self._first[learned.indices] += _MEAN_SHARE * (
+            first_points.mean() + axis * mean - first_points
+        )
         covariance = np.zeros((len(self._first),) * 2)
         covariance[np.ix_(learned.indices, learned.indices)] = abs(axis) ** 2 * learned.covariance
         for prior, group in zip(self._priors, self._groups, strict=True):
@@ -129,8 +131,8 @@ class Arrangement(Stateful):
         self._mean = self._mean + _RATE * trust * (points - self._mean)
         residuals = points - self.mean
         for covariance, group in zip(self._covariances, self._groups, strict=True):
-            own = covariance[: len(group), : len(group)]
-            own += _RATE * (np.outer(residuals[group], residuals[group].conj()).real / 2 - own)
+            block = covariance[: len(group), : len(group)]
+            block += _RATE * (np.outer(residuals[group], residuals[group].conj()).real / 2 - block)
 
     def mark(self, points: Complexes, is_marked: Mask) -> None:
         """Take in the places that the user has marked."""

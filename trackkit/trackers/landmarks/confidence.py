@@ -12,7 +12,7 @@ import numpy as np
 from scipy.special import expit
 
 from trackkit.state import Stateful
-from trackkit.trackers.landmarks.anchored import Evidence
+from trackkit.trackers.landmarks.anchored import PointEvidence
 from trackkit.types import Floats, Mask
 
 WEIGHTS_FILE = Path(__file__).with_name("weights.json")
@@ -43,10 +43,10 @@ class PointConfidence(Stateful):
         self._weights = weights
         self.chances: Floats = np.ones(count)
         self.sd: Floats = np.full(count, _MARK_SD)
-        self._means: Floats = np.zeros((len(_RATES), count, len(Evidence._fields)))
+        self._means: Floats = np.zeros((len(_RATES), count, len(PointEvidence._fields)))
         self._ages: Floats = np.zeros(count)
 
-    def inputs(self, evidence: Evidence) -> Floats:
+    def inputs(self, evidence: PointEvidence) -> Floats:
         """Take in a frame's evidence, and return the regressions' (K, D) inputs."""
         latest, self._ages = np.column_stack(evidence), self._ages + 1
         rates = np.maximum(_RATES, 1 / self._ages[:, None])
@@ -55,7 +55,7 @@ class PointConfidence(Stateful):
         freshness = np.exp(-self._ages / _FRESH_FRAMES)
         return np.column_stack([np.ones(len(latest)), freshness, latest, *self._means, whole_body])
 
-    def update(self, evidence: Evidence) -> None:
+    def update(self, evidence: PointEvidence) -> None:
         """Judge the points in a new frame."""
         inputs = self.inputs(evidence)
         self.chances = expit(inputs @ self._weights["chance"])

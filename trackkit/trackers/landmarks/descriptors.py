@@ -5,7 +5,7 @@ import numpy as np
 
 from trackkit.pretrained.dinov2 import Dinov2
 from trackkit.state import Stateful
-from trackkit.trackers.landmarks.pose import Pose, Pyramid
+from trackkit.trackers.landmarks.pose import BodyPose, Pyramid
 from trackkit.types import Complexes, Floats, Mask
 
 _MARGIN = 0.6  # The crop is this much wider and higher than the first frame's points, in extents.
@@ -29,18 +29,18 @@ class Descriptors(Stateful):
     }
 
     def __init__(
-        self, network: Dinov2, every: int, frame: Pyramid, pose: Pose, points: Complexes
+        self, network: Dinov2, every: int, frame: Pyramid, pose: BodyPose, points: Complexes
     ) -> None:
         """Describe (K,) points, in pixels."""
         self._network, self._every, self._age = network, every, 0
-        own = pose.to_body(points)
-        self._spans = np.array([np.ptp(own.real), np.ptp(own.imag)]).clip(0.4) + _MARGIN
+        on_body = pose.to_body(points)
+        self._spans = np.array([np.ptp(on_body.real), np.ptp(on_body.imag)]).clip(0.4) + _MARGIN
         self._describe(frame, pose)
         self._recent = self._at(points)
         self._marked = np.stack([self._recent] * 2)  # The first frame's, and the last keyframe's.
         self._compare()
 
-    def _describe(self, frame: Pyramid, pose: Pose) -> None:
+    def _describe(self, frame: Pyramid, pose: BodyPose) -> None:
         side, longest = self._network.side, self._spans.max()
         width, height = np.round(side * self._spans / self._spans.min() / 2).astype(int).tolist()
         middle = max(width, height)
@@ -63,8 +63,8 @@ class Descriptors(Stateful):
         """Interpolate the (K, D) descriptors at some pixels of the frame just described."""
         steps = np.arange(len(self._features))
         across, down = (
-            np.maximum(1 - np.abs(own.clip(0, steps[-1])[:, None] - steps), 0)
-            for own in self._cells(self._pose.to_body(points))
+            np.maximum(1 - np.abs(cell.clip(0, steps[-1])[:, None] - steps), 0)
+            for cell in self._cells(self._pose.to_body(points))
         )
         return _unit(
             (down[:, :, None] * across[:, None]).reshape(len(points), -1).astype(np.float32)
@@ -82,7 +82,7 @@ class Descriptors(Stateful):
         self._shifts = np.zeros(len(self._recent), complex)
 
     def score(
-        self, frame: Pyramid, pose: Pose, places: Complexes, steps: Complexes
+        self, frame: Pyramid, pose: BodyPose, places: Complexes, steps: Complexes
     ) -> tuple[Floats, Floats]:
         """Score (K, W, W) places on the body, where the points have taken (K,) `steps` by flow.
 
@@ -97,8 +97,8 @@ class Descriptors(Stateful):
         columns, rows = self._cells(places - self._shifts[:, None, None])
         similarities = np.array(
             [
-                cv2.remap(*own, cv2.INTER_CUBIC, borderMode=cv2.BORDER_REPLICATE)
-                for own in zip(self._maps, columns, rows, strict=True)
+                cv2.remap(*lookup, cv2.INTER_CUBIC, borderMode=cv2.BORDER_REPLICATE)
+                for lookup in zip(self._maps, columns, rows, strict=True)
             ]
         )
         return _WEIGHT * _FADE**self._age * similarities, similarities
@@ -111,7 +111,7 @@ class Descriptors(Stateful):
                 + (_RATE * trust[:, None] * (self._at(points) - self._recent)).astype(np.float32)
             )
 
-    def mark(self, frame: Pyramid, pose: Pose, points: Complexes, is_marked: Mask) -> None:
+    def mark(self, frame: Pyramid, pose: BodyPose, points: Complexes, is_marked: Mask) -> None:
         """Describe the points that the user has just marked."""
         self._age = 0
         self._describe(frame, pose)

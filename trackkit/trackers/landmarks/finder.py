@@ -7,8 +7,8 @@ import numpy as np
 
 from trackkit.observe.patches import grey
 from trackkit.state import Stateful
-from trackkit.trackers.landmarks.pose import Pose, Pyramid, grid, turned
-from trackkit.trackers.landmarks.silhouette import Colours
+from trackkit.trackers.landmarks.pose import BodyPose, Pyramid, grid, turned
+from trackkit.trackers.landmarks.silhouette import ColourCounts
 from trackkit.types import Floats, Image
 
 _CELLS = 22  # In an extent.
@@ -32,7 +32,7 @@ _REDETECT_ABOVE = 0.25
 _REGAIN_GAIN, _REGAIN_BELOW = 0.65, 0.45
 
 
-class Sighting(NamedTuple):
+class BodySighting(NamedTuple):
     """The body in one frame.
 
     Attributes:
@@ -41,7 +41,7 @@ class Sighting(NamedTuple):
         move: Whether it is `near` its last pose, has `jumped`, or was `regained` after an error.
     """
 
-    pose: Pose
+    pose: BodyPose
     mismatch: float
     move: Literal["near", "jumped", "regained"]
 
@@ -59,7 +59,9 @@ class BodyFinder(Stateful):
         "trusted_size": "_trusted_size",
     }
 
-    def __init__(self, frame: Pyramid, pose: Pose, distances: Floats, colours: Colours) -> None:
+    def __init__(
+        self, frame: Pyramid, pose: BodyPose, distances: Floats, colours: ColourCounts
+    ) -> None:
         """Learn the body. `distances` are those from its bones, over `SPAN` extents."""
         self._colours = colours
         outline = np.exp(-np.square(distances / _OUTLINE_SD))
@@ -68,7 +70,7 @@ class BodyFinder(Stateful):
         self._usual, self._lost_for, self._age = 0.0, 0, 0
         self._trusted_size, self._search_above = abs(pose.axis), _JUMP_ABOVE
 
-    def _picture(self, frame: Pyramid, pose: Pose, margin: int) -> Floats:
+    def _picture(self, frame: Pyramid, pose: BodyPose, margin: int) -> Floats:
         side = _TEMPLATE + 2 * margin
         crop = pose.crop(frame, side / _CELLS, 2 * side)
         places = pose.to_frame(grid(side / _CELLS, 2 * side))
@@ -78,28 +80,28 @@ class BodyFinder(Stateful):
         planes = np.dstack([levels, _BODY_GAIN * body]).astype(np.float32)
         return np.asarray(cv2.resize(planes, (side, side), interpolation=cv2.INTER_AREA))
 
-    def remember(self, frame: Pyramid, pose: Pose) -> None:
+    def remember(self, frame: Pyramid, pose: BodyPose) -> None:
         """Take in the body's latest look, unless it seems to be lost."""
         if not self._lost_for:
             self._recent = self._recent + np.float32(_RECENT_RATE) * (
                 self._picture(frame, pose, 0) - self._recent
             )
 
-    def mark(self, frame: Pyramid, pose: Pose, is_whole: bool) -> None:
+    def mark(self, frame: Pyramid, pose: BodyPose, is_whole: bool) -> None:
         """Take in the look of a body that the user has marked, in part or as a whole."""
         self._recent, self._lost_for = self._picture(frame, pose, 0), 0
         if is_whole:
             self._first, self._trusted_size = self._recent, abs(pose.axis)
 
-    def find(self, frame: Pyramid, pose: Pose) -> Sighting:
+    def find(self, frame: Pyramid, pose: BodyPose) -> BodySighting:
         """Look for the body near its last pose, and farther afield if it does not fit there."""
         template = self._recent + np.float32(_FIRST_SHARE) * (self._first - self._recent)
         mismatch, shift = self._match(self._picture(frame, pose, _NEAR), template, 1.0)
-        found, self._age = Sighting(pose.moved(shift), mismatch, "near"), self._age + 1
+        found, self._age = BodySighting(pose.moved(shift), mismatch, "near"), self._age + 1
         if mismatch > self._search_above:
             far, mismatch, cost = self._search(frame, pose, template, _FAR, _JUMP_STIFFNESS)
             if cost < _JUMP_GAIN * found.mismatch:
-                found = Sighting(far, mismatch, "jumped")
+                found = BodySighting(far, mismatch, "jumped")
             else:  # A search is costly, so the next waits for a worse match.
                 self._search_above = _JUMP_OVER * found.mismatch
         self._search_above += (
@@ -110,10 +112,10 @@ class BodyFinder(Stateful):
         self._usual += (0.01 if is_lost else 0.2) * (found.mismatch - self._usual)
         return self._redetected(frame, found) if self._age % _REDETECT_EVERY == 0 else found
 
-    def _redetected(self, frame: Pyramid, found: Sighting) -> Sighting:
+    def _redetected(self, frame: Pyramid, found: BodySighting) -> BodySighting:
         """Return a pose that looks much more like the first frame, if there is one."""
-        own = self._match(self._picture(frame, found.pose, 2), self._first, 0)[0]
-        if own < _REDETECT_ABOVE:
+        first_score = self._match(self._picture(frame, found.pose, 2), self._first, 0)[0]
+        if first_score < _REDETECT_ABOVE:
             self._trusted_size += 0.5 * (abs(found.pose.axis) - self._trusted_size)
             return found
         zoom = (
@@ -125,14 +127,14 @@ class BodyFinder(Stateful):
         pose, mismatch, cost = self._search(
             frame, found.pose.moved(0, zoom), self._first, reach, stiffness
         )
-        if cost > min(_REGAIN_GAIN * own, _REGAIN_BELOW):
+        if cost > min(_REGAIN_GAIN * first_score, _REGAIN_BELOW):
             return found
         self._recent, self._lost_for = self._first, 0
-        return Sighting(pose, mismatch, "regained")
+        return BodySighting(pose, mismatch, "regained")
 
     def _search(
-        self, frame: Pyramid, pose: Pose, template: Floats, reach: int, stiffness: float
-    ) -> tuple[Pose, float, float]:
+        self, frame: Pyramid, pose: BodyPose, template: Floats, reach: int, stiffness: float
+    ) -> tuple[BodyPose, float, float]:
         """Try every turn. Return the best pose, its mismatch, and that with the move's cost."""
         picture = self._picture(frame, pose, reach)
         coarse = cv2.pyrDown(picture), cv2.pyrDown(template), cv2.pyrDown(self._weights)
@@ -153,16 +155,18 @@ class BodyFinder(Stateful):
             )
         return min(results, key=lambda result: result[2])
 
-    def reversed(self, frame: Pyramid, pose: Pose) -> Pose | None:
+    def reversed(self, frame: Pyramid, pose: BodyPose) -> BodyPose | None:
         """Return the pose with head and tail changed, if the body's outline would allow that."""
         picture = self._picture(frame, pose, 5)
-        own = self._match(picture, self._first, 0)[0]
+        first_score = self._match(picture, self._first, 0)[0]
         other, shift = self._match(np.ascontiguousarray(picture[::-1, ::-1]), self._first, 0)
         return (
-            pose.moved(0, -1).moved(shift) if other < min(1.5 * own + 0.08, _REGAIN_BELOW) else None
+            pose.moved(0, -1).moved(shift)
+            if other < min(1.5 * first_score + 0.08, _REGAIN_BELOW)
+            else None
         )
 
-    def aligned(self, frame: Pyramid, pose: Pose) -> Pose:
+    def aligned(self, frame: Pyramid, pose: BodyPose) -> BodyPose:
         """Move a pose towards that in which the body looks most as it first did."""
         picture = self._picture(frame, pose, 6)
         (cost, shift), change = self._match(picture[4:-4, 4:-4], self._first, 0), 0j
@@ -190,7 +194,10 @@ def _match(
 ) -> tuple[float, complex]:
     """Return a template's best mismatch and its shift in extents, which costs `stiffness`."""
     if turn != 1:
-        weights, template = (turned(own, np.conj(turn), len(own)) for own in (weights, template))
+        weights, template = (
+            turned(picture_part, np.conj(turn), len(picture_part))
+            for picture_part in (weights, template)
+        )
     weights = weights / weights.sum()
     mean = weights.ravel() @ template.reshape(-1, 2)
     template, picture = template - mean, picture - mean

@@ -56,7 +56,7 @@ class AnchoredFollower(Stateful):
             self.confidence.update(self.anchored.update(Pyramid(frame.image), self.descriptors))
 
     def mark(self, frame: Frame, indices: list[int], points: Floats) -> None:
-        """Move some points to (N, 2) pixels, and take their looks there as anchors."""
+        """Move some points to (N, 2) pixels, and take their appearance there as anchors."""
         places, pyramid = self.anchored.points.copy(), Pyramid(frame.image)
         places[indices], is_marked = points @ (1, 1j), np.isin(range(len(places)), indices)
         self.anchored.mark(pyramid, places, is_marked)

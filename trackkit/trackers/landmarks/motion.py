@@ -9,7 +9,7 @@ from trackkit.observe.flow import sampled_flow
 from trackkit.observe.patches import grey
 from trackkit.state import Stateful
 from trackkit.trackers.landmarks.anchors import CELLS, SPAN, values_at
-from trackkit.trackers.landmarks.pose import Pose, fit_similarity, grid
+from trackkit.trackers.landmarks.pose import BodyPose, fit_similarity, grid
 from trackkit.trackers.landmarks.silhouette import distances_from
 from trackkit.types import Complexes, Floats, Image, Indices
 
@@ -31,7 +31,7 @@ class Flow(NamedTuple):
 
     ends: Complexes
     reliability: Floats
-    motion: Pose
+    motion: BodyPose
 
 
 class BodyFlow(Stateful):
@@ -47,15 +47,15 @@ class BodyFlow(Stateful):
         self._dense.setFinestScale(1)
         self._dense.setPatchStride(4)
 
-    def remember(self, crop: Image, body: Floats, pose: Pose) -> None:
+    def remember(self, crop: Image, body: Floats, pose: BodyPose) -> None:
         """Keep a crop, the probability that each of its cells is the body, and its pose."""
         self._picture, self._body, self._pose = grey(crop), body, np.array(pose, complex)
 
     def measure(
-        self, crop: Image, body: Floats, points: Complexes, pose: Pose, has_jumped: bool
+        self, crop: Image, body: Floats, points: Complexes, pose: BodyPose, has_jumped: bool
     ) -> Flow:
         """Follow (K,) pixels of the last frame, where the body had `pose`, into a new crop."""
-        earlier, count = Pose(*self._pose.tolist()), len(points)
+        earlier, count = BodyPose(*self._pose.tolist()), len(points)
         starts = earlier.to_body(points)
         nearness = np.exp(-np.square(distances_from(starts, self._bones, SPAN, CELLS) / 0.1))
         merits = (self._body**2 * nearness)[::3, ::3].ravel()
@@ -65,7 +65,7 @@ class BodyFlow(Stateful):
         moves, reliability = sampled_flow(
             self._dense, self._picture, grey(crop), pixels, _SAMPLE_RADIUS
         )
-        ends, motion = starts + moves @ (1, 1j) * SPAN / SIDE, Pose(0, 1)
+        ends, motion = starts + moves @ (1, 1j) * SPAN / SIDE, BodyPose(0, 1)
         weights = merits[chosen] * reliability[count:]
         if weights.sum() > 3 and not has_jumped:
             sources = pose.to_body(earlier.to_frame(starts[count:]))

@@ -32,7 +32,7 @@ class Pyramid:
         )
 
 
-class Pose(NamedTuple):
+class BodyPose(NamedTuple):
     """The similarity that takes a point z of the body to `centre + axis * z` in the frame."""
 
     centre: complex
@@ -46,9 +46,9 @@ class Pose(NamedTuple):
         """Convert points from pixels to the body's coordinates."""
         return (points - self.centre) / self.axis
 
-    def moved(self, shift: complex, turn: complex = 1) -> "Pose":
+    def moved(self, shift: complex, turn: complex = 1) -> "BodyPose":
         """Shift it in its own coordinates, and multiply its axis by `turn`."""
-        return Pose(self.centre + self.axis * shift, self.axis * turn)
+        return BodyPose(self.centre + self.axis * shift, self.axis * turn)
 
     def crop(self, frame: Pyramid, span: float, side: int) -> Image:
         """Cut out a (side, side, 3) picture of `span` extents around the body, in its own pose."""
@@ -78,7 +78,9 @@ def grid(span: float, side: int) -> Complexes:
     return steps + 1j * steps[:, None]
 
 
-def fit_similarity(source: Complexes, target: Complexes, weights: Floats, stiffness: float) -> Pose:
+def fit_similarity(
+    source: Complexes, target: Complexes, weights: Floats, stiffness: float
+) -> BodyPose:
     """Fit `target` as a similarity of `source`, robustly. `stiffness` holds the axis near 1."""
     robust = weights + 1e-9
     for _ in range(3):
@@ -90,4 +92,4 @@ def fit_similarity(source: Complexes, target: Complexes, weights: Floats, stiffn
         )
         errors = np.abs(after + axis * (source - before) - target)
         robust = (weights + 1e-9) / (1 + (errors / (np.median(errors) + 0.02)) ** 2)
-    return Pose(complex(after - axis * before), complex(axis))
+    return BodyPose(complex(after - axis * before), complex(axis))

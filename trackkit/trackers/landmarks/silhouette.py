@@ -27,7 +27,7 @@ def distances_from(points: Complexes, bones: Indices, span: float, side: int) ->
     return np.asarray(cv2.distanceTransform(canvas, cv2.DIST_L2, 3) * np.float32(span / side))
 
 
-class Colours(Stateful):
+class ColourCounts(Stateful):
     """Histograms of the colours along the body's bones, and of those well away from them."""
 
     state_fields = {"first": "_first", "histograms": "_histograms"}
@@ -53,7 +53,9 @@ class Colours(Stateful):
             body * np.exp(-np.square(distances / 0.03)),
             (distances > 0.15) * np.exp(-distances / 0.3),
         )
-        counts = np.array([np.bincount(bins, own.ravel(), _LEVELS**3) for own in weights])
+        counts = np.array(
+            [np.bincount(bins, side_weights.ravel(), _LEVELS**3) for side_weights in weights]
+        )
         return counts / (counts.sum(axis=1, keepdims=True) + 1e-9)
 
     def probability(self, picture: Image) -> Floats:

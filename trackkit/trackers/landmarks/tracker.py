@@ -44,6 +44,19 @@ class LandmarkTracker(Tracker):
         check_keyframes(inputs, lambda marks: check_targets(marks, inputs["points"].labels))
 
     @classmethod
+    def unused_keys(cls, settings: Any, inputs: InputValues) -> dict[str, str]:
+        """Name the keys of the other methods."""
+        unused = super().unused_keys(settings, inputs) | {"overlay.particles": "as none are drawn"}
+        with_method = f"with `method: {settings.method}`"
+        if settings.method in ("default", "flow"):
+            unused |= dict.fromkeys(("particles", "resampler", "imh"), with_method)
+        if settings.method == "default":
+            return unused | {"flow_sd": with_method}
+        if "model" not in inputs:
+            unused["flow_sd"] = f"without {option('model')}"
+        return unused | {"tracked_above": with_method}
+
+    @classmethod
     def overlay(cls, settings: Any, inputs: InputValues) -> Overlay:
         """Make an overlay of dots and trails."""
         return LandmarkOverlay(settings.overlay)

@@ -66,6 +66,11 @@ class GellSettings(Settings):
         1.0, description="The sd of a frame's step in gain, while the light is changing."
     )
 
+    def unused_keys(self) -> dict[str, str]:
+        """Name all the other keys, unless it is enabled."""
+        keys = () if self.enabled else ("threshold", "horizon", "step_sd")
+        return dict.fromkeys(keys, "unless `gell.enabled` is true")
+
 
 class PfmtSettings(FilterSettings):
     """The config keys of `pfmt`."""

@@ -138,12 +138,13 @@ class Linker(Stateful):
             np.r_[near[rows, ranks], len(spots) + np.arange(count)],
         )
         graph = coo_array(
-            (entries, tuple(own.astype(np.int32) for own in indices)), (count, len(spots) + count)
+            (entries, tuple(axis_indices.astype(np.int32) for axis_indices in indices)),
+            (count, len(spots) + count),
         )
         chosen = min_weight_full_bipartite_matching(graph.tocsr())[1]
-        is_own = near == chosen[:, None]
+        is_chosen = near == chosen[:, None]
         linked = np.flatnonzero(chosen < len(spots))
-        gaps = np.where(is_own, 9, costs).min(axis=1)[linked] - costs[linked][is_own[linked]]
+        gaps = np.where(is_chosen, 9, costs).min(axis=1)[linked] - costs[linked][is_chosen[linked]]
         scale = (reach / max(self._step, 0.15 * reach)) ** 2 / 2
         return linked, chosen[linked], np.clip(gaps * scale, 0, 9)
 
