@@ -12,7 +12,7 @@ import trackkit
 SECTIONS = {
     "Tracking": "track track_landmarks track_ground OnlineTracker Box Estimate LandmarkEstimate "
     "GroundEstimate train_illum",
-    "Results": "read_tracks TrackTable measure find_doubts Doubt",
+    "Results": "read_tracks TrackTable relink measure find_doubts Doubt",
     "Scoring": "score_boxes score_tracks score_landmarks",
     "Shapes": "read_shapes write_shapes ShapeSequence train_nssa Training ShapeModel save_model "
     "load_model filter_shapes synthesise detect_change Changes classify compress decompress",

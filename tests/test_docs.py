@@ -18,11 +18,11 @@ COMMANDS = {
     name: re.findall(r"(?m)^    trackkit (.*)", text.replace("\\\n", ""))
     for name, text in PAGES.items()
 }
-# The blocks of api.md are signatures, and test_toy_trackers.py runs those of adding-a-tracker.md.
+# The blocks of api.md are signatures, and test_toy_trackers.py runs those that add files.
 PROGRAMS = {
     name: re.findall(r"(?ms)^```python\n(.*?)^```", text)
     for name, text in PAGES.items()
-    if name not in ("api.md", "adding-a-tracker.md")
+    if name not in ("api.md", "adding-a-tracker.md", "adding-a-detector.md")
 }
 
 

@@ -10,6 +10,7 @@ if TYPE_CHECKING:
     from trackkit.analysis.doubts.doubt import Doubt as Doubt
     from trackkit.analysis.doubts.finding import find_doubts as find_doubts
     from trackkit.analysis.measures import measure as measure
+    from trackkit.analysis.relinking.deciding import relink as relink
     from trackkit.analysis.triangulation import triangulate as triangulate
     from trackkit.appearance.heads import PoseModel as PoseModel
     from trackkit.appearance.poses import Pose as Pose
@@ -107,6 +108,7 @@ _HOMES = {
     "read_tracks": "trackkit.io.tracks.reading",
     "recover": "trackkit.sparse.recovery",
     "relight": "trackkit.appearance.reflectance",
+    "relink": "trackkit.analysis.relinking.deciding",
     "reproduce": "trackkit.experiments.catalogue",
     "save_model": "trackkit.io.models.shape",
     "save_pose_model": "trackkit.io.models.pose",

@@ -55,9 +55,11 @@ class TrackTable:
         """Gather what `track`, `track_landmarks`, `track_ground` or an `OnlineTracker` gave."""
         rows: list[dict[str, Any]] = []
         kinds: set[type] = set()
+        appearances = []
         for estimate in estimates:
             rows += _rows_of(estimate)
             kinds.add(type(estimate))
+            appearances.append(getattr(estimate, "appearance", None))
         if len(kinds) > 1:
             raise CallError("A table holds one kind of estimate: boxes, landmarks or places.")
         names = dict.fromkeys(name for row in rows for name in row) or dict.fromkeys(BOX_COLUMNS)
@@ -65,7 +67,9 @@ class TrackTable:
             name: np.array([row.get(name, np.nan) for row in rows], _COLUMN_TYPES.get(name, float))
             for name in names
         }
-        return cls(columns, "m" if GroundEstimate in kinds else "px")
+        has_appearance = appearances and all(row is not None for row in appearances)
+        appearance = np.array(appearances) if has_appearance else None
+        return cls(columns, "m" if GroundEstimate in kinds else "px", appearance=appearance)
 
     def __len__(self) -> int:
         return len(self.columns["frame"])

@@ -124,6 +124,8 @@ class Estimate:
         particles: The (N, 2) centres of the tracker's particles, in pixels, if it has any.
         mask: With `masks=True`, a (height, width) array that is true on the target. It is None
             for a frame that has no picture.
+        appearance: (K,) numbers that tell this target from others, for relinking, if the tracker
+            has any. They are NaN while it is not seen alone.
     """
 
     frame: int
@@ -137,6 +139,7 @@ class Estimate:
     extras: Mapping[str, float] = field(default_factory=dict)
     particles: Floats | None = field(default=None, repr=False, compare=False)
     mask: Mask | None = field(default=None, repr=False, compare=False)
+    appearance: Floats | None = field(default=None, repr=False, compare=False)
 
     @property
     def statuses(self) -> tuple[Status, ...]:

@@ -1,6 +1,6 @@
-"""Two toy trackers, each added to a copy of the package as one folder and one YAML file.
+"""Toy trackers, a detector and a measure, added to a copy of the package as the manual says.
 
-Their code is that of `docs/adding-a-tracker.md`.
+Their code is that of `docs/adding-a-tracker.md` and `docs/adding-a-detector.md`.
 """
 
 import os
@@ -14,6 +14,7 @@ import numpy as np
 import pytest
 import yaml
 
+import trackkit
 from tests.helpers import ROOT, box_text, rows, write_video
 from trackkit import Box
 
@@ -25,12 +26,14 @@ def project(tmp_path_factory):
     folder = tmp_path_factory.mktemp("project")
     shutil.copytree(ROOT / "configs", folder / "configs")
     shutil.copytree(ROOT / "trackkit", folder / "trackkit")
-    page = (ROOT / "docs/adding-a-tracker.md").read_text(encoding="utf-8")
-    for name, text in re.findall(r"```\w+\n# (\S+)\n(.*?)```", page, re.DOTALL):
-        assert re.fullmatch(r"trackkit/trackers/(matching|bright)/\w+\.py|configs/\w+\.yaml", name)
+    pages = (ROOT / f"docs/adding-a-{part}.md" for part in ("tracker", "detector"))
+    manual = "".join(page.read_text(encoding="utf-8") for page in pages)
+    for name, text in re.findall(r"```\w+\n# (\S+)\n(.*?)```", manual, re.DOTALL):
         assert not (folder / name).exists()
         (folder / name).parent.mkdir(exist_ok=True)
         (folder / name).write_text(text, encoding="utf-8")
+    with (folder / "trackkit/analysis/track_measures.py").open("a", encoding="utf-8") as file:
+        file.write(re.search(r"```python\n(@track_measure.*?)```", manual, re.DOTALL)[1])
     pictures = [np.zeros((96, 160, 3), np.uint8) for _ in SPOTS]
     for picture, centres in zip(pictures, SPOTS, strict=True):
         for centre, level in zip(centres, (255, 160), strict=True):
@@ -89,3 +92,27 @@ def test_a_program_pushes_frames_to_it(project):
         "print(trackkit.OnlineTracker('bright').init(image, spots=1)[0][-2:])"
     )
     assert python(project, "-c", program).strip() == "(55.0, 25.0)"
+
+
+@pytest.mark.parametrize("config", ["blobs", "spots --size 10", "animals --count 2"])
+def test_a_new_detector_feeds_every_tracker_that_takes_one(project, config):
+    command(project, f"track a.mp4 --config {config} --detector patches --no-video -o found")
+    table = trackkit.read_tracks(project / "found/a.tracks.csv")
+    paths = sorted(table.positions[rows].tolist() for rows in table.by_track().values())
+    assert np.array(paths) == pytest.approx(np.swapaxes(SPOTS, 0, 1) + 0.5, abs=1.5)
+
+
+def test_a_new_detector_has_its_keys_checked_and_is_drawn(project):
+    call = "preview a.mp4 --detector patches -o a.png"
+    assert "frame 0: 2 found" in command(project, call)
+    assert "frame 0: 1 found" in command(project, f"{call} --set detector.level=200")
+    assert "Did you mean 'level'" in command(project, f"{call} --set detector.levle=1", 1)
+    assert "Did you mean 'patches'" in command(project, call.replace("patches", "patchs"), 2)
+
+
+def test_a_new_measure_is_a_column_in_every_bin(project):
+    lines = (f"{n},{n},0,{min(n, 14 - n)},0\n" for n in range(15))
+    (project / "back.csv").write_text("frame,time,track,x,y\n" + "".join(lines))
+    command(project, "measure back.csv --jitter 0 --bin 10 -o m.csv")
+    found = [(row["farthest_from_start"], row["displacement"]) for row in rows(project / "m.csv")]
+    assert found == [("7", "5"), ("4", "4")]

@@ -11,6 +11,7 @@ from scipy.spatial import KDTree
 
 from trackkit.analysis.movement import Movement, mean_squared_displacement, means_by_bin
 from trackkit.analysis.paths import TargetPath
+from trackkit.analysis.track_measures import TRACK_MEASURES, Span
 from trackkit.errors import CallError, TrackkitError, option
 from trackkit.geometry.regions import Layout
 from trackkit.io.tracks.arena import as_layout, read_layout
@@ -41,8 +42,8 @@ def measure(
         jitter: The sd of the positions' noise, in those units. By default it is measured.
 
     Returns:
-        `seconds`, `distance`, `mean_speed`, `seconds_moving` and `seconds_seen`, and for each zone
-        `seconds_in_NAME`, `entries_to_NAME` and `latency_to_NAME`.
+        `seconds`, `distance`, `mean_speed`, `seconds_moving`, `seconds_seen` and `displacement`,
+        and for each zone `seconds_in_NAME`, `entries_to_NAME` and `latency_to_NAME`.
     """
     clock, places = np.asarray(times, float), np.asarray(points, float)
     is_valid = clock.ndim == 1 and places.shape == (len(clock), 2) and np.isfinite(clock).all()
@@ -100,6 +101,7 @@ def measure_paths(
         if movement := movement_of(path, jitter and jitter / scale):
             figures = movement.figures(bins, layout.zones, float(least_speed))
             figures |= {key: scale * figures[key] for key in ("distance", "mean_speed")}
+            figures |= _further_figures(movement, bins, scale, figures["distance"])
         if neighbours:
             figures["nearest_neighbour"] = scale * means_by_bin(path.times, nearest[index], bins)
         if bin_seconds:
@@ -111,6 +113,20 @@ def measure_paths(
                 **dict(zip(figures, values, strict=True)),
             }
             yield row | ({"arena": arenas[index]} if layout.arenas else {})
+
+
+def _further_figures(
+    movement: Movement, bins: Floats, scale: float, distances: Floats
+) -> dict[str, Floats]:
+    """Apply each of `TRACK_MEASURES` to each bin. A bin with no row gives NaN."""
+    figures: dict[str, Floats] = {name: np.full(len(distances), np.nan) for name in TRACK_MEASURES}
+    edges = np.searchsorted(movement.times, bins - 1e-6)
+    for number in np.flatnonzero(np.diff(edges)):
+        rows = slice(edges[number], edges[number + 1])
+        span = Span(movement.times[rows], scale * movement.points[rows], distances[number])
+        for name, function in TRACK_MEASURES.items():
+            figures[name][number] = function(span)
+    return figures
 
 
 def movement_of(path: TargetPath, jitter: float | None = None) -> Movement | None:
@@ -130,7 +146,7 @@ def columns(layout: Layout, has_bins: bool, neighbours: bool) -> list[str]:
         for figure in ("seconds_in", "entries_to", "latency_to")
     ]
     names += ["seconds_seen"] + ["arena"] * bool(layout.arenas) + ["nearest_neighbour"] * neighbours
-    return names + ["bin_start", "bin_end"] * has_bins
+    return names + ["bin_start", "bin_end"] * has_bins + list(TRACK_MEASURES)
 
 
 def displacement_rows(paths: Sequence[TargetPath], layout: Layout) -> Iterator[Row]:

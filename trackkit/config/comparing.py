@@ -22,6 +22,9 @@ _FORMER_FACE_ILLUM = {"find_face": True, "template": {"weight": 30}, "network": 
 
 def as_begun(record: ConfigSource, config: Config, changed_keys: Collection[str]) -> Config:
     """Return what the call for `config` meant when it began a record's run, which is to resume."""
+    predates_relinking = "relink" not in {*read_document(record)[1], *changed_keys}
+    if predates_relinking and getattr(config, "relink", False):
+        return config.model_copy(update={"relink": False})
     if (load_config(record).tracker, config.tracker) != ("default", "face_illum"):
         return config
     now, usual = (_flatten(each.model_dump()) for each in (config, load_config("face_illum")))

@@ -15,9 +15,9 @@ from trackkit.io.footage.sources import Input
 from trackkit.io.tracks.keyframes import read_keyframes
 from trackkit.loop.footage import open_footage
 from trackkit.loop.inputs import TrackingInputs, check_arguments, warnings_of_unused_keys
-from trackkit.loop.online import Step, follow
+from trackkit.loop.online import Step
+from trackkit.loop.relinking import follow_whole_run
 from trackkit.loop.start_marks import StartMarks, start_marks, takes_start_marks
-from trackkit.loop.two_way.driver import follow_both_ways, is_two_way
 from trackkit.trackers.marks import as_keyframes
 from trackkit.types import Estimate, GroundEstimate, Keyframes, LandmarkEstimate
 
@@ -79,7 +79,8 @@ def track(
             and `masks=True` gives each estimate a `mask`.
 
     Returns:
-        An iterator of `Estimate`s, one for each target in each frame.
+        An iterator of `Estimate`s, one for each target in each frame. If the config has
+        `relink`, the first comes only when the whole file has been tracked.
 
     Raises:
         TrackkitError: For bad input. Warnings go to the `trackkit` logger.
@@ -208,7 +209,7 @@ def _track(
     for warning in warnings_of_unused_keys(inputs, chosen_keys(config, changes or {}, loaded)):
         log.warning("%s", warning)
     footage = open_footage(sources, inputs)
-    steps = (follow_both_ways if is_two_way(footage, inputs) else follow)(footage, inputs)
+    steps = follow_whole_run(footage, inputs)
     return (
         estimate for step in steps if isinstance(step, Step) for estimate in step.estimates or ()
     )

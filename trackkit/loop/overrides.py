@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
+from trackkit.analysis.relinking.swaps import swap_ids
 from trackkit.errors import CallError, option
 from trackkit.types import Keyframes, LandmarkEstimate, Marks, Result, Status
 
@@ -24,15 +25,6 @@ def check_kind(marks: Marks, kind: str | None, tracker: str) -> None:
 def _are_two_ids(first: Any, second: float) -> bool:
     are_whole = not isinstance(first, str) and first % 1 == second % 1 == 0
     return are_whole and first != second and min(first, second) >= 0
-
-
-def swap_ids(shown: dict[int, int], marks: Marks) -> None:
-    """Update the id that is `shown` for each of a tracker's own, with one frame's swaps."""
-    pairs = [(int(key), int(values[0])) for key, values in marks.items() if len(values) == 1]
-    # Two rows that name one pair in either order mean one swap.
-    for first, second in dict.fromkeys(tuple(sorted(pair)) for pair in pairs):
-        owners = {label: track for track, label in shown.items()}
-        shown[owners.get(first, first)], shown[owners.get(second, second)] = second, first
 
 
 class Overrides:

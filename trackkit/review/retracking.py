@@ -9,11 +9,11 @@ from threading import Event
 
 import numpy as np
 
+from trackkit.analysis.relinking.swaps import Swaps
 from trackkit.io.files import reporting_os_errors
 from trackkit.io.footage.frame_source import Source
 from trackkit.loop.inputs import TrackingInputs
 from trackkit.loop.online import Step
-from trackkit.loop.overrides import swap_ids
 from trackkit.loop.two_way.driver import Progress
 from trackkit.loop.two_way.groups import find_groups
 from trackkit.loop.two_way.passes import Passes
@@ -89,18 +89,13 @@ def adopt(table: TrackTable, footage: Source, inputs: TrackingInputs, passes: Pa
 
 def relabel(table: Path, draft: Path, before: Keyframes, after: Keyframes) -> None:
     """Copy a table that was made with some swaps of ids, as other swaps would have made it."""
-    old: dict[int, int] = {}
-    new: dict[int, int] = {}
-    pending = sorted({*before, *after}, reverse=True)
+    old, new = Swaps(before), Swaps(after)
     with reporting_os_errors(draft, "write"), table.open("rb") as lines, draft.open("wb") as file:
         file.write(next(lines))
-        for frame, rows in groupby(
-            (line.split(b",", 3) for line in lines), lambda row: int(row[0])
-        ):
-            while pending and pending[-1] <= frame:
-                swap_ids(old, before.get(pending[-1], {}))
-                swap_ids(new, after.get(pending.pop(), {}))
-            owners = {label: track for track, label in old.items()}
-            owned = ((owners.get(int(row[2]), int(row[2])), row) for row in rows)
-            for label, (number, time, _, rest) in sorted((new.get(n, n), row) for n, row in owned):
+        split_lines = (line.split(b",", 3) for line in lines)
+        for frame, rows in groupby(split_lines, lambda row: int(row[0])):
+            old.advance_to(frame)
+            new.advance_to(frame)
+            labelled = sorted((new.apply(old.undo(int(row[2]))), row) for row in rows)
+            for label, (number, time, _, rest) in labelled:
                 file.write(b"%s,%s,%d,%s" % (number, time, label, rest))

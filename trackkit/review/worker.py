@@ -16,7 +16,8 @@ from trackkit.io.footage.frame_source import Source
 from trackkit.io.tracks.masks import mask_files, remove_masks
 from trackkit.io.tracks.reading import read_tracks
 from trackkit.loop.inputs import TrackingInputs
-from trackkit.loop.online import Step, follow
+from trackkit.loop.online import Step
+from trackkit.loop.relinking import follow_whole_run
 from trackkit.loop.two_way.driver import Progress, follow_both_ways, is_two_way
 from trackkit.loop.two_way.passes import Passes
 from trackkit.review import retracking
@@ -147,7 +148,7 @@ class Worker:
                 footage, inputs, passes=self._passes, at_hand=self._early_frames(job)
             )
         else:
-            steps = follow(self._footage, inputs)
+            steps = follow_whole_run(self._footage, inputs)
         frames, statuses = 0, Counter[str]()
         with closing(
             retracking.write_steps(draft, self._footage, inputs, steps, statuses)

@@ -21,6 +21,7 @@ from trackkit.io.tracks.masks import mask_files
 from trackkit.loop.footage import open_footage
 from trackkit.loop.inputs import TrackingInputs
 from trackkit.loop.online import Step, follow
+from trackkit.loop.relinking import Relinker, is_relinked
 from trackkit.loop.two_way import passes
 from trackkit.loop.two_way.driver import Progress, follow_both_ways, is_two_way
 from trackkit.runs import checkpoints
@@ -28,7 +29,7 @@ from trackkit.runs.checkpoints import Written
 from trackkit.runs.naming import Reserved, holding_names
 from trackkit.runs.outputs import Outputs
 from trackkit.runs.record import RunRecord, load_inputs, read_record, write_record
-from trackkit.runs.writers import RunWriter, can_continue, output_files
+from trackkit.runs.writers import RunWriter, can_continue, output_files, rewrite_relinked
 from trackkit.state import Snapshot, StateMismatchError
 from trackkit.threads import prefetch
 
@@ -187,6 +188,7 @@ def _track_and_write(
         disable=None if progress else True,
     )
     checkpoint_seconds = inputs.config.checkpoint_seconds if footage.files else None
+    relinker = _open_relinker(names, footage, inputs, before) if before else None
     steps: Generator[Step | Progress, None, None]
     if has_passes:
         stored = passes.Passes()
@@ -210,12 +212,15 @@ def _track_and_write(
                 frame, estimates, snapshot = step
                 if writer is None and estimates is not None:
                     if not owns_checkpoint:
-                        _remove(names.checkpoint, names.earlier_video)
+                        _remove(names.checkpoint, names.earlier_video, names.rows)
                     write_record(names.record, inputs.config, record)
                     writer = RunWriter(
                         stack, footage, inputs, task.outputs, frame, estimates, task.video, before
                     )
+                    relinker = relinker or _open_relinker(names, footage, inputs, None)
                 if writer and estimates is not None:
+                    if relinker:
+                        relinker.add(frame, estimates)
                     writer.write(frame, estimates)
                     if snapshot and len(pending) < 2:
                         pending.append((frame.time, snapshot, writer.written()))
@@ -227,12 +232,17 @@ def _track_and_write(
             if writer is None:  # The earlier run stopped after a checkpoint at its last frame.
                 assert saved
                 return _track_and_write(task, inputs, footage, record, None, progress)
+        if relinker:
+            pending.clear()
+            rewrite_relinked(relinker, footage, inputs, names, writer.written().frames, task.video)
         is_finished = True
     except KeyboardInterrupt:
         if pending:  # The video is closed by now, so it holds every frame.
             checkpoints.save(names.checkpoint, *pending[-1][1:])
         raise
     finally:
+        if relinker:
+            relinker.close()
         if writer:
             written = writer.written()
             final_fields = {
@@ -246,8 +256,22 @@ def _track_and_write(
                 else (),
             }
             write_record(names.record, inputs.config, record.model_copy(update=final_fields))
-    _remove(names.checkpoint, names.earlier_video)
+    _remove(names.checkpoint, names.earlier_video, names.rows)
     return written
+
+
+def _open_relinker(
+    names: Outputs, footage: Source, inputs: TrackingInputs, before: Written | None
+) -> Relinker | None:
+    """Start to store the rows of a run that is to be relinked, after those written `before`."""
+    if not is_relinked(footage, inputs):
+        return None
+    try:
+        return Relinker(names.rows, footage, inputs, sum(before.statuses.values()) if before else 0)
+    except TrackkitError as error:
+        if not before:
+            raise
+        raise StateMismatchError(f"the rows in {names.rows.name} are not all there") from error
 
 
 def _frames_tracked_twice(inputs: TrackingInputs, length: int) -> int:

@@ -52,6 +52,11 @@ class Outputs:
         return self.folder / f".{self.stem}.earlier.mp4"
 
     @property
+    def rows(self) -> Path:
+        """The rows that a run keeps until it is relinked."""
+        return self.folder / f".{self.stem}.rows"
+
+    @property
     def keyframes(self) -> Path:
         """The file in which `review` keeps the marks."""
         return self.table("keyframes")
@@ -75,7 +80,7 @@ class Outputs:
         """List every file that a run with those tables may have, with the record last."""
         marks, videos = (self.keyframes, self.arena), (self.video, self.earlier_video)
         tables = map(self.table, suffixes)
-        return [*marks, *tables, *videos, self.masks, self.checkpoint, self.record]
+        return [*marks, *tables, *videos, self.masks, self.rows, self.checkpoint, self.record]
 
 
 def short_stem(stem: str) -> str:

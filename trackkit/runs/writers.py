@@ -12,8 +12,10 @@ from trackkit.io.footage.frame_source import Source
 from trackkit.io.tracks.masks import mask_files, mask_path, remove_masks, write_mask
 from trackkit.io.tracks_csv import TableSpec, TableWriter
 from trackkit.loop.inputs import TrackingInputs
+from trackkit.loop.relinking import Relinker
 from trackkit.runs.checkpoints import Written
 from trackkit.runs.outputs import Outputs
+from trackkit.threads import prefetch
 from trackkit.types import Frame, Image, MultiViewFrame
 
 # High-speed and time-lapse footage is shown at a rate that can be watched.
@@ -159,3 +161,31 @@ class RunWriter:
             self._video, self._state.origin = self._stack.enter_context(closing(writer)), time
         self._video.write(picture, time / self.video_speed)
         self._state.pictures += 1
+
+
+def rewrite_relinked(
+    relinker: Relinker,
+    footage: Source,
+    inputs: TrackingInputs,
+    names: Outputs,
+    frames: int,
+    video: bool,
+) -> None:
+    """Relink a run that has written all its `frames`, and replace its table, and its video too."""
+    redraws = relinker.decide() and video
+    draft, writer = Outputs(names.folder, f".{names.stem}.relinked"), None
+    drafts, finals = (output_files(inputs, [each], redraws) for each in (draft, names))
+    try:
+        with ExitStack() as stack:
+            steps = prefetch(relinker.steps(inputs.start, frames, keep_images=redraws))
+            for frame, estimates, _ in stack.enter_context(closing(steps)):
+                first = frame, estimates or []
+                writer = writer or RunWriter(stack, footage, inputs, [draft], *first, redraws, None)
+                writer.write(*first)
+        with reporting_os_errors(finals[0], "replace"):
+            names.checkpoint.unlink(missing_ok=True)  # It counts the bytes of the earlier table.
+            for path, final in zip(drafts, finals, strict=True):
+                path.replace(final)
+    finally:
+        for path in drafts:
+            path.unlink(missing_ok=True)

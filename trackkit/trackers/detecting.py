@@ -3,7 +3,7 @@
 from abc import abstractmethod
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import Any, ClassVar, Self
+from typing import Annotated, Any, ClassVar, Self
 
 from pydantic import Field
 
@@ -21,6 +21,11 @@ class DetectingSettings(Settings):
     """The config keys of every tracker that has a detector."""
 
     detector: dict[str, Any] = Field({}, description="The keys of the --detector, if one is named.")
+
+
+Relink = Annotated[
+    bool, Field(description="Decide the ids again when the run ends, with all its frames in view.")
+]
 
 
 class DetectingTracker(Tracker):

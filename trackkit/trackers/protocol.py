@@ -11,7 +11,7 @@ from trackkit.run_setup import InputValues as InputValues
 from trackkit.run_setup import Setup as Setup
 from trackkit.settings import Settings
 from trackkit.state import Stateful
-from trackkit.types import Box, Frame, Image, Marks, Result
+from trackkit.types import Box, Frame, Image, Indices, Marks, Result
 
 
 class NoTargetYetError(TrackkitError):
@@ -96,6 +96,15 @@ class Tracker(Stateful, ABC):
     def unused_keys(cls, settings: Any, inputs: InputValues) -> dict[str, str]:
         """Do as `Settings.unused_keys` does, and add the keys that the inputs leave unused."""
         return dict(settings.unused_keys())
+
+    @classmethod
+    def fixed_groups(cls, count: int, inputs: InputValues) -> Indices | None:
+        """Tell relinking whether its `count` first tracks, and no others, are in every frame.
+
+        Returns:
+            If so, a (count,) number for each, which is the same for those that can swap.
+        """
+        return None
 
     @classmethod
     def view_start_times(cls, inputs: InputValues, views: int) -> list[float]:

@@ -6,7 +6,7 @@ from pydantic import Field
 
 from trackkit.detect.animals import AnimalDetectorSettings
 from trackkit.filters.engine import SAMPLER, FilterSettings, ParticleCount
-from trackkit.trackers.detecting import DetectingSettings
+from trackkit.trackers.detecting import DetectingSettings, Relink
 
 
 class AnimalsSettings(DetectingSettings, AnimalDetectorSettings, FilterSettings):
@@ -20,6 +20,7 @@ class AnimalsSettings(DetectingSettings, AnimalDetectorSettings, FilterSettings)
         le=600,
         description="Seconds of later frames that decide ids and headings, up to 300 frames.",
     )
+    relink: Relink = False
     appearance: float = Field(
         0.5, ge=0, le=10, description="How much the animals' appearance counts after a crossing."
     )

@@ -51,6 +51,11 @@ class AnimalsTracker(DetectingTracker):
         """Draw each body with its head, and the arenas and zones."""
         return BodyOverlay(settings.overlay, inputs.get("arena", Layout()), has_heads=True)
 
+    @classmethod
+    def fixed_groups(cls, count: int, inputs: InputValues) -> Indices:
+        """Group the animals by arena. Where each arena's count was estimated, all are one group."""
+        return np.arange(count) // inputs.get("count", count)
+
     def __init__(self, first: Frame, setup: Setup) -> None:
         settings, fps, self._setup = setup.settings, setup.footage.fps, setup
         detector = self.make_detector(first, setup)
@@ -161,13 +166,20 @@ class AnimalsTracker(DetectingTracker):
     def estimates(self, frame: Frame) -> list[Estimate]:
         """Return one estimate for each id."""
         self._decide_up_to(frame.index)
-        return [
-            Estimate(
-                *(frame.index, frame.time, track, STATUSES[int(row[0])], row[1], Box(*row[2:6])),
-                *(row[6], row[6], dict(zip(COLUMNS, row[7:], strict=True))),
+        rows = self._history[frame.index % len(self._history)][np.argsort(self._identities.ids)]
+        appearances = np.where((rows["state"] == ALONE)[:, None], rows["looks"], np.nan)
+        estimates = []
+        for track, (status, confidence, x, y, w, h, sd, *extras) in enumerate(
+            self._output.tolist()
+        ):
+            estimates.append(
+                Estimate(
+                    *(frame.index, frame.time, track, STATUSES[int(status)], confidence),
+                    *(Box(x, y, w, h), sd, sd, dict(zip(COLUMNS, extras, strict=True))),
+                    appearance=appearances[track],
+                )
             )
-            for track, row in enumerate(self._output.tolist())
-        ]
+        return estimates
 
     def explain_no_target(self) -> str:
         """Say what to check when no animal was ever alone."""

@@ -17,7 +17,7 @@ from trackkit.trackers.crowds.detector_rules import (
 )
 from trackkit.trackers.crowds.manager import TrackManager
 from trackkit.trackers.crowds.motion import Motion
-from trackkit.trackers.crowds.settings import CrowdSettings
+from trackkit.trackers.crowds.settings import BlobsSettings
 from trackkit.trackers.crowds.table import Scan, boxes_of
 from trackkit.trackers.crowds.views import View
 from trackkit.trackers.protocol import InputValues, Setup
@@ -32,7 +32,7 @@ class BlobsTracker(CrowdTracker):
     """Follows boxes that come and go in one view."""
 
     mark_kind = "swaps"
-    settings_type = CrowdSettings
+    settings_type = BlobsSettings
     state_fields = {"view": "view", "tracks": "tracks", "time": "time"}
 
     @classmethod

@@ -6,11 +6,11 @@ from pydantic import Field, field_validator
 
 from trackkit.detect.motion import MotionDetectorSettings
 from trackkit.filters.engine import FilterSettings, ParticleCount
-from trackkit.trackers.detecting import DetectingSettings
+from trackkit.trackers.detecting import DetectingSettings, Relink
 
 
 class CrowdSettings(DetectingSettings, MotionDetectorSettings, FilterSettings):
-    """The config keys of `blobs`, which `multicam` has too."""
+    """The config keys that `blobs` and `multicam` share."""
 
     filter: Literal["kalman", "particle"] = Field(
         "kalman", description="The filter of each target's position and velocity."
@@ -46,6 +46,12 @@ class CrowdSettings(DetectingSettings, MotionDetectorSettings, FilterSettings):
         description="Seconds by which results trail the video, up to 300 frames. A target may be "
         "hidden for as long.",
     )
+
+
+class BlobsSettings(CrowdSettings):
+    """The config keys of `blobs`."""
+
+    relink: Relink = False
 
 
 class MulticamSettings(CrowdSettings):

@@ -3,7 +3,7 @@
 from pydantic import Field
 
 from trackkit.detect.spots import SpotDetectorSettings
-from trackkit.trackers.detecting import DetectingSettings
+from trackkit.trackers.detecting import DetectingSettings, Relink
 
 
 class SpotsSettings(DetectingSettings, SpotDetectorSettings):
@@ -19,6 +19,7 @@ class SpotsSettings(DetectingSettings, SpotDetectorSettings):
     least_frames: int = Field(
         3, ge=1, le=100, description="Frames in which a spot must be seen to get an id."
     )
+    relink: Relink = False
     remove_drift: bool = Field(
         False, description="Take the motion that all spots share out of `cx` and `cy`."
     )

@@ -1,0 +1,111 @@
+"""Keeping a run's rows as it goes, and giving them out again once it has been relinked."""
+
+import logging
+from collections.abc import Generator, Iterator, Sequence
+from contextlib import closing
+from dataclasses import replace
+from itertools import groupby
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any
+
+import numpy as np
+
+from trackkit import blas
+from trackkit.analysis.relinking.deciding import decide_links
+from trackkit.analysis.relinking.swaps import Link, Links, Swaps
+from trackkit.errors import counted
+from trackkit.io.footage.frame_source import Source
+from trackkit.io.tracks.row_store import RowStore
+from trackkit.loop.inputs import TrackingInputs
+from trackkit.loop.online import Step, follow
+from trackkit.loop.two_way.driver import Progress, follow_both_ways, is_two_way
+from trackkit.types import Estimate, Frame
+
+_NO_PICTURE = np.zeros((1, 1, 3), np.uint8)
+
+log = logging.getLogger(__name__)
+
+
+def is_relinked(footage: Source, inputs: TrackingInputs) -> bool:
+    """Tell whether a run is relinked when it ends. A live one has no end to wait for."""
+    return getattr(inputs.config, "relink", False) and footage.is_rereadable
+
+
+class Relinker:
+    """Stores a run's rows under the tracker's ids. The user's swaps apply after relinking."""
+
+    def __init__(self, path: Path, footage: Source, inputs: TrackingInputs, keep: int = 0) -> None:
+        """Store the rows in `path`, after the first `keep` of an interrupted run."""
+        self._store, self._footage, self._inputs = RowStore(path, keep), footage, inputs
+        self._keyframes = inputs.values.get("keyframes", {})
+        self._swaps = Swaps(self._keyframes)
+        self._links: list[Link] = []
+
+    def add(self, frame: Frame, estimates: Sequence[Any]) -> None:
+        """Store one frame's estimates, as the frame loop gave them."""
+        if self._keyframes:
+            self._swaps.advance_to(frame.index)
+            estimates = [replace(row, track=self._swaps.undo(row.track)) for row in estimates]
+        self._store.append(sorted(estimates, key=lambda estimate: estimate.track))
+
+    def close(self) -> None:
+        """Stop storing rows."""
+        self._store.close()
+
+    def decide(self) -> bool:
+        """Relink the stored rows, and tell whether any id has changed."""
+        self.close()
+        if not (first := next(self._store.blocks(), None)):
+            return False
+        ids = first["track"][first["frame"] == first["frame"][0]]
+        groups = self._inputs.tracker_type.fixed_groups(len(ids), self._inputs.values)
+        with blas.limiter()():
+            self._links = decide_links(self._store.blocks, groups)
+        if changed := sum(link.identity != link.track for link in self._links):
+            message = "%s: relinking gave %s another id."
+            log.info(message, self._footage.name, counted(changed, "piece") + " of track")
+        return bool(changed)
+
+    def steps(self, first: int, count: int, keep_images: bool = False) -> Iterator[Step]:
+        """Yield the `count` frames from `first` on, with their relinked estimates."""
+        frames = (Frame(index, 0.0, _NO_PICTURE) for index in range(first, first + count))
+        by_frame = groupby(self._estimates(), lambda estimate: estimate.frame)
+        upcoming = next(by_frame, None)
+        for frame in self._footage.frames(first, first + count) if keep_images else frames:
+            estimates: list[Estimate] = []
+            if upcoming and upcoming[0] == frame.index:
+                estimates = sorted(upcoming[1], key=lambda estimate: estimate.track)
+                upcoming = next(by_frame, None)
+            yield Step(frame, estimates)
+
+    def _estimates(self) -> Iterator[Estimate]:
+        links, swaps = Links(self._links), Swaps(self._keyframes)
+        for estimate in self._store.estimates():
+            link = links.at(estimate.frame, estimate.track)
+            swaps.advance_to(estimate.frame)
+            track, confidence = swaps.apply(link.identity), min(estimate.confidence, link.chance)
+            is_same = (track, confidence) == (estimate.track, estimate.confidence)
+            yield estimate if is_same else replace(estimate, track=track, confidence=confidence)
+
+
+def follow_whole_run(
+    footage: Source, inputs: TrackingInputs
+) -> Generator[Step | Progress, None, None]:
+    """Yield each frame with its final estimates, and any work on the way to them. No file stays."""
+    if is_two_way(footage, inputs):
+        return follow_both_ways(footage, inputs)
+    return _relinked(footage, inputs) if is_relinked(footage, inputs) else follow(footage, inputs)
+
+
+def _relinked(footage: Source, inputs: TrackingInputs) -> Generator[Step | Progress, None, None]:
+    with TemporaryDirectory(prefix="trackkit") as folder:
+        count, relinker = 0, Relinker(Path(folder, "rows"), footage, inputs)
+        with closing(relinker), closing(follow(footage, inputs)) as steps:
+            for frame, estimates, _ in steps:
+                count += 1
+                if estimates:
+                    relinker.add(frame, estimates)
+                    yield Progress(estimates, None)
+        relinker.decide()
+        yield from relinker.steps(inputs.start, count)
