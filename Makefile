@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 READY := $(VENV)/.ready
 
-.PHONY: setup setup-deep demo test install-test docs lint format lock samples
+.PHONY: setup setup-deep demo test peer-test install-test docs lint format lock samples
 
 setup: $(READY)
 
@@ -22,6 +22,12 @@ demo: $(READY)
 
 test: $(READY)
 	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n 2 --dist worksteal
+
+peer-test: $(READY)
+	$(BIN)/uv venv --quiet --allow-existing --python $(BIN)/python $(VENV)/peers
+	$(BIN)/uv pip install --quiet --python $(VENV)/peers --editable . \
+		--requirement tests/peers.txt --excludes tests/peers.excluded.txt
+	$(VENV)/peers/bin/pytest -q -m peer_tools $$(grep -rl mark.peer_tools tests --include='*.py')
 
 install-test: $(READY)
 	tests/install.sh $(BIN)/uv

@@ -14,6 +14,7 @@ WITHOUT = {
     "leaving out the network in steady frames": {"network.every": 1},
     "the search of the whole frame": {"search.windows": 0},
     "the filter as proposal": {"sampler": "bootstrap"},
+    "all but one particle": {"particles": 1},
 }
 
 

@@ -1,7 +1,7 @@
 """What trackkit writes opens in the user's next tool.
 
-movement, sleap-io, OpenSim and TrackEval are too heavy for CI. Their tests run where they are
-installed, and what they need of a file is pinned beside each.
+movement, sleap-io, OpenSim and TrackEval have an environment of their own, in which `make peer-test`
+runs the tests that are marked `peer_tools`.
 """
 
 import json
@@ -47,26 +47,36 @@ def test_the_layouts_that_the_pose_tools_need(cli):
 
 
 @pytest.mark.parametrize(("to", "name"), [("dlc", "a.csv"), ("dlc", "a.h5"), ("sleap", "a.h5")])
+@pytest.mark.peer_tools
 def test_movement(cli, to, name):
-    load = pytest.importorskip("movement.io.load_poses")
+    from movement.io import load_poses as load
+
     path = convert(cli, name, "--to", to.replace("dlc", "deeplabcut"))
     position = getattr(load, f"from_{to}_file")(path).position
     np.testing.assert_array_equal(position.values[..., 0].transpose(0, 2, 1), POINTS)
 
 
 @pytest.mark.parametrize("name", ["a.csv", "a.h5"])
+@pytest.mark.peer_tools
 def test_sleap_io(cli, name):
-    sleap = pytest.importorskip("sleap_io")
+    import sleap_io as sleap
+
     labels = sleap.load_file(str(convert(cli, name, "--to", "sleap")))
     np.testing.assert_array_equal([frame[0].numpy() for frame in labels], POINTS)
     sleap.save_slp(labels, "back.slp")
     np.testing.assert_array_equal(read_shapes("back.slp").points, POINTS)
 
 
-def test_opensim(cli):
+def test_the_layout_that_opensim_needs(cli):
     header, values, *_, gap, _ = convert(cli, "a.trc").read_text().splitlines()[1:]
     assert len(header.split()) == len(values.split()) and gap.count("\t") == 2 + 3 * 2
-    table = pytest.importorskip("opensim").TimeSeriesTableVec3("a.trc")
+
+
+@pytest.mark.peer_tools
+def test_opensim(cli):
+    import opensim
+
+    table = opensim.TimeSeriesTableVec3(str(convert(cli, "a.trc")))
     assert (table.getNumRows(), table.getColumnLabels()) == (3, ("snout", "tail"))
 
 
@@ -155,8 +165,10 @@ def test_motchallenge_scores_are_trackevals(crowd):
     assert {key: scores[key] for key in TRACKEVAL} == pytest.approx(TRACKEVAL, abs=1e-6)
 
 
+@pytest.mark.peer_tools
 def test_trackeval(crowd):
-    trackeval = pytest.importorskip("trackeval")
+    import trackeval
+
     folders = {"GT_FOLDER": str(crowd / "gt"), "TRACKERS_FOLDER": str(crowd / "runs")}
     config = folders | {"SKIP_SPLIT_FOL": True, "SEQ_INFO": {"a": 60}}
     dataset = trackeval.datasets.MotChallenge2DBox(config)

@@ -64,7 +64,9 @@ def run(rng: Generator, data: Path | None = None) -> Report:
         at_rate["nssa"] < min(at_rate["ssa"], at_rate["asm"]),
         "NSSA has less distortion than SSA and ASM at one rate",
     )
-    finding += "\n" + verdict(at_rate["nssa"] < at_rate["ns-asm"] / 3, "it has a tenth of NS-ASM's")
+    finding += "\n" + verdict(
+        at_rate["nssa"] < at_rate["ns-asm"] / 10, "it has a tenth of NS-ASM's"
+    )
     series = {name: (curve[0], curve[1]) for name, curve in curves.items()}
     return Report(
         f"Distortion of shape at {rate:.1f} bits a coordinate",

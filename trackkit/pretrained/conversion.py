@@ -1,4 +1,8 @@
-"""The program that converts a recipe's graphs to ONNX. `runtime` starts it."""
+"""The program that converts a recipe's graphs to ONNX. `runtime` starts it.
+
+The graphs stay in float32. In int8, SAM 2's image encoder, which takes three quarters of the time,
+is no faster on a processor without VNNI, and its features change by 12%.
+"""
 
 import hashlib
 import inspect
