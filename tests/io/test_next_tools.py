@@ -1,6 +1,6 @@
 """What trackkit writes opens in the user's next tool.
 
-movement, sleap-io, OpenSim and TrackEval have an environment of their own, in which `make peer-test`
+movement, sleap-io, OpenSim and TrackEval have an environment of their own, where `make peer-test`
 runs the tests that are marked `peer_tools`.
 """
 

@@ -86,7 +86,7 @@ class Movement:
     def figures(
         self, bins: Floats, zones: Mapping[str, Region], moving_above: float
     ) -> dict[str, Floats]:
-        """Return each figure of `docs/measuring.md`, for each of the B spans between (B + 1,) times.
+        """Return each figure of `docs/measuring.md`, for the B spans between (B + 1,) times.
 
         Lengths are in the positions' units. A latency counts from its span's start, and is NaN if
         the target is never in that zone.

@@ -11,6 +11,7 @@ _LEVELS = 8
 _SIDE = 48
 # The edge is moved again while the colours on its two sides have less than this share in common.
 _MOST_PASSES, _DISTINCT_BELOW = 5, 0.2
+_LEAST_KNOWN_SHARE = 0.1  # A colour counts less once it is ten times as common as it was.
 _GROWTH = 0.3  # In log odds. Pixels on the edge have mixed colours, which would count against them.
 # How far off an edge may be, in the target's sizes: for each frame of carrying, and at most.
 _EDGE_DRIFT, _EDGE_SD = 0.03, 0.08
@@ -50,10 +51,10 @@ def find_by_colour(image: Image, colours: Floats, size: Floats, rank: int) -> Fl
     return (np.array([x, y]) + 0.5) / zoom
 
 
-def snapped_to_colours(image: Image, mask: SoftMask, frames: int) -> SoftMask:
+def snapped_to_colours(image: Image, mask: SoftMask, frames: int, known: Floats) -> SoftMask:
     """Move the edge of a mask, carried for some `frames`, to where its colours end.
 
-    Flow cannot see a plain target turn.
+    Flow cannot see a plain target turn. `known` is the histogram of the network's own masks.
     """
     bins, log_odds = _bins(picture_of(image, mask.crop, len(mask.log_odds))), mask.log_odds
     for _ in range(_MOST_PASSES):
@@ -62,9 +63,9 @@ def snapped_to_colours(image: Image, mask: SoftMask, frames: int) -> SoftMask:
         edge_sd = min(_EDGE_DRIFT * frames, _EDGE_SD) * np.sqrt(inside.sum())
         prior = cv2.GaussianBlur(inside.astype(np.float32), (0, 0), edge_sd)
         of_target, around = _histogram(bins[inside]), _histogram(bins[~inside & (prior > 0.003)])
-        of_target = (
-            of_target * of_target / (of_target + around + 1e-9)
-        )  # A mask that has spread holds background too.
+        # A mask that has spread holds background too, whose colours the target may never have had.
+        of_target *= of_target / (of_target + around + 1e-9)
+        of_target *= (known + 1e-6) / (known + 1e-6 + _LEAST_KNOWN_SHARE * of_target)
         of_target /= of_target.sum()
         by_colour = cv2.blur(np.log((of_target + 1e-3) / (around + 1e-3)).clip(-3, 3)[bins], (3, 3))
         log_odds = log_odds.clip(-1, 1) + logit(prior.clip(0.002, 0.998)) / 2 + 1.2 * by_colour

@@ -64,7 +64,7 @@ class MaskTracker(BoxTracker):
         estimate = BoxEstimate(status, confidence, Box(*box.tolist()), sd_x, sd_y, {}, particles)
         mask = follower.mask
         if self._has_masks and (frames := follower.unseen_for):
-            mask = snapped_to_colours(image, mask, frames)
+            mask = snapped_to_colours(image, mask, frames, follower.segmenter.colours)
         if follower.missed and status != "tracked":
             mask = mask.within(np.zeros(4))
         elif overlap(follower.box, box) < fusion.BLEND_ABOVE / 2:
