@@ -1,7 +1,7 @@
 """Saving and restoring what a tracker has learned, as plain arrays."""
 
 import json
-from collections.abc import Iterator, Mapping
+from collections.abc import Container, Iterator, Mapping
 from dataclasses import dataclass
 from operator import attrgetter
 from typing import Any
@@ -58,6 +58,11 @@ class Stateful:
                 arrays[key] = np.array(json.dumps(value.bit_generator.state))
             else:
                 arrays[key] = np.array(value)
+                if arrays[key].dtype == object:
+                    raise TypeError(
+                        f"{type(self).__name__}: the state '{key}' is a {type(value).__name__}. It "
+                        "must be an array, a number, a string, or a list of equal such things"
+                    )
         return arrays
 
     def restore(self, arrays: Mapping[str, Array], prefix: str = "") -> None:
@@ -66,7 +71,7 @@ class Stateful:
         Raises:
             StateMismatchError: If a key is missing. The part must then be discarded.
         """
-        fields = list(self._walk(prefix))
+        fields = list(self._walk(prefix, arrays))
         require_keys(arrays, *(key for key, _, value in fields if not isinstance(value, Stateful)))
         for key, attribute, value in fields:
             if isinstance(value, Stateful):
@@ -77,13 +82,18 @@ class Stateful:
                 saved = arrays[key]
                 part, _, name = attribute.rpartition(".")
                 owner = attrgetter(part)(self) if part else self
-                setattr(owner, name, saved.copy() if saved.ndim else saved.item())
+                restored = saved.copy() if saved.ndim else saved.item()
+                setattr(owner, name, list(restored) if isinstance(value, list) else restored)
 
-    def _walk(self, prefix: str) -> Iterator[tuple[str, str, Any]]:
-        """Yield each key with its attribute's name and value. A list gives one key per part."""
+    def _walk(self, prefix: str, saved: Container[str] = ()) -> Iterator[tuple[str, str, Any]]:
+        """Yield each key with its attribute's name and value. A list of parts gives one for each.
+
+        An empty list is one of parts, unless its own key is among those `saved`.
+        """
         for key, attribute in {**self.state_fields, **{n: n for n in self.changing}}.items():
             value = attrgetter(attribute)(self)
-            if isinstance(value, list) and all(isinstance(part, Stateful) for part in value):
+            is_list = isinstance(value, list) and prefix + key not in saved
+            if is_list and all(isinstance(part, Stateful) for part in value):
                 for index, part in enumerate(value):
                     yield f"{prefix}{key}.{index}", attribute, part
             else:

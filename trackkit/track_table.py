@@ -78,6 +78,8 @@ class TrackTable:
         return name in self.columns
 
     def __getitem__(self, name: str) -> Array:
+        if not isinstance(name, str):
+            raise CallError("A table is indexed by a column's name. To select rows, use `where`.")
         if name not in self.columns:
             raise TrackkitError(
                 f"{self.source}: it has no column '{name}'. {suggest(name, self.columns)}"

@@ -115,4 +115,4 @@ def test_a_new_measure_is_a_column_in_every_bin(project):
     (project / "back.csv").write_text("frame,time,track,x,y\n" + "".join(lines))
     command(project, "measure back.csv --jitter 0 --bin 10 -o m.csv")
     found = [(row["farthest_from_start"], row["displacement"]) for row in rows(project / "m.csv")]
-    assert found == [("7", "5"), ("4", "4")]
+    assert found == [("7", "4"), ("4", "4")]

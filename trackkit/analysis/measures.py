@@ -12,7 +12,7 @@ from scipy.spatial import KDTree
 from trackkit.analysis.movement import Movement, mean_squared_displacement, means_by_bin
 from trackkit.analysis.paths import TargetPath
 from trackkit.analysis.track_measures import TRACK_MEASURES, Span
-from trackkit.errors import CallError, TrackkitError, option
+from trackkit.errors import CallError, TrackkitError, counted, option
 from trackkit.geometry.regions import Layout
 from trackkit.io.tracks.arena import as_layout, read_layout
 from trackkit.types import Floats
@@ -32,7 +32,9 @@ def measure(
     moving: float = 0.0,
     jitter: float | None = None,
 ) -> dict[str, float]:
-    """Measure one target's distance, speed and time in each zone, as `trackkit measure` does.
+    """Measure one target's distance, speed and time in each zone.
+
+    `trackkit measure` gives nearly the same, but knows the rows' sds and the target's size too.
 
     Args:
         times: (N,) rising times, in seconds.
@@ -122,10 +124,16 @@ def _further_figures(
     figures: dict[str, Floats] = {name: np.full(len(distances), np.nan) for name in TRACK_MEASURES}
     edges = np.searchsorted(movement.times, bins - 1e-6)
     for number in np.flatnonzero(np.diff(edges)):
-        rows = slice(edges[number], edges[number + 1])
+        rows = slice(edges[number], edges[number + 1] + 1)
         span = Span(movement.times[rows], scale * movement.points[rows], distances[number])
         for name, function in TRACK_MEASURES.items():
-            figures[name][number] = function(span)
+            try:
+                figures[name][number] = function(span)
+            except Exception as error:
+                rows_of_span = counted(len(span.times), "row")
+                raise TrackkitError(
+                    f"The measure `{name}` failed on {rows_of_span}: {error}"
+                ) from error
     return figures
 
 
@@ -146,6 +154,8 @@ def columns(layout: Layout, has_bins: bool, neighbours: bool) -> list[str]:
         for figure in ("seconds_in", "entries_to", "latency_to")
     ]
     names += ["seconds_seen"] + ["arena"] * bool(layout.arenas) + ["nearest_neighbour"] * neighbours
+    if taken := TRACK_MEASURES.keys() & {*names, "input", "bin_start", "bin_end"}:
+        raise TrackkitError(f"The measure `{min(taken)}` has the name of a column. Rename it.")
     return names + ["bin_start", "bin_end"] * has_bins + list(TRACK_MEASURES)
 
 

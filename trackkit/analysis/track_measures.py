@@ -14,6 +14,8 @@ from trackkit.types import Floats
 class Span(NamedTuple):
     """One track's N rows in one span of time. There is at least one.
 
+    The first row of the next span is included, since the step to it belongs to this one.
+
     Attributes:
         times: (N,) in seconds.
         points: (N, 2) positions in the results' units, without their jitter and with gaps bridged.

@@ -1,6 +1,7 @@
 """Detectors that give each target's pixels and the animals' number, as `animals` needs."""
 
 from abc import abstractmethod
+from typing import Any
 
 import cv2
 import numpy as np
@@ -30,17 +31,19 @@ class BodyDetector(Detector):
     census: Census
 
     @abstractmethod
-    def find_bodies(self, frame: Frame) -> tuple[Bodies, Image, float]:
-        """Return a frame's bodies, its picture of contrast, and the least contrast of a body."""
-
     def detect(self, frame: Frame) -> Detections:
-        """Give the bodies in the frame's own pixels, with their foreground."""
-        (bodies, contrast, threshold), step = self.find_bodies(frame), self.step
-        return Detections(
-            step * bodies.boxes,
-            ellipses=bodies.values[:, : AREA + 1] * (step, step, 1, step, step, step**2),
-            foreground=Foreground(contrast, threshold, bodies=bodies, step=step),
-        )
+        """Find the bodies, which must be in the result's `foreground`."""
+
+    def _detections(self, foreground: Foreground, **fields: Any) -> Detections:
+        """Give a foreground's bodies in the frame's own pixels."""
+        assert foreground.bodies is not None
+        ellipses = foreground.bodies.values[:, : AREA + 1] * self._ellipse_units
+        boxes = self.step * foreground.bodies.boxes
+        return Detections(boxes, ellipses=ellipses, foreground=foreground, **fields)
+
+    @property
+    def _ellipse_units(self) -> Floats:
+        return np.array([self.step, self.step, 1, self.step, self.step, self.step**2], float)
 
     def describe(self, found: Detections) -> str:
         """Set the bodies beside the count."""
@@ -89,12 +92,22 @@ class PaintedBodies(BodyDetector):
             axes = length / self.step, width / self.step
             cv2.ellipse(labels, (centre, axes, np.degrees(angle)), (number,), cv2.FILLED)
         labels[self.arenas == 0] = 0
-        return labelled_bodies(255 * (labels > 0).view(np.uint8), labels, len(found) + 1, 0)
+        bodies = labelled_bodies(255 * (labels > 0).view(np.uint8), labels, len(found) + 1, 0)
+        values = bodies.values[:, : AREA + 1]
+        values[:] = found.ellipses[bodies.numbers - 1] / self._ellipse_units
+        values[:, :2] = values[:, :2].clip(0, np.subtract(labels.shape[::-1], 1e-6))
+        return bodies
 
-    def find_bodies(self, frame: Frame) -> tuple[Bodies, Image, float]:
+    def detect(self, frame: Frame) -> Detections:
         """Paint what the detector finds."""
-        bodies = self._paint(self._detector.find(frame) or Detections())
-        return bodies, 255 * (bodies.labels > 0).view(np.uint8), 0
+        found = self._detector.find(frame) or Detections()
+        bodies = self._paint(found)
+        foreground = Foreground(
+            255 * (bodies.labels > 0).view(np.uint8), 0, None, bodies, self.step
+        )
+        kept = bodies.numbers - 1
+        appearance = None if found.appearance is None else found.appearance[kept]
+        return self._detections(foreground, scores=found.scores[kept], appearance=appearance)
 
     def explain_no_target(self) -> str:
         """Give the detector's explanation."""

@@ -13,7 +13,7 @@ _MOST_LABELS = 100
 
 
 def draw_detections(image: Image, found: Detections, layout: Layout) -> Image:
-    """Return a copy of a picture with each target's pixels, ellipse or box, and any score."""
+    """Return a copy of a picture with each target's ellipse or box, its pixels and any score."""
     canvas, colour = image.copy(), drawing.track_colour(0)
     unit = drawing.line_unit(canvas, crowded=True)
     if found.foreground:
@@ -21,7 +21,7 @@ def draw_detections(image: Image, found: Detections, layout: Layout) -> Image:
     if not found.has_ellipses:
         for box in found.boxes:
             drawing.draw_box(canvas, Box(*box), colour, unit, solid=True)
-    elif not found.foreground:
+    else:
         outlines = [
             ellipse(np.array([x, y]), angle, length + 2 * unit, width + 2 * unit)
             for x, y, angle, length, width, _ in found.ellipses

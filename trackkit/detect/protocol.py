@@ -1,6 +1,7 @@
 """The interface that every detector implements, and what it returns."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
@@ -12,7 +13,7 @@ from trackkit.run_setup import InputValues
 from trackkit.run_setup import Setup as Setup
 from trackkit.settings import Settings
 from trackkit.state import Stateful
-from trackkit.types import Array, Floats, Frame, Image
+from trackkit.types import Floats, Frame, Image
 
 X, Y, ANGLE, LENGTH, WIDTH, AREA = range(6)
 """The columns of `Detections.ellipses`."""
@@ -43,8 +44,9 @@ class Detections:
         boxes: (N, 4) x, y, w and h.
         scores: (N,) the chance that each is a target. By default it is 1.
         strengths: (N,) how far each stands out, above 0. By default it is the score.
-        labels: (N,) the name of each one's class, or None.
-        appearance: (N, K) any numbers that tell one target from another, or None.
+        labels: (N,) the name of each one's class, which `preview` shows, or None.
+        appearance: (N, K) numbers by which `animals` tells one target from another, or None. They
+            should be logs or shares, and K must be the same in every frame.
         foreground: The targets' pixels, or None.
     """
 
@@ -53,21 +55,33 @@ class Detections:
         boxes: ArrayLike = (),
         scores: ArrayLike = 1.0,
         *,
-        ellipses: Floats | None = None,
-        strengths: Floats | None = None,
-        labels: Array | None = None,
-        appearance: Floats | None = None,
+        ellipses: ArrayLike | None = None,
+        strengths: ArrayLike | None = None,
+        labels: Sequence[str] | None = None,
+        appearance: ArrayLike | None = None,
         foreground: Foreground | None = None,
     ) -> None:
-        self.boxes = np.asarray(boxes, float).reshape(-1, 4)
-        self.scores = np.ones(len(self.boxes)) * np.asarray(scores, float)
+        self.boxes = _as_rows("boxes", boxes, 4)
+        count = len(self.boxes)
+        self.scores = _one_for_each("scores", scores, count)
         if not (np.isfinite(self.boxes).all() and (self.boxes[:, 2:] > 0).all()):
-            raise ValueError("a detection's box must be finite, with a width and a height above 0")
+            raise ValueError("Detections: a box must be finite, with a width and a height above 0")
         if not ((self.scores >= 0) & (self.scores <= 1)).all():
-            raise ValueError("a detection's score must be from 0 to 1")
-        self.strengths = self.scores.clip(1e-3) if strengths is None else strengths
-        self.labels, self.appearance, self.foreground = labels, appearance, foreground
-        self.has_ellipses, self._ellipses = ellipses is not None, ellipses
+            raise ValueError("Detections: a score must be from 0 to 1")
+        given = self.scores.clip(1e-3) if strengths is None else strengths
+        self.strengths = _one_for_each("strengths", given, count)
+        self.has_ellipses = ellipses is not None
+        self._ellipses = None if ellipses is None else _as_rows("ellipses", ellipses, 6, count)
+        self.appearance = None
+        if appearance is not None:
+            self.appearance = _as_rows("appearance", appearance, None, count)
+        if labels is not None and len(labels) != count:
+            raise ValueError(f"Detections: there are {len(labels)} labels for {count} boxes")
+        if not (foreground is None or isinstance(foreground, Foreground)):
+            raise ValueError("Detections: give a mask as `foreground=Foreground(mask)`")
+        if foreground and np.ndim(foreground.levels) != 2:
+            raise ValueError("Detections: a foreground must be (height, width), with no channels")
+        self.labels, self.foreground = labels, foreground
 
     def __len__(self) -> int:
         return len(self.boxes)
@@ -84,6 +98,24 @@ class Detections:
         angles = np.where(sides[:, 1] > sides[:, 0], np.pi / 2, 0)
         axes = sides.max(axis=1), sides.min(axis=1)
         return np.column_stack([centres(self.boxes), angles, *axes, np.pi / 4 * sides.prod(axis=1)])
+
+
+def _as_rows(name: str, given: ArrayLike, width: int | None, count: int | None = None) -> Floats:
+    rows = np.asarray(given, float)
+    if not rows.size and rows.ndim == 1:
+        rows = np.zeros((0, width or 0))
+    if rows.ndim != 2 or width not in (None, rows.shape[1]) or count not in (None, len(rows)):
+        wanted = f"({'N' if count is None else count}, {width or 'K'})"
+        raise ValueError(f"Detections: `{name}` must have the shape {wanted}, and has {rows.shape}")
+    return rows
+
+
+def _one_for_each(name: str, given: ArrayLike, count: int) -> Floats:
+    if (values := np.asarray(given, float)).shape not in ((), (count,)):
+        raise ValueError(
+            f"Detections: `{name}` must have the shape ({count},), and has {values.shape}"
+        )
+    return np.ones(count) * values
 
 
 class Detector(Stateful, ABC):
@@ -121,7 +153,13 @@ class Detector(Stateful, ABC):
 
     def find(self, frame: Frame) -> Detections | None:
         """Call `detect`, unless the frame is damaged. Trackers call this."""
-        return Detections() if frame.damaged else self.detect(frame)
+        found = Detections() if frame.damaged else self.detect(frame)
+        if not isinstance(found, Detections | None):
+            raise TypeError(
+                f"{type(self).__name__}.detect must return `Detections(boxes)`, and not a "
+                f"{type(found).__name__}"
+            )
+        return found
 
     def find_foreground(self, frame: Frame) -> Foreground | None:
         """Do as `find` does, for a tracker that needs no boxes."""

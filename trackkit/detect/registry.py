@@ -26,5 +26,9 @@ def detector_names() -> list[str]:
 def detector_class(name: str) -> type[Detector]:
     """Import one detector."""
     if name in _module_names() and (declared := _declared_in(name)):
+        if not (isinstance(declared, type) and issubclass(declared, Detector)):
+            raise CallError(f"In detect/{name}.py, `DETECTOR` must name a subclass of `Detector`.")
         return declared
+    if name in _module_names():
+        raise CallError(f"detect/{name}.py is no detector, as it has no line `DETECTOR = ...`.")
     raise CallError(f"There is no detector {name!r:.60}. {suggest(str(name), detector_names())}")

@@ -64,7 +64,11 @@ class DetectingTracker(Tracker):
             return GivenDetector(first, setup)
         detector_type = cls.detector_type(setup.inputs)
         settings = _detector_settings(detector_type, setup.settings)
-        return detector_type(first, replace(setup, settings=settings))
+        detector = detector_type(first, replace(setup, settings=settings))
+        if not hasattr(detector, "setup"):
+            raise TypeError(f"{detector_type.__name__} must call `super().__init__(first, setup)`")
+        detector.save()  # State that cannot be saved fails now, and not at the first checkpoint.
+        return detector
 
     @classmethod
     def check(cls, settings: Any, inputs: InputValues) -> None:

@@ -11,7 +11,7 @@ from trackkit.analysis.relinking.identities import assign_identities
 from trackkit.analysis.relinking.joining import join_tracks
 from trackkit.analysis.relinking.meetings import MEETING, find_meetings
 from trackkit.analysis.relinking.swaps import Link, Links
-from trackkit.errors import TrackkitError
+from trackkit.errors import CallError, TrackkitError
 from trackkit.track_table import TrackTable
 from trackkit.types import Indices
 
@@ -50,6 +50,8 @@ def relink(table: TrackTable) -> TrackTable:
     Returns:
         A table with the same rows, in order of frame and track.
     """
+    if not isinstance(table, TrackTable):
+        raise CallError("Give a table, from `read_tracks` or `TrackTable.from_estimates`.")
     if "landmark" in table:
         raise TrackkitError(f"{table.source}: it has landmarks, whose names need no relinking.")
     table.check_one_row_a_frame()

@@ -6,12 +6,12 @@ from pydantic import Field
 
 from trackkit.detect.animals.survey import survey
 from trackkit.detect.body_detector import BodyDetector
-from trackkit.detect.protocol import Setup
+from trackkit.detect.protocol import Detections, Foreground, Setup
 from trackkit.detect.sampling import shrunk
-from trackkit.observe.bodies import AREA, Bodies
+from trackkit.observe.bodies import AREA
 from trackkit.observe.patches import grey
 from trackkit.settings import Settings
-from trackkit.types import Frame, Image
+from trackkit.types import Frame
 
 _LEAST_AREA = 0.15  # Of the smallest animal's.
 
@@ -47,13 +47,14 @@ class AnimalDetector(BodyDetector):
         self._scene = scene = survey(first, setup)
         self.step, self.arenas, self.census = scene.step, scene.foreground.arenas, scene.census
 
-    def find_bodies(self, frame: Frame) -> tuple[Bodies, Image, float]:
+    def detect(self, frame: Frame) -> Detections:
         """Find the patches that differ from the ground."""
         ground, threshold, areas = self._scene.foreground, self._scene.threshold, self.census.areas
-        picture = ground.background if frame.damaged else shrunk(grey(frame.image), self.step)
+        picture = shrunk(grey(frame.image), self.step)
         bodies, contrast = ground.bodies(picture, threshold, max(_LEAST_AREA * areas.min(), 2))
         # A flash, a hand or a blank frame is no animal.
-        return bodies.where(bodies.values[:, AREA] < 4 * areas.sum()), contrast, threshold
+        bodies = bodies.where(bodies.values[:, AREA] < 4 * areas.sum())
+        return self._detections(Foreground(contrast, threshold, None, bodies, self.step))
 
 
 DETECTOR = AnimalDetector

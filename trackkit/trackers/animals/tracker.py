@@ -7,7 +7,7 @@ import numpy as np
 from trackkit.detect.body_detector import BodyDetector, PaintedBodies
 from trackkit.errors import counted, option
 from trackkit.geometry.regions import Layout
-from trackkit.observe.bodies import ANGLE, LENGTH, Bodies, X, Y
+from trackkit.observe.bodies import ANGLE, LENGTH, Bodies, X, Y, find_bodies
 from trackkit.render.bodies import COLUMNS, BodyOverlay
 from trackkit.render.overlay import Overlay
 from trackkit.trackers.animals.heading import Headings
@@ -83,7 +83,13 @@ class AnimalsTracker(DetectingTracker):
 
     def update(self, frame: Frame) -> None:
         """Follow the bodies into the next frame, and decide the one `lag` frames before it."""
-        bodies, contrast, threshold = self._detector.find_bodies(frame)
+        found = self._detector.find(frame)
+        if found is None or found.foreground is None or found.foreground.bodies is None:
+            contrast, threshold = np.zeros(self._detector.arenas.shape, np.uint8), 0.0
+            bodies = find_bodies(contrast, threshold)
+        else:
+            contrast, threshold = found.foreground[:2]
+            bodies = found.foreground.bodies
         self._tracks.update(bodies, contrast, threshold, self._tints(frame.image, bodies))
         self._newest = frame.index
         self._history[frame.index % len(self._history)] = self._tracks.rows

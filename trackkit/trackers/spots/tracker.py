@@ -6,6 +6,7 @@ import numpy as np
 from scipy.special import expit
 
 from trackkit.detect.protocol import Detections
+from trackkit.detect.sampling import arena_labels
 from trackkit.geometry.boxes import ellipse_boxes
 from trackkit.geometry.regions import Layout
 from trackkit.observe import spots as spot
@@ -38,6 +39,9 @@ class SpotsTracker(DetectingTracker):
         self._settings, self._size = setup.settings, setup.inputs["size"]
         gap, least_frames = self._settings.gap, self._settings.least_frames
         self._detector = self.make_detector(first, setup)
+        self._inside = None
+        if "arena" in setup.inputs and "arena" not in self._detector.inputs:
+            self._inside = arena_labels(setup, first.image, 1) > 0
         self._linker = Linker(self._size, self._settings.reach, gap, least_frames)
         self.lag = min(max(least_frames - 1, 1) * (gap + 1), 300)
         self._past: Array = np.zeros(0, _PAST)
@@ -45,7 +49,12 @@ class SpotsTracker(DetectingTracker):
     def update(self, frame: Frame) -> None:
         """Link the next frame's spots, and revise the rows that wait."""
         found = self._detector.find(frame) or Detections()
-        self._linker.update(np.insert(found.ellipses, spot.HEIGHT, found.strengths, axis=1))
+        spots = np.insert(found.ellipses, spot.HEIGHT, found.strengths, axis=1)
+        if self._inside is not None:
+            last_pixel = np.subtract(self._inside.shape[::-1], 1)
+            columns, rows = spots[:, :2].astype(int).clip(0, last_pixel).T
+            spots = spots[self._inside[rows, columns]]
+        self._linker.update(spots)
         tracks, drift = self._linker.tracks, self._linker.drift
         past = self._past[np.searchsorted(self._past["frame"], frame.index - self.lag) :]
         if len(tracks):
