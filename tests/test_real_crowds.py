@@ -47,4 +47,4 @@ def test_raw_detections(data, name, least):
     "name", ["cells_psc", "flies_three", "mouse_openfield", "zebrafish_fasttrack"]
 )
 def test_arenas(data, name):
-    assert arena.scored(data / "arena" / name)["idf1"] > 0.9
+    assert arena.scored(arena.Clip.of(data / "arena" / name))["idf1"] > 0.9

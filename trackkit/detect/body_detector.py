@@ -10,7 +10,7 @@ from trackkit.detect.census import Census, take_census
 from trackkit.detect.protocol import Detections, Detector, Foreground, Setup
 from trackkit.detect.sampling import arena_labels, sample_frames, shrunk
 from trackkit.errors import TrackkitError, counted
-from trackkit.observe.bodies import AREA, WIDTH, Bodies, labelled_bodies
+from trackkit.observe.bodies import AREA, WIDTH, Bodies, find_bodies, labelled_bodies
 from trackkit.types import Floats, Frame, Image, Indices
 
 _SAMPLES = 25
@@ -24,15 +24,24 @@ class BodyDetector(Detector):
         step: The factor by which a frame is shrunk.
         arenas: (height, width) each shrunk pixel's arena, from 1, or 0 outside them all.
         census: The animals, with areas in shrunk pixels.
+        appearance_size: The number of features in each detection's `appearance`.
     """
 
     step: int
     arenas: Image
     census: Census
+    appearance_size: int
 
     @abstractmethod
     def detect(self, frame: Frame) -> Detections:
         """Find the bodies, which must be in the result's `foreground`."""
+
+    def find(self, frame: Frame) -> Detections:
+        """Call `detect`. A damaged frame has a foreground with no bodies."""
+        if not frame.damaged:
+            return self.detect(frame)
+        blank = np.zeros(self.arenas.shape, np.uint8)
+        return self._detections(Foreground(blank, 0, None, find_bodies(blank, 0), self.step))
 
     def _detections(self, foreground: Foreground, **fields: Any) -> Detections:
         """Give a foreground's bodies in the frame's own pixels."""
@@ -71,6 +80,8 @@ class PaintedBodies(BodyDetector):
         frames = sample_frames(first, setup, _SAMPLES)
         samples = [found for frame in frames if (found := detector.find(frame)) is not None]
         detector.restore(state)
+        sizes = (found.appearance.shape[1] for found in samples if found.appearance is not None)
+        self.appearance_size = max(sizes, default=0)
         widths = [width for found in samples for width in found.ellipses[:, WIDTH]]
         step = int(np.median(widths or [0]) / _PAINTED_WIDTH)
         self.step = min(max(step, 1), *first.image.shape[:2])

@@ -12,7 +12,7 @@ from trackkit.errors import TrackkitError, option
 from trackkit.observe.bodies import AREA, LENGTH, WIDTH
 from trackkit.types import Floats, Indices
 
-_LEAST_SHARE = 0.35  # Of the usual area.
+LEAST_SHARE = 0.35  # Of the usual area. A smaller body is a speck.
 _MOST_ANIMALS = 2000
 
 
@@ -45,7 +45,7 @@ def take_census(by_arena: list[list[Floats]], count: int, name: str) -> Census |
         count: The number in each arena, or 0 to estimate it.
     """
     rows = np.vstack([values for sightings in by_arena for values in sightings])
-    if not (usual := usual_area([rows])):
+    if not (usual := usual_area(by_arena)):
         return None
     counts = [count or estimate_count(sightings, usual) for sightings in by_arena]
     if not 0 < sum(counts) <= _MOST_ANIMALS:
@@ -63,25 +63,33 @@ def take_census(by_arena: list[list[Floats]], count: int, name: str) -> Census |
     return Census(np.repeat(np.arange(len(counts)), counts), areas, elongation, thinness)
 
 
-def usual_area(sightings: list[Floats]) -> float:
+def usual_area(by_arena: list[list[Floats]]) -> float:
     """Return the area of one animal, or 0 if there is no body.
 
-    It is a low quantile by pixels, so that neither many specks nor a few clumps decide it.
+    It is a low quantile by pixels, so that neither many specks nor a few clumps decide it. Every
+    sample counts alike, so that a hand in one of them does not either.
     """
-    areas = np.sort(np.concatenate([values[:, AREA] for values in sightings]))
-    if not len(areas):
+    samples = [np.vstack(in_sample)[:, AREA] for in_sample in zip(*by_arena, strict=True)]
+    if not len(areas := np.concatenate(samples)):
         return 0.0
-    low = areas[np.searchsorted(np.cumsum(areas), 0.15 * areas.sum())]
+    low = weighted_quantile(areas, np.concatenate([each / each.sum() for each in samples]), 0.2)
     return float(np.median(areas[(areas > 0.65 * low) & (areas < 1.5 * low)]))
+
+
+def weighted_quantile(values: Floats, weights: Floats, share: float) -> float:
+    """Return the value below which that share of the weight lies."""
+    order = np.argsort(values, kind="stable")
+    totals = np.cumsum(weights[order])
+    return float(values[order[np.searchsorted(totals, share * totals[-1])]])
 
 
 def estimate_count(sightings: list[Floats], usual: float) -> int:
     """Count the animals, with a clump counting by its area."""
     shares = [values[:, AREA] / usual for values in sightings]
     clumps = [
-        np.maximum(np.floor(sample[sample > _LEAST_SHARE] + 0.4), 1).sum() for sample in shares
+        np.maximum(np.floor(sample[sample > LEAST_SHARE] + 0.4), 1).sum() for sample in shares
     ]
-    bodies = [np.sum(sample > _LEAST_SHARE) for sample in shares]
+    bodies = [np.sum(sample > LEAST_SHARE) for sample in shares]
     if np.mean(np.equal(bodies, np.max(bodies))) > 0.7:  # They are nearly always apart.
         return int(np.max(bodies) if np.max(bodies) > 1 else np.median(clumps))
     return int(np.quantile(clumps, 0.6, method="nearest"))

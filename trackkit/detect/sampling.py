@@ -1,6 +1,6 @@
-"""The grey pictures from which a scene is learned: samples of the video, or the empty arena."""
+"""The pictures from which a scene is learned: samples of the video, or the empty arena."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from itertools import islice
 from pathlib import Path
 from typing import Any
@@ -22,12 +22,15 @@ _BUDGET_BYTES = 160 * 2**20
 _EMPTY_FRAMES = 9
 
 
-def sample_frames(first: Frame, setup: Setup, count: int) -> Iterator[Frame]:
-    """Yield up to `count` frames from the whole run, or the first of a live one."""
+def sample_frames(
+    first: Frame, setup: Setup, count: int, also: Sequence[int] = ()
+) -> Iterator[Frame]:
+    """Yield up to `count` frames from the whole run and those `also`, or a live run's first."""
     footage, has_any = setup.footage, False
     if footage.is_rereadable:
         end = min(footage.length or first.index + 1000, setup.end or 10**18)
-        for frame in footage.frames_at(footage.spread_numbers(first.index, end, count)):
+        numbers = {*footage.spread_numbers(first.index, end, count), *also}
+        for frame in footage.frames_at(sorted(numbers)):
             if not frame.damaged:
                 has_any = True
                 yield frame
@@ -69,11 +72,11 @@ def arena_labels(setup: Setup, picture: Image, step: int) -> Image:
 def read_empty(path: Path) -> Image:
     """Read a picture of the empty arena, or the median of a video's first frames."""
     frames = islice(open_source(path, 30).frames(0, None), _EMPTY_FRAMES)
-    if not (pictures := [grey(frame.image) for frame in frames]):
+    if not (pictures := [frame.image.copy() for frame in frames]):
         raise TrackkitError(f"{path}: no picture in it can be decoded.")
     return ranked_levels(pictures, [len(pictures) // 2])[0]
 
 
 def as_empty(given: Any) -> Image:
-    """Check an array as a picture, and return it in grey."""
-    return grey(as_picture(check_array(given, 0)))
+    """Check an array as a picture, and return it in blue, green and red."""
+    return as_picture(check_array(given, 0))

@@ -45,7 +45,7 @@ class TrackingInputs:
     def __post_init__(self) -> None:
         kind, tracker = self.tracker_type.mark_kind, self.config.tracker
         for marks in self.values.get("keyframes", {}).values():
-            check_kind(marks, kind, tracker)
+            check_kind(marks, kind, tracker, self.tracker_type.takes_examples)
         if self.backward and kind not in ("boxes", "points"):
             raise CallError(f"{option('config', tracker)} cannot track {option('backward')}.")
         self.tracker_type.check(self.config, self.values)

@@ -6,16 +6,21 @@ from typing import Any
 
 from trackkit.analysis.relinking.swaps import swap_ids
 from trackkit.errors import CallError, option
-from trackkit.types import Keyframes, LandmarkEstimate, Marks, Result, Status
+from trackkit.types import Box, Keyframes, LandmarkEstimate, Marks, Result, Status
 
 
-def check_kind(marks: Marks, kind: str | None, tracker: str) -> None:
-    """Refuse marks that are not of the `kind` that a tracker takes."""
+def check_kind(marks: Marks, kind: str | None, tracker: str, takes_boxes: bool = False) -> None:
+    """Refuse marks that are not of the `kind` that a tracker takes, nor boxes that it takes."""
     config = option("config", tracker)
     for key, values in marks.items():
+        if takes_boxes and len(values) == len(Box._fields):
+            continue
         is_swap = len(values) == 1
         if kind == "swaps" and not (is_swap and _are_two_ids(key, values[0])):
-            raise CallError(f"{config} takes no marks but swaps of two ids, as frame,track,swap.")
+            boxes = "boxes around animals, and " * takes_boxes
+            raise CallError(
+                f"{config} takes no marks but {boxes}swaps of two ids, as frame,track,swap."
+            )
         if kind != "swaps" and is_swap:
             raise CallError(f"{config} takes no swaps of ids. Mark each target's place instead.")
         if kind is None and not values:

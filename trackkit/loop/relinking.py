@@ -60,8 +60,9 @@ class Relinker:
             return False
         ids = first["track"][first["frame"] == first["frame"][0]]
         groups = self._inputs.tracker_type.fixed_groups(len(ids), self._inputs.values)
+        weight = self._inputs.tracker_type.appearance_weight(self._inputs.config)
         with blas.limiter()():
-            self._links = decide_links(self._store.blocks, groups)
+            self._links = decide_links(self._store.blocks, groups, weight)
         if changed := sum(link.identity != link.track for link in self._links):
             message = "%s: relinking gave %s another id."
             log.info(message, self._footage.name, counted(changed, "piece") + " of track")

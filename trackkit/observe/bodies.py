@@ -45,6 +45,24 @@ class Bodies(NamedTuple):
         rows, columns = np.nonzero(self.labels[y : y + h, x : x + w] == self.numbers[index])
         return rows + y, columns + x
 
+    def all_pixels(self) -> tuple[Indices, Indices]:
+        """Return the flat indices of the bodies' pixels, body by body, and each one's body."""
+        areas = self.values[:, AREA].astype(int)
+        pixels = np.empty(areas.sum(), int)
+        _list_pixels(self.labels, self.numbers, self.boxes, pixels)
+        return pixels, np.repeat(np.arange(len(areas)), areas)
+
+
+@kernel
+def _list_pixels(labels: Image, numbers: Indices, boxes: Indices, pixels: Indices) -> None:
+    count = 0
+    for n in range(len(numbers)):
+        for i in range(boxes[n, 1], boxes[n, 1] + boxes[n, 3]):
+            for j in range(boxes[n, 0], boxes[n, 0] + boxes[n, 2]):
+                if labels[i, j] == numbers[n] and count < len(pixels):
+                    pixels[count] = i * labels.shape[1] + j
+                    count += 1
+
 
 def find_bodies(contrast: Image, threshold: float, least_area: float = 1) -> Bodies:
     """Find the patches above a threshold that have at least that many pixels."""

@@ -84,7 +84,7 @@ class Choices:
         placed = [places(self.marks[frame]) for frame in sorted(self.marks)]
         frames = [frame for frame in self.marks if places(self.marks[frame])]
         start, end, backward = base.start, base.end, False
-        if frames:
+        if frames and self.kind != "swaps":
             start = base.start if base.backward else 0
             end = end if end and max(frames) < end else None  # A mark past it extends the run.
             is_whole = set(next(filter(None, placed))) == {
@@ -144,6 +144,7 @@ def configs_for(choices: Choices) -> list[dict[str, Any]]:
         }
         if name == choices.config or ("keyframes" in spec.inputs and not missing):
             kind = next((key for key in ("boxes", "points") if key in spec.inputs), "swaps")
-            takes = [key for key in (*PAGE_OPTIONS, "arena", "clicks") if key in spec.inputs]
+            offered = (*PAGE_OPTIONS, "arena", *["clicks"] * (kind == "boxes"))
+            takes = [key for key in offered if key in spec.inputs]
             described.append({"name": name, "about": summary(name), "kind": kind, "takes": takes})
     return described

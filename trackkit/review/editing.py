@@ -79,7 +79,7 @@ def _set_mark(marks: _Marks, mark: MarkEdit, choices: Choices, frame: Frame) -> 
         _check_place(marks, mark, kind, frame)
         marks[mark.frame][key] = values
     if kind == "swaps":
-        for other in filter(None, (before, values)):
+        for other in (each for each in (before, values) if each and len(each) == 1):
             _rename_later_swaps(marks, mark.frame, {key: int(other[0]), int(other[0]): key})
 
 
@@ -107,8 +107,10 @@ def _rename_later_swaps(marks: _Marks, frame: int, renamed: dict[Any, Any]) -> N
     """Keep later swaps on the same two animals, whose ids a swap in `frame` has changed."""
     for number in (number for number in marks if number > frame):
         marks[number] = {
-            renamed.get(key, key): (float(renamed.get(int(other), other)),)
-            for key, (other,) in marks[number].items()
+            renamed.get(key, key): (
+                values if len(values) > 1 else (float(renamed.get(values[0], values[0])),)
+            )
+            for key, values in marks[number].items()
         }
 
 

@@ -18,6 +18,7 @@ from trackkit.runs.checkpoints import FootageDigests
 from trackkit.runs.naming import SameInput
 from trackkit.runs.outputs import RECORD_SUFFIX, OutputNames, Outputs
 from trackkit.runs.record import RunRecord, read_record, relocated
+from trackkit.trackers.registry import tracker_class
 from trackkit.types import Keyframes
 from trackkit.workflows.finished_runs import RunOfTable
 
@@ -55,6 +56,8 @@ def recorded_choices(outputs: Outputs, record: RunRecord) -> Choices:
     config, changes = nearest_builtin(load_config(outputs.record))
     options = {k: entry for k, entry in record.given.items() if k not in (*MARK_INPUTS, "arena")}
     choices = Choices(config, changes, options, backward=record.backward)
+    if choices.kind == "swaps" and "clicks" in record.given:  # They are examples, and no marks.
+        choices = replace(choices, options={**options, "clicks": record.given["clicks"]})
     marks = RunOfTable(outputs.table("tracks")).marks()
     if choices.kind in ("boxes", "points"):
         marks = {
@@ -81,7 +84,9 @@ def saved_choices(
     choices = recorded
     if is_file(outputs.keyframes) and recorded.kind:
         marks = read_keyframes(outputs.keyframes)
-        if (kind := _kind_of(marks)) != recorded.kind:
+        kind = _kind_of(marks)
+        are_examples = kind == "boxes" and tracker_class(recorded.tracker).takes_examples
+        if kind != recorded.kind and not are_examples:
             choices = Choices({"boxes": "default", "points": "landmarks", "swaps": "animals"}[kind])
         elif is_current and Path(record.given.get("keyframes", "")).name == outputs.keyframes.name:
             marks = {**marks, **recorded.marks}  # The run may have had a start box beside them.

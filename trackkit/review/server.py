@@ -69,7 +69,10 @@ def state_of(session: Session) -> dict[str, Any]:
     """Describe a run for the page."""
     is_busy, choices, job = session.is_busy, session.choices, session.job
     marks = [
-        (n, key, values) for n in sorted(choices.marks) for key, values in choices.marks[n].items()
+        (n, key, values)
+        for n in sorted(choices.marks)
+        for key, values in choices.marks[n].items()
+        if choices.kind != "swaps" or len(values) == 1
     ]
     return {
         "size": session.first_frame.image.shape[1::-1],

@@ -13,6 +13,17 @@ BOXES = Input(
     keyword="box",
     metavar="X,Y,W,H|FILE",
 )
+CLICKS = Input(
+    "clicks",
+    "A point on a target in the start frame, for --config deep or animals. Repeat for more.",
+    value_type=tuple[float, float],
+    parse=lazy("trackkit.trackers.marks:parse_click"),
+    check=lazy("trackkit.trackers.marks:as_clicks"),
+    repeats=True,
+    flag="click",
+    keyword="click",
+    metavar="X,Y",
+)
 POINTS = Input(
     "points",
     "A CSV of landmark,x,y, for --config landmarks.",

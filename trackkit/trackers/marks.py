@@ -88,6 +88,26 @@ def as_marks(given: Any) -> Marks:
         raise CallError("Marks are {track: (x, y, w, h)} or {landmark: (x, y)}.") from error
 
 
+def parse_click(text: str, folder: Path) -> tuple[float, float]:
+    """Read a typed `X,Y`."""
+    try:
+        x, y = map(float, re.split(r"\s*[,;\s]\s*", text.strip("()[] ")))
+    except ValueError:
+        raise CallError(f"a click is two numbers X,Y, and not '{text}'.") from None
+    return as_clicks((x, y))[0]
+
+
+def as_clicks(given: ArrayLike) -> tuple[tuple[float, float], ...]:
+    """Check one point of x and y in pixels, or several."""
+    try:
+        points = tuple((x, y) for x, y in np.atleast_2d(np.asarray(given, float)).tolist())
+        if np.isfinite(points).all():
+            return points
+    except (TypeError, ValueError):
+        pass
+    raise CallError(f"A click is two numbers, x and y, and not {given!r:.80}.")
+
+
 def places(marks: Marks) -> Marks:
     """Select the marks that give a box or a point."""
     return {key: values for key, values in marks.items() if len(values) > 1}

@@ -41,6 +41,7 @@ class Tracker(Stateful, ABC):
             `MultiViewFrame`s, and it must define `view_start_times`.
         mark_kind: What its keyframes hold. A tracker of `boxes` or `points` starts from those
             inputs, has no lag, and can be run backward. With `swaps`, the frame loop exchanges ids.
+        takes_examples: Whether, beside swaps, its keyframes may hold boxes around some targets.
         lag: The number of later frames that it wants to see before a frame's estimates are final.
     """
 
@@ -49,6 +50,7 @@ class Tracker(Stateful, ABC):
     columns: ClassVar[tuple[str, ...]] = ()
     multi_view: ClassVar[bool] = False
     mark_kind: ClassVar[Literal["boxes", "points", "swaps"] | None] = None
+    takes_examples: ClassVar[bool] = False
     lag = 0
 
     @classmethod
@@ -105,6 +107,11 @@ class Tracker(Stateful, ABC):
             If so, a (count,) number for each, which is the same for those that can swap.
         """
         return None
+
+    @classmethod
+    def appearance_weight(cls, settings: Any) -> float:
+        """Tell relinking how much its targets' appearance counts."""
+        return 1.0
 
     @classmethod
     def view_start_times(cls, inputs: InputValues, views: int) -> list[float]:

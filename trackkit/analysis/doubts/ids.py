@@ -43,6 +43,7 @@ class _Search:
             (frame, {track, *other})
             for frame, marks in keyframes.items()
             for track, other in marks.items()
+            if len(other) == 1
         ]
         self._asked: dict[frozenset[int], list[tuple[int, int]]] = {}
         is_covered = _distances_to_others(self._frames, self._places) < _COVERED * self._sizes

@@ -82,7 +82,7 @@ def find_meetings(block: TrackTable, count: int, groups: Indices) -> Array:
         chances[matters],
     )
     meetings["tracks"] = np.column_stack([first, second])[matters]
-    return _pooled(meetings)
+    return _pooled(meetings, are_guessed[matters])
 
 
 def _near_pairs(
@@ -107,9 +107,14 @@ def _near_pairs(
     return frames[first], tracks[first], tracks[second]
 
 
-def _pooled(meetings: Array) -> Array:
-    """Make one meeting of a pair's in a few frames, at the likeliest of them."""
-    keys = np.column_stack([meetings["tracks"], meetings["frame"] // _POOLED_FRAMES])
+def _pooled(meetings: Array, are_guessed: Array) -> Array:
+    """Make one meeting of a pair's in a few frames, at the likeliest of them.
+
+    One that is likely, between tracks that are seen, stays as it is: their appearance can tell.
+    """
+    is_apart = ~are_guessed & (meetings["chance"] > 10 * _LEAST_CHANCE)
+    periods = np.where(is_apart, -2 - meetings["frame"], meetings["frame"] // _POOLED_FRAMES)
+    keys = np.column_stack([meetings["tracks"], periods])
     order = np.lexsort((-meetings["chance"], *keys.T))
     starts = np.flatnonzero(np.diff(keys[order], axis=0, prepend=-1).any(axis=1))
     pooled = meetings[order[starts]]

@@ -1,6 +1,6 @@
 """`animals`: a fixed number of animals in an arena, before a fixed camera."""
 
-from trackkit.trackers.inputs import ARENA, DETECTOR, KEYFRAMES, SIZE
+from trackkit.trackers.inputs import ARENA, CLICKS, DETECTOR, KEYFRAMES, SIZE
 from trackkit.trackers.spec import Input, TrackerSpec, lazy
 
 COUNT = Input("count", "The number of animals in each arena.", value_type=int, bounds=(1, 1000))
@@ -14,6 +14,6 @@ SPECS = [
     TrackerSpec(
         "animals",
         f"{__name__}.tracker:AnimalsTracker",
-        optional=(COUNT, SIZE, ARENA, EMPTY, DETECTOR, KEYFRAMES),
+        optional=(COUNT, SIZE, ARENA, EMPTY, CLICKS, DETECTOR, KEYFRAMES),
     ),
 ]

@@ -3,6 +3,9 @@
 Costs are negative log probabilities.
 """
 
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
@@ -13,6 +16,7 @@ _MISSING = 16.0
 _SHARING = 3.0  # The cost of sharing a body that is large enough.
 _FULL = 0.85  # The share of its animals' areas that a clump has when they only touch.
 _TOO_SMALL = 25.0  # The cost of a clump's shortfall from that.
+_CLUMP_ABOVE = 1.4  # In areas of the animal.
 _IMPOSSIBLE = 1e6
 
 
@@ -20,43 +24,73 @@ def _motion_cost(distances: Floats, sds: Floats) -> Floats:
     return 3 * np.log1p(np.square(distances / sds[:, None]) / 2)
 
 
-def assign(
-    predicted: Floats,
-    sds: Floats,
-    unsure_for: Floats,
-    shapes: Floats,
-    bodies: Bodies,
-    allowed: Mask,
-) -> tuple[Indices, Floats]:
-    """Give each of N tracks one of M bodies.
+class Expected(NamedTuple):
+    """What N tracks expect of their next bodies.
 
-    Args:
-        predicted: (N, 2) where each is expected.
+    Attributes:
+        positions: (N, 2) where each is expected.
         sds: (N,) the sd of its step.
         unsure_for: (N,) the frames for which it has had no body large enough, in which it may have
             got farther.
         shapes: (N, 3) its length, width and area.
+    """
+
+    positions: Floats
+    sds: Floats
+    unsure_for: Floats
+    shapes: Floats
+
+
+def marked_bodies(marks: Mapping[int, Floats], bodies: Bodies, reach: float) -> dict[int, int]:
+    """Return the index of the body at each of the user's points, if there is one within `reach`."""
+    if not (marks and len(bodies.numbers)):
+        return {}
+    distances = distances_to(np.array([*marks.values()]), np.full(len(marks), reach), *bodies[:3])
+    pairs = zip(marks, distances, strict=True)
+    return {track: int(row.argmin()) for track, row in pairs if row.min() < reach / 2}
+
+
+def assign(
+    expected: Expected, bodies: Bodies, allowed: Mask, unlikeness: Floats, marked: Sequence[int]
+) -> tuple[Indices, Floats]:
+    """Give each of N tracks one of M bodies.
+
+    Args:
+        expected: The tracks.
         bodies: Those of the frame.
         allowed: (N, M) whether the body is in the track's arena.
+        unlikeness: (N, M) the cost of the body's appearance, if it is that animal alone.
+        marked: The indices of the bodies that some track must take.
 
     Returns:
         The (N,) index of each one's body or -1, and the (N, M) cost of having a body to itself.
     """
+    predicted, sds, unsure_for, shapes = expected
     values, count, lengths = bodies.values, len(predicted), shapes[:, :1]
     ratios, wide = values[:, AREA] / shapes[:, 2:], sds * (1 + unsure_for / 2)
     to_middle = np.linalg.norm(predicted[:, None] - values[:, :2], axis=2)
     to_edge = distances_to(predicted, 1.0 * shapes[:, 0], *bodies[:3])
-    distances = np.where(ratios > 1.4, np.minimum(to_middle, to_edge + 0.1 * lengths), to_middle)
+    distances = np.where(
+        ratios > _CLUMP_ABOVE, np.minimum(to_middle, to_edge + 0.1 * lengths), to_middle
+    )
     logs = np.log(ratios)
     mismatch = 3 * np.maximum(-logs - 0.2, 0) + np.maximum(logs - 0.3, 0)
+    mismatch += unlikeness * (ratios < _CLUMP_ABOVE)
     alone = _motion_cost(distances, wide) + mismatch + _IMPOSSIBLE * ~allowed
+    alone[:, marked] -= _IMPOSSIBLE / 2
     # A body has a further place for each further track that is near it.
     is_near = allowed & (to_edge < lengths + 3 * sds[:, None])
     room = np.maximum(is_near.sum(axis=0), np.round((ratios * allowed).max(axis=0, initial=0)))
     places = np.clip(room - 1, 0, np.maximum(allowed.sum(axis=0) - 1, 0)).astype(int)
     owners = np.repeat(np.arange(len(values)), places)
     ranks = np.arange(len(owners)) - np.repeat(np.cumsum(places) - places, places) + 2
-    shortfall = np.maximum(_FULL - ratios[:, owners] / ranks, 0)
+    # A clump must be large enough for this track and for the others that are near it.
+    areas, near = shapes[:, 2:], is_near[:, owners]
+    others = near.sum(axis=0) - near
+    other_areas = np.where(
+        others, ((near * areas).sum(axis=0) - near * areas) / others.clip(1), areas
+    )
+    shortfall = np.maximum(_FULL - values[owners, AREA] / (areas + (ranks - 1) * other_areas), 0)
     by_motion = np.where(
         shortfall > 0, *(_motion_cost(to_edge[:, owners], sd) for sd in (sds, wide))
     )
@@ -65,10 +99,19 @@ def assign(
     return np.r_[np.arange(len(values)), owners, np.full(count, -1)][chosen], alone
 
 
-def first_assignment(areas: Floats, bodies: Bodies, allowed: Mask) -> Indices:
-    """Deal N tracks out to the bodies by area alone, the largest first. Those left over get -1."""
+def first_assignment(
+    areas: Floats, bodies: Bodies, allowed: Mask, marked: Mapping[int, int]
+) -> Indices:
+    """Deal N tracks out to the bodies by area alone, the `marked` ones first, and then the largest.
+
+    Tracks that are left over get -1.
+    """
     left, chosen = bodies.values[:, AREA].copy(), np.full(len(areas), -1)
-    for track in np.argsort(-areas, kind="stable"):
+    for index in marked.values():
+        if len(free := np.flatnonzero(allowed[:, index] & (chosen < 0))):
+            track = free[np.abs(areas[free] - left[index]).argmin()]
+            chosen[track], left[index] = index, max(left[index] - areas[track], 0)
+    for track in (track for track in np.argsort(-areas, kind="stable") if chosen[track] < 0):
         shares = left * allowed[track] / areas[track]
         # A body with no track yet comes before what is left over of a clump.
         is_free = left == bodies.values[:, AREA]

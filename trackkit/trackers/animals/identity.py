@@ -6,14 +6,19 @@ from scipy.sparse.csgraph import connected_components
 from scipy.special import expit
 
 from trackkit.state import Stateful
-from trackkit.trackers.animals.tracks import ALONE, APPEARANCE_SIZE
-from trackkit.types import Array, Floats, Indices
+from trackkit.trackers.animals.tracks import ALONE
+from trackkit.types import Array, Floats, Indices, Mask
 
 _RECENT_RATE, _SLOWEST_RATE = 0.1, 1 / 600
 _LEAST_SD = 0.015  # Of any feature, most of which are logs.
 _KNOWN_AFTER = 25  # Frames alone, after which an animal's appearance counts in full.
 _TAIL = 6.0  # The degrees of freedom of Student's t.
 _NEGLIGIBLE = 1e-4
+
+
+def is_described(rows: Array) -> Mask:
+    """Tell which rows have an appearance: those alone, unless they are from an old checkpoint."""
+    return (rows["state"] == ALONE) & ~np.isnan(rows["appearance"][:, 0])
 
 
 class Identities(Stateful):
@@ -35,18 +40,18 @@ class Identities(Stateful):
         "samples": "_samples",
     }
 
-    def __init__(self, count: int, weight: float, fading: float) -> None:
+    def __init__(self, count: int, features: int, weight: float, fading: float) -> None:
         """Let appearance count by `weight`, and a doubt fade by `fading` in a frame."""
-        self._weight, self._fading = weight, fading
+        self._size, self._weight, self._fading = features, weight, fading
         self.ids, self.doubts, self._swaps = (
             np.arange(count),
             np.zeros(count),
             np.zeros((count, count)),
         )
-        self._means, self._recent = np.zeros((2, count, APPEARANCE_SIZE))
+        self._means, self._recent = np.zeros((2, count, self._size))
         self._frames, self._covariance, self._samples = (
             np.zeros(count),
-            0.05**2 * np.eye(APPEARANCE_SIZE),
+            0.05**2 * np.eye(self._size),
             20.0,
         )
 
@@ -69,7 +74,7 @@ class Identities(Stateful):
             groups = connected_components(self._swaps > 0, directed=False)[1]
             for group in np.unique(groups[is_due]):
                 self._resolve(np.flatnonzero(groups == group), is_due, history, slots)
-        self._learn(rows, np.flatnonzero(is_clear))
+        self._learn(rows, np.flatnonzero(is_clear & is_described(rows)))
 
     def _resolve(self, tracks: Indices, is_due: Array, history: Array, slots: Indices) -> None:
         """Deal the ids of one crossing out again, as some of its tracks leave it."""
@@ -99,28 +104,28 @@ class Identities(Stateful):
 
     def _appearance_scores(self, future: Array, ids: Indices) -> Floats:
         """Return the log likelihood of each id, from a track's next stretch alone."""
-        is_alone = future["state"] == ALONE
+        is_alone = is_described(future)
         start = int(is_alone.argmax())
         is_over = np.cumsum(future["swap"][start + 1 :]) > 0.1
-        features = future["looks"][start : start + 1 + np.sum(~is_over)]
+        features = future["appearance"][start : start + 1 + np.sum(~is_over)]
         if not len(features := features[is_alone[start : start + len(features)]]):
             return np.zeros(len(ids))
         covariance = self._covariance * (0.7 + 4 / len(features)) + _LEAST_SD**2 * np.eye(
-            APPEARANCE_SIZE
+            self._size
         )
         residuals = np.median(features, axis=0) - self._means[ids]
         distances = np.sum(residuals * np.linalg.solve(covariance, residuals.T).T, axis=1)
-        scores = -(_TAIL + APPEARANCE_SIZE) / 2 * np.log1p(distances / _TAIL)
+        scores = -(_TAIL + self._size) / 2 * np.log1p(distances / _TAIL)
         # An id that has not yet been seen alone fits anything moderately.
         known, neutral = (
             np.minimum(self._frames[ids] / _KNOWN_AFTER, 1) ** 0.5,
-            -(_TAIL + APPEARANCE_SIZE) / 2,
+            -(_TAIL + self._size) / 2,
         )
         return self._weight * known * (scores - neutral) * (0.5 if start else 1)
 
     def _learn(self, rows: Array, tracks: Indices) -> None:
         """Learn each id's mean appearance, and how far that of a few frames strays from it."""
-        ids, features = self.ids[tracks], rows["looks"][tracks]
+        ids, features = self.ids[tracks], rows["appearance"][tracks]
         self._frames[ids] += 1
         rates = 1 / self._frames[ids, None]
         self._recent[ids] += np.maximum(rates, _RECENT_RATE) * (features - self._recent[ids])

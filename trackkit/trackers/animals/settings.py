@@ -20,7 +20,7 @@ class AnimalsSettings(DetectingSettings, AnimalDetectorSettings, FilterSettings)
         le=600,
         description="Seconds of later frames that decide ids and headings, up to 300 frames.",
     )
-    relink: Relink = False
+    relink: Relink = True
     appearance: float = Field(
         0.5, ge=0, le=10, description="How much the animals' appearance counts after a crossing."
     )

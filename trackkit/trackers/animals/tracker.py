@@ -1,35 +1,37 @@
 """The `animals` tracker: a fixed number of animals before a fixed camera."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
 from trackkit.detect.body_detector import BodyDetector, PaintedBodies
-from trackkit.errors import counted, option
+from trackkit.detect.examples import examples_of
+from trackkit.errors import CallError, counted, option
 from trackkit.geometry.regions import Layout
-from trackkit.observe.bodies import ANGLE, LENGTH, Bodies, X, Y, find_bodies
 from trackkit.render.bodies import COLUMNS, BodyOverlay
 from trackkit.render.overlay import Overlay
 from trackkit.trackers.animals.heading import Headings
-from trackkit.trackers.animals.identity import Identities
+from trackkit.trackers.animals.identity import Identities, is_described
+from trackkit.trackers.animals.migration import from_version_2, is_version_2
 from trackkit.trackers.animals.settings import AnimalsSettings
-from trackkit.trackers.animals.tracks import ALONE, MERGED, MISSING, ROW, Tracks
+from trackkit.trackers.animals.tracks import ALONE, MERGED, MISSING, Tracks
 from trackkit.trackers.detecting import DetectingTracker
 from trackkit.trackers.protocol import InputValues, Setup
-from trackkit.types import STATUSES, Array, Box, Estimate, Floats, Frame, Image, Indices
+from trackkit.types import STATUSES, Array, Box, Estimate, Floats, Frame, Indices, Marks
 
 _LEAST_LAG, _MOST_LAG = 30, 300
 _DOUBT_SECONDS = 2.0  # The time in which a doubt about an id fades to a third.
 _LONGEST_HIDDEN = 1.0  # Seconds.
 _JUDGED_FRAMES = 100
-_CONFIDENCE = np.array([1, 0.7, 0.2])  # By a row's state, before any doubt about its id.
-_TINT_POINTS = np.array([-0.2, -0.1, 0, 0.1, 0.2])  # Along the body, in lengths.
+_WHILE_HIDDEN = 0.45  # The chance that a guess is on its animal.
 
 
 class AnimalsTracker(DetectingTracker):
     """Follows the bodies at once, and decides their ids and headings `lag` frames later."""
 
     mark_kind = "swaps"
+    takes_examples = True
     settings_type = AnimalsSettings
     columns = COLUMNS
     usual_detector = "animals"
@@ -56,6 +58,25 @@ class AnimalsTracker(DetectingTracker):
         """Group the animals by arena. Where each arena's count was estimated, all are one group."""
         return np.arange(count) // inputs.get("count", count)
 
+    @classmethod
+    def appearance_weight(cls, settings: Any) -> float:
+        """Scale the key `appearance`, whose default is relinking's usual weight."""
+        return float(settings.appearance / AnimalsSettings().appearance)
+
+    @classmethod
+    def check(cls, settings: Any, inputs: InputValues) -> None:
+        """Also refuse more clicks than there are animals."""
+        super().check(settings, inputs)
+        arenas = max(len(inputs.get("arena", Layout()).arenas), 1)
+        if (
+            0
+            < (count := inputs.get("count", 0) * arenas)
+            < (clicks := len(inputs.get("clicks", ())))
+        ):
+            raise CallError(
+                f"There are {clicks} clicks for {counted(count, 'animal')}. Click each once."
+            )
+
     def __init__(self, first: Frame, setup: Setup) -> None:
         settings, fps, self._setup = setup.settings, setup.footage.fps, setup
         detector = self.make_detector(first, setup)
@@ -66,49 +87,40 @@ class AnimalsTracker(DetectingTracker):
         )
         count = len(self._detector.census.areas)
         self.lag = min(max(round(settings.lag * fps), _LEAST_LAG * bool(settings.lag)), _MOST_LAG)
-        self._tracks = Tracks(
-            self._detector.census,
-            self._detector.arenas,
-            settings,
-            np.random.default_rng(setup.seed),
-        )
+        self._tracks = Tracks(self._detector, settings, np.random.default_rng(setup.seed))
+        row_type = self._tracks.rows.dtype
         fading = np.exp(-1 / max(_DOUBT_SECONDS * fps, 10))
-        self._identities = Identities(count, settings.appearance, fading)
-        self._headings, self._history = Headings(count), np.zeros((self.lag + 1, count), ROW)
+        self._identities = Identities(
+            count, row_type["appearance"].shape[0], settings.appearance, fading
+        )
+        self._headings, self._history = Headings(count), np.zeros((self.lag + 1, count), row_type)
         self._first, self._newest, self._decided = first.index, first.index - 1, first.index - 1
         self._last_seen, self._output = np.full(count, -1), np.zeros((count, 13))
         self._miscounts = np.zeros(2)
+        self._marks: dict[int, dict[int, Floats]] = {}
+        for example in examples_of(first, setup):
+            marks = self._marks.setdefault(example.frame, {})
+            marks[example.track] = example.centre / self._detector.step
         end = min(setup.footage.length or 10**18, setup.end or 10**18)
         self._judged_frames = min(_JUDGED_FRAMES, end - first.index)
 
     def update(self, frame: Frame) -> None:
         """Follow the bodies into the next frame, and decide the one `lag` frames before it."""
-        found = self._detector.find(frame)
-        if found is None or found.foreground is None or found.foreground.bodies is None:
-            contrast, threshold = np.zeros(self._detector.arenas.shape, np.uint8), 0.0
-            bodies = find_bodies(contrast, threshold)
-        else:
-            contrast, threshold = found.foreground[:2]
-            bodies = found.foreground.bodies
-        self._tracks.update(bodies, contrast, threshold, self._tints(frame.image, bodies))
+        self._tracks.update(self._detector.find(frame), self._marks.get(frame.index, {}))
         self._newest = frame.index
         self._history[frame.index % len(self._history)] = self._tracks.rows
         self._headings.learn(self._tracks.rows)
         self._decide_up_to(frame.index - self.lag)
         self._check_count()
 
-    def _tints(self, image: Image, bodies: Bodies) -> Floats:
-        """Return the (M, 2) logs of red and of blue over green, along each body's axis."""
-        values, step = bodies.values[..., None], self._detector.step
-        along, angles = _TINT_POINTS * values[:, LENGTH], values[:, ANGLE]
-        columns = (
-            (step * (values[:, X] + along * np.cos(angles))).astype(int).clip(0, image.shape[1] - 1)
-        )
-        rows = (
-            (step * (values[:, Y] + along * np.sin(angles))).astype(int).clip(0, image.shape[0] - 1)
-        )
-        levels = np.log(image[rows, columns].mean(axis=1) + 20)
-        return levels[:, ::2] - levels[:, 1:2]
+    def correct(self, frame: Frame, marks: Marks) -> None:
+        """Do nothing more, since `update` has used the keyframes' boxes."""
+
+    def restore(self, arrays: Mapping[str, Array], prefix: str = "") -> None:
+        """Take on saved state, of this version or an earlier one."""
+        if is_version_2(arrays):
+            arrays = from_version_2(arrays, self.save(), self._detector.step)
+        super().restore(arrays, prefix)
 
     def _check_count(self) -> None:
         """Warn if, over a stretch of frames, there are mostly more bodies than tracks, or fewer."""
@@ -122,13 +134,13 @@ class AnimalsTracker(DetectingTracker):
             self._setup.footage.warn(
                 f"there are often more bodies than the {counted(count, 'animal')}. Check "
                 f"{option('count')}. If they are reflections or things outside the arena, give "
-                f"{option('arena')} or raise `threshold`. {check}"
+                f"{option('arena')}, or point the animals out with {option('click')}. {check}"
             )
         if lacking > least:
             self._setup.footage.warn(
                 f"there are often fewer bodies than the {counted(count, 'animal')}. Check "
-                f"{option('count')}. If some are faint, lower `threshold`, and if some never move, "
-                f"set `foreground: contrast` or give {option('empty')}. {check}"
+                f"{option('count')}. If some are faint or never move, point them out with "
+                f"{option('click')}, or give {option('empty')}. {check}"
             )
 
     def _decide_up_to(self, last: int) -> None:
@@ -137,13 +149,12 @@ class AnimalsTracker(DetectingTracker):
             self._identities.update(self._history, slots)
             rows, identities = self._history[slots[0]].copy(), self._identities
             angles = np.degrees(self._headings.decide(self._history, slots))
-            statuses = np.minimum(rows["state"], 1)
+            statuses = ((rows["state"] != ALONE) | (rows["chance"] < 0.5)).astype(int)
             for track in np.flatnonzero(rows["state"] == MISSING).tolist():
                 statuses[track] = self._bridge(rows, track, slots, index)
             self._last_seen[rows["state"] != MISSING] = index
-            confidence = (
-                _CONFIDENCE[rows["state"]] * (1 - identities.doubts) * (1 - identities.pending)
-            )
+            on_an_animal = np.where(rows["state"] == MISSING, _WHILE_HIDDEN, rows["chance"])
+            confidence = on_an_animal * (1 - identities.doubts) * (1 - identities.pending)
             step = self._detector.step
             self._output[identities.ids] = np.column_stack(
                 [
@@ -173,7 +184,7 @@ class AnimalsTracker(DetectingTracker):
         """Return one estimate for each id."""
         self._decide_up_to(frame.index)
         rows = self._history[frame.index % len(self._history)][np.argsort(self._identities.ids)]
-        appearances = np.where((rows["state"] == ALONE)[:, None], rows["looks"], np.nan)
+        appearances = np.where(is_described(rows)[:, None], rows["appearance"], np.nan)
         estimates = []
         for track, (status, confidence, x, y, w, h, sd, *extras) in enumerate(
             self._output.tolist()

@@ -3,44 +3,53 @@
 Lengths are in the pixels of the shrunk picture, and times in frames.
 """
 
+from collections.abc import Mapping
+
 import numpy as np
 from numpy.random import Generator
 from scipy.special import expit
 
-from trackkit.detect.body_detector import arenas_of
-from trackkit.detect.census import Census
+from trackkit.detect.body_detector import BodyDetector, arenas_of
+from trackkit.detect.protocol import Detections
 from trackkit.geometry.boxes import ellipse_boxes
 from trackkit.observe import bodies as body
 from trackkit.observe.bodies import Bodies
 from trackkit.state import Stateful
-from trackkit.trackers.animals.assignment import assign, first_assignment
+from trackkit.trackers.animals.assignment import Expected, assign, first_assignment, marked_bodies
+from trackkit.trackers.animals.expectations import Motion, RecentAppearance
 from trackkit.trackers.animals.settings import AnimalsSettings
 from trackkit.trackers.animals.splitting import BodySplitter, Clump
 from trackkit.types import Array, Floats, Image, Indices
 
 ALONE, MERGED, MISSING = 0, 1, 2
-APPEARANCE_SIZE = 10
-ROW = np.dtype(
-    [
-        ("state", "i1"),  # ALONE, MERGED or MISSING.
-        ("position", "f8", 2),
-        ("sd", "f8"),
-        ("angle", "f8"),  # Of the axis, in radians. It runs on smoothly, and may point to the tail.
-        ("shape", "f8", 3),  # The length, width and area.
-        ("box", "f8", 4),
-        ("looks", "f8", APPEARANCE_SIZE),  # Its appearance, under the name that checkpoints have.
-        ("asymmetry", "f8", 2),  # Along the axis: the body's `SKEW` and `OFFSET`.
-        ("advance", "f8"),  # The step along the axis, in lengths.
-        ("flip", "f8"),  # The probability that head and tail changed ends in this frame.
-        ("partner", "i4"),  # The track that it is likeliest to have changed places with.
-        ("swap", "f8"),  # The probability of that.
-    ]
-)
-"""What one frame shows of one track."""
+SHAPE_FEATURES = 8
+"""A row's appearance begins with these, and goes on with the detector's."""
 
-_PERSISTENCE = 0.75  # The share of its last step that an animal is expected to take again.
-_LEAST_STEP_SD = 0.12  # In lengths.
+
+def row_type(features: int) -> np.dtype:
+    """Make the type of what one frame shows of one track, for an appearance of that size."""
+    return np.dtype(
+        [
+            ("state", "i1"),  # ALONE, MERGED or MISSING.
+            ("position", "f8", 2),
+            ("sd", "f8"),
+            ("angle", "f8"),  # Of the axis, in radians. It runs on smoothly, and may point back.
+            ("shape", "f8", 3),  # The length, width and area.
+            ("box", "f8", 4),
+            ("appearance", "f8", (features,)),
+            ("chance", "f8"),  # The probability that its body is an animal.
+            ("asymmetry", "f8", 2),  # Along the axis: the body's `SKEW` and `OFFSET`.
+            ("advance", "f8"),  # The step along the axis, in lengths.
+            ("flip", "f8"),  # The probability that head and tail changed ends in this frame.
+            ("partner", "i4"),  # The track that it is likeliest to have changed places with.
+            ("swap", "f8"),  # The probability of that.
+        ]
+    )
+
+
 _SHAPE_RATE = 0.08
+_LEAST_SCORE = 0.05
+_EVEN_AT_RATIO = 3.0  # A body so many times larger or smaller than its animal is as likely not it.
 _SWAP_WHEN_COVERED = 0.12  # The probability of a swap in a frame in which two centres coincide.
 
 
@@ -48,7 +57,7 @@ class Tracks(Stateful):
     """Holds each track's last row, usual shape, velocity and particles.
 
     Attributes:
-        rows: (N,) the latest `ROW`s.
+        rows: (N,) the latest rows, of `row_type`.
         unclaimed: The number of bodies of an animal's size that no track is in.
         crowded: The number of tracks that have no body, or too small a share of one.
     """
@@ -56,44 +65,46 @@ class Tracks(Stateful):
     state_fields = {
         "rows": "rows",
         "shapes": "_shapes",
-        "velocities": "_velocities",
-        "step_variances": "_step_variances",
+        "motion": "_motion",
+        "colours": "_colours",
         "unsure_for": "_unsure_for",
         "particles": "_particles",
         "is_new": "_is_new",
         "rng": "_rng",
     }
 
-    def __init__(
-        self, census: Census, arenas: Image, settings: AnimalsSettings, rng: Generator
-    ) -> None:
+    def __init__(self, detector: BodyDetector, settings: AnimalsSettings, rng: Generator) -> None:
+        census, arenas = detector.census, detector.arenas
         self._census, self._arenas = census, arenas
         self._rng, self._splitter = rng, BodySplitter(settings, rng)
         count, sides = len(census.areas), np.sqrt(census.areas)
         self._shapes = np.column_stack(
             [census.elongation * sides, census.thinness * sides, census.areas]
         )
-        self.rows: Array = np.zeros(count, ROW)
+        self.rows: Array = np.zeros(count, row_type(SHAPE_FEATURES + detector.appearance_size))
         self.rows["state"], self.rows["shape"] = MISSING, self._shapes
         for arena in np.unique(census.arenas):  # Until it is seen, an animal is in the middle.
             pixels = np.argwhere(arenas[::2, ::2] == arena + 1)
             self.rows["position"][census.arenas == arena] = (
                 2 * pixels.sum(axis=0)[::-1] / max(len(pixels), 1)
             )
-        self._velocities, self._unsure_for = np.zeros((count, 2)), np.full(count, 1000.0)
-        self._step_variances = (0.2 * self._shapes[:, 0]) ** 2
+        self._motion, self._unsure_for = Motion(self._shapes[:, 0]), np.full(count, 1000.0)
+        self._colours = RecentAppearance(count, detector.appearance_size)
         self._particles, self._is_new = np.zeros((count, settings.particles, 4)), True
         self.unclaimed = self.crowded = 0
 
-    def update(self, bodies: Bodies, contrast: Image, threshold: float, colours: Floats) -> None:
-        """Take in a frame's bodies, its contrast, and the (M, 2) tints of the bodies."""
-        last, shapes, census = self.rows, self._shapes, self._census
-        predicted = last["position"] + _PERSISTENCE * self._velocities
-        sds = np.sqrt((_LEAST_STEP_SD * shapes[:, 0]) ** 2 + self._step_variances)
-        allowed = census.arenas[:, None] == arenas_of(bodies, self._arenas)
-        chosen, costs = assign(predicted, sds, self._unsure_for, shapes, bodies, allowed)
-        if self._is_new:
-            chosen = first_assignment(shapes[:, 2], bodies, allowed)
+    def update(self, found: Detections, marks: Mapping[int, Floats]) -> None:
+        """Take in a frame's detections, whose foreground has their bodies.
+
+        Some track takes the body at each of the user's `marks`. In the first frame, that is the
+        track whose number the mark has.
+        """
+        assert found.foreground and found.foreground.bodies is not None
+        (contrast, threshold), bodies = found.foreground[:2], found.foreground.bodies
+        colours = found.appearance if len(found) else None
+        colours = np.zeros((len(found), self._colours.size)) if colours is None else colours
+        last, shapes, sds = self.rows, self._shapes, self._motion.sds
+        chosen, costs = self._choose(bodies, colours, found.scores, marks)
         loads = np.bincount(chosen + 1, minlength=len(bodies.numbers) + 1)
         rows = self.rows = last.copy()
         rows["state"] = np.where(
@@ -103,16 +114,42 @@ class Tracks(Stateful):
         rows["sd"] = np.minimum(sds * np.sqrt(1 + self._unsure_for), max(contrast.shape) / 2)
         self._unsure_for = self._unsure_for + 1
         alone = np.flatnonzero(rows["state"] == ALONE)
+        rows["chance"] = np.append(found.scores, 0)[chosen]
         self._take_alone(alone, bodies.where(chosen[alone]), colours[chosen[alone]])
         self._note_near_misses(alone, costs[np.ix_(alone, chosen[alone])])
         for index in np.flatnonzero(loads[1:] > 1).tolist():
             self._take_clump(
                 np.flatnonzero(chosen == index), bodies, index, contrast, threshold, sds, last
             )
-        self._learn_motion(last, predicted)
+        self._learn_motion(last)
         is_large = bodies.values[:, body.AREA] > 0.6 * np.median(shapes[:, 2])
         self.unclaimed = int(np.sum(is_large & (loads[1:] == 0)))
         self.crowded, self._is_new = int(np.sum(self._unsure_for > 0)), False
+
+    def _choose(
+        self, bodies: Bodies, colours: Floats, scores: Floats, marks: Mapping[int, Floats]
+    ) -> tuple[Indices, Floats]:
+        """Give each track a body, as `assign` does."""
+        allowed = self._census.arenas[:, None] == arenas_of(bodies, self._arenas)
+        marked = marked_bodies(marks, bodies, self._census.length)
+        if self._is_new:
+            chosen = first_assignment(self._shapes[:, 2], bodies, allowed, marked)
+            self._number_as_marked(chosen, marked)
+            return chosen, np.zeros(allowed.shape)
+        predicted = self.rows["position"] + self._motion.expected_steps
+        unlikeness = self._colours.costs(colours) - 2 * np.log(scores.clip(_LEAST_SCORE))
+        expected = Expected(predicted, self._motion.sds, self._unsure_for, self._shapes)
+        return assign(expected, bodies, allowed, unlikeness, list(marked.values()))
+
+    def _number_as_marked(self, chosen: Indices, marked: Mapping[int, int]) -> None:
+        """Exchange new tracks of one arena, so that each mark's track has its body."""
+        is_settled, arenas = np.zeros(len(chosen), bool), self._census.arenas
+        for track, index in marked.items():
+            if track < len(chosen):
+                holders = (chosen == index) & (arenas == arenas[track]) & ~is_settled
+                if holders.any():
+                    pair, is_settled[track] = [track, holders.argmax()], True
+                    chosen[pair], self._shapes[pair] = chosen[pair[::-1]], self._shapes[pair[::-1]]
 
     def _take_alone(self, tracks: Indices, bodies: Bodies, colours: Floats) -> None:
         rows, values = self.rows[tracks], bodies.values
@@ -127,10 +164,12 @@ class Tracks(Stateful):
         # A body of an unusual size is partly hidden, or joined to something.
         surprise = np.abs(np.log(shapes[:, 2] / self._shapes[tracks, 2]))
         rows["sd"] = np.hypot(0.1, self._shapes[tracks, 0] * (0.02 + 0.2 * np.minimum(surprise, 2)))
+        rows["chance"] *= expit(8 * (np.log(_EVEN_AT_RATIO) - surprise))
         rows["box"] = bodies.boxes
         levels = np.log(values[:, [body.MEAN, body.PEAK]])
         form = values[:, body.SPREAD] / values[:, body.MEAN], np.abs(values[:, body.SKEW]) / 2
-        rows["looks"] = np.column_stack(
+        self._colours.learn(tracks, colours)
+        rows["appearance"] = np.column_stack(
             [np.log(shapes), levels, *form, values[:, body.KURTOSIS] / 4, colours]
         )
         self.rows[tracks] = rows
@@ -170,7 +209,7 @@ class Tracks(Stateful):
         weights = (contrast[at] - threshold) / (0.7 * (bodies.values[index, body.PEAK] - threshold))
         pixels = np.column_stack([at[1] + 0.5, at[0] + 0.5, np.minimum(weights, 1)])
         particles: Floats = self._particles[tracks]
-        steps = _PERSISTENCE * self._velocities[tracks]
+        steps = self._motion.expected_steps[tracks]
         gaps = np.linalg.norm(pixels[:, None, :2] - last["position"][tracks], axis=2).min(axis=0)
         is_new = self._is_new | (gaps > shapes[:, 0] + 3 * sds[tracks])
         if is_new.any():  # It may be anywhere in the clump.
@@ -194,22 +233,17 @@ class Tracks(Stateful):
             5e-4 + _SWAP_WHEN_COVERED * nearness,
         )
         rows["flip"] = 0.002 + 0.05 * nearness + 0.4 * is_new
-        self.rows[tracks] = rows
         if bodies.values[index, body.AREA] > 0.72 * shapes[:, 2].sum():
             self._unsure_for[tracks] = 0
+        self.rows[tracks] = rows
 
-    def _learn_motion(self, last: Array, predicted: Floats) -> None:
+    def _learn_motion(self, last: Array) -> None:
         rows, lengths = self.rows, self._shapes[:, 0]
         is_followed = (rows["state"] != MISSING) & (last["state"] != MISSING)
         steps = (rows["position"] - last["position"]) * is_followed[:, None]
         is_alone = is_followed & (rows["state"] == ALONE)
-        rates = np.where(is_alone & (last["state"] == ALONE), 0.8, 0.4)[:, None]
-        self._velocities = (self._velocities + rates * (steps - self._velocities)) * is_followed[
-            :, None
-        ]
-        errors = np.minimum(np.square(rows["position"] - predicted).sum(axis=1) / 2, lengths**2)
-        self._step_variances = self._step_variances + 0.1 * is_alone * (
-            errors - self._step_variances
+        self._motion.learn(
+            steps, is_followed, is_alone, is_alone & (last["state"] == ALONE), lengths
         )
         cos, sin = np.cos(rows["angle"]), np.sin(rows["angle"])
         rows["advance"] = (steps[:, 0] * cos + steps[:, 1] * sin) / lengths

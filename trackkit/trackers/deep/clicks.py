@@ -1,13 +1,9 @@
 """Turning one point on an object into a box around it."""
 
-import re
-from pathlib import Path
-
 import cv2
 import numpy as np
-from numpy.typing import ArrayLike
 
-from trackkit.errors import CallError, TrackkitError
+from trackkit.errors import TrackkitError
 from trackkit.pretrained.sam2 import INSIDE, Sam2, Sam2Settings
 from trackkit.trackers.deep.crops import SoftMask, picture_of, scaled
 from trackkit.types import Box, Floats, Image
@@ -15,26 +11,6 @@ from trackkit.types import Box, Floats, Image
 _SIDE = 448  # A point says less than a box, so the network gets a finer picture than it tracks in.
 _ZOOM_STEP = 2.5
 _SMALLEST_CROP = 90  # Pixels.
-
-
-def parse_click(text: str, folder: Path) -> tuple[float, float]:
-    """Read a typed `X,Y`."""
-    try:
-        x, y = map(float, re.split(r"\s*[,;\s]\s*", text.strip("()[] ")))
-    except ValueError:
-        raise CallError(f"a click is two numbers X,Y, and not '{text}'.") from None
-    return as_clicks((x, y))[0]
-
-
-def as_clicks(given: ArrayLike) -> tuple[tuple[float, float], ...]:
-    """Check one point of x and y in pixels, or several."""
-    try:
-        points = tuple((x, y) for x, y in np.atleast_2d(np.asarray(given, float)).tolist())
-        if np.isfinite(points).all():
-            return points
-    except (TypeError, ValueError):
-        pass
-    raise CallError(f"A click is two numbers, x and y, and not {given!r:.80}.")
 
 
 def clicked_box(settings: Sam2Settings, image: Image, point: tuple[float, float], name: str) -> Box:

@@ -1,0 +1,113 @@
+"""Telling an animal's pixels from the floor, and gathering them into bodies."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import cv2
+import numpy as np
+
+from trackkit.detect.animals.floor import Floor
+from trackkit.detect.animals.network import Classifier
+from trackkit.observe.bodies import AREA, LENGTH, Bodies, find_bodies
+from trackkit.observe.patches import grey
+from trackkit.types import Floats, Image, Indices, Mask
+
+CANDIDATE_SHARE = 0.6  # Of the threshold. A weaker change is not worth classifying.
+_SMOOTHING = 0.18  # In widths. It takes off what is a quarter as thick as a body, such as a tether.
+_CONTEXT = 0.5  # In widths.
+_LIMB_AREA, _LIMB_REACH = 0.15, 0.65  # As shares of the body's area, and of the two lengths.
+
+
+class Segments(NamedTuple):
+    """What one picture shows.
+
+    Attributes:
+        bodies: Its M bodies.
+        contrast: (height, width) uint8, which is above the threshold just in their pixels.
+        chances: (height, width) uint8, the probability that each pixel is an animal's, times 255.
+    """
+
+    bodies: Bodies
+    contrast: Image
+    chances: Image
+
+
+@dataclass(frozen=True, eq=False)
+class Segmenter:
+    """Finds the bodies in pictures of one size.
+
+    Attributes:
+        floor: The arena without its animals.
+        inside: (height, width) where to look.
+        threshold: The contrast of a body's pixels, in grey levels.
+        width: A body's width in pixels.
+        classifier: Judges the pixels that have changed. Without one, the threshold does.
+    """
+
+    floor: Floor
+    inside: Mask
+    threshold: float
+    width: float
+    classifier: Classifier | None = None
+
+    def _layers(self, picture: Floats) -> list[Image]:
+        """Return each pixel's levels, those of its neighbourhood, and the texture there."""
+        side = (2 * round(_CONTEXT * self.width / 2) + 3,) * 2
+        brightness = grey(picture) if picture.shape[2] == 3 else picture
+        detail = cv2.absdiff(brightness, cv2.blur(brightness, (3, 3)))
+        layers = picture, cv2.blur(picture, side), cv2.blur(detail, side)
+        return [layer.reshape(self.inside.size, -1) for layer in layers]
+
+    @cached_property
+    def _floor_layers(self) -> list[Image]:
+        return self._layers(self.floor.picture)
+
+    def describe(self, pixels: Indices, change: Floats | None = None) -> Floats:
+        """Return (N, K) features of some flat `pixels` of the floor, after any `change`."""
+        layers = self._floor_layers if change is None else self._layers(self.floor.picture + change)
+        own, around, texture = (layer.take(pixels, axis=0) for layer in layers)
+        return np.hstack([own @ self.floor.opponents, around @ self.floor.opponents, 4 * texture])
+
+    def contrast(self, change: Floats) -> Image:
+        """Return the uint8 contrast of a `Floor.change`, which is 0 outside the arenas."""
+        return cv2.convertScaleAbs(self.floor.contrast(change)) * self.inside
+
+    def segment(self, change: Floats, contrast: Image | None = None) -> Segments:
+        """Find the bodies in a picture, given its `Floor.change` and perhaps its `contrast`."""
+        contrast = self.contrast(change) if contrast is None else contrast
+        chances = self._chances(change, contrast)
+        is_body = cv2.GaussianBlur(chances, (0, 0), max(_SMOOTHING * self.width, 0.3)) > 127
+        levels = np.maximum(contrast, min(int(self.threshold) + 1, 255))
+        levels *= is_body & self.inside
+        bodies = find_bodies(levels, self.threshold, 2)
+        is_part = is_line(bodies.values) | _is_limb(bodies.values)
+        return Segments(bodies.where(~is_part), levels, chances)
+
+    def _chances(self, change: Floats, contrast: Image) -> Image:
+        if self.classifier is None:
+            return cv2.threshold(contrast, self.threshold, 255, cv2.THRESH_BINARY)[1]
+        chances = np.zeros(contrast.size, np.uint8)
+        if len(pixels := np.flatnonzero(contrast > int(CANDIDATE_SHARE * self.threshold))):
+            features = pixel_features(self.describe(pixels, change), self.describe(pixels))
+            chances[pixels] = 127.9 * (1 + np.tanh(self.classifier.log_odds(features)))
+        return chances.reshape(contrast.shape)
+
+
+def pixel_features(seen: Floats, floor: Floats) -> Floats:
+    """Join the (N, K) descriptions of what is seen and of the floor under it."""
+    return np.hstack([seen, seen - floor])
+
+
+def is_line(values: Floats) -> Mask:
+    """Tell which bodies are thinner than any worm, as the edge of a wall that has shifted is."""
+    return values[:, LENGTH] ** 2 > 40 * values[:, AREA]
+
+
+def _is_limb(values: Floats) -> Mask:
+    """Tell which bodies are only a leg, a wing or a tail of a much larger one beside them."""
+    areas = values[:, AREA]
+    large = values[_LIMB_AREA * areas > areas.min(initial=np.inf)]
+    distances = np.hypot(values[:, :1] - large[:, 0], values[:, 1:2] - large[:, 1])
+    is_near = distances < _LIMB_REACH * (values[:, LENGTH, None] + large[:, LENGTH])
+    return np.any(is_near & (areas[:, None] < _LIMB_AREA * large[:, AREA]), axis=1)
