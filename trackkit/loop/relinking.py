@@ -20,9 +20,11 @@ from trackkit.io.tracks.row_store import RowStore
 from trackkit.loop.inputs import TrackingInputs
 from trackkit.loop.online import Step, follow
 from trackkit.loop.two_way.driver import Progress, follow_both_ways, is_two_way
+from trackkit.track_table import DOUBTFUL_BELOW
 from trackkit.types import Estimate, Frame
 
 _NO_PICTURE = np.zeros((1, 1, 3), np.uint8)
+_MOST_UNSURE = 0.1  # The share of rows with a doubtful id, above which a run says so.
 
 log = logging.getLogger(__name__)
 
@@ -82,12 +84,21 @@ class Relinker:
 
     def _estimates(self) -> Iterator[Estimate]:
         links, swaps = Links(self._links), Swaps(self._keyframes)
+        rows = unsure = 0
         for estimate in self._store.estimates():
             link = links.at(estimate.frame, estimate.track)
             swaps.advance_to(estimate.frame)
             track, confidence = swaps.apply(link.identity), min(estimate.confidence, link.chance)
             is_same = (track, confidence) == (estimate.track, estimate.confidence)
+            if estimate.status != "lost":
+                rows, unsure = rows + 1, unsure + (link.chance < DOUBTFUL_BELOW)
             yield estimate if is_same else replace(estimate, track=track, confidence=confidence)
+        if unsure > _MOST_UNSURE * rows:
+            self._footage.warn(
+                f"in {unsure / rows:.0%} of the rows the animals may have changed ids, since too "
+                "little tells them apart after they meet. Results for the group still hold. For "
+                "each animal's own, check the meetings that `trackkit doubts` lists."
+            )
 
 
 def follow_whole_run(

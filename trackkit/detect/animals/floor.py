@@ -155,16 +155,22 @@ class Floor:
     def change(self, picture: Image) -> Floats:
         """Return a uint8 picture less the floor, as it would be under the floor's own light."""
         gains, tint = _spread_gains(self.light(picture), picture)
-        change = _difference(
-            picture, self.picture, self.shade[..., 0], gains, tint, self.noisy_below
-        )
+        change = self._difference(picture, gains, tint, self.noisy_below)
         if self.blur and (is_dark := gains * self.shade[..., 0] < self.noisy_below).any():
             # Smoothing lowers the noise, so that such parts can be brightened more.
             least = self.noisy_below / max(2 * np.sqrt(np.pi) * self.blur, 1)
-            brighter = _difference(picture, self.picture, self.shade[..., 0], gains, tint, least)
-            cv2.copyTo(
-                cv2.GaussianBlur(brighter, (0, 0), self.blur), is_dark.view(np.uint8), change
+            smooth = cv2.GaussianBlur(
+                self._difference(picture, gains, tint, least), (0, 0), self.blur
             )
+            cv2.copyTo(smooth, is_dark.view(np.uint8), change)
+        return change
+
+    def _difference(
+        self, picture: Image, gains: Floats, tint: Floats, least_light: float
+    ) -> Floats:
+        change = np.empty(self.picture.shape, np.float32)
+        arrays: tuple[Image, ...] = (picture, self.picture, self.shade, gains, 1 / tint, change)
+        _subtract_floor(np.float32(least_light), *(array.ravel() for array in arrays))
         return change
 
     @cached_property
@@ -177,7 +183,9 @@ class Floor:
     def contrast(self, change: Floats) -> Floats:
         """Return the size of each pixel's (..., channels) change, in grey levels."""
         levels, sign = change.astype(np.float32, copy=False).ravel(), _SIGNS.get(self.polarity, 0)
-        return _sizes(levels, self.opponents.ravel(), sign).reshape(change.shape[:-1])
+        sizes = np.empty(change.shape[:-1], np.float32)
+        _measure_changes(levels, self.opponents.ravel(), sign, sizes.ravel())
+        return sizes
 
 
 def _spread_gains(gains: Floats, picture: Image) -> tuple[Image, Floats]:
@@ -189,47 +197,56 @@ def _spread_gains(gains: Floats, picture: Image) -> tuple[Image, Floats]:
 
 
 @kernel
-def _difference(
-    picture: Image, floor: Floats, shade: Floats, gains: Floats, tint: Floats, least_light: float
-) -> Floats:
-    """Take the lit floor from a picture, and divide by the light, or by `least_light`."""
-    change, black = np.empty(floor.shape, np.float32), np.float32(_BLACK)
-    untint = np.float32(1) / tint
-    for i in range(floor.shape[0]):
-        for j in range(floor.shape[1]):
-            scale = np.float32(1) / max(gains[i, j] * shade[i, j], np.float32(least_light))
-            for c in range(floor.shape[2]):
-                seen = (np.float32(picture[i, j, c]) + black) * untint[c]
-                change[i, j, c] = scale * (
-                    seen - gains[i, j] * (shade[i, j] * floor[i, j, c] + black)
-                )
-    return change
+def _subtract_floor(
+    least_light: np.float32,
+    levels: Image,
+    floor: Floats,
+    shade: Floats,
+    gains: Floats,
+    untint: Floats,
+    change: Floats,
+) -> None:
+    """Take the lit floor from flattened levels, and divide by the light or by `least_light`."""
+    black = np.float32(_BLACK)
+    if len(untint) == 1:  # A loop for each number of channels lets both vectorise.
+        for n in range(len(gains)):
+            lit = gains[n] * (shade[n] * floor[n] + black)
+            change[n] = (np.float32(levels[n]) + black - lit) / max(
+                gains[n] * shade[n], least_light
+            )
+        return
+    factors = untint[0], untint[1], untint[2]
+    for n in range(len(gains)):
+        scale = np.float32(1) / max(gains[n] * shade[n], least_light)
+        for c in range(3):
+            lit = gains[n] * (shade[n] * floor[3 * n + c] + black)
+            change[3 * n + c] = scale * ((np.float32(levels[3 * n + c]) + black) * factors[c] - lit)
 
 
 @kernel
-def _sizes(levels: Floats, opponents: Floats, sign: int) -> Floats:
+def _measure_changes(levels: Floats, opponents: Floats, sign: int, sizes: Floats) -> None:
     """Measure flattened changes. One whose brightness goes against `sign` has no size."""
     if len(opponents) == 1:
-        return np.abs(levels) if sign == 0 else np.maximum(np.float32(sign) * levels, np.float32(0))
-    sizes = np.empty(len(levels) // 3, np.float32)
+        for n in range(len(sizes)):
+            sizes[n] = abs(levels[n]) if np.float32(sign) * levels[n] >= 0 else np.float32(0)
+        return
     b0, b1, b2, g0, g1, g2, r0, r1, r2 = opponents
     for n in range(len(sizes)):
         b, g, r = levels[3 * n], levels[3 * n + 1], levels[3 * n + 2]
         brightness = b * b0 + g * g0 + r * r0
         first, second = b * b1 + g * g1 + r * r1, b * b2 + g * g2 + r * r2
         size = np.sqrt(brightness * brightness + first * first + second * second)
-        sizes[n] = size if np.float32(sign) * brightness >= 0 else 0
-    return sizes
+        sizes[n] = size if np.float32(sign) * brightness >= 0 else np.float32(0)
 
 
 def _median(samples: Sequence[Image], lights: Floats) -> Floats:
     """Return each pixel's median, once every sample is divided by its small picture of gains."""
-    evened, black = [], np.zeros(samples[0].shape, np.float32)
+    evened = []
     for sample, light in zip(samples, lights, strict=True):
         if np.abs(light - 1).max() >= _NEGLIGIBLE_GAIN:
-            levels = _difference(
-                sample, black, black[..., 0] + 1, *_spread_gains(light, sample), 0.0
+            gains = _resized((1 / light).astype(np.float32), sample.shape[1::-1])
+            sample = with_channels(
+                cv2.convertScaleAbs((sample + np.float32(_BLACK)) * gains, beta=-_BLACK)
             )
-            sample = with_channels(cv2.convertScaleAbs(levels))
         evened.append(sample)
     return ranked_levels(evened, [len(evened) // 2])[0].astype(np.float32)

@@ -9,7 +9,7 @@ from numpy.random import Generator
 from trackkit.types import Floats
 
 _HIDDEN = 24
-_STEPS, _BATCH = 300, 512
+_STEPS, _BATCH = 250, 384
 _RATE, _DECAY = 0.02, 1e-3
 _MOMENTA = 0.9, 0.99  # Adam's (Kingma and Ba 2015).
 
@@ -25,7 +25,9 @@ class Classifier:
 
     def log_odds(self, features: Floats) -> Floats:
         """Classify (N, K) features."""
-        return np.maximum(features @ self.inner + self.inner_bias, 0) @ self.outer + self.outer_bias
+        hidden = self.inner.T @ features.T  # With the long axis last, each step below vectorises.
+        hidden += self.inner_bias[:, None]
+        return self.outer @ np.maximum(hidden, 0, out=hidden) + self.outer_bias
 
     @classmethod
     def train(cls, features: Floats, labels: Floats, weights: Floats, rng: Generator) -> Self:

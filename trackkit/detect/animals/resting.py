@@ -8,7 +8,7 @@ import numpy as np
 from trackkit.detect.animals.masks import grown, mask_of, means_in
 from trackkit.detect.animals.segmenting import Segmenter
 from trackkit.detect.census import LEAST_SHARE, estimate_count
-from trackkit.observe.bodies import AREA, LENGTH, MEAN, PEAK, WIDTH, Bodies, find_bodies
+from trackkit.observe.bodies import AREA, LENGTH, MEAN, WIDTH, Bodies, find_bodies
 from trackkit.types import Floats, Indices, Mask
 
 _LEAST_LIKE = 0.3  # The share of a patch that must look like an animal, for all of it to count.
@@ -64,16 +64,6 @@ def like_the_movers(patches: Floats, movers: Floats) -> Indices:
     may_be = (shortfalls < _MOST_SHORTFALL) & (aspects[1] < 2 * np.median(aspects[0]))
     order = np.argsort(costs, kind="stable")
     return order[may_be[order]]
-
-
-def most_distinct(patches: Bodies) -> Bodies:
-    """Rank patches by contrast and size, without those that span or leave the view."""
-    sides = np.array(patches.labels.shape[::-1])
-    starts, sizes = patches.boxes[:, :2], patches.boxes[:, 2:]
-    is_wall = ((starts == 0) | (starts + sizes == sides) | (sizes > 0.6 * sides)).any(axis=1)
-    patches = patches.where(~is_wall)
-    merits = patches.values[:, PEAK] ** 2 * np.sqrt(patches.values[:, AREA])
-    return patches.where(np.argsort(-merits, kind="stable"))
 
 
 def needed(

@@ -5,11 +5,11 @@ from dataclasses import replace
 import cv2
 import numpy as np
 
-from trackkit.detect.animals.floor import Floor, surroundings, with_channels
+from trackkit.detect.animals.contrast import distinct_patches
+from trackkit.detect.animals.floor import Floor, with_channels
 from trackkit.detect.animals.movers import (
     changes_of,
     heaviest,
-    measure_strength,
     usual_size,
     weigh_colour,
 )
@@ -55,10 +55,19 @@ class Samples:
         self._shrink(1)
         if all(_is_grey(picture) for picture in self.pictures) or _is_grey(self.empty):
             self._drop_colour()
-        self._look_first()
+        length, width = self._look_first()
         if not self._colour_weight:
             self._drop_colour()
-        most = np.ceil(np.sqrt(self.arenas.size / _WORKING_PIXELS))
+        self._unshrunk = self.pictures, self.empty, self.step
+        self.fit_to(length, width)
+
+    def fit_to(self, length: float, width: float) -> None:
+        """Take the animals to have this size, and shrink the pictures as far as that allows."""
+        pictures, empty, step = self._unshrunk
+        self.length = self._setup.inputs.get("size", 0) / step or length * self.step / step
+        self.width = width * self.step / step
+        self.pictures, self.empty, self.step = pictures, empty, step
+        most = np.ceil(np.sqrt(pictures[0][..., 0].size / _WORKING_PIXELS))
         self._shrink(max(int(min(self.width / _LEAST_WIDTH, most)), 1))
 
     def _read(self, first: Frame) -> None:
@@ -122,8 +131,8 @@ class Samples:
             found.append(body)
         return found
 
-    def _look_first(self) -> None:
-        """Find out whether colour helps, and how large the animals are."""
+    def _look_first(self) -> tuple[float, float]:
+        """Find out whether colour helps, and return the animals' length and width."""
         every = max(len(self.pictures) // _FIRST_LOOK, 1)
         floor, pictures = self.floor(max(every // 2, 1)), self.pictures[::every]
         if self._colour_weight:
@@ -133,18 +142,16 @@ class Samples:
             floor = replace(floor, colour_weight=self._colour_weight)
         if self._examples:
             values = np.vstack([each.body.values for each in self.outlines(floor)])
-            length, self.width = values[:, LENGTH].max(), values[:, WIDTH].min()
-        else:
-            length, self.width = self._size_of_movers(floor, pictures)
-        self.length = self._setup.inputs.get("size", 0) / self.step or length
+            return values[:, LENGTH].max(), values[:, WIDTH].min()
+        return self._size_of_movers(floor, pictures)
 
     def _size_of_movers(self, floor: Floor, pictures: list[Image]) -> tuple[float, float]:
         floor, changes, strength = changes_of(floor, pictures, self.inside, self.total)
         if not strength.stands_out:
             self._colour_weight = float(floor.picture.shape[2] == 3)
             floor = replace(floor, colour_weight=self._colour_weight)
-            changes = [floor.picture - surroundings(floor.picture, self.length)]
-            strength = measure_strength([floor.contrast(changes[0])], self.inside, self.total)
+            patches = distinct_patches(floor, self.inside, self.total)
+            return usual_size([patches]) if len(patches.numbers) else (self.length, 0)
         found = []
         for change in changes:
             contrast = cv2.blur(cv2.convertScaleAbs(floor.contrast(change)), (2, 2)) * self.inside

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import cv2
 import numpy as np
+from scipy.linalg import block_diag
 
 from trackkit.detect.animals.floor import Floor
 from trackkit.detect.animals.network import Classifier
@@ -14,7 +15,8 @@ from trackkit.observe.patches import grey
 from trackkit.types import Floats, Image, Indices, Mask
 
 CANDIDATE_SHARE = 0.6  # Of the threshold. A weaker change is not worth classifying.
-_SMOOTHING = 0.18  # In widths. It takes off what is a quarter as thick as a body, such as a tether.
+_SMOOTHING = 0.18  # In widths.
+_THINNEST = 0.35  # In widths. A thinner part, such as a tether, is left out of a body.
 _CONTEXT = 0.5  # In widths.
 _LIMB_AREA, _LIMB_REACH = 0.15, 0.65  # As shares of the body's area, and of the two lengths.
 
@@ -51,23 +53,32 @@ class Segmenter:
     width: float
     classifier: Classifier | None = None
 
-    def _layers(self, picture: Floats) -> list[Image]:
+    def _layers(self, change: Floats | None) -> list[Image]:
         """Return each pixel's levels, those of its neighbourhood, and the texture there."""
-        side = (2 * round(_CONTEXT * self.width / 2) + 3,) * 2
-        brightness = grey(picture) if picture.shape[2] == 3 else picture
+        floor, side = self.floor.picture, (2 * round(_CONTEXT * self.width / 2) + 3,) * 2
+        picture = cv2.convertScaleAbs(floor if change is None else cv2.add(floor, change))
+        brightness = grey(picture) if picture.ndim == 3 else picture
         detail = cv2.absdiff(brightness, cv2.blur(brightness, (3, 3)))
-        layers = picture, cv2.blur(picture, side), cv2.blur(detail, side)
+        layers = (
+            picture,
+            cv2.blur(picture, side),
+            cv2.blur(cv2.convertScaleAbs(detail, alpha=4), side),
+        )
         return [layer.reshape(self.inside.size, -1) for layer in layers]
 
     @cached_property
     def _floor_layers(self) -> list[Image]:
-        return self._layers(self.floor.picture)
+        return self._layers(None)
+
+    @cached_property
+    def _to_features(self) -> Floats:
+        return block_diag(self.floor.opponents, self.floor.opponents, 1).T.astype(np.float32)
 
     def describe(self, pixels: Indices, change: Floats | None = None) -> Floats:
         """Return (N, K) features of some flat `pixels` of the floor, after any `change`."""
-        layers = self._floor_layers if change is None else self._layers(self.floor.picture + change)
-        own, around, texture = (layer.take(pixels, axis=0) for layer in layers)
-        return np.hstack([own @ self.floor.opponents, around @ self.floor.opponents, 4 * texture])
+        layers = self._floor_layers if change is None else self._layers(change)
+        levels = np.vstack([layer.take(pixels, axis=0).T for layer in layers], dtype=np.float32)
+        return (self._to_features @ levels).T
 
     def contrast(self, change: Floats) -> Image:
         """Return the uint8 contrast of a `Floor.change`, which is 0 outside the arenas."""
@@ -77,7 +88,11 @@ class Segmenter:
         """Find the bodies in a picture, given its `Floor.change` and perhaps its `contrast`."""
         contrast = self.contrast(change) if contrast is None else contrast
         chances = self._chances(change, contrast)
-        is_body = cv2.GaussianBlur(chances, (0, 0), max(_SMOOTHING * self.width, 0.3)) > 127
+        sd = max(_SMOOTHING * self.width, 0.3)
+        is_body = cv2.GaussianBlur(chances, (2 * int(2 * sd) + 3,) * 2, sd) > 127
+        if (side := int(_THINNEST * self.width / 2 + 0.5) * 2 + 1) > 3:
+            disc = cv2.getStructuringElement(cv2.MORPH_ELLIPSE, (side, side))
+            is_body = cv2.morphologyEx(is_body.view(np.uint8), cv2.MORPH_OPEN, disc).view(bool)
         levels = np.maximum(contrast, min(int(self.threshold) + 1, 255))
         levels *= is_body & self.inside
         bodies = find_bodies(levels, self.threshold, 2)
@@ -96,7 +111,7 @@ class Segmenter:
 
 def pixel_features(seen: Floats, floor: Floats) -> Floats:
     """Join the (N, K) descriptions of what is seen and of the floor under it."""
-    return np.hstack([seen, seen - floor])
+    return np.vstack([seen.T, (seen - floor).T]).T
 
 
 def is_line(values: Floats) -> Mask:

@@ -6,10 +6,11 @@ from dataclasses import replace
 import numpy as np
 
 from trackkit.detect.animals import resting
+from trackkit.detect.animals.contrast import distinct_patches, most_distinct
 from trackkit.detect.animals.floor import surroundings
 from trackkit.detect.animals.lessons import label_samples
 from trackkit.detect.animals.masks import grown, mask_of
-from trackkit.detect.animals.movers import Strength, changes_of, measure_strength
+from trackkit.detect.animals.movers import Strength, changes_of
 from trackkit.detect.animals.samples import Samples
 from trackkit.detect.animals.segmenting import Segmenter
 from trackkit.detect.animals.training import train_classifier
@@ -22,6 +23,7 @@ from trackkit.types import Floats, Frame, Mask
 
 _LEAST_TO_LEARN = 5  # Samples.
 _RESTLESS_ABOVE = 0.7  # The share of the samples in which some part of a resting animal has moved.
+_WIDTH_RATIOS = 0.6, 2.0  # If the first look was further out, all is learned again.
 _CLEAR_ABOVE = 2.0  # The animals' contrast over that of the noise.
 
 log = logging.getLogger(__name__)
@@ -36,10 +38,29 @@ class Survey:
         census: The animals.
     """
 
+    segmenter: Segmenter
+    census: Census
+
     def __init__(self, first: Frame, setup: Setup) -> None:
         """Learn the floor and the animals, and say what was learned."""
-        self._setup, self._count, self._still_count = setup, setup.inputs.get("count", 0), 0
+        self._setup, self._count = setup, setup.inputs.get("count", 0)
         self._rng, self.samples = np.random.default_rng(setup.seed), Samples(first, setup)
+        evidence = self._study()
+        sides = np.sqrt(self.census.areas)
+        # The first look may have seen only the edges of resting animals, or patches of light.
+        width = self.census.thinness * sides.min()
+        if (
+            not _WIDTH_RATIOS[0] * self.samples.width
+            < width
+            < _WIDTH_RATIOS[1] * self.samples.width
+        ):
+            self.samples.fit_to(self.census.elongation * sides.max(), width)
+            evidence = self._study()
+        self._report(*evidence)
+
+    def _study(self) -> tuple[Strength, bool]:
+        """Set the segmenter and the census, and return what `_estimate_floor` does."""
+        setup, self._still_count = self._setup, 0
         self._seen: list[list[Floats]] | None = None
         strength, has_motion = self._estimate_floor()
         may_rest = self.samples.empty is None and setup.settings.foreground == "auto"
@@ -55,7 +76,7 @@ class Survey:
         elif may_rest:
             self._find_by_contrast()
         self.census = self._take_census()
-        self._report(strength, has_motion)
+        return strength, has_motion
 
     def _estimate_floor(self) -> tuple[Strength, bool]:
         """Set the floor and the threshold. Return the animals' strength, and if anything moves."""
@@ -70,8 +91,8 @@ class Survey:
             is_all = has_motion and len(self._outlines) < samples.total
             strength = strength._replace(peak=min(peak, strength.peak) if is_all else peak)
         elif not has_motion:
-            still = floor.contrast(floor.picture - self._around)
-            strength = measure_strength([still], samples.inside, samples.total)
+            peaks = distinct_patches(floor, samples.inside, samples.total).values[:, PEAK]
+            strength = strength._replace(peak=float(np.median(peaks)) if len(peaks) else 0)
         threshold = self._setup.settings.threshold or strength.threshold
         self.segmenter = Segmenter(floor, samples.inside, threshold, samples.width)
         return strength, has_motion
@@ -146,7 +167,7 @@ class Survey:
 
     def _find_by_contrast(self) -> None:
         """Take the patches that stand out most for the animals, since nothing moves."""
-        patches = resting.most_distinct(resting.standing_out(self.segmenter, self._around))
+        patches = most_distinct(resting.standing_out(self.segmenter, self._around))
         if len(patches.numbers):
             none = [[patches.values[:0]]] * self.samples.arenas.max()
             usual = float(np.median(patches.values[: self.samples.total or 3, AREA]))

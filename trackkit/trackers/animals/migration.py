@@ -34,12 +34,9 @@ def from_version_2(
     scale = saved["output"][:, _LENGTH_COLUMN].sum() / decided["shape"][:, 0].sum() / step
     shapes = saved["tracks.shapes"] * (scale, scale, scale**2)
     relearned = {f"identities.{key}": fresh[f"identities.{key}"] for key in _LEARNED_AGAIN}
-    added = {
-        key: fresh[key] for key in fresh if key.startswith(("tracks.motion", "tracks.colours"))
-    }
     return {
+        **fresh,
         **saved,
-        **added,
         **relearned,
         **{key: _rows(saved[key], fresh[key].dtype, scale) for key in ("history", "tracks.rows")},
         "tracks.shapes": shapes,
