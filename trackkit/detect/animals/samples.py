@@ -47,6 +47,9 @@ class Samples:
         width: That of the thinnest.
     """
 
+    pictures: list[Image]
+    empty: Image | None
+
     def __init__(self, first: Frame, setup: Setup) -> None:
         """Read the samples, and take a first look at a few of them."""
         self._setup, self._colour_weight = setup, 1.0
@@ -80,7 +83,7 @@ class Samples:
         }
         self.pictures, numbers = list(pictures.values()), list(pictures)
         self._examples = [(e, numbers.index(e.frame)) for e in examples if e.frame in pictures]
-        self.empty: Image | None = setup.inputs.get("empty")
+        self.empty = setup.inputs.get("empty")
         if self.empty is not None:
             if self.empty.shape[:2] != first.image.shape[:2]:
                 sizes = ("{1}x{0}".format(*each.shape) for each in (self.empty, first.image))

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy.optimize import linear_sum_assignment
+from scipy.special import logit
 
 from trackkit.observe.bodies import AREA, Bodies, distances_to
 from trackkit.types import Floats, Indices, Mask
@@ -17,6 +18,7 @@ _SHARING = 3.0  # The cost of sharing a body that is large enough.
 _FULL = 0.85  # The share of its animals' areas that a clump has when they only touch.
 _TOO_SMALL = 25.0  # The cost of a clump's shortfall from that.
 _CLUMP_ABOVE = 1.4  # In areas of the animal.
+_SCORE_RANGE = 0.05, 0.98
 _IMPOSSIBLE = 1e6
 
 
@@ -50,8 +52,32 @@ def marked_bodies(marks: Mapping[int, Floats], bodies: Bodies, reach: float) -> 
     return {track: int(row.argmin()) for track, row in pairs if row.min() < reach / 2}
 
 
+def misfit_costs(areas: Floats, bodies: Bodies, unlikeness: Floats) -> Floats:
+    """Return the (N, M) cost of each body's size for tracks of these areas, and of its looks.
+
+    A body that may be a clump is hardly judged by the (N, M) `unlikeness` of its looks.
+    """
+    logs = np.log(bodies.values[:, AREA] / areas[:, None])
+    by_size = 3 * np.maximum(-logs - 0.2, 0) + np.maximum(logs - 0.3, 0)
+    return by_size + np.where(logs < np.log(_CLUMP_ABOVE), unlikeness, unlikeness / 4)
+
+
+def score_costs(scores: Floats) -> Floats:
+    """Return the (M,) log odds by which each body is less surely an animal than the surest."""
+    log_odds = logit(scores.clip(*_SCORE_RANGE))
+    return log_odds.max(initial=-np.inf) - log_odds
+
+
+def shortfalls(chosen: Indices, misfits: Floats, allowed: Mask) -> Floats:
+    """Return how much worse each of N tracks fits its body than the best one that none has."""
+    loads = np.bincount(chosen + 1, minlength=misfits.shape[1] + 1)
+    own = np.pad(misfits, ((0, 0), (1, 0)))[np.arange(len(chosen)), chosen + 1]
+    own = np.where(loads[chosen + 1] > 1, _SHARING, own)
+    return own - np.min(misfits, axis=1, initial=np.inf, where=allowed & (loads[1:] == 0))
+
+
 def assign(
-    expected: Expected, bodies: Bodies, allowed: Mask, unlikeness: Floats, marked: Sequence[int]
+    expected: Expected, bodies: Bodies, allowed: Mask, misfits: Floats, marked: Sequence[int]
 ) -> tuple[Indices, Floats]:
     """Give each of N tracks one of M bodies.
 
@@ -59,7 +85,7 @@ def assign(
         expected: The tracks.
         bodies: Those of the frame.
         allowed: (N, M) whether the body is in the track's arena.
-        unlikeness: (N, M) the cost of the body's appearance, if it is that animal alone.
+        misfits: (N, M) what `misfit_costs` gives.
         marked: The indices of the bodies that some track must take.
 
     Returns:
@@ -73,10 +99,7 @@ def assign(
     distances = np.where(
         ratios > _CLUMP_ABOVE, np.minimum(to_middle, to_edge + 0.1 * lengths), to_middle
     )
-    logs = np.log(ratios)
-    mismatch = 3 * np.maximum(-logs - 0.2, 0) + np.maximum(logs - 0.3, 0)
-    mismatch += unlikeness * (ratios < _CLUMP_ABOVE)
-    alone = _motion_cost(distances, wide) + mismatch + _IMPOSSIBLE * ~allowed
+    alone = _motion_cost(distances, wide) + misfits + _IMPOSSIBLE * ~allowed
     alone[:, marked] -= _IMPOSSIBLE / 2
     # A body has a further place for each further track that is near it.
     is_near = allowed & (to_edge < lengths + 3 * sds[:, None])

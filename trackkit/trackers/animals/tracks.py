@@ -15,11 +15,19 @@ from trackkit.geometry.boxes import ellipse_boxes
 from trackkit.observe import bodies as body
 from trackkit.observe.bodies import Bodies
 from trackkit.state import Stateful
-from trackkit.trackers.animals.assignment import Expected, assign, first_assignment, marked_bodies
+from trackkit.trackers.animals.assignment import (
+    Expected,
+    assign,
+    first_assignment,
+    marked_bodies,
+    misfit_costs,
+    score_costs,
+    shortfalls,
+)
 from trackkit.trackers.animals.expectations import Motion, RecentAppearance
 from trackkit.trackers.animals.settings import AnimalsSettings
 from trackkit.trackers.animals.splitting import BodySplitter, Clump
-from trackkit.types import Array, Floats, Image, Indices
+from trackkit.types import Array, Floats, Image, Indices, Mask
 
 ALONE, MERGED, MISSING = 0, 1, 2
 SHAPE_FEATURES = 8
@@ -48,7 +56,7 @@ def row_type(features: int) -> np.dtype:
 
 
 _SHAPE_RATE = 0.08
-_LEAST_SCORE = 0.05
+_SUSPECT_ABOVE = 2.0  # The log odds by which a free body fits a track better than its own does.
 _EVEN_AT_RATIO = 3.0  # A body so many times larger or smaller than its animal is as likely not it.
 _SWAP_WHEN_COVERED = 0.12  # The probability of a swap in a frame in which two centres coincide.
 
@@ -104,7 +112,7 @@ class Tracks(Stateful):
         colours = found.appearance if len(found) else None
         colours = np.zeros((len(found), self._colours.size)) if colours is None else colours
         last, shapes, sds = self.rows, self._shapes, self._motion.sds
-        chosen, costs = self._choose(bodies, colours, found.scores, marks)
+        chosen, costs, shortfall = self._choose(bodies, colours, found.scores, marks)
         loads = np.bincount(chosen + 1, minlength=len(bodies.numbers) + 1)
         rows = self.rows = last.copy()
         rows["state"] = np.where(
@@ -112,15 +120,23 @@ class Tracks(Stateful):
         )
         rows["shape"], rows["asymmetry"], rows["swap"], rows["flip"] = shapes, 0, 0, 0.04
         rows["sd"] = np.minimum(sds * np.sqrt(1 + self._unsure_for), max(contrast.shape) / 2)
-        self._unsure_for = self._unsure_for + 1
+        unsure_for = self._unsure_for + 1
+        self._unsure_for = unsure_for.copy()
+        # A track that may be on the wrong thing learns nothing from it, and looks ever farther.
+        is_suspect = shortfall > _SUSPECT_ABOVE
         alone = np.flatnonzero(rows["state"] == ALONE)
-        rows["chance"] = np.append(found.scores, 0)[chosen]
-        self._take_alone(alone, bodies.where(chosen[alone]), colours[chosen[alone]])
+        rows["chance"] = np.append(found.scores, 0)[chosen] * expit(
+            2 * (_SUSPECT_ABOVE + 1 - shortfall)
+        )
+        self._take_alone(
+            alone, bodies.where(chosen[alone]), colours[chosen[alone]], ~is_suspect[alone]
+        )
         self._note_near_misses(alone, costs[np.ix_(alone, chosen[alone])])
         for index in np.flatnonzero(loads[1:] > 1).tolist():
             self._take_clump(
                 np.flatnonzero(chosen == index), bodies, index, contrast, threshold, sds, last
             )
+        self._unsure_for[is_suspect] = unsure_for[is_suspect]
         self._learn_motion(last)
         is_large = bodies.values[:, body.AREA] > 0.6 * np.median(shapes[:, 2])
         self.unclaimed = int(np.sum(is_large & (loads[1:] == 0)))
@@ -128,18 +144,20 @@ class Tracks(Stateful):
 
     def _choose(
         self, bodies: Bodies, colours: Floats, scores: Floats, marks: Mapping[int, Floats]
-    ) -> tuple[Indices, Floats]:
-        """Give each track a body, as `assign` does."""
+    ) -> tuple[Indices, Floats, Floats]:
+        """Return what `assign` does, and the `shortfalls` of that choice."""
         allowed = self._census.arenas[:, None] == arenas_of(bodies, self._arenas)
         marked = marked_bodies(marks, bodies, self._census.length)
         if self._is_new:
             chosen = first_assignment(self._shapes[:, 2], bodies, allowed, marked)
             self._number_as_marked(chosen, marked)
-            return chosen, np.zeros(allowed.shape)
+            return chosen, np.zeros(allowed.shape), np.full(len(chosen), -np.inf)
         predicted = self.rows["position"] + self._motion.expected_steps
-        unlikeness = self._colours.costs(colours) - 2 * np.log(scores.clip(_LEAST_SCORE))
+        unlikeness = self._colours.costs(colours)
         expected = Expected(predicted, self._motion.sds, self._unsure_for, self._shapes)
-        return assign(expected, bodies, allowed, unlikeness, list(marked.values()))
+        misfits = misfit_costs(self._shapes[:, 2], bodies, unlikeness) + score_costs(scores)
+        chosen, costs = assign(expected, bodies, allowed, misfits, list(marked.values()))
+        return chosen, costs, shortfalls(chosen, misfits, allowed)
 
     def _number_as_marked(self, chosen: Indices, marked: Mapping[int, int]) -> None:
         """Exchange new tracks of one arena, so that each mark's track has its body."""
@@ -151,7 +169,7 @@ class Tracks(Stateful):
                     pair, is_settled[track] = [track, holders.argmax()], True
                     chosen[pair], self._shapes[pair] = chosen[pair[::-1]], self._shapes[pair[::-1]]
 
-    def _take_alone(self, tracks: Indices, bodies: Bodies, colours: Floats) -> None:
+    def _take_alone(self, tracks: Indices, bodies: Bodies, colours: Floats, teaches: Mask) -> None:
         rows, values = self.rows[tracks], bodies.values
         shapes = values[:, [body.LENGTH, body.WIDTH, body.AREA]]
         halves = np.round((rows["angle"] - values[:, body.ANGLE]) / np.pi)
@@ -168,13 +186,15 @@ class Tracks(Stateful):
         rows["box"] = bodies.boxes
         levels = np.log(values[:, [body.MEAN, body.PEAK]])
         form = values[:, body.SPREAD] / values[:, body.MEAN], np.abs(values[:, body.SKEW]) / 2
-        self._colours.learn(tracks, colours)
+        self._colours.learn(tracks[teaches], colours[teaches])
         rows["appearance"] = np.column_stack(
             [np.log(shapes), levels, *form, values[:, body.KURTOSIS] / 4, colours]
         )
         self.rows[tracks] = rows
         usual = self._shapes[tracks]
-        self._shapes[tracks] = usual * (shapes / usual).clip(0.8, 1.25) ** _SHAPE_RATE
+        self._shapes[tracks] = usual * (shapes / usual).clip(0.8, 1.25) ** (
+            _SHAPE_RATE * teaches[:, None]
+        )
         # Whatever it has been through, an animal keeps near the size that the survey found.
         areas = self._census.areas
         self._shapes[:, 2] = self._shapes[:, 2].clip(0.6 * areas.min(), 1.4 * areas.max())
