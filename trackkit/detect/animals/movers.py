@@ -8,6 +8,7 @@ import cv2
 import numpy as np
 
 from trackkit.detect.animals.floor import Floor, with_channels
+from trackkit.detect.animals.masks import means_in
 from trackkit.detect.animals.segmenting import is_line
 from trackkit.detect.census import weighted_quantile
 from trackkit.observe.bodies import AREA, LENGTH, MEAN, PEAK, WIDTH, Bodies, find_bodies
@@ -99,6 +100,19 @@ def weigh_colour(floor: Floor, changes: Sequence[Floats], inside: Mask, count: i
         return 0.0
     excess_noise = max(_noise(noises, inside) - colour, 1e-3)
     return float(np.clip(strength.threshold / excess_noise, 1, _MOST_COLOUR_WEIGHT))
+
+
+def is_shaded(
+    floor: Floor, changes: Sequence[Floats], inside: Mask, count: int, threshold: float
+) -> bool:
+    """Tell whether the floor's dark parts lack light, in which case animals fade in them too."""
+    logs = []
+    for change in changes:
+        contrast = floor.contrast(change)
+        bodies = heaviest(find_bodies(_smoothed(contrast, inside), threshold, 2), count)
+        logs.append([means_in(bodies, each.__getitem__) for each in (contrast, floor.shade)])
+    contrasts, shades = np.log(np.hstack(logs))
+    return len(shades) < 2 or bool(np.std(contrasts) <= np.std(contrasts + shades))
 
 
 def usual_size(found: Sequence[Bodies]) -> tuple[float, float]:

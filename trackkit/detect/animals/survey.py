@@ -10,7 +10,7 @@ from trackkit.detect.animals.contrast import distinct_patches, most_distinct
 from trackkit.detect.animals.floor import surroundings
 from trackkit.detect.animals.lessons import label_samples
 from trackkit.detect.animals.masks import grown, mask_of
-from trackkit.detect.animals.movers import Strength, changes_of
+from trackkit.detect.animals.movers import Strength, changes_of, is_shaded
 from trackkit.detect.animals.samples import Samples
 from trackkit.detect.animals.segmenting import Segmenter
 from trackkit.detect.animals.training import train_classifier
@@ -24,6 +24,7 @@ from trackkit.types import Floats, Frame, Mask
 _LEAST_TO_LEARN = 5  # Samples.
 _RESTLESS_ABOVE = 0.7  # The share of the samples in which some part of a resting animal has moved.
 _WIDTH_RATIOS = 0.6, 2.0  # If the first look was further out, all is learned again.
+_EVEN_ABOVE = 0.85  # The share of the light that most of an evenly lit floor gets.
 _CLEAR_ABOVE = 2.0  # The animals' contrast over that of the noise.
 
 log = logging.getLogger(__name__)
@@ -81,9 +82,12 @@ class Survey:
     def _estimate_floor(self) -> tuple[Strength, bool]:
         """Set the floor and the threshold. Return the animals' strength, and if anything moves."""
         samples = self.samples
-        floor, self._changes, strength = changes_of(
-            samples.floor(), samples.pictures, samples.inside, samples.total, samples.width
-        )
+        others = samples.pictures, samples.inside, samples.total, samples.width
+        floor, self._changes, strength = changes_of(samples.floor(), *others)
+        is_uneven = strength.stands_out and np.quantile(floor.shade[::4, ::4], 0.1) < _EVEN_ABOVE
+        if is_uneven and not is_shaded(floor, self._changes[::2], *others[1:3], strength.threshold):
+            floor = replace(floor, picture=floor.picture * floor.shade, shade=floor.shade**0)
+            floor, self._changes, strength = changes_of(floor, *others)
         self._around = surroundings(floor.picture, floor.length)
         self._outlines, has_motion = samples.outlines(floor), strength.stands_out
         if self._outlines:
