@@ -43,6 +43,13 @@ def test_raw_detections(data, name, least):
     assert crowds.mot_scores(data / "mot" / name)["idf1"] > least
 
 
+@pytest.mark.parametrize("name", ["hexbug_box", "hexbug_grid", "hexbug_stones", "mice_homecage"])
+def test_hard_arenas(data, name):
+    scores = arena.scored(arena.Clip.of(data / "hard_arena" / name))
+    assert scores["idf1"] > 0.95
+    assert scores["on_animal"] > 0.98
+
+
 @pytest.mark.parametrize(
     "name", ["cells_psc", "flies_three", "mouse_openfield", "zebrafish_fasttrack"]
 )

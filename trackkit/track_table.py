@@ -26,6 +26,7 @@ DOUBTFUL_BELOW = 0.8
 BOX_COLUMNS = ("frame", "time", "track", "status", "confidence", "x", "y", "w", "h", "sd_x", "sd_y")
 _COLUMN_TYPES = {"frame": int, "track": int, "status": str, "landmark": str}
 _GROUND_COLUMNS = ("frame", "time", "track", "status", "x", "y", "sd_x", "sd_y", "corr", "height")
+_SPLIT_SD = 0.11  # In lengths. The place of a hidden animal is less certain.
 _SPLIT_ABOVE = 0.5  # The confidence of an animal that touches another, and is not guessed.
 
 
@@ -158,6 +159,11 @@ class TrackTable:
         is_seen = self.status_codes == TRACKED
         if "heading" in self and "confidence" in self:
             is_seen |= (self.status_codes == OCCLUDED) & (self.confidence > _SPLIT_ABOVE)
+            if (
+                "length" in self and "sd_x" in self
+            ):  # A doubt about its id does not make it a guess.
+                is_placed = self["sd_x"] < _SPLIT_SD * self["length"]
+                is_seen |= (self.status_codes == OCCLUDED) & is_placed
         return is_seen & np.isfinite(self.positions).all(axis=1)
 
     @cached_property

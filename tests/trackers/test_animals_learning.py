@@ -114,6 +114,19 @@ def test_animals_that_differ_from_the_floor_only_in_colour():
     assert errors(track(film(POSES, [colour] * 2), count=2), POSES).max() < 2
 
 
+def test_patterned_animals_that_match_the_floor_on_average():
+    def pattern(picture, frame):
+        rng = np.random.default_rng(frame)
+        shades = cv2.resize(rng.choice([-60.0, 0, 0, 0, 60], (60, 80)), SIZE[::-1], interpolation=0)
+        mask = np.zeros(SIZE, np.uint8)
+        for pose in POSES[frame]:
+            draw(mask, pose, 1, 44, 22)
+        return picture + (shades * mask)[..., None]
+
+    found = track(film(POSES[:, :0], [], over=pattern), count=2)
+    assert np.mean(errors(found, POSES) < 44 / 4) > 0.95
+
+
 def test_animals_that_move_more_than_their_length_in_a_frame():
     poses = orbits(3, speed=0.5)
     assert np.linalg.norm(np.diff(poses[..., :2], axis=0), axis=2).min() > 26

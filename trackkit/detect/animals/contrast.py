@@ -5,7 +5,7 @@ import numpy as np
 
 from trackkit.detect.animals.floor import Floor, surroundings
 from trackkit.detect.animals.movers import LEAST_CONTRAST, THRESHOLD_SHARE
-from trackkit.observe.bodies import AREA, PEAK, Bodies, find_bodies
+from trackkit.observe.bodies import AREA, LENGTH, PEAK, Bodies, find_bodies
 from trackkit.types import Mask
 
 _WALL_SPAN = 0.6  # Of the picture's width or height.
@@ -13,12 +13,12 @@ _LEAST_AREA = 4  # Pixels.
 
 
 def most_distinct(patches: Bodies) -> Bodies:
-    """Rank patches by contrast and size, without those that span or leave the view."""
+    """Rank patches by contrast and thickness, without those that span or leave the view."""
     sides = np.array(patches.labels.shape[::-1])
     starts, sizes = patches.boxes[:, :2], patches.boxes[:, 2:]
     is_wall = ((starts == 0) | (starts + sizes == sides) | (sizes > _WALL_SPAN * sides)).any(axis=1)
     patches = patches.where(~is_wall)
-    merits = patches.values[:, PEAK] ** 2 * np.sqrt(patches.values[:, AREA])
+    merits = patches.values[:, PEAK] ** 2 * patches.values[:, AREA] / patches.values[:, LENGTH]
     return patches.where(np.argsort(-merits, kind="stable"))
 
 

@@ -6,12 +6,13 @@ from typing import NamedTuple
 
 import cv2
 import numpy as np
+from numpy.typing import ArrayLike
 
 from trackkit.detect.animals.floor import Floor, with_channels
 from trackkit.detect.animals.masks import means_in
 from trackkit.detect.animals.segmenting import is_line
 from trackkit.detect.census import weighted_quantile
-from trackkit.observe.bodies import AREA, LENGTH, MEAN, PEAK, WIDTH, Bodies, find_bodies
+from trackkit.observe.bodies import AREA, LENGTH, MEAN, PEAK, Bodies, find_bodies
 from trackkit.types import Floats, Image, Mask
 
 LEAST_CONTRAST = 6.0  # Grey levels.
@@ -115,12 +116,19 @@ def is_shaded(
     return len(shades) < 2 or bool(np.std(contrasts) <= np.std(contrasts + shades))
 
 
+def thickness(length: ArrayLike, width: ArrayLike, area: ArrayLike) -> Floats:
+    """Return a body's width, or that of a solid one of its area if it is mostly legs."""
+    return np.minimum(width, 4 / np.pi * np.divide(area, length))
+
+
 def usual_size(found: Sequence[Bodies]) -> tuple[float, float]:
     """Return the length of the largest body and the width of the smallest, in a usual sample."""
     sizes = [(0.0, 0.0)] * (not any(len(bodies.numbers) for bodies in found))
     for values in (bodies.values for bodies in found if len(bodies.numbers)):
         is_no_speck = values[:, AREA] > _SPECK_SHARE * values[:, AREA].max()
-        sizes.append((values[:, LENGTH].max(), values[is_no_speck, WIDTH].min()))
+        sizes.append(
+            (values[:, LENGTH].max(), thickness(*values[is_no_speck, LENGTH : AREA + 1].T).min())
+        )
     length, width = np.median(sizes, axis=0)
     return float(length), float(width)
 

@@ -10,6 +10,7 @@ from trackkit.detect.animals.floor import Floor, with_channels
 from trackkit.detect.animals.movers import (
     changes_of,
     heaviest,
+    thickness,
     usual_size,
     weigh_colour,
 )
@@ -17,7 +18,7 @@ from trackkit.detect.animals.teaching import Outline, outline
 from trackkit.detect.examples import examples_of
 from trackkit.detect.sampling import arena_labels, sample_frames, shrunk
 from trackkit.errors import TrackkitError
-from trackkit.observe.bodies import LENGTH, WIDTH, find_bodies
+from trackkit.observe.bodies import AREA, LENGTH, find_bodies
 from trackkit.observe.patches import grey
 from trackkit.run_setup import Setup
 from trackkit.types import Frame, Image, Mask
@@ -145,7 +146,7 @@ class Samples:
             floor = replace(floor, colour_weight=self._colour_weight)
         if self._examples:
             values = np.vstack([each.body.values for each in self.outlines(floor)])
-            return values[:, LENGTH].max(), values[:, WIDTH].min()
+            return values[:, LENGTH].max(), thickness(*values[:, LENGTH : AREA + 1].T).min()
         return self._size_of_movers(floor, pictures)
 
     def _size_of_movers(self, floor: Floor, pictures: list[Image]) -> tuple[float, float]:

@@ -8,7 +8,7 @@ import cv2
 import numpy as np
 from scipy.linalg import block_diag
 
-from trackkit.detect.animals.floor import Floor
+from trackkit.detect.animals.floor import Floor, with_channels
 from trackkit.detect.animals.network import Classifier
 from trackkit.observe.bodies import AREA, LENGTH, Bodies, find_bodies
 from trackkit.observe.patches import grey
@@ -18,6 +18,7 @@ CANDIDATE_SHARE = 0.6  # Of the threshold. A weaker change is not worth classify
 _SMOOTHING = 0.18  # In widths.
 _THINNEST = 0.35  # In widths. A thinner part, such as a tether, is left out of a body.
 _CONTEXT = 0.5  # In widths.
+_TEXTURE_WEIGHT = 2.0
 _LIMB_AREA, _LIMB_REACH = 0.15, 0.65  # As shares of the body's area, and of the two lengths.
 
 
@@ -45,6 +46,7 @@ class Segmenter:
         threshold: The contrast of a body's pixels, in grey levels.
         width: A body's width in pixels.
         classifier: Judges the pixels that have changed. Without one, the threshold does.
+        pooling: The sd in pixels over which changes of texture are pooled, or 0 to leave them out.
     """
 
     floor: Floor
@@ -52,6 +54,7 @@ class Segmenter:
     threshold: float
     width: float
     classifier: Classifier | None = None
+    pooling: float = 0.0
 
     def _layers(self, change: Floats | None) -> list[Image]:
         """Return each pixel's levels, those of its neighbourhood, and the texture there."""
@@ -82,7 +85,12 @@ class Segmenter:
 
     def contrast(self, change: Floats) -> Image:
         """Return the uint8 contrast of a `Floor.change`, which is 0 outside the arenas."""
-        return cv2.convertScaleAbs(self.floor.contrast(change)) * self.inside
+        sizes: Image = self.floor.contrast(change)
+        if self.pooling:
+            side = (2 * round(self.pooling) + 1,) * 2
+            detail = self.floor.contrast(change - with_channels(cv2.blur(change, side)))
+            sizes = cv2.GaussianBlur(_TEXTURE_WEIGHT * detail + sizes / 3, (0, 0), self.pooling)
+        return cv2.convertScaleAbs(sizes) * self.inside
 
     def segment(self, change: Floats, contrast: Image | None = None) -> Segments:
         """Find the bodies in a picture, given its `Floor.change` and perhaps its `contrast`."""

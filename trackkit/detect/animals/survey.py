@@ -5,12 +5,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from trackkit.detect.animals import resting
+from trackkit.detect.animals import patterns, resting
 from trackkit.detect.animals.contrast import distinct_patches, most_distinct
 from trackkit.detect.animals.floor import surroundings
 from trackkit.detect.animals.lessons import label_samples
 from trackkit.detect.animals.masks import grown, mask_of
-from trackkit.detect.animals.movers import Strength, changes_of, is_shaded
+from trackkit.detect.animals.movers import Strength, changes_of, is_shaded, thickness
 from trackkit.detect.animals.samples import Samples
 from trackkit.detect.animals.segmenting import Segmenter
 from trackkit.detect.animals.training import train_classifier
@@ -25,6 +25,7 @@ _LEAST_TO_LEARN = 5  # Samples.
 _RESTLESS_ABOVE = 0.7  # The share of the samples in which some part of a resting animal has moved.
 _WIDTH_RATIOS = 0.6, 2.0  # If the first look was further out, all is learned again.
 _EVEN_ABOVE = 0.85  # The share of the light that most of an evenly lit floor gets.
+_ORDERLY_BELOW, _DISORDERLY_ABOVE, _TEXTURE_HANDICAP = 0.2, 0.5, 1.5  # For `patterns.disorder`.
 _CLEAR_ABOVE = 2.0  # The animals' contrast over that of the noise.
 
 log = logging.getLogger(__name__)
@@ -46,18 +47,21 @@ class Survey:
         """Learn the floor and the animals, and say what was learned."""
         self._setup, self._count = setup, setup.inputs.get("count", 0)
         self._rng, self.samples = np.random.default_rng(setup.seed), Samples(first, setup)
-        evidence = self._study()
-        sides = np.sqrt(self.census.areas)
-        # The first look may have seen only the edges of resting animals, or patches of light.
-        width = self.census.thinness * sides.min()
-        if (
-            not _WIDTH_RATIOS[0] * self.samples.width
-            < width
-            < _WIDTH_RATIOS[1] * self.samples.width
-        ):
-            self.samples.fit_to(self.census.elongation * sides.max(), width)
-            evidence = self._study()
-        self._report(*evidence)
+        strength, has_motion = self._study()
+        if has_motion and self._resize():
+            strength, has_motion = self._study()
+        if self.segmenter.classifier and self._count:
+            self._try_texture()
+        self._report(strength, has_motion)
+
+    def _resize(self) -> bool:
+        """Correct a first look that saw only edges or patches of light, and tell whether it did."""
+        census, sides = self.census, np.sqrt(self.census.areas)
+        width = float(thickness(census.elongation, census.thinness, 1) * sides.min())
+        if _WIDTH_RATIOS[0] * self.samples.width < width < _WIDTH_RATIOS[1] * self.samples.width:
+            return False
+        self.samples.fit_to(census.elongation * sides.max(), width)
+        return True
 
     def _study(self) -> tuple[Strength, bool]:
         """Set the segmenter and the census, and return what `_estimate_floor` does."""
@@ -142,7 +146,7 @@ class Survey:
         """Tell which bodies fit what the user has said of the animals' size."""
         length = self._setup.inputs.get("size", 0) / self.samples.step
         fits = values[:, LENGTH] > LEAST_SHARE * length
-        if len(self._outlines) >= max(self.samples.total, 1):
+        if len(self._outlines) >= max(self.samples.total, 1) and not self.segmenter.pooling:
             areas = [marked.body.values[0, AREA] for marked in self._outlines]
             fits &= values[:, AREA] > LEAST_SHARE * min(areas)
             fits &= values[:, AREA] * LEAST_SHARE < max(sum(areas), self._count * max(areas))
@@ -183,6 +187,18 @@ class Survey:
         self._still_count = int(is_needed.sum())
         self._fill(patches.where(is_needed))
 
+    def _try_texture(self) -> None:
+        """Go by texture instead, if the animals have come out in pieces and that mends them."""
+        total = self.samples.total
+        tried = [(patterns.disorder(self._sightings(), total), self.segmenter, self._seen)]
+        if tried[0][0] > _ORDERLY_BELOW:
+            for segmenter in patterns.by_texture(tried[0][1], self._changes, total):
+                self.segmenter, self._seen = segmenter, None
+                disorder = patterns.disorder(self._sightings(), total)
+                tried.append((_TEXTURE_HANDICAP * disorder, self.segmenter, self._seen))
+            _, self.segmenter, self._seen = min(tried, key=lambda each: each[0])
+            self.census = self._take_census()
+
     def _take_census(self) -> Census:
         name = self._setup.footage.name
         if not (census := take_census(self._sightings(), self._count, name)):
@@ -203,6 +219,7 @@ class Survey:
             "%s: %s, about %.0f px long. The threshold is %.0f grey levels.",
             *(footage.name, number, census.length * self.samples.step, self.segmenter.threshold),
         )
+        disorder = patterns.disorder(self._sightings(), len(census.areas))
         advice = (
             f"Check it with `trackkit preview`. If it is wrong, point the animals out with "
             f"{option('click')}, or give {option('empty')}."
@@ -214,5 +231,5 @@ class Survey:
             footage.warn(
                 f"{still} looked like the animals that move, and will be tracked. {advice}"
             )
-        elif strength.peak < _CLEAR_ABOVE * strength.noise:
-            footage.warn(f"the animals hardly stand out from the noise or from the floor. {advice}")
+        elif strength.peak < _CLEAR_ABOVE * strength.noise or disorder > _DISORDERLY_ABOVE:
+            footage.warn(f"the animals are often hard to tell from the floor, or hidden. {advice}")
