@@ -1,6 +1,6 @@
 """`animals` and `spots` on the arena clips, told only the count or the size, beside their peers.
 
-Timing needs `pip install trackpy`.
+Timing needs `pip install trackpy`, which takes seconds for each frame of the largest clips.
 """
 
 import json
@@ -26,7 +26,7 @@ from trackkit.types import Estimate, Floats
 HELD_OUT = ("hexbug_grid", "mice_homecage")
 VARIATIONS = ("inverted", "half size", "third rate", "noisy", "relit", "reversed")
 WITHOUT = {
-    "the classifier": {"classifier": False},
+    "classifier": {"classifier": False},
     "appearance": {"appearance": 0},
     "relinking": {"relink": False},
 }
@@ -156,7 +156,7 @@ def _print_changes(group: list[Clip], cases: dict[str, tuple]) -> None:
     for case, arguments in cases.items():
         results = spread(scored, [(clip, *arguments) for clip in group])
         row = {clip.name[:15]: result["idf1"] for clip, result in zip(group, results, strict=True)}
-        table[case[-12:]] = row | {"mean": np.mean(list(row.values()))}
+        table[case] = row | {"mean": np.mean(list(row.values()))}
     print_scores(table)
 
 

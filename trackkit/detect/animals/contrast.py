@@ -12,12 +12,16 @@ _WALL_SPAN = 0.6  # Of the picture's width or height.
 _LEAST_AREA = 4  # Pixels.
 
 
-def most_distinct(patches: Bodies) -> Bodies:
-    """Rank patches by contrast and thickness, without those that span or leave the view."""
+def is_wall(patches: Bodies) -> Mask:
+    """Tell which patches span the view, or leave it."""
     sides = np.array(patches.labels.shape[::-1])
     starts, sizes = patches.boxes[:, :2], patches.boxes[:, 2:]
-    is_wall = ((starts == 0) | (starts + sizes == sides) | (sizes > _WALL_SPAN * sides)).any(axis=1)
-    patches = patches.where(~is_wall)
+    return np.any((starts == 0) | (starts + sizes == sides) | (sizes > _WALL_SPAN * sides), axis=1)
+
+
+def most_distinct(patches: Bodies) -> Bodies:
+    """Rank the patches that are no walls, by contrast and thickness."""
+    patches = patches.where(~is_wall(patches))
     merits = patches.values[:, PEAK] ** 2 * patches.values[:, AREA] / patches.values[:, LENGTH]
     return patches.where(np.argsort(-merits, kind="stable"))
 

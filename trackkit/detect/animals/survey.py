@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from trackkit.detect.animals import patterns, resting
-from trackkit.detect.animals.contrast import distinct_patches, most_distinct
+from trackkit.detect.animals.contrast import distinct_patches, is_wall, most_distinct
 from trackkit.detect.animals.floor import surroundings
 from trackkit.detect.animals.lessons import label_samples
 from trackkit.detect.animals.masks import grown, mask_of
@@ -78,7 +78,9 @@ class Survey:
             activity = self._learn()
             if may_rest and self._find_resting(activity):
                 self._learn()
-        elif may_rest:
+        if may_rest and has_motion and not usual_area(self._sightings()):
+            has_motion, self.segmenter = False, replace(self.segmenter, classifier=None)
+        if may_rest and not (has_motion or self._outlines):
             self._find_by_contrast()
         self.census = self._take_census()
         return strength, has_motion
@@ -162,7 +164,7 @@ class Survey:
         # What never uncovers the floor is an animal's if its other parts keep moving.
         activities = [activity[patches.pixels(n)].max() for n in range(len(patches.numbers))]
         is_restless = np.greater(activities, _RESTLESS_ABOVE)
-        is_restless &= patches.values[:, LENGTH] < 2 * self.samples.length
+        is_restless &= ~is_wall(patches) | (patches.values[:, LENGTH] < 2 * self.samples.length)
         self._fill(patches.where(is_restless))
         if not is_restless.all() and (usual := usual_area(by_arena := self._sightings())):
             rows = np.vstack([values for sightings in by_arena for values in sightings])
@@ -176,6 +178,10 @@ class Survey:
     def _find_by_contrast(self) -> None:
         """Take the patches that stand out most for the animals, since nothing moves."""
         patches = most_distinct(resting.standing_out(self.segmenter, self._around))
+        if not len(patches.numbers):  # At this threshold, they are joined to the walls.
+            patches = distinct_patches(
+                self.segmenter.floor, self.samples.inside, self.samples.total
+            )
         if len(patches.numbers):
             none = [[patches.values[:0]]] * self.samples.arenas.max()
             usual = float(np.median(patches.values[: self.samples.total or 3, AREA]))
