@@ -3,6 +3,7 @@
 The method is that of Sankaranarayanan 2009, §5.3 and §5.6.3.
 """
 
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Literal
 
@@ -10,7 +11,7 @@ import numpy as np
 from numpy.random import Generator
 from pydantic import Field
 
-from trackkit.state import Stateful
+from trackkit.state import Stateful, require_keys
 from trackkit.trackers.audio.acoustic import (
     AcousticSettings,
     AcousticTracker,
@@ -24,7 +25,7 @@ from trackkit.trackers.base import BoxEstimate, BoxTracker
 from trackkit.trackers.default.settings import HybridSettings, NetworkSettings
 from trackkit.trackers.default.tracker import HybridTracker
 from trackkit.trackers.papers.adaptive import AdaptiveSettings, AdaptiveTracker
-from trackkit.types import Box, Floats, Frame, Status
+from trackkit.types import Array, Box, Floats, Frame, Status
 
 COLUMNS = ("bearing", "speed_over_range", "heading", "delay")
 _BEARING_WINDOW = 0.1  # In seconds. Bearings this far on either side of a frame count for it.
@@ -34,6 +35,7 @@ _OVERRULE_AFTER = 0.3  # Seconds for which sound must contradict the picture bef
 _VISUAL_SD = 5.0
 _TRUSTED_AFTER = 1.0  # Seconds of agreement, before which the sound may be someone else's.
 _START_TRACKED_SECONDS = 1.0
+_FASTEST_SHRINKING = 0.1  # In a second. A box that shrinks faster is going behind something.
 # In seconds. In a room, bearings closer in time than this share their errors.
 _ROOM_INTERVAL = 0.08
 
@@ -81,6 +83,7 @@ class AudibleTarget(Stateful):
         agreement_seconds: The total time for which the sound and the box have agreed.
         tracked_seconds: How long the visual tracker has reported `tracked` without a break.
         last_row: The latest estimate's x, y, w, h, sd_x and sd_y.
+        whole_size: Its width and height before anything began to cover it.
         first_picture: The start frame, from which a resumed run rebuilds the visual tracker.
         first_box: The target's box in that frame.
     """
@@ -96,6 +99,7 @@ class AudibleTarget(Stateful):
         "agreed": "agreement_seconds",
         "steady": "tracked_seconds",
         "last": "last_row",
+        "whole_size": "whole_size",
         "first_picture": "first_picture",
         "first_box": "first_box",
     }
@@ -128,7 +132,13 @@ class AudibleTarget(Stateful):
         self.unseen_seconds = self.conflict_seconds = self.agreement_seconds = 0.0
         self.tracked_seconds = _START_TRACKED_SECONDS
         self.last_row = np.array([*box, 1.0, 1.0])
+        self.whole_size = self.last_row[2:4]
         self.estimate = replace(self.visual.first(box), extras=self._extras())
+
+    def restore(self, arrays: Mapping[str, Array], prefix: str = "") -> None:
+        """Take on saved state. That of version 2 or earlier has only the last size."""
+        require_keys(arrays, f"{prefix}last")
+        super().restore({f"{prefix}whole_size": arrays[f"{prefix}last"][2:4], **arrays}, prefix)
 
     @property
     def is_lost(self) -> bool:
@@ -176,6 +186,9 @@ class AudibleTarget(Stateful):
             else self._estimate_from_sound(visual_estimate, frame, elapsed)
         )
         self.last_row = np.array([*estimate.box, estimate.sd_x, estimate.sd_y])
+        remembered = self.whole_size * np.exp(-_FASTEST_SHRINKING * elapsed)
+        may_be_covered = is_seen and not self.coupling.is_remote
+        self.whole_size = np.maximum(self.last_row[2:4], remembered * may_be_covered)
         self.estimate = replace(estimate, extras=self._extras())
 
     def _update_acoustic(self, time: float, elapsed: float, has_visual_bearing: bool) -> None:
@@ -256,7 +269,7 @@ class AudibleTarget(Stateful):
         angle_sd = np.hypot(self.acoustic.sd, self.series.sd / 3)
         bounds = np.array(frame.image.shape[1::-1])
         predicted, low, high = coupling.predict_boxes(
-            state[0] + np.array([0, -angle_sd, angle_sd]), self.last_row[2:4]
+            state[0] + np.array([0, -angle_sd, angle_sd]), self.whole_size
         )
         centre, size = predicted[:2], predicted[2:] * min(bounds.max() / predicted[2:].max(), 1)
         # Sound says nothing of height or range, so their errors grow as a random walk's.
