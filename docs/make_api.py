@@ -12,7 +12,9 @@ import trackkit
 SECTIONS = {
     "Tracking": "track track_landmarks track_ground OnlineTracker Box Estimate LandmarkEstimate "
     "GroundEstimate train_illum",
-    "Results": "read_tracks TrackTable relink measure find_doubts Doubt",
+    "Tables of tracks": "read_tracks TrackTable relink find_doubts Doubt",
+    "Results": "Trial read_trials measure_tracks Measures Rows measure kinematics "
+    "measure_diffusion Diffusion plot_tracks render_video",
     "Scoring": "score_boxes score_tracks score_landmarks",
     "Shapes": "read_shapes write_shapes ShapeSequence train_nssa Training ShapeModel save_model "
     "load_model filter_shapes synthesise detect_change Changes classify compress decompress",
@@ -23,7 +25,7 @@ SECTIONS = {
     "The papers' other methods": "recover relight plan_pipeline Plan reproduce Report",
     "Errors": "TrackkitError",
 }
-_CLASSES_WITH_METHODS = ("OnlineTracker", "Box", "Camera", "ShapeSequence", "TrackTable")
+_CLASSES_WITH_METHODS = ("OnlineTracker", "Box", "Camera", "ShapeSequence", "TrackTable", "Rows")
 _INTRODUCTION = """# Python reference
 
 `make docs` writes this page from the docstrings. Every name here is imported from `trackkit`, and

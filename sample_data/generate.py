@@ -17,7 +17,7 @@ from trackkit.io.files import write_text
 from trackkit.io.footage.encoder import VideoWriter
 from trackkit.io.landmarks.writing import write_shapes
 from trackkit.io.tables.table import write_table
-from trackkit.simulate import crowds, shoal, traffic
+from trackkit.simulate import crowds, shoal, studies, traffic
 from trackkit.simulate.ball import dome_lights, render_ball
 from trackkit.simulate.heads import on_grey, render_head
 from trackkit.simulate.scenes import looping_boxes, render_frames, sweeping_light, texture
@@ -176,9 +176,54 @@ def write_fish(rng: Generator) -> None:
         "arenas": {"dish": {"circle": [120, 120, 116]}},
         "zones": {"middle": {"circle": [120, 120, 45]}},
     }
-    write_text(
-        folder / "dish.yaml", yaml.safe_dump(layout, default_flow_style=None, sort_keys=False)
+    write_yaml(folder / "dish.yaml", layout)
+
+
+def write_yaml(path: Path, keys: dict) -> None:
+    write_text(path, yaml.safe_dump(keys, default_flow_style=None, sort_keys=False))
+
+
+def write_field(rng: Generator) -> None:
+    """Three mice in each of two groups. Those with the drug go to the middle more."""
+    times, rows = np.arange(180) / 15, []
+    for group, boldness, dose in (("control", 0.45, 0), ("drug", 0.85, 2)):
+        (FOLDER / "field" / group).mkdir(parents=True, exist_ok=True)
+        for mouse in ("m1", "m2", "m3"):
+            path = studies.mouse_path(times, boldness + rng.uniform(-0.1, 0.1), rng)
+            rows.append([f"{group}/{mouse}.mp4", "field.yaml", group, dose])
+            pictures = studies.render_field(path, rng)
+            write_video(FOLDER / "field" / rows[-1][0], pictures, (studies.FIELD_SIDE,) * 2, 15)
+    write_table(FOLDER / "field/study.csv", ["input", "arena", "group", "dose"], rows)
+    square = np.array([[-1, -1], [1, -1], [1, 1], [-1, 1]])
+    layout = {
+        "scale": {"pixels": 190, "length": 40, "units": "cm"},
+        "arenas": {"field": {"polygon": (100 + 95 * square).tolist()}},
+        "zones": {"centre": {"polygon": (100 + 42 * square).tolist()}},
+    }
+    write_yaml(FOLDER / "field/field.yaml", layout)
+
+
+def write_gait(rng: Generator) -> None:
+    (folder := FOLDER / "gait").mkdir(exist_ok=True)
+    points = studies.leg_points(np.arange(150) / 50)
+    write_video(folder / "leg.mp4", studies.render_leg(points, rng), studies.LEG_PICTURE, 50)
+    rows = (
+        [name, *point]
+        for name, point in zip(studies.LEG_LANDMARKS, points[0].round(1), strict=True)
     )
+    write_table(folder / "leg.points.csv", ["landmark", "x", "y"], rows)
+
+
+def write_street(rng: Generator) -> None:
+    """Five people pass a camera that looks across a street."""
+    (folder := FOLDER / "street").mkdir(exist_ok=True)
+    place, size, heights = (2, -11, 6), (400, 300), np.array([1.62, 1.85, 1.7, 1.78, 1.66])
+    paths = studies.street_paths(np.arange(300) / 15)
+    pictures = crowds.render_crowd(crowds.camera_looking_at(place), paths, heights, rng)
+    write_video(folder / "street.mp4", pictures, size, 15)
+    rvec, tvec = (vector.round(6).tolist() for vector in crowds.pose_towards(place, (0, 0, 0.6)))
+    keys = {"image_size": list(size), "camera_matrix": crowds.intrinsics(size).tolist()}
+    write_yaml(folder / "camera.yaml", keys | {"rvec": rvec, "tvec": tvec})
 
 
 def main() -> None:
@@ -190,6 +235,9 @@ def main() -> None:
     write_road(np.random.default_rng(4))
     write_ball()
     write_fish(np.random.default_rng(5))
+    write_field(np.random.default_rng(6))
+    write_gait(np.random.default_rng(7))
+    write_street(np.random.default_rng(8))
 
 
 if __name__ == "__main__":

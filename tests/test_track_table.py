@@ -10,8 +10,7 @@ import pytest
 import trackkit
 from tests.helpers import ROOT, rows
 from trackkit import TrackTable, read_tracks
-from trackkit.analysis.summaries import summarise
-from trackkit.geometry.regions import Layout
+from trackkit.analysis.figures.summaries import summarise
 
 SAMPLES = ROOT / "sample_data"
 HEADER = "frame,time,track,status,confidence,x,y,w,h,sd_x,sd_y"
@@ -63,7 +62,7 @@ def test_doubts_and_the_report_doubt_the_same_rows(cli):
     lines = (f"{n},{n / 10},0,tracked,{c},{n},0,20,20,1,1" for n, c in enumerate(confidences))
     table = table_of(*lines)
     (doubt,) = trackkit.find_doubts(table)
-    (track,) = summarise(table, Layout())["tracks"]
+    (track,) = summarise(trackkit.Trial(table))["tracks"]
     assert track["stretches"] == [["doubtful", 20, 29, 2.0, 2.9]]
     assert doubt.first == 20 and "0.70" in doubt.reason
 
@@ -71,9 +70,10 @@ def test_doubts_and_the_report_doubt_the_same_rows(cli):
 def test_the_report_plots_the_speed_that_measure_sums_and_no_guess(cli):
     lines = [f"{n},{n / 10},0,tracked,1,{3 * n},0,20,20,1,1" for n in range(40)]
     lines[20] = "20,2.0,0,lost,0,900,900,20,20,50,50"
-    (track,) = summarise(table_of(*lines), Layout())["tracks"]
+    (track,) = summarise(trackkit.Trial(table_of(*lines)))["tracks"]
     cli("measure", "a.tracks.csv", "-o", "m.csv")
-    assert track["speed"] == pytest.approx([30] * 40)
+    assert track["speed"].pop(20) is None
+    assert track["speed"] == pytest.approx([30] * 39)
     assert float(rows("m.csv")[0]["distance"]) == pytest.approx(30 * 3.9)
 
 

@@ -9,8 +9,16 @@ from trackkit.version import __version__ as __version__
 if TYPE_CHECKING:
     from trackkit.analysis.doubts.doubt import Doubt as Doubt
     from trackkit.analysis.doubts.finding import find_doubts as find_doubts
-    from trackkit.analysis.measures import measure as measure
+    from trackkit.analysis.figures.plotting import plot_tracks as plot_tracks
     from trackkit.analysis.relinking.deciding import relink as relink
+    from trackkit.analysis.results.diffusion import Diffusion as Diffusion
+    from trackkit.analysis.results.diffusion import measure_diffusion as measure_diffusion
+    from trackkit.analysis.results.kinematics import kinematics as kinematics
+    from trackkit.analysis.results.measures import Measures as Measures
+    from trackkit.analysis.results.measures import measure as measure
+    from trackkit.analysis.results.measures import measure_tracks as measure_tracks
+    from trackkit.analysis.results.rows import Rows as Rows
+    from trackkit.analysis.results.trials import Trial as Trial
     from trackkit.analysis.triangulation import triangulate as triangulate
     from trackkit.appearance.heads import PoseModel as PoseModel
     from trackkit.appearance.poses import Pose as Pose
@@ -40,7 +48,7 @@ if TYPE_CHECKING:
     from trackkit.io.models.shape import save_model as save_model
     from trackkit.io.tkz.compression import compress as compress
     from trackkit.io.tkz.decompression import decompress as decompress
-    from trackkit.io.tracks.reading import read_tracks as read_tracks
+    from trackkit.io.tracks.any_tool import read_tracks as read_tracks
     from trackkit.loop.functions import track as track
     from trackkit.loop.functions import track_ground as track_ground
     from trackkit.loop.functions import track_landmarks as track_landmarks
@@ -65,6 +73,8 @@ if TYPE_CHECKING:
     from trackkit.types import LandmarkEstimate as LandmarkEstimate
     from trackkit.types import ShapeSequence as ShapeSequence
     from trackkit.workflows.illumination import train_illum as train_illum
+    from trackkit.workflows.rendering import render_video as render_video
+    from trackkit.workflows.studies import read_trials as read_trials
 
 # Each public name is loaded on first use, so that `trackkit --help` does not wait for numpy.
 _HOMES = {
@@ -73,21 +83,25 @@ _HOMES = {
     "Calibration": "trackkit.geometry.calibration",
     "Camera": "trackkit.geometry.cameras",
     "Changes": "trackkit.shapes.change",
+    "Diffusion": "trackkit.analysis.results.diffusion",
     "Doubt": "trackkit.analysis.doubts.doubt",
     "Estimate": "trackkit.types",
     "Fused": "trackkit.geometry.fusion",
     "GroundEstimate": "trackkit.types",
     "LandmarkEstimate": "trackkit.types",
+    "Measures": "trackkit.analysis.results.measures",
     "OnlineTracker": "trackkit.loop.online",
     "Plan": "trackkit.filters.pipeline",
     "Pose": "trackkit.appearance.poses",
     "PoseModel": "trackkit.appearance.heads",
     "Report": "trackkit.experiments.report",
+    "Rows": "trackkit.analysis.results.rows",
     "ShapeModel": "trackkit.shapes.model",
     "ShapeSequence": "trackkit.types",
     "SoundEstimate": "trackkit.trackers.audio.bearings_only",
     "TrackTable": "trackkit.track_table",
     "Training": "trackkit.shapes.training",
+    "Trial": "trackkit.analysis.results.trials",
     "calibrate": "trackkit.geometry.calibration",
     "classify": "trackkit.shapes.classification",
     "compress": "trackkit.io.tkz.compression",
@@ -98,17 +112,23 @@ _HOMES = {
     "find_bearings": "trackkit.observe.beamforming",
     "find_doubts": "trackkit.analysis.doubts.finding",
     "fuse": "trackkit.geometry.fusion",
+    "kinematics": "trackkit.analysis.results.kinematics",
     "load_model": "trackkit.io.models.shape",
     "load_pose_model": "trackkit.io.models.pose",
-    "measure": "trackkit.analysis.measures",
+    "measure": "trackkit.analysis.results.measures",
+    "measure_diffusion": "trackkit.analysis.results.diffusion",
+    "measure_tracks": "trackkit.analysis.results.measures",
     "plan_pipeline": "trackkit.filters.pipeline",
+    "plot_tracks": "trackkit.analysis.figures.plotting",
     "read_camera": "trackkit.io.calibrations.reading",
     "read_cameras": "trackkit.io.calibrations.reading",
     "read_shapes": "trackkit.io.landmarks.reading",
-    "read_tracks": "trackkit.io.tracks.reading",
+    "read_tracks": "trackkit.io.tracks.any_tool",
+    "read_trials": "trackkit.workflows.studies",
     "recover": "trackkit.sparse.recovery",
     "relight": "trackkit.appearance.reflectance",
     "relink": "trackkit.analysis.relinking.deciding",
+    "render_video": "trackkit.workflows.rendering",
     "reproduce": "trackkit.experiments.catalogue",
     "save_model": "trackkit.io.models.shape",
     "save_pose_model": "trackkit.io.models.pose",

@@ -39,7 +39,7 @@ class TrackTable:
 
     Attributes:
         columns: The CSV's columns in its order, each an (N,) array. An empty cell is NaN.
-        units: Those of `x` and `y`: `px`, or `m` on the ground.
+        units: Those of `x` and `y`: `px`, `m` on the ground, or what another tool's file states.
         source: What messages call it, such as its file's path.
         lines: (N,) the line of that file on which each row is, if it came from one.
         appearance: (N, K) what each target looked like, if the tracker said. See `Estimate`.
@@ -121,6 +121,12 @@ class TrackTable:
         return corners if self.boxes is None else corners + self.boxes[:, 2:] / 2
 
     @cached_property
+    def has_depth(self) -> bool:
+        """Whether its points have a `z` that varies."""
+        depths = self["z"] if "z" in self and self["z"].dtype.kind == "f" else np.zeros(0)
+        return len(depths) > 0 and bool(np.fmax.reduce(depths) > np.fmin.reduce(depths))
+
+    @cached_property
     def boxes(self) -> Floats | None:
         """The (N, 4) x, y, w and h in pixels, or None for a table of points."""
         return self._stacked("x", "y", "w", "h") if "w" in self and "h" in self else None
@@ -159,11 +165,10 @@ class TrackTable:
         is_seen = self.status_codes == TRACKED
         if "heading" in self and "confidence" in self:
             is_seen |= (self.status_codes == OCCLUDED) & (self.confidence > _SPLIT_ABOVE)
-            if (
-                "length" in self and "sd_x" in self
-            ):  # A doubt about its id does not make it a guess.
-                is_placed = self["sd_x"] < _SPLIT_SD * self["length"]
-                is_seen |= (self.status_codes == OCCLUDED) & is_placed
+        if all(name in self for name in ("heading", "length", "sd_x")):
+            # A doubt about a touching animal's id does not make its place a guess.
+            is_placed = self["sd_x"] < _SPLIT_SD * self["length"]
+            is_seen |= (self.status_codes == OCCLUDED) & is_placed
         return is_seen & np.isfinite(self.positions).all(axis=1)
 
     @cached_property
@@ -209,10 +214,10 @@ def _rows_of(estimate: Any) -> Iterator[dict[str, Any]]:
         yield {name: getattr(estimate, name) for name in _GROUND_COLUMNS}
     elif isinstance(estimate, LandmarkEstimate):
         body = {"frame": estimate.frame, "time": estimate.time, "track": estimate.track}
-        for name, status, (x, y), (sd_x, sd_y) in zip(
-            estimate.names, estimate.statuses, estimate.points, estimate.sd, strict=True
-        ):
+        for n, (name, status) in enumerate(zip(estimate.names, estimate.statuses, strict=True)):
+            (x, y), (sd_x, sd_y) = estimate.points[n], estimate.sd[n]
             point = {"x": x, "y": y, "sd_x": sd_x, "sd_y": sd_y}
+            point |= {key: values[n] for key, values in estimate.extras.items()}
             yield body | {"landmark": name, "status": status} | point
     else:
         raise CallError(f"A table is made of a tracker's estimates, and not of {estimate!r:.60}.")

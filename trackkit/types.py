@@ -159,6 +159,7 @@ class LandmarkEstimate:
         statuses: `tracked`, `occluded` or `lost`, for each landmark.
         points: (landmarks, 2) x and y, in pixels.
         sd: (landmarks, 2) their standard deviations, in pixels.
+        extras: Further columns, such as `scene_x`, with a value for each landmark.
     """
 
     frame: int
@@ -168,6 +169,7 @@ class LandmarkEstimate:
     statuses: tuple[Status, ...]
     points: Floats
     sd: Floats
+    extras: Mapping[str, Floats] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)

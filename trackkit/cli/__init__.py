@@ -10,11 +10,11 @@ from trackkit.cli import (
     geometry,
     heads,
     illumination,
-    measure,
     pages,
     papers,
     recover,
     relight,
+    results,
     review,
     shapes,
     sound,
@@ -37,12 +37,18 @@ main.add_section(
     review.doubts,
     pages.pick,
     track.preview,
-    pages.report,
-    measure.measure,
     configs.configs,
     evaluate.evaluate,
     evaluate.export,
     evaluate.export_mot,
+)
+main.add_section(
+    "From tracks to results",
+    results.measure,
+    results.kinematics,
+    results.plot,
+    pages.report,
+    results.render,
 )
 main.add_section(
     "Landmarks and motion capture",

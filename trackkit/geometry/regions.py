@@ -2,11 +2,13 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import cv2
 import numpy as np
 
-from trackkit.types import Floats, Image, Mask
+from trackkit.compiled import kernel
+from trackkit.types import Floats, Image
 
 _CIRCLE_CORNERS = 180
 
@@ -21,7 +23,7 @@ class Region:
 
     values: Floats
 
-    @property
+    @cached_property
     def outline(self) -> Floats:
         """Its (K, 2) corners. A circle has many."""
         if self.values.ndim == 2:
@@ -33,15 +35,52 @@ class Region:
         """Return the (N,) distance of (N, 2) points from its edge, which is negative outside."""
         if self.values.ndim == 1:
             return self.values[2] - np.linalg.norm(points - self.values[:2], axis=1)
-        distances = np.full(len(points), np.inf)
-        is_inside: Mask = np.zeros(len(points), bool)
-        for start, end in zip(self.values, np.roll(self.values, -1, axis=0), strict=True):
-            side, offsets = end - start, points - start
-            along = (offsets @ side / max(side @ side, 1e-12)).clip(0, 1)
-            distances = np.minimum(distances, np.hypot(*(offsets - along[:, None] * side).T))
-            spans = (start[1] > points[:, 1]) != (end[1] > points[:, 1])
-            is_inside ^= spans & ((offsets[:, 0] * side[1] - offsets[:, 1] * side[0]) * side[1] < 0)
-        return np.where(is_inside, distances, -distances)
+        depths = np.empty(len(points))
+        _polygon_depths(np.ascontiguousarray(points, float), self.values, depths)
+        return depths
+
+    @cached_property
+    def greatest_depth(self) -> float:
+        """The `depth` of its deepest point, roughly."""
+        corners = self.outline[:: len(self.outline) // 20 + 1]
+        pairs = (corners[:, None] + corners).reshape(-1, 2) / 2
+        return float(self.depth(np.vstack([pairs, (pairs + corners.mean(axis=0)) / 2])).max())
+
+    def crossings(self, starts: Floats, ends: Floats) -> Floats:
+        """Return the (M, K) rising shares of M steps at which they cross its edge, and then NaN."""
+        steps = ends - starts
+        with np.errstate(divide="ignore", invalid="ignore"):
+            if self.values.ndim == 1:
+                offsets, squares = self.values[:2] - starts, np.square(steps).sum(axis=1)
+                middles = np.sum(offsets * steps, axis=1) / squares
+                outside = (np.square(offsets).sum(axis=1) - self.values[2] ** 2) / squares
+                shares = middles[:, None] + np.sqrt(middles**2 - outside)[:, None] * (-1, 1)
+            else:
+                sides = np.roll(self.values, -1, axis=0) - self.values
+                offsets, across = self.values - starts[:, None], _cross(steps[:, None], sides)
+                along = _cross(offsets, steps[:, None]) / across
+                shares = np.where(
+                    (along >= 0) & (along <= 1), _cross(offsets, sides) / across, np.nan
+                )
+        return np.sort(np.where((shares >= 0) & (shares <= 1), shares, np.nan), axis=1)
+
+
+def _cross(first: Floats, second: Floats) -> Floats:
+    return first[..., 0] * second[..., 1] - first[..., 1] * second[..., 0]
+
+
+@kernel
+def _polygon_depths(points: Floats, corners: Floats, depths: Floats) -> None:
+    for n in range(len(points)):
+        nearest, is_inside = np.inf, False
+        for k in range(len(corners)):
+            x, y = points[n, 0] - corners[k - 1, 0], points[n, 1] - corners[k - 1, 1]
+            across, down = corners[k, 0] - corners[k - 1, 0], corners[k, 1] - corners[k - 1, 1]
+            along = min(max((x * across + y * down) / max(across**2 + down**2, 1e-12), 0.0), 1.0)
+            nearest = min(nearest, (x - along * across) ** 2 + (y - along * down) ** 2)
+            if (corners[k - 1, 1] > points[n, 1]) != (corners[k, 1] > points[n, 1]):
+                is_inside ^= (x * down - y * across) * down < 0
+        depths[n] = np.sqrt(nearest) if is_inside else -np.sqrt(nearest)
 
 
 @dataclass(frozen=True)
@@ -53,12 +92,32 @@ class Layout:
         zones: The regions in which time is measured, by name.
         units: The name of the real unit of length, or `px`.
         units_per_pixel: The length of a pixel in that unit.
+        lines: The (2, 2) ends of the lines whose crossings are counted, by name.
     """
 
     arenas: Mapping[str, Region] = field(default_factory=dict)
     zones: Mapping[str, Region] = field(default_factory=dict)
     units: str = "px"
     units_per_pixel: float = 1.0
+    lines: Mapping[str, Floats] = field(default_factory=dict)
+
+    @cached_property
+    def _arena_bounds(self) -> Floats:
+        """The (arenas, 2, 2) least and greatest x and y."""
+        return np.array(
+            [[a.outline.min(axis=0), a.outline.max(axis=0)] for a in self.arenas.values()]
+        )
+
+    def arena_of(self, points: Floats) -> str:
+        """Name the arena in which most of some (N, 2 or 3) points are, or return "" for none."""
+        if not len(points := points[:: len(points) // 100 + 1, :2]):
+            return ""
+        (low, high), names = self._arena_bounds.swapaxes(0, 1), list(self.arenas)
+        near = np.flatnonzero(
+            ((low <= points.max(axis=0)) & (high >= points.min(axis=0))).all(axis=1)
+        )
+        counts = [np.sum(self.arenas[names[n]].depth(points) >= 0) for n in near]
+        return names[near[np.argmax(counts)]] if any(counts) else ""
 
     def labels(self, height: int, width: int, step: int = 1) -> Image:
         """Draw each arena's number from 1, on a picture with one pixel for each `step`.

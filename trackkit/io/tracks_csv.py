@@ -8,6 +8,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from trackkit.io.files import reporting_os_errors
 from trackkit.io.tables.cells import escape_cell
 from trackkit.types import Result
@@ -99,8 +101,13 @@ class TableWriter:
         if undeclared := extras.keys() - set(keys):
             raise ValueError(f"the tracker's `columns` must list {sorted(undeclared)}")
         head = [estimate.frame, f"{estimate.time:.6f}", estimate.track]
-        tail = format_numbers((extras.get(key, math.nan) for key in keys), _EXTRA_DECIMALS)
-        for values in self._table.rows(estimate):
+        further = [extras.get(key, math.nan) for key in keys]
+        for row, values in enumerate(self._table.rows(estimate)):
+            of_row = (
+                each[row] if isinstance(each, np.ndarray) and each.ndim else each
+                for each in further
+            )
+            tail = format_numbers(of_row, _EXTRA_DECIMALS)
             pairs = zip(values, self._table.columns.values(), strict=True)
             yield [*head, *(_format(value, decimals) for value, decimals in pairs), *tail]
 

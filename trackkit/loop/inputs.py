@@ -8,6 +8,7 @@ from typing import Any
 from trackkit.config.loading import Config
 from trackkit.errors import CallError, option, suggest
 from trackkit.loop.overrides import check_kind
+from trackkit.trackers.inputs import STABILISE
 from trackkit.trackers.protocol import InputValues, Tracker
 from trackkit.trackers.registry import all_inputs, tracker_class, tracker_specs
 from trackkit.trackers.spec import Input
@@ -48,6 +49,10 @@ class TrackingInputs:
             check_kind(marks, kind, tracker, self.tracker_type.takes_examples)
         if self.backward and kind not in ("boxes", "points"):
             raise CallError(f"{option('config', tracker)} cannot track {option('backward')}.")
+        if self.values.get("stabilise") and self.tracker_type.multi_view:
+            raise CallError(
+                f"{option('config', tracker)} needs fixed cameras, and takes no {STABILISE.term}."
+            )
         self.tracker_type.check(self.config, self.values)
         check_fps(self.fps)
         if self.start < 0 or self.seed < 0:
@@ -89,7 +94,7 @@ def check_fps(fps: float | None) -> None:
 
 def _accepted_inputs(config: Config, given: Mapping[str, Any]) -> dict[str, Input]:
     """Return the inputs that the config's tracker takes, with those of a detector that is named."""
-    accepted = tracker_specs()[config.tracker].inputs
+    accepted = tracker_specs()[config.tracker].inputs | {STABILISE.name: STABILISE}
     if "detector" in accepted and "detector" in given:
         from trackkit.detect.registry import detector_class
 
@@ -137,11 +142,11 @@ def check_arguments(config: Config, arguments: Mapping[str, Any]) -> InputValues
 
     None, False and `[]` mean that an input is absent.
     """
-    names = {
-        declared.keyword: name
-        for spec in tracker_specs().values()
-        for name, declared in spec.inputs.items()
-    }
+    declarations = [
+        STABILISE,
+        *(each for spec in tracker_specs().values() for each in spec.inputs.values()),
+    ]
+    names = {declared.keyword: declared.name for declared in declarations}
     for keyword in arguments.keys() - names.keys():
         raise CallError(f"There is no argument `{keyword}`. {suggest(keyword, names)}")
     values = {

@@ -20,6 +20,7 @@ from trackkit.loop.frame_buffer import FrameBuffer
 from trackkit.loop.inputs import TrackingInputs, check_arguments, check_fps, warnings_of_unused_keys
 from trackkit.loop.overrides import Overrides, check_kind
 from trackkit.loop.pushed import PushedFrames, PushedViews, check_time, with_empty_detections
+from trackkit.loop.stabilising import Stabiliser
 from trackkit.state import Snapshot
 from trackkit.threads import prefetch
 from trackkit.trackers.marks import as_marks, check_keyframes, check_targets, places
@@ -239,7 +240,7 @@ class OnlineTracker:
         self._tracker, self._frame_count, self._has_tracked = None, 0, resume is not None
         self._no_target: NoTargetYetError | None = None
         self._overrides = Overrides(inputs.values.get("keyframes", {}))
-        self._one_thread = blas.limiter()
+        self._stabiliser, self._one_thread = Stabiliser(footage, inputs), blas.limiter()
 
     def _push(self, frame: Frame, corrections: Marks | None = None) -> list[Step]:
         """Show the tracker one frame, and return the step that has become final, if any."""
@@ -257,6 +258,11 @@ class OnlineTracker:
                 self._overrides.marks.setdefault(frame.index, {}).update(corrections)
         if self._tracker and frame.index == resume.last_processed:
             self._tracker.restore(resume.arrays)
+        self._stabiliser.add_frame(frame)
+        if frame.index <= resume.last_written or not self._tracker:
+            self._stabiliser.apply(frame.index, [])
+        if frame.index == resume.last_written:
+            self._stabiliser.restore(resume.arrays)
         if frame.index <= resume.last_written:
             return []
         if not self._tracker:
@@ -286,6 +292,9 @@ class OnlineTracker:
         estimates = self._overrides.apply(frame.index, tracker.estimates(frame))
         if frame.index != self._first_index:  # The first frame only repeats the user's marks.
             self._has_tracked |= any("tracked" in estimate.statuses for estimate in estimates)
+        estimates = self._stabiliser.apply(frame.index, estimates)
+        if snapshot:
+            snapshot.arrays |= self._stabiliser.save()
         return Step(frame, estimates, snapshot)
 
     def _drain(self) -> Iterator[Step]:

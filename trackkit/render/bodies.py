@@ -22,10 +22,11 @@ def ellipse(centre: Floats, angle: float, length: float, width: float) -> Floats
 
 
 def draw_layout(canvas: Image, layout: Layout, unit: float) -> None:
-    """Draw the outline of each arena and each zone."""
+    """Draw the outline of each arena and each zone, and each line."""
     for regions, colour in ((layout.zones, _ZONE_COLOUR), (layout.arenas, _ARENA_COLOUR)):
         outlines = [np.vstack([region.outline, region.outline[:1]]) for region in regions.values()]
         drawing.draw_lines(canvas, outlines, colour, unit)
+    drawing.draw_lines(canvas, list(layout.lines.values()), _ZONE_COLOUR, unit)
 
 
 class BodyOverlay(BoxOverlay):
@@ -56,4 +57,5 @@ class BodyOverlay(BoxOverlay):
         if self._has_heads:
             drawing.draw_dot(canvas, outline[0], colour, 0.8 * thin, estimate.status == "tracked")
         if self._is_labelled:
-            drawing.draw_label(canvas, str(estimate.track), estimate.box, track_colour, 0.8 * unit)
+            name = self.names.get(estimate.track, str(estimate.track))
+            drawing.draw_label(canvas, name, estimate.box, track_colour, 0.8 * unit)

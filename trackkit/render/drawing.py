@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import cv2
 import numpy as np
 
+from trackkit.render.colours import hex_colour
 from trackkit.types import Box, Floats, Image, Mask
 
 Colour = tuple[int, int, int]
@@ -12,18 +13,6 @@ Colour = tuple[int, int, int]
 
 INK = (25, 25, 25)
 STATUS_COLOURS = {"occluded": (40, 190, 255), "lost": (90, 90, 255)}
-# No track is amber or red, since those colours mean `occluded` and `lost`.
-_TRACK_COLOURS = [
-    (120, 230, 80),
-    (255, 200, 70),
-    (240, 140, 230),
-    (230, 240, 120),
-    (255, 150, 160),
-    (200, 255, 200),
-    (255, 110, 220),
-    (180, 190, 0),
-    (255, 235, 225),
-]
 _FONT = cv2.FONT_HERSHEY_SIMPLEX
 _SHIFT = 4  # Coordinates have this many fractional bits, so that slow motion is drawn smoothly.
 _MAX_PARTICLES = 200
@@ -31,7 +20,8 @@ _MAX_PARTICLES = 200
 
 def track_colour(track: int) -> Colour:
     """Return the colour of a track's id."""
-    return _TRACK_COLOURS[track % len(_TRACK_COLOURS)]
+    red, green, blue = bytes.fromhex(hex_colour(track)[1:])
+    return blue, green, red
 
 
 def line_unit(image: Image, crowded: bool = False) -> float:

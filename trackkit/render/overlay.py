@@ -29,11 +29,16 @@ class Overlay(Protocol):
 
 
 class BoxOverlay:
-    """Draws each target's box, trail, particles and label."""
+    """Draws each target's box, trail, particles and label.
+
+    Attributes:
+        names: What the labels call some tracks, in place of their ids.
+    """
 
     def __init__(self, settings: OverlaySettings, crowded: bool = False) -> None:
         """Start with no trails. If `crowded`, lines are thinner and a label is only the id."""
         self.settings, self._crowded = settings, crowded
+        self.names: dict[int, str] = {}
         self._trails: dict[int, deque[tuple[float, float]]] = defaultdict(
             lambda: deque(maxlen=settings.trail)
         )
@@ -67,4 +72,5 @@ class BoxOverlay:
         self.draw_extras(canvas, estimate, colour, unit)
         if self.settings.labels:
             details = "" if self._crowded else f" {estimate.status} {estimate.confidence:.0%}"
-            drawing.draw_label(canvas, f"{estimate.track}{details}", estimate.box, colour, unit)
+            name = self.names.get(estimate.track, estimate.track)
+            drawing.draw_label(canvas, f"{name}{details}", estimate.box, colour, unit)

@@ -10,7 +10,8 @@ from trackkit.io.landmarks.writing import write_shapes
 from trackkit.io.tracks.arena import as_layout
 from trackkit.review.session import Session
 from trackkit.workflows.exporting import export_labels
-from trackkit.workflows.measuring import measure_tables
+from trackkit.workflows.measuring import write_measures
+from trackkit.workflows.studies import read_trials
 
 # Each export's title on the page, and the end of its file's name.
 _TABLES = {"table": ("The table (CSV)", ""), "measures": ("Measures (CSV)", "measures.csv")}
@@ -42,7 +43,9 @@ def export(session: Session, kind: str) -> bytes:
         if kind == "table":
             path = table
         elif kind == "measures":
-            measure_tables([table], path, as_layout(session.choices.layout))
+            write_measures(
+                read_trials(table, arena=as_layout(session.choices.layout)), {"tracks": path}
+            )
         elif kind in _POINT_LABELS:
             write_shapes(path, read_shapes(table), kind)
         else:

@@ -11,7 +11,7 @@ from trackkit.io.files import is_file, is_folder
 from trackkit.io.footage.sources import is_live, open_source, stem_of
 from trackkit.io.tracks.arena import as_layout
 from trackkit.io.tracks.keyframes import read_keyframes
-from trackkit.io.tracks.reading import read_tracks
+from trackkit.io.tracks.reading import read_run_table
 from trackkit.io.yamlfile import read_yaml
 from trackkit.review.choices import MARK_INPUTS, Choices
 from trackkit.runs.checkpoints import FootageDigests
@@ -66,7 +66,7 @@ def recorded_choices(outputs: Outputs, record: RunRecord) -> Choices:
     lacks_boxes = "clicks" in record.given or "boxes" not in record.given
     if choices.kind == "boxes" and lacks_boxes and is_file(table := outputs.table("tracks")):
         # A click or a face that was found left its box in the first row.
-        tracks = read_tracks(table)
+        tracks = read_run_table(table)
         for track, rows in tracks.by_track().items():
             is_marked = any(track in frame_marks for frame_marks in marks.values())
             if not (record.backward or is_marked):

@@ -12,7 +12,7 @@ from trackkit.errors import TrackkitError
 from trackkit.io.files import is_file, reporting_os_errors, write_text
 from trackkit.io.footage.frame_source import Source
 from trackkit.io.tracks import keyframes
-from trackkit.io.tracks.reading import read_tracks
+from trackkit.io.tracks.reading import read_run_table
 from trackkit.io.yamlfile import format_yaml
 from trackkit.loop.footage import open_plain
 from trackkit.review import loading
@@ -191,7 +191,7 @@ class Session:
         )
         is_wanted = bool(choices.marks) or choices.kind not in ("boxes", "points")
         results = (
-            read_tracks(table) if fits_choices and is_wanted else TrackTable.from_estimates([])
+            read_run_table(table) if fits_choices and is_wanted else TrackTable.from_estimates([])
         )
         self.doubts = doubts_in(results, choices.marks, choices.kind == "swaps")
         self._ids = set(results["track"].tolist())

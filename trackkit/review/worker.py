@@ -14,7 +14,7 @@ from trackkit.errors import TrackkitError, unexpected
 from trackkit.io.files import is_file, reporting_os_errors
 from trackkit.io.footage.frame_source import Source
 from trackkit.io.tracks.masks import mask_files, remove_masks
-from trackkit.io.tracks.reading import read_tracks
+from trackkit.io.tracks.reading import read_run_table
 from trackkit.loop.inputs import TrackingInputs
 from trackkit.loop.online import Step
 from trackkit.loop.relinking import follow_whole_run
@@ -122,7 +122,7 @@ class Worker:
         if self._passes_for != choices.without_marks:
             self._passes, self._passes_for = Passes(keeps_snapshots=True), choices.without_marks
             if self._recorded and is_same_run:
-                retracking.adopt(read_tracks(table), self._footage, self._recorded, self._passes)
+                retracking.adopt(read_run_table(table), self._footage, self._recorded, self._passes)
             elif not is_same_run:
                 self._display.show(TrackTable.from_estimates([]))
         with reporting_os_errors(draft.folder, "write"):

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, NamedTuple, Self
 
+from trackkit.runs.record import Study
 from trackkit.trackers.spec import Input, locate_file
 
 
@@ -35,6 +36,7 @@ class Call:
         given: The tracker's inputs, by name.
         folder: Where the outputs go.
         video: Whether to write the annotated video.
+        study: What a manifest's row says of how the run is to be measured.
     """
 
     inputs: Sequence[str] = ()
@@ -50,6 +52,7 @@ class Call:
     folder: Path = Path()
     video: bool = True
     resume: bool = False
+    study: Study | None = None
 
     @property
     def files(self) -> list[Path]:

@@ -28,7 +28,7 @@ from trackkit.runs import checkpoints
 from trackkit.runs.checkpoints import Written
 from trackkit.runs.naming import Reserved, holding_names
 from trackkit.runs.outputs import Outputs
-from trackkit.runs.record import RunRecord, load_inputs, read_record, write_record
+from trackkit.runs.record import RunRecord, Study, load_inputs, read_record, write_record
 from trackkit.runs.writers import RunWriter, can_continue, output_files, rewrite_relinked
 from trackkit.state import Snapshot, StateMismatchError
 from trackkit.threads import prefetch
@@ -91,9 +91,8 @@ def run(task: Task, progress: bool = False) -> Summary:
     start_time = time.perf_counter()
     inputs = load_inputs(load_config(task.config), task.record, task.changed_keys)
     footage = open_footage(task.inputs, inputs)
-    record = task.record.model_copy(
-        update={"digest": checkpoints.digest([*footage.files, *task.record.files])}
-    )
+    digest = checkpoints.digest([*footage.files, *task.record.files])
+    record = task.record.model_copy(update={"digest": digest, "pixel_size": footage.pixel_size})
     with holding_names(task.outputs, record, task.reserved) as outputs:
         summary = _run_named(replace(task, outputs=outputs), inputs, footage, record, progress)
     if summary.outcome == "skipped":
@@ -112,6 +111,11 @@ def _run_named(
         inputs = replace(inputs, config=as_begun(names.record, inputs.config, task.changed_keys))
         earlier = _check_unchanged(names.record, inputs, record)
         if earlier.finished and earlier.sizes == file_sizes(result_files):
+            if record.study not in (earlier.study, Study()):  # Its manifest has been corrected.
+                update = {"study": record.study}
+                write_record(
+                    names.record, load_config(names.record), earlier.model_copy(update=update)
+                )
             return Summary(earlier.frames, 0.0, Counter(earlier.statuses), files, "skipped")
         saved = _load_checkpoint(task, inputs)
     try:
@@ -249,6 +253,7 @@ def _track_and_write(
                 "finished": is_finished,
                 "frames": written.frames,
                 "statuses": written.statuses,
+                "camera_moved": footage.camera_moved,
                 "origin": written.origin,
                 "video_speed": written.video_speed,
                 "sizes": file_sizes(output_files(inputs, task.outputs, task.video))

@@ -1,17 +1,20 @@
 """Reading a manifest: a table with a row for each video, and that video's arguments."""
 
-from collections.abc import Collection
+import math
+from collections.abc import Collection, Iterator
 from dataclasses import replace
 from difflib import get_close_matches
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal, NamedTuple
 
-from trackkit.errors import TrackkitError
+from trackkit.errors import CallError, TrackkitError, about
 from trackkit.io.files import is_file
 from trackkit.io.footage.sources import is_live
+from trackkit.io.landmarks.timing import seconds_in
 from trackkit.io.tables.cells import to_number, unescape_cell
-from trackkit.io.tables.table import read_table
+from trackkit.io.tables.table import INDEX_COLUMNS, column_names, find_header, read_rows
 from trackkit.runs.call import Call, TypedInput
+from trackkit.runs.record import Study
 from trackkit.trackers.inputs import BOXES
 from trackkit.trackers.registry import all_inputs, tracker_specs
 from trackkit.trackers.spec import locate_file
@@ -20,40 +23,104 @@ _VIDEO_COLUMNS = ("input", "video", "file", "path")
 _INTEGER_COLUMNS = ("start", "end", "seed")
 
 
+class StudyRow(NamedTuple):
+    """What a manifest's row says of a finished run. `video` may also be a table's path."""
+
+    line: int
+    video: str
+    study: Study
+    start: int | None
+    end: int | None
+    fps: float | None
+
+
+class _Row(NamedTuple):
+    """A row's video, its cells that are not empty, and the user's own columns as typed."""
+
+    line: int
+    video: str
+    cells: dict[str, str]
+    notes: dict[str, str]
+    is_whole: bool
+
+    def study(self, folder: Path) -> Study:
+        """Check the row, and gather what it says of measuring."""
+        if not self.is_whole:
+            raise TrackkitError(
+                "it needs an input, and no more values than there are columns. Quote a box."
+            )
+        cells = self.cells
+        paths = {n: locate_file(cells[n], folder) for n in ("arena", "calibration") if n in cells}
+        fields: dict[str, Any] = {name: str(path.absolute()) for name, path in paths.items()}
+        if "trial_start" in cells:
+            fields["begin"] = parse_begin(cells["trial_start"], "trial_start")
+        if "trial_seconds" in cells:
+            fields["duration"] = seconds_in(cells["trial_seconds"])
+            if not 0 < fields["duration"] < math.inf:
+                raise TrackkitError("trial_seconds must be a number above 0.")
+        return Study(**fields, notes=self.notes)
+
+
 def read_manifest(path: Path, call: Call) -> list[tuple[str, Call | TrackkitError]]:
     """Return each row's video, with `call` as that row changes it, or with what is wrong in it."""
-    table = read_table(path, *((name,) for name in _VIDEO_COLUMNS))
-    if not (column := table.first_of(_VIDEO_COLUMNS)) or not table.rows:
-        raise TrackkitError(f"{path}: a manifest needs a column 'input', and a row for each video.")
-    _check_header(path, table.header)
     rows: list[tuple[str, Call | TrackkitError]] = []
-    for row, line in zip(table.rows, table.lines, strict=True):
-        cells = {
-            name: unescape_cell(cell) for name, cell in zip(table.header, row, strict=False) if cell
-        }
-        typed = cells.get(column, "")
-        video = typed if is_live(typed) else str(locate_file(typed, path.parent))
+    for row in _rows(path):
         try:
-            if not typed or any(row[len(table.header) :]):
-                raise TrackkitError(
-                    "it needs an input, and no more values than there are columns. Quote a box."
-                )
-            given = _row_inputs(cells, path.parent, call)
-            options = _row_options(cells, path.parent)
-            rows.append((video, replace(call, inputs=[video], given=given, **options)))
+            study, given = row.study(path.parent), _row_inputs(row.cells, path.parent, call)
+            options = _row_options(row.cells, path.parent)
+            rows.append(
+                (row.video, replace(call, inputs=[row.video], given=given, study=study, **options))
+            )
         except TrackkitError as error:
-            rows.append((video, TrackkitError(f"{path}, line {line}: {error}")))
+            rows.append((row.video, TrackkitError(f"{path}, line {row.line}: {error}")))
     return rows
 
 
-def _check_header(path: Path, header: Collection[str]) -> None:
-    """Refuse a column whose name is nearly one of ours. Any other holds the user's notes."""
+def read_study_rows(path: Path) -> list[StudyRow]:
+    """Read a manifest for what it says of measuring."""
+    rows = []
+    for row in _rows(path):
+        with about(f"{path}, line {row.line}"):
+            options = map(_row_options(row.cells, path.parent).get, ("start", "end", "fps"))
+            rows.append(StudyRow(row.line, row.video, row.study(path.parent), *options))
+    return rows
+
+
+def parse_begin(text: str, name: str) -> float | Literal["seen"]:
+    """Read when a trial begins: `seen`, seconds, or a clock's reading such as 1:30."""
+    if text.strip().lower() == "seen":
+        return "seen"
+    if not 0 <= (seconds := seconds_in(text.strip())) < math.inf:
+        raise CallError(f"{name} is a time in seconds, or `seen`, and not '{text}'.")
+    return seconds
+
+
+def _rows(path: Path) -> Iterator[_Row]:
+    raw = read_rows(path)
+    table = find_header(raw, *((name,) for name in _VIDEO_COLUMNS))
+    if not (column := table.first_of(_VIDEO_COLUMNS)) or not table.rows:
+        raise TrackkitError(f"{path}: a manifest needs a column 'input', and a row for each video.")
+    typed_names = next(row for row in raw.loose_rows if column_names(row) == table.header)
+    ours = {column, *_known_columns(path, table.header), *INDEX_COLUMNS}
+    for row, line in zip(table.rows, table.lines.tolist(), strict=True):
+        values = [*map(unescape_cell, row), *[""] * len(table.header)]
+        by_column = list(zip(table.header, map(unescape_cell, typed_names), values, strict=False))
+        cells = {name: value for name, _, value in by_column if value}
+        notes = {typed: value for name, typed, value in by_column if name not in ours}
+        typed = cells.get(column, "")
+        video = typed if is_live(typed) else str(locate_file(typed, path.parent))
+        yield _Row(line, video, cells, notes, bool(typed) and not any(row[len(table.header) :]))
+
+
+def _known_columns(path: Path, header: Collection[str]) -> list[str]:
+    """List our columns, and refuse one whose name is nearly among them."""
     flags = [declared.flag for declared in all_inputs().values()]
-    known = [*flags, *_INTEGER_COLUMNS, "fps", "config", *"xywh"]
+    known = [*flags, *_INTEGER_COLUMNS, "fps", "config", *"xywh", "trial_start", "trial_seconds"]
     for name in header:
         is_unknown = name not in (*_VIDEO_COLUMNS, *known) and len(name) > 3
         if is_unknown and (nearest := get_close_matches(name, known, 1, 0.85)):
             raise TrackkitError(f"{path}: unknown column '{name}'. Did you mean '{nearest[0]}'?")
+    return known
 
 
 def _row_inputs(cells: dict[str, str], folder: Path, call: Call) -> dict[str, TypedInput]:

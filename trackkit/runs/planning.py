@@ -20,9 +20,10 @@ from trackkit.runs.execution import Task
 from trackkit.runs.manifest import read_manifest
 from trackkit.runs.naming import Reserved
 from trackkit.runs.outputs import RECORD_SUFFIX, OutputNames
-from trackkit.runs.record import RunRecord, as_given, load_inputs, read_record
+from trackkit.runs.record import RunRecord, Study, as_given, load_inputs, read_record
 from trackkit.trackers.inputs import BOXES, KEYFRAMES, POINTS
 from trackkit.trackers.marks import read_start_points
+from trackkit.trackers.registry import tracker_specs
 
 log = logging.getLogger(__name__)
 
@@ -140,6 +141,12 @@ def record_of(call: Call, config: Config, earlier: RunRecord) -> RunRecord:
     backward, marked_at = call.backward or earlier.backward, earlier.marked_at
     if call.given.keys() & {BOXES.name, POINTS.name}:
         marked_at = ()
+    if call.study:  # A manifest's arena or calibration may be only for measuring.
+        named = {"arena": call.study.arena, "calibrations": call.study.calibration}
+        taken = tracker_specs()[config.tracker].inputs
+        given = {
+            name: entry for name, entry in given.items() if name in taken or not named.get(name)
+        }
     if call.start is not None:
         start = call.start
     if (points := call.given.get(POINTS.name)) and (backward or call.start is None):
@@ -164,4 +171,5 @@ def record_of(call: Call, config: Config, earlier: RunRecord) -> RunRecord:
         backward=backward,
         marked_at=marked_at,
         video=call.video,
+        study=call.study or (Study() if call.inputs else earlier.study),
     )

@@ -4,7 +4,7 @@ import os
 from collections.abc import Iterable, Mapping
 from functools import cache
 from pathlib import Path
-from typing import Any, get_origin
+from typing import Any, Literal, get_origin
 
 from pydantic import Field, create_model
 
@@ -19,6 +19,22 @@ from trackkit.trackers.spec import Input
 from trackkit.version import __version__
 
 _HEADER = "# Pass this file to --config to repeat the run.\n"
+
+
+class Study(Settings):
+    """What a manifest's row says of how a run is to be measured. Paths are absolute.
+
+    Attributes:
+        begin: The time at which the trial begins, or `seen`.
+        duration: Its length in seconds.
+        notes: The user's own columns, such as `group`.
+    """
+
+    arena: str | None = None
+    calibration: str | None = None
+    begin: float | Literal["seen"] | None = None
+    duration: float | None = None
+    notes: dict[str, str] = Field(default_factory=dict)
 
 
 class RunRecord(Settings):
@@ -36,6 +52,9 @@ class RunRecord(Settings):
         frames: The number of frames written.
         statuses: The number of rows with each status.
         sizes: The sizes of the finished tables and video, in bytes.
+        study: What its manifest said beside the call.
+        pixel_size: A pixel's width, its height and their unit, if the footage states them.
+        camera_moved: Whether the camera was seen to move, in a run that was not stabilised.
     """
 
     trackkit: str = __version__
@@ -56,6 +75,9 @@ class RunRecord(Settings):
     frames: int = 0
     statuses: dict[str, int] = Field(default_factory=dict)
     sizes: tuple[int, ...] = ()
+    study: Study = Study()
+    pixel_size: tuple[float, float, str] | None = None
+    camera_moved: bool = False
 
     @property
     def files(self) -> list[Path]:
@@ -83,7 +105,12 @@ def relocated(record: RunRecord, folder: Path) -> RunRecord:
         key: found(entry) if all_inputs()[key].read and isinstance(entry, str) else entry
         for key, entry in record.given.items()
     }
-    return record.model_copy(update={"inputs": tuple(map(found, record.inputs)), "given": given})
+    files = {"arena": record.study.arena, "calibration": record.study.calibration}
+    study = record.study.model_copy(
+        update={key: name and found(name) for key, name in files.items()}
+    )
+    inputs = tuple(map(found, record.inputs))
+    return record.model_copy(update={"inputs": inputs, "given": given, "study": study})
 
 
 def _digest_rank(declared: Input) -> int:

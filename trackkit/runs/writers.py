@@ -7,20 +7,17 @@ from pathlib import Path
 from typing import Any
 
 from trackkit.io.files import reporting_os_errors
-from trackkit.io.footage.encoder import VideoWriter, count_frames, read_back
+from trackkit.io.footage.encoder import VideoWriter, count_frames, playback_speed, read_back
 from trackkit.io.footage.frame_source import Source
 from trackkit.io.tracks.masks import mask_files, mask_path, remove_masks, write_mask
 from trackkit.io.tracks_csv import TableSpec, TableWriter
 from trackkit.loop.inputs import TrackingInputs
 from trackkit.loop.relinking import Relinker
+from trackkit.loop.stabilising import SCENE_COLUMNS
 from trackkit.runs.checkpoints import Written
 from trackkit.runs.outputs import Outputs
 from trackkit.threads import prefetch
 from trackkit.types import Frame, Image, MultiViewFrame
-
-# High-speed and time-lapse footage is shown at a rate that can be watched.
-_WATCHABLE_FPS = (1, 240)
-_PLAYBACK_FPS = 30
 
 
 def _tables(
@@ -85,8 +82,8 @@ class RunWriter:
         """
         names, tables, tracker_type = outputs[0], _tables(inputs, outputs), inputs.tracker_type
         extras = tracker_type.columns or [*getattr(next(iter(estimates), None), "extras", ())]
-        slowest, fastest = _WATCHABLE_FPS
-        speed = 1.0 if slowest <= footage.fps <= fastest else _PLAYBACK_FPS / footage.fps
+        extras = [*dict.fromkeys([*extras, *SCENE_COLUMNS * bool(inputs.values.get("stabilise"))])]
+        speed = playback_speed(footage.fps)
         self._state = deepcopy(before) or Written(
             [0] * len(tables), [-1] * len(outputs), video_speed=speed
         )

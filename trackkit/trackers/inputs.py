@@ -72,5 +72,11 @@ DETECTOR = Input(
     metavar="NAME",
 )
 
+STABILISE = Input(
+    "stabilise",
+    "Also give each place in the first frame's pixels, for a camera that moves.",
+    value_type=bool,
+)
+
 # A run record's digest covers the files in this order, so changing it would stop old runs resuming.
 SHARED_INPUTS = (BOXES, POINTS, CALIBRATIONS, MODEL, KEYFRAMES)

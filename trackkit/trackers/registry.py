@@ -6,7 +6,7 @@ from pkgutil import iter_modules, resolve_name
 from typing import TYPE_CHECKING
 
 from trackkit import trackers
-from trackkit.trackers.inputs import SHARED_INPUTS
+from trackkit.trackers.inputs import SHARED_INPUTS, STABILISE
 from trackkit.trackers.spec import Input, TrackerSpec
 
 if TYPE_CHECKING:
@@ -33,7 +33,7 @@ def all_inputs() -> dict[str, Input]:
             first = inputs.setdefault(name, declared)
             if (first.flag, first.value_type) != (declared.flag, declared.value_type):
                 raise ValueError(f"Two trackers give the input '{name}' different flags or types.")
-    return inputs
+    return inputs | {STABILISE.name: STABILISE}
 
 
 @cache

@@ -10,7 +10,7 @@ from trackkit.analysis.doubts.finding import check_can_be_marked, doubts_in
 from trackkit.config.loading import load_config
 from trackkit.io.files import is_file
 from trackkit.io.tracks.keyframes import read_keyframes
-from trackkit.io.tracks.reading import read_tracks
+from trackkit.io.tracks.reading import read_run_table
 from trackkit.trackers.base import PIXEL_SD
 from trackkit.trackers.registry import tracker_class
 from trackkit.workflows.finished_runs import RunOfTable
@@ -18,7 +18,7 @@ from trackkit.workflows.finished_runs import RunOfTable
 
 def doubts_of_table(path: Path) -> list[Doubt]:
     """List the doubts of a run's table, whose marks are found through the record beside it."""
-    table, run = read_tracks(path), RunOfTable(path)
+    table, run = read_run_table(path), RunOfTable(path)
     check_can_be_marked(table)
     marks, swaps = run.marks(), "heading" in table
     if is_file(run.outputs.record):

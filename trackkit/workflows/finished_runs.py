@@ -60,6 +60,18 @@ class RunOfTable:
             marks.setdefault(frame, {}).setdefault(key, tuple(values))
         return marks
 
+    def arena(self) -> Path | None:
+        """Find the arena that it was given or the one that `review` saved, whichever is later."""
+        given, drawn = self.record.given.get("arena") or self.record.study.arena, self.outputs.arena
+        if is_file(drawn) and not (given and _is_later(self.outputs.record, drawn)):
+            return drawn
+        if given and not is_file(Path(given)):
+            log.warning(
+                "%s: its arena, %s, is gone, so it has no scale or zones.", self.table, given
+            )
+            return None
+        return Path(given) if given else None
+
     def footage(self, purpose: str) -> Source:
         """Open the video that the record names. An error says that it is needed for `purpose`."""
         record = self.record
@@ -81,3 +93,7 @@ class RunOfTable:
         for frame in footage.frames(self.record.start, self.record.start + 1):
             return frame.image.shape[1], frame.image.shape[0]
         raise TrackkitError(f"{footage.name}: no frame can be decoded. Check that it plays.")
+
+
+def _is_later(path: Path, other: Path) -> bool:
+    return path.stat().st_mtime > other.stat().st_mtime

@@ -1,76 +1,70 @@
-"""Reading the tables of `measure`, and writing its figures."""
+"""Writing the tables of `measure` and `kinematics`."""
 
-import logging
-from collections.abc import Sequence
+import math
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
+from typing import Any
 
-import numpy as np
-
-from trackkit.analysis.measures import Row, columns, displacement_rows, layout_for, measure_paths
-from trackkit.analysis.paths import TargetPath, paths_of
-from trackkit.geometry.regions import Layout
-from trackkit.io.tables.cells import escape_cell
+from trackkit.analysis.results.diffusion import measure_diffusion
+from trackkit.analysis.results.kinematics import kinematics
+from trackkit.analysis.results.measures import measure_tracks
+from trackkit.analysis.results.rows import Rows, note_columns
+from trackkit.analysis.results.trials import Trial
+from trackkit.io.tables.cells import escape_cell, escape_unless_number
+from trackkit.io.tables.columns import Columns, write_columns
 from trackkit.io.tables.table import write_table
-from trackkit.io.tracks.reading import read_tracks
 
-_MOSTLY_SEEN = 0.8
-_MOST_WARNED_OF = 100  # Tracks. Among more, some are always seen only briefly.
+_KINEMATICS = (
+    *("input", "frame", "time", "track", "units", "x", "y"),
+    *("speed", "sd_speed", "acceleration", "direction"),
+)
 
-log = logging.getLogger(__name__)
 
-
-def measure_tables(
-    tables: Sequence[Path],
-    output: Path,
-    layout: Layout,
-    *,
-    bin_seconds: float | None = None,
-    moving: float | None = None,
-    jitter: float | None = None,
-    neighbours: bool = False,
-    landmark: str | None = None,
-    msd: Path | None = None,
+def write_measures(
+    trials: Iterable[Trial], files: Mapping[str, Path], by: Sequence[str] = (), **options: Any
 ) -> int:
-    """Write the figures of some runs' tables as one table, and return its number of rows.
+    """Measure some trials, and return the number of rows. Nothing is written unless all can be.
 
-    With `msd`, the mean squared displacements go to that file. Nothing is written unless every
-    table can be read.
+    Args:
+        trials: They are read once, in turn, unless their diffusion is wanted too.
+        files: The path for each of `tracks`, `events`, `summary`, `msd` and `fits` that is wanted.
+        by: The columns that make the summary's groups.
+        options: Those of `measure_tracks`.
     """
-    rows, displacements = [], []
-    for file in tables:
-        table = read_tracks(file)
-        paths, table_layout = paths_of(table, landmark), layout_for(layout, table.units)
-        _warn_of_few_rows(file, paths)
-        if table.units != "px" and layout.units != "px":
-            message = "%s: it is in metres, so the scale is not used, and zones are in metres."
-            log.warning(message, file)
-        name = {"input": str(file)}
-        figures = measure_paths(paths, table_layout, bin_seconds, moving, jitter, neighbours)
-        rows += [name | row for row in figures]
-        if msd:
-            displacements += [name | row for row in displacement_rows(paths, table_layout)]
-    _write(output, columns(layout, bool(bin_seconds), neighbours), rows)
-    if msd:
-        _write(msd, ["track", "units", "lag_seconds", "msd", "pairs"], displacements)
-    return len(rows)
+    tables: dict[str, Rows] = {}
+    if files.keys() & {"msd", "fits"}:
+        tables |= measure_diffusion(trials := list(trials))._asdict()
+    tables |= measure_tracks(trials, **options)._asdict()
+    if "summary" in files:
+        tables["summary"] = tables["tracks"].by_group(*by)
+    for name, path in files.items():
+        header = tables[name].columns
+        cells = ([_cell(row.get(key, "")) for key in header] for row in tables[name])
+        write_table(path, list(map(escape_cell, header)), cells)
+    return len(tables["tracks"])
 
 
-def _warn_of_few_rows(file: Path, paths: Sequence[TargetPath]) -> None:
-    if not paths:
-        log.warning("%s: it has no tracks, so it gets no row.", file)
-    for path in paths if len(paths) <= _MOST_WARNED_OF else ():
-        if (share := np.isfinite(path.points[:, 0]).mean()) < _MOSTLY_SEEN:
-            message = (
-                "%s: track %s was seen in only %.0f%% of its rows, so it may have gone farther."
-            )
-            log.warning(message, file, path.track, 100 * share)
+def _cell(value: str | float) -> str:
+    if isinstance(value, str):
+        return escape_unless_number(value)
+    return f"{value:z.8g}" if math.isfinite(value) else ""
 
 
-def _write(path: Path, names: Sequence[str], rows: Sequence[Row]) -> None:
-    def cell(value: str | float) -> str:
-        if isinstance(value, str):
-            return escape_cell(value)
-        return f"{value:z.8g}" if np.isfinite(value) else ""
+def write_kinematics(
+    trials: Iterable[Trial], output: Path, angles: Mapping[str, Sequence[str]]
+) -> int:
+    """Write the kinematics of some trials as one table, and return its number of rows."""
+    parts = list(_kinematics_of(trials, angles))
+    header = dict.fromkeys([*_KINEMATICS, *(name for part in parts for name in part)])
+    write_columns(output, list(header), parts)
+    return sum(len(part["frame"]) for part in parts)
 
-    header = ["input", *names]
-    write_table(path, header, ([cell(row.get(key, "")) for key in header] for row in rows))
+
+def _kinematics_of(
+    trials: Iterable[Trial], angles: Mapping[str, Sequence[str]]
+) -> Iterator[Columns]:
+    for trial in trials:
+        table = kinematics(trial, angles)
+        part: dict[str, Any] = {"input": trial.name, "units": table.units, **table.columns}
+        part |= {"speed_units": trial.speed_units} if trial.speed_units else {}
+        yield part | {"video": trial.video} | note_columns(trial.notes, [*_KINEMATICS, *part])

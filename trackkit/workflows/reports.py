@@ -1,13 +1,12 @@
 """Gathering what the `report` page shows."""
 
-import logging
 import os
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 from urllib.parse import quote
 
-from trackkit.analysis.summaries import summarise
+from trackkit.analysis.figures.summaries import summarise
 from trackkit.config.loading import load_config
 from trackkit.errors import TrackkitError
 from trackkit.geometry.regions import Layout
@@ -15,17 +14,14 @@ from trackkit.io.files import reporting_os_errors
 from trackkit.io.footage.frame_order import natural_key
 from trackkit.io.tables.cells import unescape_cell
 from trackkit.io.tables.table import read_table
-from trackkit.io.tracks.arena import read_layout
-from trackkit.io.tracks.reading import read_tracks
 from trackkit.render.pages import embedded
 from trackkit.runs.outputs import RECORD_SUFFIX, Outputs
-from trackkit.runs.record import RunRecord, read_record
+from trackkit.runs.record import read_record
 from trackkit.trackers.registry import tracker_class
+from trackkit.workflows.studies import read_trials
 
 _VIDEO_BUDGET_BYTES = 150 * 2**20
 _FAILED = 3  # A failed run's `trouble`. That of any other run is at most 2.
-
-log = logging.getLogger(__name__)
 
 
 def report_data(folder: Path, page: Path, layout: Layout | None = None) -> dict[str, Any]:
@@ -80,8 +76,9 @@ def _run_data(outputs: Outputs, layout: Layout | None) -> dict[str, Any]:
     try:
         record = read_record(outputs.record)
         spec = tracker_class(load_config(outputs.record).tracker).tables[0]
-        table = replace(read_tracks(outputs.table(spec.suffix)), units=spec.unit)
-        summary = summarise(table, layout or _recorded_layout(record))
+        (trial,) = read_trials(outputs.table(spec.suffix), arena=layout)
+        table = replace(trial.table, units=spec.unit)
+        summary = summarise(replace(trial, table=table))
     except TrackkitError as error:
         return {"name": outputs.stem, "error": str(error), "trouble": _FAILED, "tracks": []}
     first_time = float(table["time"].min()) if len(table) else 0
@@ -89,19 +86,7 @@ def _run_data(outputs: Outputs, layout: Layout | None) -> dict[str, Any]:
         "name": outputs.stem,
         "finished": record.finished,
         "trouble": summary["share"] + (not record.finished),
-        "unit": table.units,
         "origin": first_time if record.origin is None else record.origin,
         "speed": record.video_speed,
         "video": outputs.video,
     }
-
-
-def _recorded_layout(record: RunRecord) -> Layout:
-    """Read the arena file that a run was given, if it is still there."""
-    if "arena" not in record.given:
-        return Layout()
-    try:
-        return read_layout(Path(record.given["arena"]))
-    except TrackkitError as error:
-        log.warning("%s The report has no zones for that run.", error)
-        return Layout()

@@ -16,6 +16,7 @@ class Joined(Source):
         files = [path for part in parts for path in part.files]
         super().__init__(first.name, first.stem, files, first.fps)
         self.parts, self.size, self.pixel_aspect = parts, first.size, first.pixel_aspect
+        self.pixel_size = first.pixel_size
         self.has_stated_rate = all(part.has_stated_rate for part in parts)
         if all(part.length for part in parts):
             self.length = sum(part.length or 0 for part in parts)
@@ -63,7 +64,7 @@ class Retimed(Source):
         self.source, self.length, self.size = source, source.length, source.size
         self.pixel_aspect, self.has_stated_rate = source.pixel_aspect, True
         self.is_rereadable, self.can_prefetch = source.is_rereadable, source.can_prefetch
-        self.has_pictures = source.has_pictures
+        self.has_pictures, self.pixel_size = source.has_pictures, source.pixel_size
 
     def frames(self, start: int, end: int | None) -> Iterator[Frame]:
         """Yield the source's frames, each timed as its number over `fps`."""

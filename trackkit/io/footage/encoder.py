@@ -12,8 +12,14 @@ import cv2
 from trackkit.io.files import reporting_os_errors
 from trackkit.types import Image
 
+_WATCHABLE_FPS, _PLAYBACK_FPS = (1, 240), 30
 _TICKS_PER_SECOND = 90_000
 _BT601 = 6  # FFmpeg's code for the matrix that OpenCV converts with.
+
+
+def playback_speed(fps: float) -> float:
+    """Return by how much footage is sped up, so that high-speed and time-lapse can be watched."""
+    return 1.0 if _WATCHABLE_FPS[0] <= fps <= _WATCHABLE_FPS[1] else _PLAYBACK_FPS / fps
 
 
 class VideoWriter:

@@ -24,6 +24,8 @@ class Source(ABC):
         length: The number of frames, if known. Only decoding makes it certain.
         size: The width and height of its frames in pixels, if known before they are read.
         pixel_aspect: A pixel's width over its height.
+        pixel_size: A pixel's width, its height and their unit, if the file states them.
+        camera_moved: Whether a run has found that its camera moves.
         levels: For each channel, or for all, the values of deep footage that become black and
             white. They are measured on first use unless they have been set.
         is_rereadable: Whether `frames` may be called more than once.
@@ -36,6 +38,8 @@ class Source(ABC):
     length: int | None = None
     size: tuple[int, int] | None = None
     pixel_aspect = Fraction(1)
+    pixel_size: tuple[float, float, str] | None = None
+    camera_moved = False
     levels: list[Levels] | None = None
     can_prefetch = True
     has_pictures = True

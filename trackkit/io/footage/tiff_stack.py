@@ -19,6 +19,7 @@ from trackkit.io.footage.frame_source import Source
 from trackkit.io.footage.images import check_enough_bytes, check_frame_size, silence_opencv
 from trackkit.io.footage.levels import as_picture, find_levels, sample_indices, to_8_bits
 from trackkit.io.footage.tiff_layout import open_tiff, read_layout
+from trackkit.io.footage.tiff_scale import read_pixel_size
 from trackkit.types import Frame, Image
 
 _READ_ERRORS = (
@@ -57,7 +58,7 @@ class TiffStack(Source):
             self.size = first.imagewidth, first.imagelength
             check_frame_size(path, *self.size)
             check_enough_bytes(path, *self.size, tiff.filehandle.size)
-            page_count = _Pages(tiff, path).count
+            page_count, self.pixel_size = _Pages(tiff, path).count, read_pixel_size(tiff)
             with about(path):
                 self._layout = layout = read_layout(tiff, page_count)
         self.length, channels, slices = layout.pages.shape

@@ -39,7 +39,7 @@ BOX_COLUMNS = (*_TOP_LEFT, *_CORNERS, *_CENTRES)
 FRAME_COLUMNS = ("frame", "frame_index", "frame_idx", "frame_id", "frameid", "frame_number")
 ID_COLUMNS = ("track", "person", "id", "track_id", "tracker_id", "object_id", "particle")
 _SCORE_COLUMNS = ("score", "confidence", "conf")
-_CLASS_COLUMNS = ("class_name", "class", "label", "class_id", "cls", "category")
+CLASS_COLUMNS = ("class_name", "class", "label", "class_id", "cls", "category")
 HIDING_COLUMNS = ("outside", "ignore", "absent", "lost")
 _NO_PLACE_COLUMNS = (
     *("time", "camera", "status", "sd_x", "sd_y", "corr", "height"),
@@ -80,7 +80,7 @@ def warn_of_other_columns(table: Table) -> None:
     named = map(table.first_of, (FRAME_COLUMNS, ID_COLUMNS, _SCORE_COLUMNS))
     place = box_columns(table) or ("x", "y")
     table.warn_of_other_columns(
-        [*place, *named, *_CLASS_COLUMNS, *HIDING_COLUMNS, *_NO_PLACE_COLUMNS]
+        [*place, *named, *CLASS_COLUMNS, *HIDING_COLUMNS, *_NO_PLACE_COLUMNS]
     )
 
 
@@ -112,7 +112,7 @@ def read(file: Opened) -> Objects:
     is_invalid = (frames < 0) | (cameras < 0) | any_in_row(np.abs(values) > 1e9)
     cause = "a frame, camera or coordinate is out of range. Frames count from 0"
     check_lines(file.path, is_invalid, table.lines, cause)
-    if class_column := table.first_of(_CLASS_COLUMNS):
+    if class_column := table.first_of(CLASS_COLUMNS):
         warn_of_classes(file.path, table.padded(len(table.header)).codes(class_column)[0])
     id_column, score_column = table.first_of(ID_COLUMNS), table.first_of(_SCORE_COLUMNS)
     names, indices = table.codes(id_column) if id_column else ([""], np.zeros(count, int))

@@ -17,6 +17,12 @@ _MOST_INDIVIDUALS = 1000
 log = logging.getLogger(__name__)
 
 
+class NoSuchIndividualError(TrackkitError):
+    """A file lacks the individual that was asked for. `known` names those that it has."""
+
+    known: Sequence[str] = ()
+
+
 def choose_individual(path: Path, individuals: Sequence[str], wanted: str | None) -> str:
     """Select the `wanted` individual, by name or else by index from 0. The default is the first."""
     known = list(dict.fromkeys(individuals))
@@ -31,7 +37,11 @@ def choose_individual(path: Path, individuals: Sequence[str], wanted: str | None
         return wanted
     if wanted.isdecimal() and int(wanted) < len(known):
         return known[int(wanted)]
-    raise TrackkitError(f"{path}: it has no individual '{wanted}'. {suggest(wanted, known)}")
+    error = NoSuchIndividualError(
+        f"{path}: it has no individual '{wanted}'. {suggest(wanted, known)}"
+    )
+    error.known = known
+    raise error
 
 
 def choose_named(path: Path, names: list[str], owners: Indices, wanted: str | None) -> Mask:

@@ -13,7 +13,7 @@ from trackkit.errors import TrackkitError, in_callers_terms
 from trackkit.io.files import reporting_os_errors
 from trackkit.io.formats import Opened, find_format, formats_of
 from trackkit.io.landmarks.common import TABLE_RANK, NotLandmarks, check_size
-from trackkit.io.landmarks.individuals import choose_individual
+from trackkit.io.landmarks.individuals import NoSuchIndividualError, choose_individual
 from trackkit.types import ShapeSequence
 
 log = logging.getLogger(__name__)
@@ -50,6 +50,14 @@ def read_shapes(path: str | os.PathLike[str], individual: str | int | None = Non
         chosen = choose_individual(path, subjects, individual)
         sequence = sequence.landmarks([i for i, name in enumerate(subjects) if name == chosen])
     return _checked(replace(sequence, source=str(path)), path)
+
+
+def read_every_individual(path: Path) -> dict[str, ShapeSequence]:
+    """Read each of a file's animals, people or subjects, by name. A lone unnamed one is `0`."""
+    try:
+        return {"0": read_shapes(path, "\0")}  # No individual has that name.
+    except NoSuchIndividualError as error:
+        return {name: read_shapes(path, name) for name in error.known}
 
 
 def _read(path: Path, individual: str | None) -> ShapeSequence:

@@ -39,7 +39,7 @@ def read_times(table: Table, whole_unit: str = "s") -> Floats | None:
     try:
         times = table.numbers(name)[:, 0]
     except TrackkitError:
-        times, whole_unit = np.array(list(map(_seconds, table.text(name)))), "s"
+        times, whole_unit = np.array(list(map(seconds_in, table.text(name)))), "s"
         if not np.isfinite(times).all():
             log.warning("%s: some cells of '%s' are not times, and are not used.", table.path, name)
     times[~(np.abs(times) < 1e19)] = np.nan
@@ -52,7 +52,7 @@ def read_times(table: Table, whole_unit: str = "s") -> Floats | None:
     return times * SECONDS[unit] if np.isfinite(times).any() else None
 
 
-def _seconds(cell: str) -> float:
+def seconds_in(cell: str) -> float:
     """Parse a number, a clock's reading or an ISO date, or else return NaN."""
     if match := _CLOCK.fullmatch(cell):
         return 3600 * int(match[1] or 0) + 60 * int(match[2]) + to_number(match[3], ",")

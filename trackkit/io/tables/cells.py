@@ -92,6 +92,11 @@ def escape_cell(text: str) -> str:
     return f"'{text}" if _FORMULA.match(text) else text
 
 
+def escape_unless_number(text: str) -> str:
+    """Do as `escape_cell` does, but leave a number such as a dose of `-1` a number."""
+    return text if _NUMBER.fullmatch(text) else escape_cell(text)
+
+
 def unescape_cell(cell: str) -> str:
     """Remove the apostrophe that escapes a formula, to recover the user's text."""
     return cell[1:] if cell.startswith("'") and _FORMULA.match(cell) else cell

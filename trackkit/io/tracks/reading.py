@@ -16,27 +16,25 @@ _NUMBER_COLUMNS = (*BOX_COLUMNS, "cx", "cy", "length")
 _LARGEST_NUMBER = 1e12
 
 
-def read_tracks(path: str | os.PathLike[str]) -> TrackTable:
-    """Read a run's `tracks.csv`, `landmarks.csv` or `ground.csv`.
-
-    The file may have been saved again by a spreadsheet, sorted, or given further columns. Ids are
-    whole numbers, unless some have been replaced by names.
-
-    Raises:
-        TrackkitError: If it cannot be read, lacks `frame`, `track`, `x` or `y`, or has a bad cell.
-    """
+def read_run_table(path: str | os.PathLike[str]) -> TrackTable:
+    """Read a run's `tracks.csv`, `landmarks.csv` or `ground.csv`, and refuse any other table."""
     return tracks_in(read_table(Path(path), NEEDED_COLUMNS))
 
 
 def tracks_in(table: Table) -> TrackTable:
-    """Do as `read_tracks` does, for cells that have been read."""
+    """Do as `read_run_table` does, for cells that have been read."""
     if not table.has(*NEEDED_COLUMNS):
         raise TrackkitError(
             f"{table.path}: it needs the columns frame,time,track,x,y, as `trackkit track` writes."
         )
     # A spreadsheet leaves out the empty cells at the end of a row.
     padded = table.padded(len(table.header))
-    readers = {"frame": read_frame_numbers, "track": _ids, "landmark": _text, "status": _statuses}
+    readers = {
+        "frame": read_frame_numbers,
+        "track": read_ids,
+        "landmark": read_text_column,
+        "status": _statuses,
+    }
     columns: dict[str, Array] = {}
     for name in table.header:
         if name in readers:
@@ -56,7 +54,8 @@ def has_known_statuses(table: Table) -> bool:
     )
 
 
-def _text(table: Table, column: str | int) -> Array:
+def read_text_column(table: Table, column: str | int) -> Array:
+    """Read a column of the user's text."""
     cells, indices = table.codes(column)
     return np.array([unescape_cell(cell) for cell in cells], str)[indices]
 
@@ -65,15 +64,15 @@ def _numbers_or_text(table: Table, column: int) -> Array:
     try:
         return table.numbers(column)[:, 0]
     except TrackkitError:
-        return _text(table, column)
+        return read_text_column(table, column)
 
 
-def _ids(table: Table, column: str) -> Array:
+def read_ids(table: Table, column: str) -> Array:
     """Read ids as whole numbers if they all are, and otherwise as text."""
     try:
         return read_frame_numbers(table, column)
     except TrackkitError:
-        return _text(table, column)
+        return read_text_column(table, column)
 
 
 def _statuses(table: Table, column: str) -> Array:

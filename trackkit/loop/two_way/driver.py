@@ -15,6 +15,7 @@ from trackkit.io.footage.frame_source import Source
 from trackkit.io.footage.sweeping import sweep
 from trackkit.loop.inputs import TrackingInputs
 from trackkit.loop.online import Step
+from trackkit.loop.stabilising import Stabiliser
 from trackkit.loop.two_way.groups import Groups, find_groups
 from trackkit.loop.two_way.passes import Origin, Pass, Passes
 from trackkit.loop.two_way.rows import Rows
@@ -74,6 +75,7 @@ def follow_both_ways(
     ]
     blocks, rows, tracked = [Rows() for _ in works], [0] * len(works), 0
     blank = np.broadcast_to(np.uint8(0), groups.shape)
+    stabiliser = Stabiliser(footage, inputs)
     with ExitStack() as stack:
         runner = stack.enter_context(
             closing(_Runner(footage, inputs, groups, passes, snapshot_every))
@@ -97,8 +99,10 @@ def follow_both_ways(
             ]
             rows = [row + 1 for row in rows]
             tracked += any("tracked" in estimate.statuses for estimate in estimates)
-            image = next(pictures).image if keep_images else blank
-            yield Step(Frame(index, estimates[0].time, image), estimates)
+            image = next(pictures).image if keep_images or stabiliser.is_on else blank
+            frame = Frame(index, estimates[0].time, image, image is blank)
+            stabiliser.add_frame(frame)
+            yield Step(Frame(index, frame.time, image), stabiliser.apply(index, estimates))
     return _warn_if_untracked(footage, groups, tracked, index + 1)
 
 

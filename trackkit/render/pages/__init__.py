@@ -7,6 +7,8 @@ from importlib.resources import files
 from importlib.resources.abc import Traversable
 from typing import Any
 
+from trackkit.render.colours import TRACK_COLOURS
+
 _SHARED = files(__package__)
 _SCRIPTS = {"pick": ("regions", "drawing", "pick"), "report": ("report",)}
 _TEMPLATE = """<!doctype html>
@@ -40,7 +42,8 @@ def build_page(name: str, body: Traversable, scripts: Iterable[Traversable], dat
         style=(_SHARED / "style.css").read_text(encoding="utf-8"),
         body=body.read_text(encoding="utf-8"),
         data=escaped,
-        script="".join(script.read_text(encoding="utf-8") for script in scripts),
+        script=f'"use strict";\nconst TRACK_COLOURS = {json.dumps(TRACK_COLOURS)};\n'
+        + "".join(script.read_text(encoding="utf-8") for script in scripts),
     )
 
 

@@ -1,5 +1,4 @@
 const MARGIN = { left: 56, right: 12, top: 22, bottom: 24 };
-const colour = (n) => COLOURS[n % COLOURS.length];
 
 function extent(values) {
   const [low, high] = values.reduce(([a, b], own) => [Math.min(a, own), Math.max(b, own)], [Infinity, -Infinity]);
@@ -37,54 +36,45 @@ function chart(title, width, height, across, up) {
   return { svg, area, x, y, h, path, valueAt };
 }
 
-const line = (d, stroke) => make("path", { d: `M${d}`, fill: "none", stroke, "stroke-width": 1.6 });
-
-// A chart of the picture or the ground, with equal scales and the outlines of the arenas and zones.
-function plan(run, title, tracks, fill) {
-  const ranges = ["x", "y"].map((key, n) => extent([...tracks.flatMap((own) => own[key]), ...run.regions.flatMap((own) => own[n + 1])]));
-  const sides = [560 - MARGIN.left - MARGIN.right, 360 - MARGIN.top - MARGIN.bottom];
-  const scale = Math.max(...ranges.map(([low, high], n) => (high - low) / sides[n]));
-  const [across, up] = ranges.map(([low, high], n) => [-1, 1].map((side) => (low + high + side * scale * sides[n]) / 2));
-  const plot = chart(`${title} (${run.unit})`, 560, 360, across, run.unit === "px" ? up.reverse() : up);
-  fill(plot);
-  for (const [name, xs, ys] of run.regions) {
-    const middle = (Math.min(...xs) + Math.max(...xs)) / 2, top = Math.min(...ys.map(plot.y));
-    plot.area.append(line(`${plot.path(xs, ys)}Z`, "#49555c"), make("text", { x: plot.x(middle), y: top + 14, "text-anchor": "middle" }, name));
-  }
-  return plot.svg;
+// A figure of `trackkit plot`. It is parsed as XML, in which the user's text is already escaped.
+function figure(text) {
+  const svg = document.importNode(new DOMParser().parseFromString(text, "image/svg+xml").documentElement, true);
+  svg.setAttribute("role", "img");
+  svg.setAttribute("class", "figure");
+  return svg;
 }
 
-const trajectories = (run, tracks) =>
-  plan(run, "Trajectories", tracks, (plot) => plot.area.append(...tracks.map((own) => line(plot.path(own.x, own.y), own.colour))));
-
-function heatMap(run) {
-  const { side, cells } = run.heat, most = Math.max(...cells.map((cell) => cell[2]));
-  return plan(run, `Where the targets were: the darkest cell has ${most} rows`, run.tracks, (plot) => {
-    for (const [x, y, count] of cells) {
-      const d = `M${plot.path([x, x + side, x + side, x], [y, y, y + side, y + side])}Z`;
-      plot.area.append(make("path", { d, fill: "#b3200e", opacity: Math.sqrt(count / most) }));
-    }
-  });
+// The runs of a track's rows in which a series has values, as lists of their indices.
+function unbroken(values) {
+  const runs = [[]];
+  values.forEach((value, n) => (value === null ? runs.at(-1).length && runs.push([]) : runs.at(-1).push(n)));
+  return runs.filter((run) => run.length);
 }
 
-function figures([names, ...rows]) {
+function measures([names, ...rows]) {
   const row = (tag) => (cells) => make("tr", {}, ...cells.map((own) => make(tag, {}, own)));
   return make("div", { class: "figures" }, make("table", {}, row("th")(names.map((own) => own.replaceAll("_", " "))), ...rows.map(row("td"))));
 }
 
 function overTime(run, tracks, key, seek) {
-  const values = tracks.flatMap((own) => own[key]), sds = tracks.flatMap((own) => own[`sd_${key}`]).sort((a, b) => a - b);
-  const [low, high] = extent(values), room = 2 * sds[sds.length >> 1], speed = key === "speed";
-  const title = `${key} (${run.unit}${speed ? "/s" : ""}) over time (s), with two sds`;
+  const known = (name) => tracks.flatMap((own) => own[name]).filter((value) => value !== null);
+  const sds = known(`sd_${key}`).sort((a, b) => a - b), room = 2 * (sds[sds.length >> 1] ?? 0), speed = key === "speed";
+  const [low, high] = extent(known(key).length ? known(key) : [0]);
+  const title = `${key} (${speed ? run.speed_unit : run.unit}) over time (s), with two sds`;
   const plot = chart(title, 1150, 150, extent(tracks.flatMap((own) => own.time)), [speed ? 0 : low - room, high + room]);
   for (const own of tracks) {
     for (const [state, , , from, to] of own.stretches) {
       const width = Math.max(plot.x(to) - plot.x(from), 2), height = tracks.length > 1 ? 6 : plot.h;
       plot.area.append(make("rect", { class: state, x: plot.x(from), y: 0, width, height, opacity: 0.3 }));
     }
-    const edge = (side) => own[key].map((value, n) => value + 2 * side * own[`sd_${key}`][n]);
-    const d = `M${plot.path(own.time, edge(1))}L${plot.path([...own.time].reverse(), edge(-1).reverse())}Z`;
-    plot.area.append(make("path", { d, fill: own.colour, opacity: 0.18 }), line(plot.path(own.time, own[key]), own.colour));
+    for (const rows of unbroken(own[key])) {
+      const times = rows.map((n) => own.time[n]), edge = (sds) => rows.map((n) => own[key][n] + sds * own[`sd_${key}`][n]);
+      const band = `M${plot.path(times, edge(2))}L${plot.path([...times].reverse(), edge(-2).reverse())}Z`;
+      plot.area.append(
+        make("path", { d: band, fill: own.colour, opacity: 0.18 }),
+        make("path", { d: `M${plot.path(times, edge(0))}`, fill: "none", stroke: own.colour, "stroke-width": 1.6 }),
+      );
+    }
   }
   plot.svg.onclick = (event) => seek(plot.valueAt(event));
   return plot.svg;
@@ -99,20 +89,23 @@ function section(run, index) {
     video.currentTime = Math.max((time - run.origin) / run.speed + 0.002, 0);  // Just inside the frame.
     video.scrollIntoView({ block: "nearest" });
   };
-  const top = make("div", { class: "pair" }, video), plots = make("div"), map = make("div");
-  run.tracks.forEach((own, n) => (own.colour = colour(n)));
+  const top = make("div", { class: "pair" }, video), plots = make("div"), [map, ...others] = run.figures.map(figure);
   const fill = (tracks) => {
     const buttons = tracks.flatMap((own) => own.stretches.map(([state, first, last, time]) =>
       make("button", { class: state, onclick: () => seek(time) }, `${own.name}: ${state}, ${first < last ? `frames ${first}\u2013` : "frame "}${last}`)));
-    map.replaceChildren(trajectories(run, tracks));
+    for (const drawn of map?.querySelectorAll("[id^=track-]") ?? []) {
+      drawn.style.opacity = tracks.some((own) => own.number === parseInt(drawn.id.slice("track-".length))) ? 1 : 0.1;
+    }
     plots.replaceChildren(
       make("div", { class: "bar stretches" }, ...(buttons.length ? buttons : ["No stretch was lost or doubtful."])),
       ...["x", "y", "speed"].map((key) => overTime(run, tracks, key, seek)),
     );
   };
-  top.append(map);
   node.append(top);
-  if (run.heat.cells.length) node.append(make("div", { class: "pair" }, figures(run.figures), heatMap(run)));
+  if (map) {
+    top.append(map);
+    node.append(make("div", { class: "pair" }, ...others), measures(run.measures));
+  }
   if (run.tracks.length > 1) {
     const all = run.count > run.tracks.length ? `the ${run.tracks.length} longest` : "all";
     const onchange = (event) => fill(event.target.value === "all" ? run.tracks : [run.tracks[event.target.value]]);

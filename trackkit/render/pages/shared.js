@@ -1,7 +1,6 @@
-"use strict";
 const data = JSON.parse(document.getElementById("data").textContent);
 const byId = (id) => document.getElementById(id);
-const COLOURS = ["#0072b2", "#009e73", "#cc79a7", "#56b4e9", "#7d4fc2", "#8a6d1d", "#444c52"];
+const trackColour = (number) => TRACK_COLOURS[number % TRACK_COLOURS.length];
 const SVG_TAGS = new Set(["svg", "g", "path", "rect", "text", "line"]);
 
 // Strings among the children become text, never markup.

@@ -2,7 +2,6 @@
 // `shown` is the frame on the screen, with its rows.
 const view = byId("view"), timeline = byId("timeline");
 const STATUS_NAMES = ["tracked", "occluded", "lost"], STATUS_COLOURS = ["#3cbeff", "#f5b120", "#ff5a4d"], MARK_COLOUR = "#5fe87a";
-const TRACK_COLOURS = ["#3cbeff", "#ff7ad9", "#b79cff", "#2fe0cf", "#ffffff", "#c8e650", "#8fb0ff"];
 let state = null, shown = { frame: -1, picture: null, rows: [] }, wanted = 0;
 let zoom = 1, centre = null;  // A zoom of 1 fits the picture. `centre` is the pixel in the middle.
 
@@ -64,7 +63,7 @@ function drawPicture() {
   for (const region of regions()) drawMark(pen, region, toScreen);
   const targets = targetsHere().filter((target) => target.key !== sketch?.key || isRegion(sketch.kind));
   for (const { key, values, status, trail = [], isMark } of targets) {
-    const own = state.kind === "points" ? STATUS_COLOURS[0] : TRACK_COLOURS[key % TRACK_COLOURS.length];
+    const own = state.kind === "points" ? STATUS_COLOURS[0] : trackColour(key);
     const colour = isMark ? MARK_COLOUR : status ? STATUS_COLOURS[status] : own;
     pen.beginPath();
     for (const point of trail) pen.lineTo(...toScreen(point));

@@ -28,7 +28,7 @@ class LandmarkOverlay:
 
     def __init__(self, settings: OverlaySettings) -> None:
         length = min(settings.trail, _LONGEST_TRAIL)
-        self._trails: dict[int, deque[tuple[float, ...]]] = defaultdict(
+        self._trails: dict[tuple[int, str], deque[tuple[float, ...]]] = defaultdict(
             lambda: deque(maxlen=length)
         )
 
@@ -37,8 +37,12 @@ class LandmarkOverlay:
         canvas, unit = frame.image.copy(), line_unit(frame.image)
         for estimate in estimates:
             for index, status in enumerate(estimate.statuses):
-                point, colour = estimate.points[index], STATUS_COLOURS.get(status, track_colour(0))
-                self._trails[index].append(tuple(point))
-                draw_trail(canvas, np.array(self._trails[index]), colour, unit / 2)
+                point, trail = (
+                    estimate.points[index],
+                    self._trails[estimate.track, estimate.names[index]],
+                )
+                colour = STATUS_COLOURS.get(status, track_colour(estimate.track))
+                trail.append(tuple(point))
+                draw_trail(canvas, np.array(trail), colour, unit / 2)
                 draw_dot(canvas, point, colour, unit, filled=status == "tracked")
         return canvas

@@ -1,0 +1,1 @@
+"""The figures of `plot` and `report`, for single runs or by group."""
