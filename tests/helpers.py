@@ -3,12 +3,14 @@
 import csv
 from fractions import Fraction
 from pathlib import Path
+from unittest.mock import patch
 
 import av
 import numpy as np
 
 from sample_data.generate import MARGIN, head
 from trackkit.io.footage.sources import open_source
+from trackkit.runs.writers import RunWriter
 from trackkit.simulate.scenes import looping_boxes, render_frames, texture
 
 ROOT = Path(__file__).parents[1]
@@ -85,3 +87,15 @@ def numbers(frames):
 
 def read_frames(path, start=0, end=None):
     return list(open_source(path, 30).frames(start, end))
+
+
+def interrupted_at(index):
+    """Have Ctrl-C pressed as a run is about to write that frame, inside a `with` block."""
+    write = RunWriter.write
+
+    def interrupted(self, frame, estimates):
+        if frame.index == index:
+            raise KeyboardInterrupt
+        write(self, frame, estimates)
+
+    return patch.object(RunWriter, "write", interrupted)

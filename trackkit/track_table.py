@@ -134,7 +134,7 @@ class TrackTable:
     @cached_property
     def sizes(self) -> Floats:
         """Each target's length, as (N,): its body's, else its box's longer side, or else 1."""
-        sides = np.ones(len(self)) if self.boxes is None else self.boxes[:, 2:].max(axis=1)
+        sides = np.ones(len(self)) if self.boxes is None else np.maximum(self["w"], self["h"])
         return (
             np.where(np.isnan(self["length"]), sides, self["length"]) if "length" in self else sides
         )

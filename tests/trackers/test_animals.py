@@ -8,8 +8,7 @@ import numpy as np
 import pytest
 
 import trackkit
-from tests.helpers import ROOT, rows, write_video
-from trackkit.runs.writers import RunWriter
+from tests.helpers import ROOT, interrupted_at, rows, write_video
 from trackkit.simulate.shoal import render_shoal, swimming_poses
 
 FISH = ROOT / "sample_data/fish"
@@ -78,19 +77,11 @@ def test_a_wrong_count_and_an_empty_arena_are_explained(cli):
 
 
 @pytest.mark.parametrize("flags", [("animals", "--count", 4), ("spots", "--size", 14)])
-def test_a_resumed_run_gives_the_same_bytes(cli, monkeypatch, flags):
+def test_a_resumed_run_gives_the_same_bytes(cli, flags):
     call = ("track", FISH / "fish.mp4", "--no-video", "--set", "checkpoint_seconds=0")
     call += ("--end", 90, *("--set", "lag=1") * ("animals" in flags), "--config", *flags)
     cli(*call, "-o", "whole")
-    write = RunWriter.write
-
-    def interrupted(self, frame, estimates):
-        if frame.index == 35:
-            raise KeyboardInterrupt
-        write(self, frame, estimates)
-
-    with monkeypatch.context() as patch:
-        patch.setattr(RunWriter, "write", interrupted)
+    with interrupted_at(35):
         cli(*call, status=130)
     assert "resuming from frame" in cli(*call, "--resume").stderr
     assert Path("fish.tracks.csv").read_bytes() == Path("whole/fish.tracks.csv").read_bytes()

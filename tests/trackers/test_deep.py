@@ -10,9 +10,8 @@ from hypothesis import strategies as st
 from PIL import Image
 
 import trackkit
-from tests.helpers import rows, write_video
+from tests.helpers import interrupted_at, rows, write_video
 from trackkit.geometry.boxes import overlap
-from trackkit.runs.writers import RunWriter
 from trackkit.simulate.scenes import texture
 from trackkit.trackers.deep.colours import colours_under, find_by_colour
 from trackkit.trackers.deep.crops import SoftMask, crop_around
@@ -81,21 +80,13 @@ def test_an_absent_target_is_admitted_and_found_again(deep):
     assert overlap(np.array(found[-1].box), np.array(cv2.boundingRect(labels[-1] % 2), float)) > 0.6
 
 
-def test_a_resumed_run_with_a_keyframe_gives_the_same_bytes(cli, deep, monkeypatch):
+def test_a_resumed_run_with_a_keyframe_gives_the_same_bytes(cli, deep):
     write_video(Path("a.mp4"), scene(22, hidden=range(9, 13))[0])
     Path("marks.csv").write_text("frame,x,y,w,h\n0,36,65,69,31\n4,57,63,67,35\n")
     call = ("track", "a.mp4", "--config", "deep", "--masks", "--keyframes", "marks.csv")
     call += ("--no-video", "--set", "checkpoint_seconds=0")
     cli(*call, "-o", "whole")
-    write = RunWriter.write
-
-    def interrupted(self, frame, estimates):
-        if frame.index == 16:
-            raise KeyboardInterrupt
-        write(self, frame, estimates)
-
-    with monkeypatch.context() as patch:
-        patch.setattr(RunWriter, "write", interrupted)
+    with interrupted_at(16):
         cli(*call, status=130)
     assert "resuming from frame" in cli(*call, "--resume").stderr
     for name in ("a.tracks.csv", *(f"a.masks/{frame:05d}.png" for frame in range(22))):

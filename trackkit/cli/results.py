@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from trackkit.cli.shell import FILE, RATE, Command, say
-from trackkit.errors import CallError, counted
+from trackkit.errors import CallError, TrackkitError, counted
 
 if TYPE_CHECKING:
     from trackkit.analysis.results.trials import Trial
@@ -103,7 +103,10 @@ def _trials(options: dict[str, Any], *outputs: Path) -> Iterator["Trial"]:
         check_not_input(
             path, *tables, *(each for each in fields.values() if isinstance(each, Path))
         )
-    fields["begin"] = fields["begin"] and parse_begin(fields["begin"], "--begin")
+    try:
+        fields["begin"] = parse_begin(fields["begin"], "--begin") if fields["begin"] else None
+    except TrackkitError as error:
+        raise CallError(str(error)) from None
     return read_trials(tables, **fields)
 
 

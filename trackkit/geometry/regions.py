@@ -31,6 +31,18 @@ class Region:
         angles = np.linspace(0, 2 * np.pi, _CIRCLE_CORNERS, endpoint=False)
         return self.values[:2] + self.values[2] * np.column_stack([np.cos(angles), np.sin(angles)])
 
+    @cached_property
+    def bounds(self) -> Floats:
+        """Its (2, 2) least and greatest x and y."""
+        if self.values.ndim == 1:
+            return self.values[:2] + self.values[2] * np.array([[-1], [1]])
+        return np.array([self.values.min(axis=0), self.values.max(axis=0)])
+
+    def is_near(self, points: Floats) -> bool:
+        """Tell whether the box around some (N, 2) points meets its own."""
+        sides = zip(points.T, *self.bounds.tolist(), strict=True)
+        return all(axis.max() >= low and axis.min() <= high for axis, low, high in sides)
+
     def depth(self, points: Floats) -> Floats:
         """Return the (N,) distance of (N, 2) points from its edge, which is negative outside."""
         if self.values.ndim == 1:
@@ -104,9 +116,7 @@ class Layout:
     @cached_property
     def _arena_bounds(self) -> Floats:
         """The (arenas, 2, 2) least and greatest x and y."""
-        return np.array(
-            [[a.outline.min(axis=0), a.outline.max(axis=0)] for a in self.arenas.values()]
-        )
+        return np.array([arena.bounds for arena in self.arenas.values()])
 
     def arena_of(self, points: Floats) -> str:
         """Name the arena in which most of some (N, 2 or 3) points are, or return "" for none."""

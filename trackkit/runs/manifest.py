@@ -7,7 +7,7 @@ from difflib import get_close_matches
 from pathlib import Path
 from typing import Any, Literal, NamedTuple
 
-from trackkit.errors import CallError, TrackkitError, about
+from trackkit.errors import TrackkitError, about
 from trackkit.io.files import is_file
 from trackkit.io.footage.sources import is_live
 from trackkit.io.landmarks.timing import seconds_in
@@ -15,7 +15,7 @@ from trackkit.io.tables.cells import to_number, unescape_cell
 from trackkit.io.tables.table import INDEX_COLUMNS, column_names, find_header, read_rows
 from trackkit.runs.call import Call, TypedInput
 from trackkit.runs.record import Study
-from trackkit.trackers.inputs import BOXES
+from trackkit.trackers.inputs import ARENA, BOXES, CALIBRATIONS
 from trackkit.trackers.registry import all_inputs, tracker_specs
 from trackkit.trackers.spec import locate_file
 
@@ -91,7 +91,7 @@ def parse_begin(text: str, name: str) -> float | Literal["seen"]:
     if text.strip().lower() == "seen":
         return "seen"
     if not 0 <= (seconds := seconds_in(text.strip())) < math.inf:
-        raise CallError(f"{name} is a time in seconds, or `seen`, and not '{text}'.")
+        raise TrackkitError(f"{name} is a time in seconds, or `seen`, and not {text[:40]!r}.")
     return seconds
 
 
@@ -133,7 +133,8 @@ def _row_inputs(cells: dict[str, str], folder: Path, call: Call) -> dict[str, Ty
         if declared.flag in cells
     }
     inherited = dict(call.given)
-    if not any({BOXES.name, *row} <= spec.inputs.keys() for spec in tracker_specs().values()):
+    for_tracking = {BOXES.name, *row} - {ARENA.name, CALIBRATIONS.name}
+    if not any(for_tracking <= spec.inputs.keys() for spec in tracker_specs().values()):
         inherited.pop(BOXES.name, None)  # The call's box is then meant for the other rows.
     return inherited | row
 

@@ -143,6 +143,7 @@ def record_of(call: Call, config: Config, earlier: RunRecord) -> RunRecord:
         marked_at = ()
     if call.study:  # A manifest's arena or calibration may be only for measuring.
         named = {"arena": call.study.arena, "calibrations": call.study.calibration}
+        named[BOXES.name] = call.study.arena or call.study.calibration  # It is the other rows'.
         taken = tracker_specs()[config.tracker].inputs
         given = {
             name: entry for name, entry in given.items() if name in taken or not named.get(name)

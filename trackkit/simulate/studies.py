@@ -26,10 +26,9 @@ def render_field(path: Floats, rng: Generator) -> Iterator[Image]:
     """Yield a picture of a dark mouse on a pale floor, for each of its (N, 2) places."""
     floor = (190 + 0.08 * texture(FIELD_SIDE, FIELD_SIDE, rng, finest=8)).astype(np.uint8)
     cv2.rectangle(floor, (0, 0), (FIELD_SIDE - 1,) * 2, (120, 120, 120), 8)
-    for (x, y), (across, down) in zip(
-        path.tolist(), np.gradient(path, axis=0).tolist(), strict=True
-    ):
-        picture, heading = floor.copy(), np.degrees(np.arctan2(down, across))
+    headings = np.angle(np.gradient(path @ (1, 1j)), deg=True)
+    for x, y, heading in zip(path[:, 0], path[:, 1], headings, strict=True):
+        picture = floor.copy()
         cv2.ellipse(picture, ((x - 0.5, y - 0.5), (24, 11), heading), (45, 45, 50), -1, cv2.LINE_AA)
         yield picture
 

@@ -17,7 +17,7 @@ from trackkit.trackers.marks import as_boxes, check_boxes_inside, check_keyframe
 from trackkit.trackers.protocol import InputValues, Setup, Tracker
 from trackkit.types import Array, Box, Estimate, Frame, Marks
 
-_MARKS = ("boxes", "clicks", "keyframes")
+_NOT_PASSED_ON = ("boxes", "clicks", "keyframes", "stabilise")
 
 
 class MultiBoxTracker(Tracker):
@@ -93,7 +93,7 @@ class MultiBoxTracker(Tracker):
 
     def _build(self, frame: Frame, box: Box, track: int) -> BoxTracker:
         setup = self._setup
-        others = {k: v for k, v in setup.inputs.items() if k not in _MARKS}
+        others = {k: v for k, v in setup.inputs.items() if k not in _NOT_PASSED_ON}
         rng = np.random.default_rng([setup.seed, setup.first_track + track])
         return self.box_tracker(frame.image, box, setup.settings, rng, **others)
 

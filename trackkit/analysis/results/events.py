@@ -31,6 +31,8 @@ def visits(movement: Movement, zone: Region) -> Floats:
     inside on average, so jitter there counts for nothing.
     """
     points, tolerance = movement.points[:, :2], movement.tolerance
+    if not zone.is_near(points):
+        return np.zeros((0, 2))
     depths, spans = zone.depth(points), []
     clear_depth = min(tolerance, _CLEAR_DEPTH * zone.greatest_depth)
     for first, end in runs_of(depths >= -tolerance).tolist():
@@ -50,7 +52,8 @@ def visits(movement: Movement, zone: Region) -> Floats:
 def _passes(movement: Movement, zone: Region, depths: Floats) -> Floats:
     """Return the spans in which it goes through a zone between two rows that are outside it."""
     points, times = movement.points[:, :2], movement.times
-    lengths = np.hypot(*np.diff(points, axis=0).T)
+    across, down = (axis[1:] - axis[:-1] for axis in points.T)
+    lengths = np.sqrt(across * across + down * down)
     may_pass = (np.maximum(depths[1:], depths[:-1]) < 0) & (lengths > -depths[1:] - depths[:-1])
     if not len(steps := np.flatnonzero(may_pass & (lengths > movement.tolerance))):
         return np.zeros((0, 2))
@@ -72,6 +75,8 @@ def crossings(movement: Movement, ends: Floats, is_y_down: bool) -> tuple[Floats
     length = np.linalg.norm(ends[1] - ends[0])
     along, offsets = (ends[1] - ends[0]) / length, movement.points[:, :2] - ends[0]
     sides = offsets @ (-along[1], along[0]) * (1 if is_y_down else -1)
+    if min(sides.max(), -sides.min()) <= movement.tolerance:
+        return np.zeros(0), np.zeros(0)
     clear = np.flatnonzero(np.abs(sides) > movement.tolerance)
     changes = np.flatnonzero(np.diff(sides[clear] > 0))
     before, after = clear[changes], clear[changes + 1]
@@ -90,7 +95,7 @@ def still_bouts(movement: Movement, least_speed: float) -> Floats:
     is_still = ~movement.is_moving(least_speed)
     for first, end in runs_of(~movement.is_seen).tolist():
         is_still[first:end] &= movement.edges[end] - movement.edges[first] <= _LONGEST_UNSEEN
-    is_still &= np.diff(movement.edges) <= _LONGEST_UNSEEN + movement.edges[-1] - movement.times[-1]
+    is_still &= movement.durations <= _LONGEST_UNSEEN + movement.durations[-1]
     return movement.edges[runs_of(is_still)]
 
 
@@ -104,7 +109,8 @@ def seconds_within(spans: Floats, bins: Floats) -> Floats:
 
 def counts_within(times: Floats, bins: Floats) -> Floats:
     """Count the rising times that fall in each bin."""
-    return np.diff(np.searchsorted(times, bins - 1e-6)) * 1.0
+    before = times.searchsorted(bins - 1e-6) * 1.0
+    return before[1:] - before[:-1]
 
 
 def latencies(spans: Floats, bins: Floats) -> Floats:

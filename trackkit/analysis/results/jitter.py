@@ -12,6 +12,10 @@ from trackkit.types import Floats
 _LEAST_ROWS, _MOST_ROWS = 9, 4000
 _MOTION_GROWTH = 3.0  # A variance that grows by more than this with twice the lag is motion's.
 _LONGEST_LAG = 128
+_REST_ROWS, _LEAST_RESTS = 16, 4
+_REST_REACH = (
+    2.0  # In the greatest sds of the noise: how far a resting target may get in those rows.
+)
 
 
 def white_sd(points: Floats) -> float:
@@ -27,7 +31,21 @@ def white_sd(points: Floats) -> float:
 
 
 def wandering_sd(points: Floats, most: float) -> float:
-    """Estimate the sd of noise that wanders slowly. If it passes `most`, it is motion: return 0."""
+    """Estimate the sd of noise that wanders slowly. If it passes `most`, it is motion: return 0.
+
+    A target's rests are looked at by themselves too, since its motion may hide the noise elsewhere.
+    """
+    whole, count = _levelled_sd(points, most), len(points) // _REST_ROWS
+    windows = points[: count * _REST_ROWS].reshape(count, _REST_ROWS, points.shape[1])
+    is_rest = np.abs(windows[:, -1] - windows[:, 0]).max(axis=1) < _REST_REACH * most
+    is_rest &= np.abs(windows[:, _REST_ROWS // 2] - windows[:, 0]).max(axis=1) < _REST_REACH * most
+    if is_rest.all() or is_rest.sum() < _LEAST_RESTS:
+        return whole
+    rests = np.where(is_rest[:, None, None], windows, np.nan).reshape(-1, points.shape[1])
+    return max(whole, _levelled_sd(rests, most))
+
+
+def _levelled_sd(points: Floats, most: float) -> float:
     sds: list[float] = []
     for lag in (2**power for power in range(_LONGEST_LAG.bit_length())):
         if 8 * lag > len(points) or (sizes := _third_differences(points, lag)) is None:

@@ -1,6 +1,9 @@
 """Position, speed, acceleration, direction and joint angles in each frame."""
 
+import logging
+import os
 from collections.abc import Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from itertools import groupby
 from typing import NamedTuple
@@ -11,13 +14,17 @@ from trackkit.analysis.results.paths import TargetPath, aligned, usual
 from trackkit.analysis.results.smoothing import Samples, smooth
 from trackkit.analysis.results.trials import Trial
 from trackkit.compiled import kernel
-from trackkit.errors import CallError
+from trackkit.errors import CallError, counted
 from trackkit.track_table import TrackTable
 from trackkit.types import Array, Floats, Indices
 
 _MOST_FITS = 64  # Among more paths, or if they are short, several share one model of their noise.
 _LEAST_ROWS_TO_FIT = 40
+_MOST_THREADS = 4
+_JUMP_SIZES, _JUMP_STEPS = 1.5, 10.0  # A jump is longer than so many sizes, and steps beside it.
 _WEIGHTS = 0.01, 4.0  # The range of a row's weight, which goes by the sd that its tracker gave it.
+
+log = logging.getLogger(__name__)
 
 
 class Motion(NamedTuple):
@@ -94,12 +101,13 @@ def motion_of(trial: Trial, paths: Sequence[TargetPath]) -> Motion:
         usual(np.array([p.period for p in paths if p.period])) or 1.0,
     )
     is_seen = np.concatenate([path.is_seen for path in paths])
-    series = np.repeat(np.arange(len(paths)), lengths)[is_seen]
+    series: Indices = np.repeat(np.arange(len(paths)), lengths)[is_seen]
     times, points, sds = (
         np.concatenate([getattr(path, name) for path in paths])[is_seen]
         for name in ("times", "points", "sds")
     )
-    smoothed, covariances = _smoothed(Samples(times / period, series, points, _weights(sds)), paths)
+    series = _cut_at_jumps(series, points, np.array([path.size for path in paths]), trial.name)
+    smoothed, covariances = _smoothed(Samples(times / period, series, points, _weights(sds)))
     is_unfitted = np.isnan(covariances[:, 0])
     covariances[is_unfitted] = np.outer(np.where(sds > 0, sds**2, np.nan)[is_unfitted], (1, 0, 0))
     real, jacobians = trial.scale(smoothed), trial.scale.jacobians(smoothed)
@@ -128,6 +136,8 @@ def motion_of(trial: Trial, paths: Sequence[TargetPath]) -> Motion:
 
 
 def _with_gaps(values: Floats, is_seen: Array) -> Floats:
+    if len(values) == len(is_seen):
+        return values
     whole = np.full((len(is_seen), *values.shape[1:]), np.nan)
     whole[is_seen] = values
     return whole
@@ -138,19 +148,29 @@ def _weights(sds: Floats) -> Floats:
     return np.where(sds > 0, typical / sds.clip(1e-30), 1).clip(*np.sqrt(_WEIGHTS)) ** 2
 
 
-def _smoothed(samples: Samples, paths: Sequence[TargetPath]) -> tuple[Floats, Floats]:
-    """Smooth each path by itself, or together with its neighbours if they are short or many."""
-    starts = np.searchsorted(samples.series, np.arange(len(paths) + 1)).tolist()
-    least = (
-        _LEAST_ROWS_TO_FIT if len(paths) <= _MOST_FITS else max(starts[-1] / 8, _LEAST_ROWS_TO_FIT)
-    )
+def _cut_at_jumps(series: Indices, points: Floats, sizes: Floats, source: str) -> Indices:
+    """Begin a new series wherever a target jumps and stays, as when its track changes hands."""
+    moves, is_first = np.diff(points, axis=0, prepend=points[:1]), np.diff(series, prepend=0) > 0
+    steps = np.sqrt(np.einsum("nd,nd->n", moves, moves)) * ~is_first
+    far = np.flatnonzero((steps > _JUMP_SIZES * sizes[series]) & (sizes[series] > 0))
+    beside = steps.take(far[:, None] + (-2, -1, 1, 2), mode="wrap").max(axis=1, initial=0)
+    if len(jumps := far[steps[far] > _JUMP_STEPS * beside]):
+        log.warning("%s: no speed is taken across %s.", source, counted(len(jumps), "sudden jump"))
+    is_first[jumps] = True
+    return is_first.cumsum()
+
+
+def _smoothed(samples: Samples) -> tuple[Floats, Floats]:
+    """Smooth each series by itself, or together with its neighbours if they are short or many."""
+    starts = np.searchsorted(samples.series, np.arange(samples.series.max(initial=0) + 2)).tolist()
+    least = max(starts[-1] / 8 * (len(starts) > _MOST_FITS), _LEAST_ROWS_TO_FIT)
     edges = [0]
     for start in starts:
         if min(start - edges[-1], starts[-1] - start) >= least:
             edges.append(start)
-    parts = [
-        smooth(samples.where(slice(*rows))) for rows in zip(edges, [*edges[1:], None], strict=True)
-    ]
+    groups = [samples.where(slice(*rows)) for rows in zip(edges, [*edges[1:], None], strict=True)]
+    with ThreadPoolExecutor(min(os.cpu_count() or 1, _MOST_THREADS)) as pool:
+        parts = list(pool.map(smooth, groups))
     return np.vstack([part.values for part in parts]), np.vstack(
         [part.covariances for part in parts]
     )

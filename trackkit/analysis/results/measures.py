@@ -230,10 +230,11 @@ class _Measurer:
         least_speed: float,
     ) -> dict[str, Floats]:
         """Return each figure for the B spans between (B + 1,) times."""
-        durations = np.diff(movement.edges)
+        durations = movement.durations
 
         def by_bin(running_total: Floats) -> Floats:
-            return np.diff(np.interp(bins, movement.edges, running_total))
+            totals = np.interp(bins, movement.edges, running_total)
+            return totals[1:] - totals[:-1]
 
         seconds, distance = by_bin(movement.edges), by_bin(movement.travelled)
         figures = {

@@ -4,7 +4,6 @@ from functools import cache
 
 import numpy as np
 from scipy.linalg import solveh_banded
-from scipy.signal import savgol_coeffs
 
 from trackkit.analysis.results.jitter import wandering_sd, white_sd
 from trackkit.analysis.results.paths import TargetPath, usual
@@ -13,7 +12,7 @@ from trackkit.compiled import kernel
 from trackkit.types import Floats, Indices, Mask
 
 _WINDOW = 9  # Rows, of the quadratic smoother.
-_WHITE_TOLERANCE, _WANDERING_TOLERANCE, _STATED_TOLERANCE = 3.6, 5.0, 0.5  # In sds of each kind.
+_WHITE_TOLERANCE, _WANDERING_TOLERANCE, _STATED_TOLERANCE = 3.6, 5.8, 0.5  # In sds of each kind.
 _LONGEST_SEGMENT = 4096  # Rows. It bounds the cost of simplifying a path.
 
 
@@ -28,7 +27,8 @@ class Movement:
         is_seen: (N,) which were measured.
         tolerance: How far from its true place a smoothed position may be.
         edges: (N + 1,) the times, and the end of the last row.
-        travelled: (N + 1,) the distance gone by each of those, in the scale's units.
+        durations: (N,) the seconds between those.
+        travelled: (N + 1,) the distance gone by each edge, in the scale's units.
     """
 
     def __init__(
@@ -63,24 +63,27 @@ class Movement:
         corners = _corners(self.times, self.points, self.tolerance)
         # Corners on a curve make it too short, and fitted ones make it as much too long.
         fitted = _fitted_corners(self.times, self.points, corners)
-        sides = np.nan_to_num(np.diff(scale((self.points[corners] + fitted) / 2), axis=0))
-        lengths = np.append(0, np.linalg.norm(sides, axis=1).cumsum())
+        real = scale((self.points[corners] + fitted) / 2)
+        sides = np.sqrt(np.square(real[1:] - real[:-1]).sum(axis=1))
+        lengths = np.append(0, np.where(sides > 0, sides, 0).cumsum())
         self.edges = np.append(self.times, self.times[-1] + path.period)
+        self.durations = self.edges[1:] - self.edges[:-1]
         self.travelled: Floats = np.asarray(np.interp(self.edges, self.times[corners], lengths))
 
     def is_moving(self, least_speed: float) -> Mask:
         """Tell in which of the N rows it is faster than that."""
-        return np.diff(self.travelled) > least_speed * np.diff(self.edges)
+        return self.travelled[1:] - self.travelled[:-1] > least_speed * self.durations
 
 
 @cache
 def _quadratic_fit() -> Floats:
     """Return the matrix that takes a window of values to those of their best quadratic."""
-    return np.array([savgol_coeffs(_WINDOW, 2, pos=n, use="dot") for n in range(_WINDOW)])
+    powers = np.vander(np.arange(_WINDOW) - _WINDOW // 2, 3)
+    return powers @ np.linalg.pinv(powers)
 
 
 def _smoothed(points: Floats) -> Floats:
-    """Do as `savgol_filter` does, at far less cost for a short path."""
+    """Apply the filter of Savitzky and Golay 1964, at far less cost than scipy."""
     fit, half = _quadratic_fit(), _WINDOW // 2
     middle = np.column_stack([np.convolve(axis, fit[half], "valid") for axis in points.T])
     return np.vstack([fit[:half] @ points[:_WINDOW], middle, fit[half + 1 :] @ points[-_WINDOW:]])

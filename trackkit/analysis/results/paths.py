@@ -91,9 +91,10 @@ def paths_of(table: TrackTable, times: Floats, points: Floats) -> list[TargetPat
         )
     sds = np.nan_to_num(table.sd @ (0.5, 0.5))[order]
     has_sizes, paths = table.boxes is not None or "length" in table, []
+    sizes = np.fmax(table.sizes, 0)
     for rows in map(slice, starts[:-1].tolist(), starts[1:].tolist()):
         seen = order[rows][~np.isnan(points[rows, 0])]
-        size = usual(np.nan_to_num(table.sizes[seen])) if has_sizes else 0.0
+        size = usual(sizes[seen]) if has_sizes else 0.0
         first, track = order[rows.start], str(table["track"][order[rows.start]])
         landmark = str(table["landmark"][first]) if "landmark" in table else ""
         label = _commonest(table["label"][order[rows]]) if "label" in table else ""

@@ -20,7 +20,7 @@ _LEAST_ROWS = 10  # Fewer say nothing of their noise.
 _LOCAL_FREEDOM = (
     2.5  # The degrees of freedom on each side of a row, from which its motion is judged.
 )
-_ROUNDS = 3
+_ROUNDS = 2
 # For the lowest order and the others. In simulations, the model's own variance is too small for
 # rough motion and too large for smooth.
 _VARIANCE_FACTORS = 1.2, 0.8

@@ -31,6 +31,8 @@ class Scale:
     def __call__(self, points: Floats) -> Floats:
         """Convert (N, 2 or 3) positions. One that shows no ground becomes NaN."""
         points = self.camera.to_ground(points) if self.camera else points
+        if self.factors[0] == self.factors[1]:
+            return points * self.factors[0]
         return points * np.resize(self.factors, points.shape[1])
 
     def jacobians(self, points: Floats) -> Floats:

@@ -10,6 +10,7 @@ import numpy as np
 from trackkit.compiled import kernel
 from trackkit.io.files import atomic_write
 from trackkit.io.tables.cells import escape_unless_number
+from trackkit.threads import prefetch
 from trackkit.types import Array, Floats, Image
 
 Columns = Mapping[str, Array | str]
@@ -31,12 +32,16 @@ def write_columns(path: Path, header: Sequence[str], parts: Iterable[Columns]) -
             count = max(
                 (len(column) for column in columns if not isinstance(column, str)), default=0
             )
-            for start in range(0, count, _BLOCK_ROWS):
-                rows = slice(start, min(start + _BLOCK_ROWS, count))
-                cells = [_cells(*pair, rows) for pair in zip(columns, decimals, strict=True)]
-                block = np.hstack(cells)
-                block[:, -1] = ord("\n")
-                file.write(block.tobytes().translate(None, b"\0"))
+            blocks = (slice(n, min(n + _BLOCK_ROWS, count)) for n in range(0, count, _BLOCK_ROWS))
+            for block in prefetch(_block(columns, decimals, rows) for rows in blocks):
+                file.write(block.translate(None, b"\0"))
+
+
+def _block(columns: Sequence[Array | str], decimals: Sequence[int], rows: slice) -> bytes:
+    """Return the lines of some rows, with zero bytes for padding."""
+    block = np.hstack([_cells(*pair, rows) for pair in zip(columns, decimals, strict=True)])
+    block[:, -1] = ord("\n")
+    return block.tobytes()
 
 
 def _quoted(text: str) -> bytes:

@@ -12,7 +12,7 @@ from trackkit.errors import TrackkitError, counted
 from trackkit.io.formats import Opened
 from trackkit.io.labels import motchallenge, named
 from trackkit.io.labels.objects import Objects
-from trackkit.io.labels.reading import labels_format, read_objects
+from trackkit.io.labels.reading import read_objects
 from trackkit.io.landmarks.long import NAME_COLUMNS
 from trackkit.io.landmarks.reading import holds_landmarks, read_every_individual
 from trackkit.io.tables.cells import MISSING, SECONDS, unit_name
@@ -51,8 +51,8 @@ def read_tracks(path: str | os.PathLike[str]) -> TrackTable:
         return table
     if holds_landmarks(file) or file.suffix == ".tkz":
         return _from_landmarks(file.path, read_every_individual(file.path))
-    is_unknown = file.suffix in _TABLE_SUFFIXES and labels_format(file) is None
-    if is_unknown or (not (objects := read_objects(file).counted()).ids.any() and len(objects.ids)):
+    objects = read_objects(file).counted()
+    if len(objects.ids) and np.isin(objects.ids, ["", "-1"]).all():
         raise TrackkitError(
             f"{file.path}: it needs the columns frame,time,track,x,y, as `trackkit track` writes, "
             "or tracks with ids in a format of docs/formats.md."
