@@ -155,3 +155,35 @@ def test_a_landmark_that_comes_and_goes_does_not_move_its_body():
         ("tail", pytest.approx(199)),
         ("nose", pytest.approx(195)),
     ]
+
+
+def test_landmarks_that_take_turns_do_not_move_a_still_body():
+    frames, xs = np.arange(100).repeat(3), np.tile([10.0, 50, 90], 100)
+    xs[np.arange(300) % 3 == frames // 10 % 2 * 2] = np.nan
+    columns = {"frame": frames, "track": 0 * frames, "x": xs, "y": 0.0 * frames}
+    table = trackkit.TrackTable(columns | {"landmark": np.tile(["tail", "back", "nose"], 100)})
+    assert measure_tracks(Trial(table, fps=10)).tracks[0]["distance"] == pytest.approx(0, abs=1e-9)
+
+
+def test_skipped_frames_are_gaps_and_time_counts_from_the_video_s_start():
+    frames = np.r_[10:31, 70:100]
+    columns = {"frame": frames, "track": 0 * frames, "x": 150.0 + frames, "y": 50.0 + 0 * frames}
+    left = {"polygon": [[0, 0], [200, 0], [200, 300], [0, 300]]}
+    trial = Trial(trackkit.TrackTable(columns), fps=10, arena={"zones": {"l": left, "r": RIGHT}})
+    (row,) = measure_tracks(trial).tracks
+    keys = "seconds_in_l", "seconds_in_r", "latency_to_r", "seconds_seen"
+    assert [row[key] for key in keys] == pytest.approx([4, 5, 5, 5.1])
+    assert trackkit.kinematics(trial)["frame"].tolist() == frames.tolist()
+
+
+def test_a_trial_can_begin_when_its_target_is_first_in_the_arena():
+    trial = Trial(
+        table_of(along((0, 139.5), (100, 339.5))), arena={"arenas": {"a": RIGHT}}, begin="seen"
+    )
+    assert measure_tracks(trial).tracks[0]["trial_start"] == pytest.approx(31 / FPS)
+
+
+def test_a_random_walk_is_not_taken_for_wandering_jitter():
+    walks = np.random.default_rng(0).normal(size=(20, 200, 2)).cumsum(axis=1)
+    found = [row["distance"] for row in measure_tracks(table_of(*walks)).tracks]
+    assert np.mean(np.isclose(found, [*map(results.length_of, walks)])) >= 0.85

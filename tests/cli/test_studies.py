@@ -111,6 +111,17 @@ def test_trials_begin_when_told_and_groups_are_summed_up(cli):
     assert "would replace an input" in cli(*call, "--events", "study.csv", status=2).stderr
 
 
+def test_a_row_is_not_given_to_another_folder_s_file_of_that_name(cli):
+    for folder in "cd":
+        Path(folder).mkdir()
+        write_walk(f"{folder}/m1.csv", 1)
+    for name in ("c/m1.csv", "c/m1.mp4"):
+        Path("study.csv").write_text(f"input,group\n{name},control")
+        result = cli("measure", "c/m1.csv", "d/m1.csv", "--manifest", "study.csv", "-o", "m.csv")
+        assert "no row for d/m1.csv" in result.stderr
+        assert [row["group"] for row in rows("m.csv")] == ["control", ""]
+
+
 def other_tools_files():
     """Yield each format's text, for two tracks that go 20 and 40 units in 41 frames."""
     spots = [
@@ -296,6 +307,12 @@ def test_a_blur_covers_a_hidden_target_s_likely_places(cli):
     detail = np.abs(np.diff(pictures_of("b.mp4")[..., 1], axis=2))
     assert detail[0, 40:72, 60:92].max() < 20 < detail[0, 20:30, 60:92].mean()
     assert detail[1, 20:92, 40:112].max() < 20 < detail[1, 20:92, 135:].mean()
+    skipping = (
+        "0,0,0,tracked,20,40,32,32,0,0\n2,2,0,tracked,100,40,32,32,0,0\n1,1,1,tracked,0,0,9,9,0,0"
+    )
+    Path("a.csv").write_text(header + skipping)
+    assert "1 frame of it" in cli("render", "a.mp4", "a.csv", "--blur", "-o", "b.mp4").stderr
+    assert np.abs(np.diff(pictures_of("b.mp4")[1, 40:72, 60:92, 1])).max() < 20
     Path("a.csv").write_text(f"{header}7,0,0,tracked,60,40,32,32,0,0")
     assert "past the end" in cli("render", "a.mp4", "a.csv", "-o", "c.mp4", status=1).stderr
     assert not Path("c.mp4").exists()

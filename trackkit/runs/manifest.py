@@ -24,10 +24,14 @@ _INTEGER_COLUMNS = ("start", "end", "seed")
 
 
 class StudyRow(NamedTuple):
-    """What a manifest's row says of a finished run. `video` may also be a table's path."""
+    """What a manifest's row says of a finished run. `video` may also be a table's path.
+
+    `typed` is that path as the row has it.
+    """
 
     line: int
     video: str
+    typed: str
     study: Study
     start: int | None
     end: int | None
@@ -39,6 +43,7 @@ class _Row(NamedTuple):
 
     line: int
     video: str
+    typed: str
     cells: dict[str, str]
     notes: dict[str, str]
     is_whole: bool
@@ -82,7 +87,7 @@ def read_study_rows(path: Path) -> list[StudyRow]:
     for row in _rows(path):
         with about(f"{path}, line {row.line}"):
             options = map(_row_options(row.cells, path.parent).get, ("start", "end", "fps"))
-            rows.append(StudyRow(row.line, row.video, row.study(path.parent), *options))
+            rows.append(StudyRow(row.line, row.video, row.typed, row.study(path.parent), *options))
     return rows
 
 
@@ -109,7 +114,9 @@ def _rows(path: Path) -> Iterator[_Row]:
         notes = {typed: value for name, typed, value in by_column if name not in ours}
         typed = cells.get(column, "")
         video = typed if is_live(typed) else str(locate_file(typed, path.parent))
-        yield _Row(line, video, cells, notes, bool(typed) and not any(row[len(table.header) :]))
+        yield _Row(
+            line, video, typed, cells, notes, bool(typed) and not any(row[len(table.header) :])
+        )
 
 
 def _known_columns(path: Path, header: Collection[str]) -> list[str]:

@@ -12,7 +12,7 @@ import numpy as np
 from trackkit.config.loading import load_config
 from trackkit.errors import CallError, TrackkitError, counted
 from trackkit.geometry.regions import Layout
-from trackkit.io.files import atomic_write, same_file
+from trackkit.io.files import atomic_write, is_file, same_file
 from trackkit.io.footage.encoder import VideoWriter, playback_speed
 from trackkit.io.tracks.any_tool import read_tracks
 from trackkit.io.tracks.arena import read_layout
@@ -57,6 +57,8 @@ def render_video(
     run = None if isinstance(tracks, TrackTable) else RunOfTable(Path(tracks))
     record, arena = (run.record, run.arena()) if run else (RunRecord(), None)
     start, end, layout = record.start, record.end, read_layout(arena) if arena else Layout()
+    if record.inputs and is_file(own := Path(record.inputs[0])) and not same_file(own, Path(video)):
+        log.warning("%s: it was tracked in %s, and not in %s.", table.source, own, video)
     is_first_part = record.join and same_file(Path(video), Path(record.inputs[0]))
     footage = open_plain(
         record.inputs if is_first_part else [os.fspath(video)], load_config(), record.fps
@@ -123,6 +125,11 @@ class _Rows:
         )
         self._is_placed = np.isfinite(self._boxes.sum(axis=1))
         self._sds = np.nan_to_num(table.sd)
+        placed = np.flatnonzero(self._is_placed)
+        placed = placed[np.argsort(self._numbers[placed], kind="stable")]
+        is_gap = (np.diff(self._numbers[placed]) == 0) & (np.diff(table["frame"][placed]) > 1)
+        self._gaps = np.column_stack([placed[:-1], placed[1:]])[is_gap]  # The rows on either side.
+        self._gap_frames = table["frame"][self._gaps]
 
     def _at(self, frame: int) -> Indices:
         rows = np.arange(*np.searchsorted(self._table["frame"], [frame, frame + 1]))
@@ -160,18 +167,30 @@ class _Rows:
                 box, (sd_x, sd_y) = Box(*self._boxes[row].tolist()), self._sds[row]
                 yield Estimate(*head, statuses[0], confidence, box, sd_x, sd_y, extras)
 
+    def _gaps_at(self, frame: int) -> Indices:
+        return self._gaps[(self._gap_frames[:, 0] < frame) & (frame < self._gap_frames[:, 1])]
+
+    def _around(self, rows: Indices) -> Floats:
+        """Return the left, top, right and bottom that hide one track's rows of one frame."""
+        boxes, is_lost = self._boxes[rows], self._table.status_codes[rows, None] == LOST
+        low, high = boxes[:, :2].min(axis=0), (boxes[:, :2] + boxes[:, 2:]).max(axis=0)
+        # A lost target's sd may span the picture, and the run warns of it instead.
+        margin = _MARGIN * (high - low) + _SDS * (self._sds[rows] * ~is_lost).max(axis=0)
+        return np.r_[low - margin, high + margin]
+
     def boxes_to_hide(self, frame: int) -> Floats:
-        """Return the (M, 4) left, top, right and bottom around each track's box or landmarks."""
-        corners = []
-        for rows in self._by_track(frame):
-            boxes, is_lost = self._boxes[rows], self._table.status_codes[rows, None] == LOST
-            low, high = boxes[:, :2].min(axis=0), (boxes[:, :2] + boxes[:, 2:]).max(axis=0)
-            # A lost target's sd may span the picture, and the run warns of it instead.
-            margin = _MARGIN * (high - low) + _SDS * (self._sds[rows] * ~is_lost).max(axis=0)
-            corners.append([*(low - margin), *(high + margin)])
+        """Return (M, 4) corners around each track. One that skips the frame is interpolated."""
+        corners = [self._around(rows) for rows in self._by_track(frame)]
+        for ends in self._gaps_at(frame):
+            frames, number = self._table["frame"][ends], self._numbers[ends[0]]
+            before, after = (
+                self._around(rows[self._numbers[rows] == number]) for rows in map(self._at, frames)
+            )
+            corners.append(before + (after - before) * (frame - frames[0]) / np.ptp(frames))
         return np.reshape(corners, (-1, 4))
 
     def may_show_a_target(self, frame: int) -> bool:
-        """Tell whether a frame has no row, or a lost target."""
+        """Tell whether a frame has no row, or a target that is lost or is skipped."""
         rows = self._at(frame)
-        return not len(rows) or bool((self._table.status_codes[rows] == LOST).any())
+        is_lost = (self._table.status_codes[rows] == LOST).any()
+        return bool(not len(rows) or is_lost or len(self._gaps_at(frame)))

@@ -2,15 +2,15 @@
 
 import logging
 import os
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from functools import cache
-from itertools import takewhile
-from pathlib import Path
+from pathlib import Path, PureWindowsPath
 from typing import Any
 
 from trackkit.analysis.results.trials import Trial
 from trackkit.errors import TrackkitError, abbreviated_list, about
+from trackkit.geometry.cameras import Camera
 from trackkit.io.calibrations.reading import read_camera
 from trackkit.io.files import is_file, is_folder, same_file
 from trackkit.io.footage.frame_order import natural_key
@@ -61,7 +61,9 @@ def read_trials(
         if isinstance(chosen.get("arena"), str | os.PathLike):
             chosen["arena"] = layout_of(Path(chosen["arena"]))
         if isinstance(chosen.get("camera"), Path):
-            chosen["camera"] = camera_of(chosen["camera"])
+            chosen["camera"] = _fitted(camera_of(chosen["camera"]), run)
+        if record.inputs:
+            chosen.setdefault("first_frame", record.start)
         if row and row.fps:
             chosen["fps"] = row.fps
         _warn_of_run(run.table, record)
@@ -119,6 +121,21 @@ def _fields_of(study: Study) -> dict[str, Any]:
     }
 
 
+def _fitted(camera: Camera, run: RunOfTable) -> Camera:
+    """Stretch a calibration to the size of a run's frames, if its video can tell that."""
+    try:
+        size = run.frame_size()
+    except TrackkitError:
+        return camera
+    if camera.image_size in (None, size) or run.record.inputs[0] == run.record.given.get(
+        "detections"
+    ):
+        return camera
+    message = "%s: its frames are %dx%d, and the calibration is for %dx%d, so that is stretched."
+    log.warning(message, run.table, *size, *camera.image_size or ())
+    return camera.resized(size)
+
+
 def _warn_of_run(table: Path, record: RunRecord) -> None:
     if record.inputs and not record.finished:
         log.warning("%s: its run did not finish, so it covers only a part of the video.", table)
@@ -132,17 +149,14 @@ def _match_rows(runs: Sequence[RunOfTable], manifest: Path) -> list[StudyRow | N
     by_name: dict[str, list[StudyRow]] = defaultdict(list)
     for row in (rows := read_study_rows(manifest)):
         by_name[Path(row.video).stem.casefold()].append(row)
-    matched = []
+    matched, stems = [], Counter(run.outputs.stem.casefold() for run in runs)
     for run in runs:
         paths = [run.table, *map(Path, run.record.inputs[:1])]
-        stems = (
-            {run.outputs.stem, *(path.stem for path in paths)}
-            if not run.record.inputs
-            else {path.stem for path in paths}
-        )
-        candidates = [row for stem in sorted(stems) for row in by_name[stem.casefold()]]
+        names = {path.stem.casefold() for path in paths} | {run.outputs.stem.casefold()}
+        candidates = [row for name in sorted(names) for row in by_name[name]]
+        is_unique = len(candidates) == stems[run.outputs.stem.casefold()] == 1
         with about(manifest):
-            matched.append(_best_row(run, paths, candidates))
+            matched.append(_best_row(run, [r for r in candidates if _fits(r, run, is_unique)]))
     if lacking := [str(run.table) for run, row in zip(runs, matched, strict=True) if not row]:
         log.warning("%s: it has no row for %s.", manifest, abbreviated_list(lacking))
     used = {row.line for row in matched if row}
@@ -151,21 +165,40 @@ def _match_rows(runs: Sequence[RunOfTable], manifest: Path) -> list[StudyRow | N
     return matched
 
 
-def _best_row(run: RunOfTable, paths: Sequence[Path], rows: Sequence[StudyRow]) -> StudyRow | None:
-    """Choose among rows of the same name: by the file, or if it has moved by its folders."""
+def _is_same_file(row: StudyRow, run: RunOfTable) -> bool:
+    paths = run.table, *map(Path, run.record.inputs[:1])
+    return any(same_file(Path(row.video), path) for path in paths)
 
-    def merit(row: StudyRow) -> tuple[int, ...]:
-        parts = Path(os.path.abspath(row.video)).parts[::-1]  # noqa: PTH100
-        pairs = (zip(parts, path.absolute().parts[::-1], strict=False) for path in paths)
-        shared = max(len(list(takewhile(bool, (a == b for a, b in each)))) for each in pairs)
-        is_same = any(same_file(Path(row.video), path) for path in paths)
+
+def _fits(row: StudyRow, run: RunOfTable, is_unique: bool) -> bool:
+    """Tell whether a row is of a run: by its file, or else by the end of a path that has moved.
+
+    A table with no record may also go by its name alone, if that `is_unique`.
+    """
+    path = Path(run.record.inputs[0]) if run.record.inputs else run.table.absolute()
+    named = Path(row.video)
+    if _is_same_file(row, run):
+        return True
+    if path.suffix == named.suffix and os.path.lexists(path) and os.path.lexists(named):
+        return False
+    typed = PureWindowsPath(row.typed)
+    folders = [part for part in typed.parent.parts if part != ".."]
+    folders = folders[-1:] if typed.anchor else folders
+    is_same_end = list(path.parent.parts[len(path.parent.parts) - len(folders) :]) == folders
+    return (
+        (is_same_end and named.name == path.name)
+        if run.record.inputs
+        else is_unique or (is_same_end and bool(folders))
+    )
+
+
+def _best_row(run: RunOfTable, rows: Sequence[StudyRow]) -> StudyRow | None:
+    """Choose among the rows that fit a run, such as those of two parts of one video."""
+
+    def merit(row: StudyRow) -> tuple[bool, ...]:
         is_same_span = (row.start or 0, row.end) == (run.record.start, run.record.end)
-        is_same_row = row.study == run.record.study
-        return is_same, shared, is_same_span, is_same_row
+        return _is_same_file(row, run), is_same_span, row.study == run.record.study
 
-    has_video = bool(run.record.inputs) and os.path.lexists(run.record.inputs[0])
-    # Of two files that both exist, one is not the other under an earlier name.
-    rows = [row for row in rows if merit(row)[0] or not (has_video and os.path.lexists(row.video))]
     best = [row for row in rows if merit(row) == max(map(merit, rows))]
     if len(best) > 1:
         raise TrackkitError(

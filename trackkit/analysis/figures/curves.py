@@ -13,6 +13,7 @@ from trackkit.analysis.figures.groups import MOST_PANELS, Groups, Member, by_tri
 from trackkit.analysis.results.diffusion import Displacements, displacements_of, fit
 from trackkit.analysis.results.kinematics import kinematics, motion_of
 from trackkit.analysis.results.measures import measure_tracks
+from trackkit.analysis.results.paths import usual
 from trackkit.analysis.results.rows import statistics
 from trackkit.analysis.results.trials import Trial
 from trackkit.errors import TrackkitError, option
@@ -84,6 +85,8 @@ def plot_angles(trials: Sequence[Trial], angles: Mapping[str, Sequence[str]]) ->
 
 
 def _draw_band(axes: Axes, times: Floats, values: Floats, margins: Floats, colour: str) -> None:
+    gaps = np.flatnonzero(np.diff(times) > 2.5 * usual(np.diff(times))) + 1
+    times, values, margins = (np.insert(each, gaps, np.nan) for each in (times, values, margins))
     axes.fill_between(
         times, values - margins, values + margins, color=colour, alpha=0.2, linewidth=0
     )

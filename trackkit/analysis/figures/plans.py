@@ -17,7 +17,6 @@ from trackkit.types import Floats
 _MOST_POINTS = 60_000  # In all of a figure's paths.
 _CELLS = 60  # Along the longer side of a heat map.
 _MOST_NAMED = 12  # Regions.
-_LONGEST_JOINED = 15  # Frames between two rows.
 
 
 class _Plan:
@@ -78,12 +77,6 @@ def plot_paths(groups: Groups) -> Figure:
     ):
         for member in members:
             points = plan.points(member)
-            points = np.insert(
-                points,
-                np.flatnonzero(np.diff(member.path.frames) > _LONGEST_JOINED) + 1,
-                np.nan,
-                axis=0,
-            )
             colour, start = (
                 shared if groups.by else member.colour,
                 points[~np.isnan(points[:, 0])][0],

@@ -9,6 +9,7 @@ from trackkit.analysis.results.movement import Movement
 from trackkit.geometry.regions import Region
 from trackkit.types import Floats, Indices, Mask
 
+_NUDGE = np.array([1e-7, 3e-8])  # A point on the border between two zones is then in only one.
 _CLEAR_DEPTH = 0.6  # Of a thin zone's greatest depth.
 _LONGEST_UNSEEN = 0.5  # Seconds. A longer gap ends a bout of stillness.
 
@@ -30,7 +31,7 @@ def visits(movement: Movement, zone: Region) -> Floats:
     It must clearly leave before it can enter again. A stay at the edge is a visit only if it is
     inside on average, so jitter there counts for nothing.
     """
-    points, tolerance = movement.points[:, :2], movement.tolerance
+    points, tolerance = movement.points[:, :2] + _NUDGE, movement.tolerance
     if not zone.is_near(points):
         return np.zeros((0, 2))
     depths, spans = zone.depth(points), []
@@ -51,7 +52,7 @@ def visits(movement: Movement, zone: Region) -> Floats:
 
 def _passes(movement: Movement, zone: Region, depths: Floats) -> Floats:
     """Return the spans in which it goes through a zone between two rows that are outside it."""
-    points, times = movement.points[:, :2], movement.times
+    points, times = movement.points[:, :2] + _NUDGE, movement.times
     across, down = (axis[1:] - axis[:-1] for axis in points.T)
     lengths = np.sqrt(across * across + down * down)
     may_pass = (np.maximum(depths[1:], depths[:-1]) < 0) & (lengths > -depths[1:] - depths[:-1])
@@ -73,18 +74,20 @@ def crossings(movement: Movement, ends: Floats, is_y_down: bool) -> tuple[Floats
     clear of the line on the other side, so jitter on it counts for nothing.
     """
     length = np.linalg.norm(ends[1] - ends[0])
-    along, offsets = (ends[1] - ends[0]) / length, movement.points[:, :2] - ends[0]
-    sides = offsets @ (-along[1], along[0]) * (1 if is_y_down else -1)
-    if min(sides.max(), -sides.min()) <= movement.tolerance:
+    along, points = (ends[1] - ends[0]) / length, movement.points[:, :2]
+    to_right = np.array([-along[1], along[0]]) * (1 if is_y_down else -1)
+    sides = points @ to_right - ends[0] @ to_right
+    tolerance = max(movement.tolerance, _NUDGE[0])
+    if min(sides.max(), -sides.min()) <= tolerance:
         return np.zeros(0), np.zeros(0)
-    clear = np.flatnonzero(np.abs(sides) > movement.tolerance)
+    clear = np.flatnonzero(np.abs(sides) > tolerance)
     changes = np.flatnonzero(np.diff(sides[clear] > 0))
     before, after = clear[changes], clear[changes + 1]
     # It crosses in the middle one of the steps that change sides.
     steps = np.flatnonzero(np.diff(sides > 0))
     rows = steps[(np.searchsorted(steps, before) + np.searchsorted(steps, after) - 1) // 2]
     shares = sides[rows] / (sides[rows] - sides[rows + 1])
-    places = (offsets[rows] + shares[:, None] * (offsets[rows + 1] - offsets[rows])) @ along
+    places = (points[rows] - ends[0] + shares[:, None] * (points[rows + 1] - points[rows])) @ along
     times = movement.times[rows] + shares * (movement.times[rows + 1] - movement.times[rows])
     is_on_line, is_forward = (places >= 0) & (places <= length), sides[after] > 0
     return times[is_on_line & is_forward], times[is_on_line & ~is_forward]

@@ -12,6 +12,8 @@ from trackkit.types import Floats
 _LEAST_ROWS, _MOST_ROWS = 9, 4000
 _MOTION_GROWTH = 3.0  # A variance that grows by more than this with twice the lag is motion's.
 _LONGEST_LAG = 128
+_CLEARLY_WHITE = 0.6  # A smaller share of the variance may be only the estimate's error.
+_LEAST_STRAYING = 0.05  # A random walk gives 0.14 on average.
 _REST_ROWS, _LEAST_RESTS = 16, 4
 _REST_REACH = (
     2.0  # In the greatest sds of the noise: how far a resting target may get in those rows.
@@ -26,8 +28,11 @@ def white_sd(points: Floats) -> float:
             return 0.0
         clipped = np.minimum(sizes, 4 * sizes[3 * len(sizes) // 4])
         variances.append(clipped @ clipped / len(sizes))
+    white = 2 * variances[0] - variances[1]
+    if 0 < white < _CLEARLY_WHITE * variances[0] and _is_random_walk(points, 0):
+        return 0.0
     # The margin keeps the estimate's own error from leaving some jitter in.
-    return float(np.sqrt(min(max(1.3 * (2 * variances[0] - variances[1]), 0), variances[0])))
+    return float(np.sqrt(min(max(1.3 * white, 0), variances[0])))
 
 
 def wandering_sd(points: Floats, most: float) -> float:
@@ -39,10 +44,25 @@ def wandering_sd(points: Floats, most: float) -> float:
     windows = points[: count * _REST_ROWS].reshape(count, _REST_ROWS, points.shape[1])
     is_rest = np.abs(windows[:, -1] - windows[:, 0]).max(axis=1) < _REST_REACH * most
     is_rest &= np.abs(windows[:, _REST_ROWS // 2] - windows[:, 0]).max(axis=1) < _REST_REACH * most
-    if is_rest.all() or is_rest.sum() < _LEAST_RESTS:
-        return whole
-    rests = np.where(is_rest[:, None, None], windows, np.nan).reshape(-1, points.shape[1])
-    return max(whole, _levelled_sd(rests, most))
+    if _LEAST_RESTS <= is_rest.sum() < count:
+        rests = np.where(is_rest[:, None, None], windows, np.nan).reshape(-1, points.shape[1])
+        whole = max(whole, _levelled_sd(rests, most))
+    if whole and (spread := float(np.nanstd(points, axis=0).max())) <= most:
+        return max(whole, spread)  # It never goes anywhere, so all of its spread is noise.
+    return 0.0 if whole and _is_random_walk(points, most) else whole
+
+
+def _is_random_walk(points: Floats, sd: float) -> bool:
+    """Tell whether a path is smooth at no lag, and yet strays farther than noise of that sd."""
+    lags = (2**power for power in range((len(points) // 6).bit_length()))
+    found = (_third_differences(points, lag) for lag in lags)
+    variances = np.array([sizes @ sizes / len(sizes) for sizes in found if sizes is not None])
+    steps = variances[0] * 2.0 ** np.arange(len(variances))  # As a random walk's would be.
+    rows = np.flatnonzero(~np.isnan(points[:, 0]))
+    powers = np.vander(rows / len(points), 3)
+    residuals = points[rows] - powers @ np.linalg.lstsq(powers, points[rows])[0]
+    strays = residuals.var() > _LEAST_STRAYING * variances[0] * len(points)
+    return bool(strays and residuals.std() > sd and (variances < _MOTION_GROWTH * steps).all())
 
 
 def _levelled_sd(points: Floats, most: float) -> float:

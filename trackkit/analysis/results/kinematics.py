@@ -88,7 +88,12 @@ def kinematics(
     }
     for name, landmarks in angles.items():
         columns[f"angle_{name}"], columns[f"sd_angle_{name}"] = _angles(paths, motion, landmarks)
+    is_absent = [
+        np.zeros(len(p.frames), bool) if p.absent is None else np.isin(p.frames, p.absent)
+        for p in paths
+    ]
     order = np.argsort(columns["frame"], kind="stable")
+    order = order[~np.concatenate(is_absent)[order]]
     if trial.landmarks:
         order = order[np.isin(columns["landmark"][order], list(trial.landmarks))]
     return TrackTable(columns, trial.scale.units, trial.name).where(order)

@@ -139,7 +139,7 @@ class _Measurer:
             )
         some = np.vstack([path.seen[:1] for path in paths[:: len(paths) // 50 + 1]])
         self._factor = trial.scale.usual_factor(some) if len(some) else 1.0
-        start = min(path.times[0] for path in paths) if paths[0].begin is None else 0.0
+        start = trial.first_time(paths)
         nearest, least_speed = (
             _nearest_distances(trial) if self.neighbours else [],
             self._least_speed(),

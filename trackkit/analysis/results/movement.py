@@ -3,7 +3,7 @@
 from functools import cache
 
 import numpy as np
-from scipy.linalg import solveh_banded
+from scipy.linalg.lapack import dptsv
 
 from trackkit.analysis.results.jitter import wandering_sd, white_sd
 from trackkit.analysis.results.paths import TargetPath, usual
@@ -123,7 +123,7 @@ def _fitted_corners(times: Floats, points: Floats, is_corner: Mask) -> Floats:
         return points
     bands, sums = np.zeros((2, count)), np.zeros((count, points.shape[1]))
     _sum_normal_equations(times, points, np.flatnonzero(is_corner), bands, sums)
-    return solveh_banded(bands, sums, check_finite=False)
+    return dptsv(bands[1], bands[0, 1:], sums)[2]  # `solveh_banded` takes far longer to call.
 
 
 @kernel

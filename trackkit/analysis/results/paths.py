@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import groupby
+from typing import Any
 
 import numpy as np
 
@@ -15,6 +16,7 @@ from trackkit.types import Array, Floats, Indices, Mask
 
 _LONGEST_LEAP = 3  # Rows.
 _LEAP_STEPS, _LEAP_SIZES = 8.0, 0.1  # A leap is longer than so many usual steps, and sizes.
+_MOST_ADDED = 500  # Rows, for one gap.
 _USUAL_ROWS = 200  # Those from which a path's usual size and sd are taken.
 
 log = logging.getLogger(__name__)
@@ -34,6 +36,7 @@ class TargetPath:
         landmark: The landmark's name, if it is one.
         label: The target's class, if the table has classes.
         arena: The arena that it is mostly in, if any.
+        absent: The frames for which the table has no row, and which were added here as gaps.
         begin: The table's time from which `times` count, if the trial has its own beginning.
     """
 
@@ -46,6 +49,7 @@ class TargetPath:
     landmark: str = ""
     label: str = ""
     arena: str = ""
+    absent: Indices | None = None
     begin: float | None = None
 
     @cached_property
@@ -99,16 +103,40 @@ def paths_of(table: TrackTable, times: Floats, points: Floats) -> list[TargetPat
         landmark = str(table["landmark"][first]) if "landmark" in table else ""
         label = _commonest(table["label"][order[rows]]) if "label" in table else ""
         columns = frames[rows], times[rows], points[rows], sds[rows]
-        paths.append(TargetPath(track, *columns, size, landmark, label))
+        paths.append(_with_absent_rows(TargetPath(track, *columns, size, landmark, label)))
     return _without_leaps(_with_extents(paths) if "landmark" in table else paths, table.source)
+
+
+def _with_absent_rows(path: TargetPath) -> TargetPath:
+    """Add a row with no position for each frame that is skipped, as trackpy and MOT leave gaps."""
+    if path.frames[-1] - path.frames[0] < len(path.frames):
+        return path
+    steps = np.diff(path.frames)
+    counts = (np.round(steps / usual(steps)).astype(int) - 1).clip(0, _MOST_ADDED)
+    counts = np.minimum(counts, steps - 1)
+    gaps = np.repeat(np.arange(len(steps)), counts)
+    places = np.arange(len(gaps)) - (counts.cumsum() - counts)[gaps] + 1
+    absent = path.frames[gaps] + steps[gaps] * places // (counts[gaps] + 1)
+    added: dict[str, Any] = {
+        "frames": absent,
+        "times": np.interp(absent, path.frames, path.times),
+        "points": np.nan,
+        "sds": 0,
+    }
+    rows: Any = {
+        name: np.insert(getattr(path, name), gaps + 1, added[name], axis=0) for name in added
+    }
+    return replace(path, absent=absent, **rows)
 
 
 def _grouped(table: TrackTable) -> tuple[Indices, Indices]:
     """Order the rows by track, landmark and frame. Also return where each group starts or ends."""
-    groups = np.zeros(len(table), np.int64)
+    groups: Indices = np.zeros(len(table), np.int64)
     for name in filter(table.__contains__, ("track", "landmark")):
-        firsts, inverse = np.unique(table[name], return_index=True, return_inverse=True)[1:]
-        groups = groups * len(firsts) + firsts.argsort().argsort()[inverse]
+        ranks = _ranks_by_first_row(table[name])
+        groups = groups * (ranks.max(initial=0) + 1) + ranks
+    if groups.max(initial=0) < 2**15:  # Such numbers are sorted by radix, which is far faster.
+        groups = groups.astype(np.int16)
     is_in_order = (np.diff(table["frame"]) >= 0).all()
     order = (
         np.argsort(groups, kind="stable") if is_in_order else np.lexsort((table["frame"], groups))
@@ -116,6 +144,17 @@ def _grouped(table: TrackTable) -> tuple[Indices, Indices]:
     return order, np.flatnonzero(np.diff(groups[order], prepend=-1, append=-2))[
         : len(order) and None
     ]
+
+
+def _ranks_by_first_row(values: Array) -> Indices:
+    """Rank (N,) values from 0, in the order in which the distinct ones first appear."""
+    is_small = (
+        values.dtype.kind == "i" and len(values) and 0 <= values.min() <= values.max() < 10**6
+    )
+    codes = values if is_small else np.unique(values, return_inverse=True)[1]
+    firsts = np.full(codes.max(initial=0) + 1, len(codes))
+    np.minimum.at(firsts, codes, np.arange(len(codes)))
+    return firsts.argsort().argsort()[codes]
 
 
 def _commonest(labels: Array) -> str:
@@ -157,7 +196,7 @@ def bodies_of(paths: Sequence[TargetPath]) -> list[TargetPath]:
         counts = np.sum(~np.isnan(points[..., 0]), axis=1)
         centres, is_seen = np.full(points[:, 0].shape, np.nan), counts >= points.shape[1] / 2
         if is_seen.any():
-            centres[is_seen] = _steady_means(points[is_seen], counts[is_seen] == counts.max())
+            centres[is_seen] = _steady_means(points[is_seen])
         sds = np.full(len(frames), np.mean([usual(path.sds[path.is_seen]) for path in group]))
         bodies.append(
             replace(group[0], landmark="", frames=frames, times=times, points=centres, sds=sds)
@@ -165,12 +204,15 @@ def bodies_of(paths: Sequence[TargetPath]) -> list[TargetPath]:
     return bodies
 
 
-def _steady_means(points: Floats, is_whole: Mask) -> Floats:
+def _steady_means(points: Floats) -> Floats:
     """Average (F, landmarks, D) points, so that one which comes or goes does not move the mean."""
 
     def means_of(values: Floats) -> Floats:
         return np.nansum(values, axis=1) / np.sum(~np.isnan(values), axis=1).clip(1)
 
+    # The path goes by the landmarks' steps, and is tied to their mean where the most are seen.
+    is_known = ~np.isnan(points[..., 0])
+    is_whole = (is_known == is_known[is_known.sum(axis=1).argmax()]).all(axis=1)
     path = means_of(np.diff(points, axis=0, prepend=points[:1])).cumsum(axis=0)
     rows, offsets = np.arange(len(points)), (means_of(points) - path)[is_whole]
     return path + np.column_stack([np.interp(rows, rows[is_whole], axis) for axis in offsets.T])

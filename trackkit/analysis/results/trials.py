@@ -43,6 +43,7 @@ class Trial:
         duration: Its length in seconds.
         landmarks: Those to measure, in place of the mean of all.
         least_score: A pose estimator's point with a lower score is a gap.
+        first_frame: The frame from which latencies and bins count, if the table's rows begin later.
         video: The path of the footage.
         notes: The user's own columns, such as `group`, which are copied to every result.
     """
@@ -59,6 +60,7 @@ class Trial:
     duration: float | None = None
     landmarks: Sequence[str] = ()
     least_score: float = 0.3
+    first_frame: int | None = None
     video: str = ""
     notes: Mapping[str, str] = field(default_factory=dict)
 
@@ -160,6 +162,18 @@ class Trial:
         further = {"landmark": path.landmark, "label": path.label, "arena": path.arena}
         return keys | {name: value for name, value in further.items() if value}
 
+    def first_time(self, paths: Sequence[TargetPath]) -> float:
+        """Return the time from which some paths' bins and latencies count."""
+        first = min(paths, key=lambda path: path.times[0])
+        if first.begin is not None:
+            return 0.0
+        known = 0 if self.first_frame is None and "time" not in self.table else self.first_frame
+        longest = max(paths, key=lambda path: len(path.frames))
+        period = np.ptp(longest.times) / max(int(np.ptp(longest.frames)), 1)
+        earlier = 0 if known is None else max(int(first.frames[0]) - known, 0)
+        time = float(first.times[0] - earlier * period)
+        return 0.0 if earlier and abs(time) < period / 2 else time
+
     def _times(self) -> Floats:
         if "time" in self.table and not self.fps:
             return self.table["time"]
@@ -204,10 +218,12 @@ class Trial:
         """Cut the paths to the trial, and count their times from its beginning."""
         if not paths or (self.begin is None and self.duration is None):
             return paths
-        first_row = min(path.times[0] for path in paths)
+        first_row = self.first_time(paths)
         begins: dict[str, float] = {}
         for path in paths if self.begin == "seen" else ():
-            first_seen = path.times[path.is_seen].min(initial=np.inf)
+            times, arena = path.times[path.is_seen], self.layout.arenas.get(path.arena)
+            is_inside = arena.depth(path.seen[:, :2]) >= 0 if arena else True
+            first_seen = times.min(initial=np.inf, where=is_inside)
             begins[path.arena] = min(begins.get(path.arena, np.inf), first_seen)
         kept = []
         for path in paths:

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from trackkit.errors import TrackkitError, counted
+from trackkit.errors import TrackkitError, abbreviated_list, counted
 from trackkit.io.formats import Opened
 from trackkit.io.labels import motchallenge, named
 from trackkit.io.labels.objects import Objects
@@ -122,6 +122,10 @@ def _from_trackmate(table: Table, below_header: list[list[str]]) -> TrackTable:
         {"position_t": "time"} if time_unit in _TIME_UNITS else {}
     )
     tracks = _renamed(table, _TRACKMATE | further, units.get(x, "px"))
+    if len(branched := _branched(tracks)):
+        message = "%s: left out, as they split or merge: tracks %s."
+        log.warning(message, table.path, abbreviated_list([*map(str, branched)]))
+        tracks = tracks.where(~np.isin(tracks["track"], branched))
     factors = {"time": _TIME_UNITS.get(time_unit, 1), "length": 2}
     return replace(
         tracks,
@@ -129,6 +133,13 @@ def _from_trackmate(table: Table, below_header: list[list[str]]) -> TrackTable:
             n: factors.get(n, 1) * tracks[n] if n in factors else tracks[n] for n in tracks.columns
         },
     )
+
+
+def _branched(tracks: TrackTable) -> Array:
+    """Return the ids that have several rows in some frame."""
+    order = np.lexsort((tracks["frame"], tracks["track"]))
+    ids, frames = tracks["track"][order], tracks["frame"][order]
+    return np.unique(ids[1:][(ids[1:] == ids[:-1]) & (frames[1:] == frames[:-1])])
 
 
 def _from_named(table: Table) -> TrackTable:
