@@ -226,3 +226,20 @@ def test_a_finished_run_whose_table_was_cut_is_done_again(cli):
     Path("face.tracks.csv").write_bytes(whole[:80])
     cli(*call)
     assert Path("face.tracks.csv").read_bytes() == whole
+
+
+def test_ctrl_c_waits_for_a_frame_to_be_written_and_counted(cli, monkeypatch):
+    write = RunWriter.write
+
+    def interrupted(*call):
+        signal.raise_signal(signal.SIGINT)
+        write(*call)
+
+    monkeypatch.setattr(RunWriter, "write", interrupted)
+    earlier = signal.signal(signal.SIGINT, signal.default_int_handler)
+    try:
+        cli("track", FACE, "--box", "207,118,66,84", "--config", "fast", status=130)
+    finally:
+        signal.signal(signal.SIGINT, earlier)
+    record = yaml.safe_load(Path("face.run.yaml").read_text())["run"]
+    assert record["frames"] == len(rows(Path("face.tracks.csv"))) == 1

@@ -143,3 +143,13 @@ def test_a_variance_map_needs_the_ground_in_metres():
     heights_only = replace(CAMERAS[1], metric=False, source="b.yaml")
     with pytest.raises(TrackkitError, match=r"b\.yaml: a map needs the ground in metres"):
         trackkit.variance_map([CAMERAS[0], heights_only], [(0, 0)])
+
+
+def test_triangulation_names_the_view_that_disagrees(caplog):
+    cameras = [*CAMERAS, camera_looking_at((-8, -5, 3))]
+    views = [
+        ShapeSequence(camera.project(POINTS)[None] + 80 * (name == "west"), source=name)
+        for camera, name in zip(cameras, ["north", "east", "south", "west"], strict=True)
+    ]
+    trackkit.triangulate(views, cameras)
+    assert [record.args[0] for record in caplog.records] == ["west"]

@@ -177,3 +177,18 @@ def test_trackeval(crowd):
     clear, identity, hota = (kind().eval_sequence(data) for kind in kinds)
     found = clear["MOTA"], identity["IDF1"], hota["HOTA"].mean(), clear["IDSW"]
     assert dict(zip(TRACKEVAL, found, strict=True)) == pytest.approx(TRACKEVAL, abs=1e-6)
+
+
+@pytest.mark.peer_tools
+def test_a_correction_in_sleap_replaces_only_its_own_prediction(tmp_path):
+    import sleap_io as sleap
+
+    skeleton, video = sleap.Skeleton(["snout", "tail"]), sleap.Video("a.mp4", open_backend=False)
+    predicted = [
+        sleap.PredictedInstance.from_numpy(POINTS[0] + shift, skeleton, np.ones(2), 1.0)
+        for shift in (0, 200)
+    ]
+    corrected = sleap.Instance.from_numpy(POINTS[0] + 3, skeleton, from_predicted=predicted[0])
+    frame = sleap.LabeledFrame(video, 0, [*predicted, corrected])
+    sleap.save_slp(sleap.Labels([frame]), path := str(tmp_path / "two.slp"))
+    assert {read_shapes(path, n).points[0, 0, 0] for n in (0, 1)} == {4, 201}

@@ -258,3 +258,12 @@ def test_the_command_serves_on_loopback_and_a_kill_loses_no_mark(video, browser)
         finally:
             server.kill()
     assert Client(video).get("state").json["marks"][0]["values"] == pytest.approx(BOXES[0], abs=0.6)
+
+
+def test_a_mark_from_outside_the_page_is_not_written_over(video):
+    client = Client(video)
+    client.mark(0, 0, list(BOXES[0]))
+    path = Path("a.keyframes.csv")
+    path.write_text(edited := path.read_text() + "10,0,20,30,20,20\n")
+    assert path.name in client.mark(20, 0, list(BOXES[20]), status=400)["error"]
+    assert path.read_text() == edited

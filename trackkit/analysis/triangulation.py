@@ -62,7 +62,16 @@ def triangulate(views: Sequence[ShapeSequence], cameras: Sequence[Camera]) -> Sh
             f"{reference.source}: no point of it is seen by two cameras and lies before both. "
             "Check the calibrations' order."
         )
-    if noise_sd > MAX_DISAGREEMENT_PIXELS:
+    offsets = [
+        _median_error(camera, points, *view)
+        for camera, *view in zip(cameras, pixels, weights, strict=True)
+    ]
+    if len(views) > 2 and max(offsets) > MAX_DISAGREEMENT_PIXELS:
+        message = "%s: it disagrees with the other views by %.0f pixels. Check its calibration."
+        for view, offset in zip(views, offsets, strict=True):
+            if offset > MAX_DISAGREEMENT_PIXELS:
+                log.warning(message, view.source, offset)
+    elif noise_sd > MAX_DISAGREEMENT_PIXELS:
         log.warning(
             "The views disagree by %.0f pixels. Check the calibrations and their order.", noise_sd
         )
@@ -78,6 +87,13 @@ def triangulate(views: Sequence[ShapeSequence], cameras: Sequence[Camera]) -> Sh
         frames=reference.frames,
         frame_times=reference.frame_times,
     )
+
+
+def _median_error(camera: Camera, points: Floats, pixels: Floats, weights: Floats) -> float:
+    """Measure how far a view's (N, 2) pixels typically lie from (N, 3) points, in pixels."""
+    errors = np.linalg.norm(camera.project(points) - pixels, axis=1)
+    errors = errors[np.isfinite(errors) & (weights > 0.25 * weights.max())]
+    return float(np.median(errors)) if len(errors) else 0.0
 
 
 def _interpolate(values: Floats, rows: Floats) -> Floats:

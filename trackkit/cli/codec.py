@@ -6,6 +6,7 @@ from typing import Any
 
 import click
 
+from trackkit.cli.several import for_each_file, format_option, shapes_argument
 from trackkit.cli.shapes import fps_option, individual_option
 from trackkit.cli.shell import (
     FILE,
@@ -21,12 +22,12 @@ from trackkit.errors import CallError
 
 
 @click.command(cls=Command)
-@click.argument("shapes", type=FILE)
+@shapes_argument
 @click.option(
     "-o",
     "--output",
     type=FILE,
-    help="The file to write. By default it is STEM.tkz, beside the input.",
+    help="The file to write, or a folder. By default it is STEM.tkz, beside the input.",
 )
 @click.option(
     "--max-error",
@@ -51,7 +52,17 @@ from trackkit.errors import CallError
 @individual_option
 @fps_option
 @json_option
-def compress(
+def compress(files: tuple[Path, ...], output: Path | None, **options: Any) -> None:
+    """Compress landmark files, with a bound on the error.
+
+    \b
+      trackkit compress walk.npz --max-error 0.001
+      trackkit compress mocap/*.c3d -o archive
+    """
+    for_each_file(files, output, "tkz", partial(_compress, **options))
+
+
+def _compress(
     shapes: Path,
     output: Path | None,
     model: Path | None,
@@ -61,11 +72,6 @@ def compress(
     as_json: bool,
     **options: Any,
 ) -> None:
-    """Compress a landmark file, with a bound on the error.
-
-    \b
-      trackkit compress walk.npz --max-error 0.001
-    """
     from trackkit.io.default_names import output_path
     from trackkit.io.files import atomic_write, check_not_input
     from trackkit.io.landmarks.npz import points_key
@@ -75,7 +81,7 @@ def compress(
     from trackkit.workflows.shapes import arrays_to_compress
 
     quality = Quality(**options)
-    arrays = arrays_to_compress(shapes, individual, fps, keep_scores or quality.lossless)
+    arrays = arrays_to_compress(shapes, individual, fps, keep_scores, quality.lossless)
     points = arrays[points_key(arrays, str(shapes))]
     if output:
         check_not_input(output, shapes, model or shapes)
@@ -117,26 +123,34 @@ def compress(
 
 
 @click.command(cls=Command)
-@click.argument("file", type=FILE, metavar="FILE.tkz")
+@click.argument("files", nargs=-1, required=True, type=FILE, metavar="FILE.tkz...")
 @click.option(
     "-o",
     "--output",
     type=FILE,
-    help="The .npz, .csv, .trc or .c3d file to write. By default it is STEM.npz, or "
-    "STEM.decompressed.npz if that exists.",
+    help="The .npz, .csv, .trc or .c3d file to write, or a folder. By default it is STEM.npz, "
+    "or STEM.decompressed.npz if that exists.",
 )
+@format_option
 @click.option("--model", type=FILE, help="The model that the file was compressed with, if any.")
 @start_option
 @end_option
 @click.option("--salvage", is_flag=True, help="Read a damaged file. Lost frames become NaN.")
-def decompress(file: Path, output: Path | None, model: Path | None, **options: Any) -> None:
-    """Turn a .tkz back into a landmark file.
+def decompress(
+    files: tuple[Path, ...], output: Path | None, suffix: str | None, **options: Any
+) -> None:
+    """Turn .tkz files back into landmark files.
 
     \b
       trackkit decompress walk.tkz -o walk.csv
     """
+    for_each_file(files, output, suffix or "npz", partial(_decompress, **options))
+
+
+def _decompress(file: Path, output: Path | None, model: Path | None, **options: Any) -> None:
     from trackkit.io.arrays import write_npz
     from trackkit.io.files import check_file, check_not_input
+    from trackkit.io.landmarks.pose_arrays import restored
     from trackkit.io.landmarks.writing import check_suffix, write_shapes
     from trackkit.io.models.shape import load_model
     from trackkit.io.tkz.decompression import as_sequence, read_tkz
@@ -148,7 +162,7 @@ def decompress(file: Path, output: Path | None, model: Path | None, **options: A
     check_not_input(output, file, model or file)
     arrays, header = read_tkz(file, load_model(model) if model else None, **options)
     if output.suffix.lower() == ".npz":
-        write_npz(output, arrays)
+        write_npz(output, restored(arrays))
     else:
         write_shapes(output, as_sequence(arrays, header, str(file)))
     frames, landmarks, dims = arrays[header.key].shape

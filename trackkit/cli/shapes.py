@@ -5,6 +5,7 @@ from typing import Any
 
 import click
 
+from trackkit.cli.several import for_each_file, format_option, shapes_argument
 from trackkit.cli.shell import (
     FILE,
     Command,
@@ -28,6 +29,13 @@ model_option = click.option("--model", type=FILE, required=True, help="A model f
 output_option = click.option(
     "-o", "--output", type=FILE, required=True, help="The .npz, .csv, .trc, .c3d or .h5 to write."
 )
+outputs_option = click.option(
+    "-o",
+    "--output",
+    type=FILE,
+    required=True,
+    help="The .npz, .csv, .trc, .c3d or .h5 to write, or a folder for several files.",
+)
 to_option = click.option(
     "--to", type=click.Choice(["deeplabcut", "sleap"]), help="Write that tool's own .csv or .h5."
 )
@@ -47,15 +55,17 @@ def _check_output(output: Path, *inputs: Path, to: str | None = None) -> None:
 
 
 @click.command(cls=Command)
-@click.argument("shapes", type=FILE)
-@output_option
+@shapes_argument
+@outputs_option
+@format_option
 @to_option
 @units_option
 @individual_option
 @fps_option
 def convert(
-    shapes: Path,
+    files: tuple[Path, ...],
     output: Path,
+    suffix: str | None,
     to: str | None,
     units: str | None,
     individual: str | None,
@@ -69,10 +79,13 @@ def convert(
     from trackkit.io.landmarks.writing import write_shapes
     from trackkit.workflows.shapes import in_units, read_sequence
 
-    _check_output(output, shapes, to=to)
-    write_shapes(output, sequence := in_units(read_sequence(shapes, individual, fps), units), to)
-    frames, landmarks, dims = sequence.points.shape
-    say(f"{shapes}: {frames} frames of {landmarks} landmarks in {dims}D. Wrote {output}")
+    def run(shapes: Path, path: Path | None) -> None:
+        _check_output(path := path or output, shapes, to=to)
+        write_shapes(path, sequence := in_units(read_sequence(shapes, individual, fps), units), to)
+        frames, landmarks, dims = sequence.points.shape
+        say(f"{shapes}: {frames} frames of {landmarks} landmarks in {dims}D. Wrote {path}")
+
+    for_each_file(files, output, suffix or ("csv" if to else "npz"), run)
 
 
 @click.command("train-nssa", cls=Command)
@@ -111,14 +124,18 @@ def train_nssa(
     from trackkit.io.files import check_not_input
     from trackkit.io.models.shape import save_model
     from trackkit.shapes import training
+    from trackkit.shapes.selection import belonging_together
     from trackkit.workflows.shapes import read_sequences
 
     sequences = list(read_sequences(paths, individual, fps))
     check_not_input(output, *(Path(sequence.source) for sequence in sequences))
+    sequences = belonging_together(sequences, any(path.is_dir() for path in paths))
     result = training.train_nssa(sequences, **options)
     with keeping_earlier_output(output, *paths):
         save_model(output, result.model)
     say(f"Learned from {result.frames} frames of {len(sequences)} recordings. Wrote {output}")
+    count, method = len(result.model.prior.shape), options["method"]
+    say(f"It is a model of {count} landmarks, with the dynamics {method}. --method keeps others.")
     if as_json:
         print_json({"errors": result.errors, "frames": result.frames, "held_out": result.held_out})
         return
@@ -130,9 +147,10 @@ def train_nssa(
 
 
 @click.command("filter", cls=Command)
-@click.argument("shapes", type=FILE)
+@shapes_argument
 @click.option("--model", type=FILE, help="A model from train-nssa. By default SHAPES teaches one.")
-@output_option
+@outputs_option
+@format_option
 @to_option
 @units_option
 @click.option(
@@ -155,9 +173,10 @@ def train_nssa(
 @fps_option
 @seed_option
 def filter_(
-    shapes: Path,
+    files: tuple[Path, ...],
     model: Path | None,
     output: Path,
+    suffix: str | None,
     to: str | None,
     units: str | None,
     individual: str | None,
@@ -174,14 +193,18 @@ def filter_(
     from trackkit.io.models.shape import load_model
     from trackkit.shapes.filtering import filter_shapes
     from trackkit.shapes.gaps import present
+    from trackkit.shapes.placeholders import without_placeholders
     from trackkit.workflows.shapes import in_units, read_sequence
 
-    _check_output(output, *filter(None, (shapes, model)), to=to)
-    sequence = read_sequence(shapes, individual, fps)
-    clean = filter_shapes(sequence, load_model(model) if model else None, **options)
-    write_shapes(output, in_units(clean, units), to)
-    filled = present(clean.points).sum() - present(sequence.points).sum()
-    say(f"{shapes}: {len(clean.points)} frames, {filled} missing points filled. Wrote {output}")
+    def run(shapes: Path, path: Path | None) -> None:
+        _check_output(path := path or output, *filter(None, (shapes, model)), to=to)
+        sequence = without_placeholders(read_sequence(shapes, individual, fps))
+        clean = filter_shapes(sequence, load_model(model) if model else None, **options)
+        write_shapes(path, in_units(clean, units), to)
+        filled = present(clean.points).sum() - present(sequence.points).sum()
+        say(f"{shapes}: {len(clean.points)} frames, {filled} missing points filled. Wrote {path}")
+
+    for_each_file(files, output, suffix or ("csv" if to else "npz"), run)
 
 
 @click.command(cls=Command)

@@ -15,7 +15,7 @@ MAX_VALUES = 100_000
 
 
 class _Loader(yaml.SafeLoader):
-    """Refuses a key given twice, where PyYAML would silently keep the last."""
+    """Refuses a key given twice, and keeps a key such as `010` or `1.10` as it was typed."""
 
     def construct_mapping(self, node: yaml.MappingNode, deep: bool = False) -> dict[Hashable, Any]:
         """Build a mapping, after checking that its keys are distinct."""
@@ -26,6 +26,9 @@ class _Loader(yaml.SafeLoader):
                     problem = f"'{key.value}' is given twice"
                     raise yaml.MarkedYAMLError(problem=problem, problem_mark=key.start_mark)
                 seen.add(key.value)
+                is_number = key.tag.rpartition(":")[2] in ("int", "float", "timestamp")
+                if is_number and not re.fullmatch(r"0|-?[1-9][0-9]*", key.value):
+                    key.tag = "tag:yaml.org,2002:str"
         return super().construct_mapping(node, deep)
 
 

@@ -113,7 +113,7 @@ class Stabiliser:
 def _corners(estimate: Any) -> list[float]:
     if isinstance(estimate, LandmarkEstimate):
         return [*np.fmin.reduce(estimate.points), *np.fmax.reduce(estimate.points)]
-    x, y, w, h = estimate.box
+    x, y, w, h = getattr(estimate, "box", [np.nan] * 4)  # A tracker may have its own estimates.
     return [x, y, x + w, y + h]
 
 

@@ -52,6 +52,7 @@ class Session:
         digests = FootageDigests(self.footage.files)
         is_current = loading.is_up_to_date(recorded.table(outputs), base, digests)
         self.choices = loading.saved_choices(outputs, recorded, base, is_current)
+        self._on_disk = self._saved_files()
         self.history: list[Choices] = []
         self.job: Job | None = None
         self.pictures = Pictures(self.footage, lambda: self.is_busy)
@@ -134,7 +135,25 @@ class Session:
 
     def _save(self, choices: Choices) -> None:
         """Write the marks and the arenas. A file that would be empty is removed."""
-        outputs, before = self.outputs, self.choices
+        for path, content in self._saved_files().items():
+            if content is not None and content != self._on_disk[path]:
+                raise TrackkitError(
+                    f"{path}: it was changed outside this page, so the edit is not saved. Start "
+                    "review again to take those changes in."
+                )
+        try:
+            self._write(choices, self.choices)
+        finally:
+            self._on_disk = self._saved_files()
+
+    def _saved_files(self) -> dict[Path, bytes | None]:
+        """Read the files of the marks and the arenas, with None for one that is absent."""
+        paths = self.outputs.keyframes, self.outputs.arena
+        with reporting_os_errors(self.outputs.folder, "read"):
+            return {path: path.read_bytes() if is_file(path) else None for path in paths}
+
+    def _write(self, choices: Choices, before: Choices) -> None:
+        outputs = self.outputs
         if (choices.marks or choices.layout) and not is_file(outputs.record):
             # The record says which video these marks belong to.
             unfinished = self.base.model_copy(update={"backward": choices.backward})

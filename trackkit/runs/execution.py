@@ -26,6 +26,7 @@ from trackkit.loop.two_way import passes
 from trackkit.loop.two_way.driver import Progress, follow_both_ways, is_two_way
 from trackkit.runs import checkpoints
 from trackkit.runs.checkpoints import Written
+from trackkit.runs.interrupts import deferring_interrupt
 from trackkit.runs.naming import Reserved, holding_names
 from trackkit.runs.outputs import Outputs
 from trackkit.runs.record import RunRecord, Study, load_inputs, read_record, write_record
@@ -225,7 +226,8 @@ def _track_and_write(
                 if writer and estimates is not None:
                     if relinker:
                         relinker.add(frame, estimates)
-                    writer.write(frame, estimates)
+                    with deferring_interrupt():  # The record's counts must match the table.
+                        writer.write(frame, estimates)
                     if snapshot and len(pending) < 2:
                         pending.append((frame.time, snapshot, writer.written()))
                     delay = _FLUSH_SECONDS * writer.video_speed if task.video else 0

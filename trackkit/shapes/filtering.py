@@ -17,6 +17,7 @@ from trackkit.shapes.model import (
     normalise_to_model,
 )
 from trackkit.shapes.particles import PARTICLES, ClutterModel, ShapeParticleFilter
+from trackkit.shapes.selection import labelled_columns
 from trackkit.shapes.smoothing import Measurements, noise_level, smooth
 from trackkit.shapes.swaps import unswapping_order
 from trackkit.types import Floats, ShapeSequence
@@ -80,7 +81,10 @@ def filter_shapes(
     body = normalise_to_model(sequence, model, causal=causal) if model else _normalised(sequence)
     if not causal:
         body = _unswapped(body, sequence)
-    noise = noise_sd / abs(body.scale[0]) if noise_sd else noise_level(body.reference_points)
+    if noise_sd:  # Past these limits, in the body's size, its square is out of range.
+        noise = float(np.clip(noise_sd / abs(float(body.scale[0])), 1e-15, 1e15))
+    else:
+        noise = noise_level(body.reference_points)
     with blas.limiter()():
         if method == "default" or not model:
             measurements = Measurements.of(body.points, body.confidence, noise)
@@ -104,15 +108,16 @@ def filter_shapes(
         log.warning(
             "%s: %s, and left as they are: %s.",
             sequence.source,
-            "not in the model" if model else "never seen",
+            "not in the model" if model else "unlabelled or never seen",
             abbreviated_list(unmodelled),
         )
     return replace(sequence, points=points, sd=sd, confidence=None)
 
 
 def _normalised(sequence: ShapeSequence) -> NormalisedSequence:
-    """Normalise the landmarks that a recording ever shows."""
-    columns = np.flatnonzero(gaps.present(sequence.points).any(axis=0)).tolist()
+    """Normalise the labelled landmarks that a recording ever shows."""
+    seen = np.flatnonzero(gaps.present(sequence.points).any(axis=0))
+    columns = np.intersect1d(seen, labelled_columns(sequence)).tolist()
     return normalise_sequence(sequence, columns, None, self_training.MIN_FRAMES)
 
 

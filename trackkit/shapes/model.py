@@ -7,6 +7,7 @@ import numpy as np
 from trackkit.errors import TrackkitError, abbreviated_list, option
 from trackkit.shapes import gaps, space
 from trackkit.shapes.dynamics import Dynamics
+from trackkit.shapes.placeholders import without_placeholders
 from trackkit.shapes.prior import MotionPrior
 from trackkit.types import Floats, ShapeSequence
 
@@ -141,7 +142,7 @@ def normalise_sequence(
     Raises:
         TrackkitError: If there are too few frames, or the points do not make a shape.
     """
-    selected = sequence.landmarks(columns).gapless()
+    selected = without_placeholders(sequence.landmarks(columns)).gapless()
     points = np.where(gaps.present(selected.points)[..., None], selected.points, np.nan).astype(
         float
     )

@@ -20,6 +20,7 @@ def doubts_of_table(path: Path) -> list[Doubt]:
     """List the doubts of a run's table, whose marks are found through the record beside it."""
     table, run = read_run_table(path), RunOfTable(path)
     check_can_be_marked(table)
+    run.warn_if_unreliable()
     marks, swaps = run.marks(), "heading" in table
     if is_file(run.outputs.record):
         tracker_type = tracker_class(load_config(run.outputs.record).tracker)

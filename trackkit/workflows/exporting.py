@@ -8,13 +8,15 @@ from pathlib import Path
 import cv2
 import numpy as np
 
-from trackkit.errors import TrackkitError
-from trackkit.io.files import atomic_write, check_not_input
+from trackkit.errors import CallError, TrackkitError
+from trackkit.io.files import atomic_write, check_not_input, is_file, reporting_os_errors, same_file
+from trackkit.io.footage.frame_source import Source
 from trackkit.io.labels import coco, cvat, motchallenge, yolo
 from trackkit.io.labels.objects import Export
 from trackkit.io.labels.reading import read_objects
 from trackkit.io.tracks.masks import mask_files, read_mask
-from trackkit.types import Mask
+from trackkit.io.training_sets import free_stem, note_source
+from trackkit.types import Frame, Mask
 from trackkit.workflows.finished_runs import RunOfTable
 
 WRITERS: dict[str, Callable[[Path, Export], int]] = {
@@ -61,18 +63,46 @@ def export_labels(
         return mask if mask.any() else None
 
     size_of = cache(lambda: size or run.frame_size(". Give that with --image-size"))
-    export = Export(objects, run.outputs.stem, label, size_of, mask_of)
+    source, stem = (*run.record.inputs, str(tracks.resolve()))[0], run.outputs.stem
+    stem = free_stem(output, stem, source) if kind == "yolo" else stem
+    export = Export(objects, stem, label, size_of, mask_of, run.video_length, images)
+    run.warn_if_unreliable()
+    if images:
+        footage = run.footage("--images")
+        paths = _picture_paths(export, footage, images)
+        if kind != "yolo":  # There, `free_stem` has kept other videos' pictures safe.
+            _check_same_pictures(footage, paths)
     count = WRITERS[kind](output, export)
+    if kind == "yolo":
+        note_source(output, stem, source)
     if count < len(objects.frames):
         message = "%s: %d boxes are left out, since they are occluded or outside the picture."
         log.info(message, tracks, len(objects.frames) - count)
     if images:
-        _write_pictures(run, export, images)
+        for frame in footage.frames_at(list(paths)):
+            with atomic_write(paths[frame.index]) as draft:
+                draft.write_bytes(_jpeg(frame))
     return count
 
 
-def _write_pictures(run: RunOfTable, export: Export, folder: Path) -> None:
+def _picture_paths(export: Export, footage: Source, folder: Path) -> dict[int, Path]:
+    """Name each labelled frame's picture. Refuse a folder in which they would join the footage."""
     numbers = np.unique(export.visible().frames).tolist()
-    for frame in run.footage("--images").frames_at(numbers):
-        with atomic_write(folder / f"{export.frame_name(frame.index)}.jpg") as draft:
-            draft.write_bytes(cv2.imencode(".jpg", frame.image)[1].tobytes())
+    if is_file(folder) or (len(footage.files) > 1 and same_file(footage.files[0].parent, folder)):
+        what = "a file" if is_file(folder) else "the footage's own folder"
+        raise CallError(f"{folder}: this is {what}. Name another folder with --images.")
+    return {number: folder / f"{export.frame_name(number)}.jpg" for number in numbers}
+
+
+def _check_same_pictures(footage: Source, paths: dict[int, Path]) -> None:
+    """Refuse to replace the pictures of another video that has the same name."""
+    for frame in footage.frames_at([number for number in paths if is_file(paths[number])][-1:]):
+        with reporting_os_errors(path := paths[frame.index], "read"):
+            if path.read_bytes() != _jpeg(frame):
+                raise CallError(
+                    f"{path}: it is not this video's picture. Name another folder with --images."
+                )
+
+
+def _jpeg(frame: Frame) -> bytes:
+    return cv2.imencode(".jpg", frame.image)[1].tobytes()

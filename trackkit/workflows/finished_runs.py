@@ -2,6 +2,7 @@
 
 import logging
 import os
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -11,10 +12,11 @@ from trackkit.config.loading import load_config
 from trackkit.errors import TrackkitError
 from trackkit.io.files import is_file
 from trackkit.io.footage.frame_source import Source
-from trackkit.io.footage.sources import is_glob
+from trackkit.io.footage.sources import files_of, is_glob
 from trackkit.io.tracks.keyframes import read_keyframes
 from trackkit.io.tracks.masks import mask_files, read_mask
 from trackkit.loop.footage import open_footage, open_plain
+from trackkit.runs.checkpoints import digest
 from trackkit.runs.outputs import Outputs
 from trackkit.runs.record import RunRecord, load_inputs, read_record, relocated
 
@@ -93,6 +95,51 @@ class RunOfTable:
         for frame in footage.frames(self.record.start, self.record.start + 1):
             return frame.image.shape[1], frame.image.shape[0]
         raise TrackkitError(f"{footage.name}: no frame can be decoded. Check that it plays.")
+
+    def video_length(self) -> int:
+        """Count the frames that the run's video is known to have."""
+        with suppress(TrackkitError):
+            if self.record.inputs[:1] != (self.record.given.get("detections"),):
+                return self.footage("its length").length or 0
+        return 0
+
+    def warn_if_unreliable(self) -> None:
+        """Warn if the run is unfinished, its table is cut off, or its video has changed."""
+        if self.table.stem == self.outputs.stem:  # It is not named as a run's table is.
+            return
+        with suppress(TrackkitError, OSError):  # Whatever needs the files reports their faults.
+            record = self.record
+            if record.inputs and not record.finished:
+                message = "%s: its run did not finish, so it covers only a part of the video."
+                log.warning(message, self.table)
+            elif record.inputs and (missing := self._missing_rows()):
+                message = "%s: it lacks %d of the rows that its run wrote. Is it cut off?"
+                log.warning(message, self.table, missing)
+            if self._video_has_changed():
+                message = "%s: its video, %s, has changed since the run. Track it again."
+                log.warning(message, self.table, record.inputs[0])
+
+    def _missing_rows(self) -> int:
+        record = self.record
+        if self.table.stat().st_size in record.sizes or (
+            len(record.inputs) > 1 and not record.join
+        ):
+            return 0
+        lines = len(self.table.read_bytes().splitlines())
+        return max(sum(record.statuses.values()) - (lines - 1), 0)
+
+    def _video_has_changed(self) -> bool:
+        """Compare the record's digest, but only if the footage was touched after the record."""
+        record, written = self.record, self.outputs.record
+        if not record.digest or record.inputs[:1] == (record.given.get("detections"),):
+            return False
+        files = [path for name in record.inputs for path in files_of(name)]
+        stats = (path.stat() for path in files)
+        touched = max((max(stat.st_mtime, stat.st_ctime) for stat in stats), default=0)
+        # The digest covers the marks too, so it says nothing once those have been edited.
+        if touched < written.stat().st_mtime or any(_is_later(p, written) for p in record.files):
+            return False
+        return digest([*files, *record.files]) != record.digest
 
 
 def _is_later(path: Path, other: Path) -> bool:

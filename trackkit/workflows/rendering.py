@@ -55,6 +55,8 @@ def render_video(
     if blur and table.boxes is None and "landmark" not in table:
         raise TrackkitError(f"{table.source}: it has no boxes, so what to blur is unknown.")
     run = None if isinstance(tracks, TrackTable) else RunOfTable(Path(tracks))
+    if run:
+        run.warn_if_unreliable()
     record, arena = (run.record, run.arena()) if run else (RunRecord(), None)
     start, end, layout = record.start, record.end, read_layout(arena) if arena else Layout()
     if record.inputs and is_file(own := Path(record.inputs[0])) and not same_file(own, Path(video)):

@@ -46,6 +46,7 @@ def score_files(
     Returns:
         The scores of `score_tracks`, `score_landmarks` or `score_boxes`.
     """
+    RunOfTable(result).warn_if_unreliable()
     file, last = Opened(truth), np.inf if end is None else end
     if _is_labels(file):
         if track is not None:

@@ -9,16 +9,17 @@ from pathlib import Path
 import numpy as np
 
 from trackkit.errors import TrackkitError
-from trackkit.io.arrays import read_npz
 from trackkit.io.files import atomic_write, forget_input
+from trackkit.io.landmarks import amc, bvh
 from trackkit.io.landmarks.common import NotLandmarks
-from trackkit.io.landmarks.npz import to_arrays
+from trackkit.io.landmarks.npz import read_arrays, to_arrays
 from trackkit.io.landmarks.reading import find_shapes, read_shapes
 from trackkit.io.tables.cells import METRES, unit_name
 from trackkit.shapes.model import NOMINAL_FPS
 from trackkit.types import Array, ShapeSequence
 
 PREVIEW_SECONDS = 20
+_SKELETON_READERS = {".amc": amc.skeleton_and_channels, ".bvh": bvh.skeleton_and_channels}
 
 log = logging.getLogger(__name__)
 
@@ -45,20 +46,28 @@ def in_units(sequence: ShapeSequence, units: str | None) -> ShapeSequence:
 
 
 def arrays_to_compress(
-    path: Path, individual: str | None, fps: float | None, keep_scores: bool
+    path: Path, individual: str | None, fps: float | None, keep_scores: bool, lossless: bool
 ) -> dict[str, Array]:
-    """Read the arrays that `compress` stores. Those of an `.npz` are taken as they are.
+    """Read the arrays that `compress` stores. Those of an `.npz` are all kept.
 
-    A pose estimator's scores take several times the room of its points, so in other formats they
-    are left out unless `keep_scores` is set.
+    A pose estimator's scores take several times the room of its points, and so do a skeleton's
+    angles. In other formats both are kept only if `lossless`, or the scores if `keep_scores`.
     """
-    if path.suffix.lower() == ".npz" and individual is None:
-        return read_npz(path) | ({"fps": np.array(fps)} if fps else {})
+    suffix = path.suffix.lower()
+    if suffix == ".npz" and individual is None:
+        return read_arrays(path)[0] | ({"fps": np.array(fps)} if fps else {})
     sequence = read_sequence(path, individual, fps)
-    if sequence.confidence is not None and not keep_scores and path.suffix.lower() != ".npz":
+    if sequence.confidence is not None and not (keep_scores or lossless or suffix == ".npz"):
         log.warning("%s: its confidence scores are left out. --keep-scores keeps them.", path)
         sequence = replace(sequence, confidence=None)
-    return to_arrays(sequence)
+    arrays = to_arrays(sequence)
+    if suffix in _SKELETON_READERS and lossless:
+        skeleton, names, channels = _SKELETON_READERS[suffix](path)
+        arrays["skeleton"], arrays["channel_names"] = np.array(skeleton), np.array(names)
+        arrays["channels"] = channels
+    elif suffix in _SKELETON_READERS:
+        log.warning("%s: its rotations and skeleton are left out. --lossless keeps them.", path)
+    return arrays
 
 
 def read_sequences(

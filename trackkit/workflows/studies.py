@@ -18,7 +18,7 @@ from trackkit.io.formats import Opened
 from trackkit.io.tracks.any_tool import read_tracks
 from trackkit.io.tracks.arena import read_layout
 from trackkit.runs.manifest import StudyRow, read_study_rows
-from trackkit.runs.record import RunRecord, Study
+from trackkit.runs.record import Study
 from trackkit.workflows.finished_runs import RunOfTable
 
 PathLike = str | os.PathLike[str]
@@ -66,7 +66,7 @@ def read_trials(
             chosen.setdefault("first_frame", record.start)
         if row and row.fps:
             chosen["fps"] = row.fps
-        _warn_of_run(run.table, record)
+        _warn_of_run(run)
         video = record.inputs[0] if record.inputs else ""
         chosen = {"video": video, "pixel_size": record.pixel_size} | chosen
         yield Trial(read_tracks(run.table), **chosen)
@@ -136,12 +136,11 @@ def _fitted(camera: Camera, run: RunOfTable) -> Camera:
     return camera.resized(size)
 
 
-def _warn_of_run(table: Path, record: RunRecord) -> None:
-    if record.inputs and not record.finished:
-        log.warning("%s: its run did not finish, so it covers only a part of the video.", table)
-    if record.camera_moved:
+def _warn_of_run(run: RunOfTable) -> None:
+    run.warn_if_unreliable()
+    if run.record.camera_moved:
         message = "%s: the camera moved, which adds to every distance. Track it with --stabilise."
-        log.warning(message, table)
+        log.warning(message, run.table)
 
 
 def _match_rows(runs: Sequence[RunOfTable], manifest: Path) -> list[StudyRow | None]:

@@ -38,7 +38,9 @@ class _Search:
         self._sizes = np.nan_to_num(table.sizes).clip(1)
         self._by_frame = np.argsort(self._frames, kind="stable")
         self._sorted_frames = self._frames[self._by_frame]
-        self._last_rows = np.array([self.by_track[n][-1] for n in sorted(self.by_track)], int)
+        last_rows = np.array([self.by_track[n][-1] for n in sorted(self.by_track)], int)
+        self._last_rows = last_rows[np.argsort(self._frames[last_rows], kind="stable")]
+        self._last_frames = self._frames[self._last_rows]
         self._swaps = [
             (frame, {track, *other})
             for frame, marks in keyframes.items()
@@ -72,8 +74,9 @@ class _Search:
     def return_of(self, track: int) -> Iterator[tuple[float, Doubt]]:
         """Yield a doubt if a track starts near where another has just ended."""
         rows = self.by_track[track]
-        first, last_frames = int(self._frames[rows[0]]), self._frames[self._last_rows]
-        ended = self._last_rows[(last_frames < first) & (last_frames >= first - _RETURN_FRAMES)]
+        first = int(self._frames[rows[0]])
+        since, until = np.searchsorted(self._last_frames, [first - _RETURN_FRAMES, first])
+        ended = self._last_rows[since:until]
         if (other := self._nearest(rows[0], ended, _RETURN_SIZES)) is not None:
             last_seen = int(self._frames[self.by_track[other][-1]])
             if self._is_new({track, other}, last_seen, first):

@@ -49,6 +49,8 @@ class SeekIndex:
             # With more threads than cores, fewer of them wait for a picture that they refer to.
             threads = decoding.decoder_threads or min(3 * (os.cpu_count() or 1), 16)
             decoder = decoding.open_decoder(container, threads)
+            if decoder.pix_fmt == "pal8" and not _starts_grey(container, decoder):
+                return  # A palette of colours may change at any packet, which a seek would skip.
             decoded: Iterable[av.VideoFrame] = ()
             for number in numbers:
                 if number >= len(self._stamps):
@@ -65,3 +67,10 @@ class SeekIndex:
                 if picture is None or picture.pts != wanted:
                     return
                 yield picture
+
+
+def _starts_grey(container: av.container.InputContainer, decoder: av.VideoCodecContext) -> bool:
+    """Decode the first packet, which alone carries the palette, and tell whether it is grey."""
+    pictures = (p for packet in decoding.packets(container) for p in decoder.decode(packet))
+    picture = next(pictures, None)
+    return picture is not None and not np.ptp(picture.to_ndarray(format="bgr24"), axis=2).any()

@@ -5,7 +5,7 @@ import logging
 import math
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import IO, Any
 from xml.etree import ElementTree
@@ -40,12 +40,14 @@ class TiffLayout:
         promised: The number of frames that the metadata claims.
         times: (frames,) seconds from the first frame, if the file gives them.
         series: The number of separate recordings in the file. Only the first is described.
+        is_split: Whether other files hold further pages of the recording.
     """
 
     pages: Indices
     promised: int
     times: Floats | None = None
     series: int = 1
+    is_split: bool = False
 
 
 @contextmanager
@@ -53,6 +55,18 @@ def open_tiff(file: Path | IO[bytes]) -> Iterator[Any]:
     """Open a TIFF as plain pages, so that nothing is allocated on its metadata's word."""
     with tifffile.TiffFile(file, is_lsm=False, is_ndpi=False, is_scanimage=False) as tiff:
         yield tiff
+
+
+def claimed_pages(tiff: Any) -> int:
+    """Count the pages that the metadata of ImageJ, MetaMorph or tifffile claims, or else give 1."""
+    first = tiff.pages.first
+    if tiff.is_stk:
+        return int(first.tags["UIC2tag"].count)
+    if (description := first.shaped_description or "").startswith("{"):
+        metadata = json.loads(description)
+        if metadata.get("truncated"):
+            return int(math.prod(map(int, metadata["shape"])) // first.size)
+    return int((tiff.imagej_metadata or {}).get("images", 1))
 
 
 def read_layout(tiff: Any, page_count: int) -> TiffLayout:
@@ -69,7 +83,8 @@ def read_layout(tiff: Any, page_count: int) -> TiffLayout:
         if not interval and (rate := _seconds(metadata.get("fps"), "s")):
             interval = 1 / rate
         return _regular_layout(sizes, page_count, interval)
-    return _regular_layout(_shaped_sizes(tiff, page_count) or {"T": page_count}, page_count, None)
+    total = max(page_count, claimed_pages(tiff))
+    return _regular_layout(_shaped_sizes(tiff, total) or {"T": total}, page_count, None)
 
 
 def _shaped_sizes(tiff: Any, page_count: int) -> dict[str, int] | None:
@@ -92,6 +107,11 @@ def _regular_layout(sizes: dict[str, int], page_count: int, interval: float | No
 def _ome_layout(root: ElementTree.Element, page_count: int) -> TiffLayout:
     """Lay out the pages as the OME-XML under `root` describes them."""
     recordings = root.findall("{*}Image/{*}Pixels")
+    if not recordings and (pointer := root.find("{*}BinaryOnly")) is not None:
+        raise TrackkitError(
+            f"it is one of several files, which {pointer.get('MetadataFile')} describes. Save the "
+            "recording as one stack, for instance with Fiji's Bio-Formats."
+        )
     # Each file of a set may describe them all. This file's recording is the first with a page here.
     in_file = [pixels for pixels in recordings if _blocks_in_file(pixels, root)]
     pixels = (in_file or recordings)[0]
@@ -102,7 +122,7 @@ def _ome_layout(root: ElementTree.Element, page_count: int) -> TiffLayout:
     if (channel := pixels.find("{*}Channel")) is not None:  # An RGB page holds three channels.
         sizes["C"] = max(sizes["C"] // int(channel.get("SamplesPerPixel", 1)), 1)
     _check_claim(sizes)
-    pages = np.full(math.prod(sizes.values()), MAX_PAGES, np.int32)
+    pages: Indices = np.full(math.prod(sizes.values()), MAX_PAGES, np.int32)
     for block in _blocks_in_file(pixels, root) or [ElementTree.Element("TiffData")]:
         corner = [int(block.get(f"First{axis}", 0)) for axis in sizes]
         first = int(np.ravel_multi_index(corner, tuple(sizes.values())))
@@ -114,7 +134,22 @@ def _ome_layout(root: ElementTree.Element, page_count: int) -> TiffLayout:
     for plane in pixels.iterfind("{*}Plane[@DeltaT]"):
         unit = _seconds(1, plane.get("DeltaTUnit", "s")) or math.nan
         stamps.setdefault(int(plane.get("TheT", 0)), float(plane.attrib["DeltaT"]) * unit)
-    return _layout(pages, sizes, page_count, interval, stamps, max(len(in_file), 1))
+    if is_split := 0 < len(_blocks_in_file(pixels, root)) < len(pixels.findall("{*}TiffData")):
+        pages, sizes = _channels_and_slices_here(pages, sizes)
+    layout = _layout(pages, sizes, page_count, interval, stamps, max(len(in_file), 1))
+    return replace(layout, is_split=is_split)
+
+
+def _channels_and_slices_here(
+    pages: Indices, sizes: dict[str, int]
+) -> tuple[Indices, dict[str, int]]:
+    """Drop the channels and slices that have no page in this file."""
+    grid = pages.reshape(list(sizes.values()))
+    for axis, name in enumerate(sizes):
+        if name != "T":
+            others = tuple(other for other in range(grid.ndim) if other != axis)
+            grid = grid.compress((grid < MAX_PAGES).any(axis=others), axis)
+    return grid.ravel(), dict(zip(sizes, grid.shape, strict=True))
 
 
 def _blocks_in_file(

@@ -4,6 +4,7 @@ import struct
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
+from importlib.util import find_spec
 from itertools import count
 from pathlib import Path
 from typing import Any
@@ -18,7 +19,7 @@ from trackkit.io.files import reporting_os_errors
 from trackkit.io.footage.frame_source import Source
 from trackkit.io.footage.images import check_enough_bytes, check_frame_size, silence_opencv
 from trackkit.io.footage.levels import as_picture, find_levels, sample_indices, to_8_bits
-from trackkit.io.footage.tiff_layout import open_tiff, read_layout
+from trackkit.io.footage.tiff_layout import claimed_pages, open_tiff, read_layout
 from trackkit.io.footage.tiff_scale import read_pixel_size
 from trackkit.types import Frame, Image
 
@@ -28,14 +29,16 @@ _READ_ERRORS = (
 )
 _MAX_SAMPLES_PER_PIXEL = 4
 _BATCH_BYTES = 2**25
+_OPENCV_CODECS = (1, 2, 3, 4, 5, 6, 7, 8, 32773, 32946)  # None, fax, LZW, JPEG, zip and PackBits.
 
 
 def is_stack(path: Path) -> bool:
     """Tell whether a TIFF holds more than one picture, not counting thumbnails."""
     try:
         with open_tiff(path) as tiff:
-            claimed = (tiff.imagej_metadata or {}).get("images", 1)
-            return claimed > 1 or any(not page.is_reduced for page in _later_pages(tiff))
+            return claimed_pages(tiff) > 1 or any(
+                not page.is_reduced for page in _later_pages(tiff)
+            )
     except (OSError, *_READ_ERRORS):
         return False
 
@@ -58,6 +61,7 @@ class TiffStack(Source):
             self.size = first.imagewidth, first.imagelength
             check_frame_size(path, *self.size)
             check_enough_bytes(path, *self.size, tiff.filehandle.size)
+            has_unread_sample = first.samplesperpixel == 4 and not _has_alpha(first)
             page_count, self.pixel_size = _Pages(tiff, path).count, read_pixel_size(tiff)
             with about(path):
                 self._layout = layout = read_layout(tiff, page_count)
@@ -66,6 +70,10 @@ class TiffStack(Source):
             self.has_stated_rate, self.fps = True, float(1 / np.median(np.diff(layout.times)))
         if layout.series > 1:
             self.warn(f"it holds {layout.series} recordings, and only the first is read.")
+        if layout.is_split:
+            self.warn("its recording is in several files, and only this file's part is read.")
+        if has_unread_sample:
+            self.warn("its pixels have 4 channels, and only the first three are read.")
         if channels > 3:
             self.warn(f"it has {channels} channels, and only the first three are read.")
         if slices > 1:
@@ -142,8 +150,8 @@ class _Pages:
         if first.samplesperpixel > _MAX_SAMPLES_PER_PIXEL or first.imagedepth > 1:
             raise ValueError(f"its pages have the shape {first.shape}")
         check_frame_size(path, first.tilewidth, first.tilelength)
-        # Past 4 GB, ImageJ lists only the first page, and the other pages' pixels follow it.
-        claimed = int((tiff.imagej_metadata or {}).get("images", 1))
+        # A large stack may list only the first page, and the other pages' pixels follow it.
+        claimed = claimed_pages(tiff)
         self._is_one_block = claimed > len(tiff.pages) and first.is_final
         if self._is_one_block and len(tiff.pages) > 1:
             second = tiff.pages[1].dataoffsets[0]
@@ -176,6 +184,10 @@ class _Pages:
             except (ValueError, ImportError, NotImplementedError, AttributeError, KeyError):
                 if page.compression == 1 and page.bitspersample % 8 == 0:
                     raise
+                if not _suits_opencv(page):
+                    if find_spec("imagecodecs"):
+                        raise
+                    raise _needs_imagecodecs(self._path, page) from None
                 return self._read_with_opencv(number)
         if first.axes.startswith("S"):
             image = np.moveaxis(image, 0, -1)
@@ -184,6 +196,8 @@ class _Pages:
             image = (palette >> 8 * int(palette.max() > 255)).astype(np.uint8)[image]
         elif first.photometric == tifffile.PHOTOMETRIC.MINISWHITE and image.dtype == np.uint8:
             image = ~image
+        if image.ndim == 3 and image.shape[2] == 2 and not _has_alpha(first):
+            image = np.dstack([image, np.zeros_like(image[..., 0])])  # Two channels: red and green.
         if image.ndim == 3:
             image = image[..., 2::-1] if image.shape[2] >= 3 else image[..., 0]
         return np.ascontiguousarray(_upright(image, int(first.tags.valueof("Orientation", 1))))
@@ -203,6 +217,26 @@ class _Pages:
             images = cv2.imdecodemulti(data, flags, None, (number, stop))[1]
             self._batch = dict(enumerate(images, number))
         return self._batch[number]
+
+
+def _has_alpha(page: Any) -> bool:
+    return any(page.extrasamples)  # An extra sample of kind 0 is data.
+
+
+def _suits_opencv(page: Any) -> bool:
+    """Tell whether OpenCV reads a page rightly. Of others it gives wrong pixels, and no error."""
+    has_deep_planes = page.planarconfig == 2 and page.samplesperpixel > 1 and page.bitspersample > 8
+    has_two_channels = page.samplesperpixel == 2 and not _has_alpha(page)
+    return page.compression in _OPENCV_CODECS and not (has_deep_planes or has_two_channels)
+
+
+def _needs_imagecodecs(path: Path, page: Any) -> TrackkitError:
+    codec = getattr(page.compression, "name", page.compression)
+    layout = " with these planes or channels" * (page.compression in _OPENCV_CODECS)
+    return TrackkitError(
+        f"{path}: its compression, {codec}, needs the package imagecodecs{layout}. Install that, "
+        "or save the stack uncompressed."
+    )
 
 
 def _upright(image: Image, orientation: int) -> Image:

@@ -1,5 +1,6 @@
 """A video file as frames. PyAV gives their pictures, their numbers and their times."""
 
+import errno
 from collections.abc import Iterator, Sequence
 from contextlib import closing, contextmanager, suppress
 from fractions import Fraction
@@ -168,9 +169,22 @@ class VideoFile(Source):
         return np.ascontiguousarray(image) if self._flip is None else cv2.flip(image, self._flip)
 
     def _array(self, picture: av.VideoFrame, form: str, reformatter: VideoReformatter) -> Image:
-        converted = reformatter.reformat(
-            picture, *self._stored_size, form, interpolation="BICUBIC", threads=1
-        )
+        def convert() -> av.VideoFrame:
+            return reformatter.reformat(
+                picture, *self._stored_size, form, interpolation="BICUBIC", threads=1
+            )
+
+        try:
+            converted = convert()
+        except OSError as error:
+            if error.errno != errno.ENOTSUP:
+                raise
+            self.warn(
+                f"FFmpeg cannot convert its colour matrix ({picture.colorspace} in ITU-T H.273), "
+                "so BT.709 is used, and its colours are not true."
+            )
+            picture.colorspace = 1
+            converted = convert()
         array = converted.to_ndarray()
         if form == "rgb48le":
             return cv2.cvtColor(array, cv2.COLOR_RGB2BGR)

@@ -87,6 +87,7 @@ def write(path: Path, export: Export) -> int:
     for (frame, name, box), track in zip(rows, numeric_ids(objects.ids).tolist(), strict=True):
         entry = {"id": len(annotations) + 1, "image_id": frame, "category_id": 1, "bbox": box}
         entry |= {"area": round(box[2] * box[3], 2), "iscrowd": 0, "track_id": track}
+        entry["attributes"] = {"track_id": track, "keyframe": True}  # CVAT needs both for a track.
         if (mask := export.mask(frame, name)) is not None:
             runs = {"size": [height, width], "counts": run_lengths(mask.ravel("F"))}
             entry |= {"segmentation": runs, "area": int(mask.sum())}

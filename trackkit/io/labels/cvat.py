@@ -3,7 +3,7 @@
 import logging
 import re
 from collections.abc import Iterator
-from itertools import pairwise
+from itertools import count, groupby, pairwise
 from pathlib import Path
 from xml.etree.ElementTree import Element, SubElement, indent, tostring
 
@@ -83,33 +83,32 @@ def _box(shape: Element) -> Floats:
 
 
 def write(path: Path, export: Export) -> int:
-    """Write a track for each id, and one of masks that is grouped with it. Count the boxes."""
+    """Write a track for each id, with its masks in the same group. Count the boxes."""
     objects, root = export.objects, Element("annotations")
     assert objects.boxes is not None
     SubElement(root, "version").text = "1.1"
     label = SubElement(SubElement(SubElement(SubElement(root, "meta"), "task"), "labels"), "label")
     SubElement(label, "name").text = export.label
-    ids, last_frame = numeric_ids(objects.ids), int(objects.frames.max(initial=0))
-    for number in np.unique(ids).tolist():
+    ids = numeric_ids(objects.ids)
+    last_frame = max(int(objects.frames.max(initial=0)), export.length() - 1)
+    spare_ids, order = count(int(ids.max(initial=0)) + 1), np.argsort(ids, kind="stable")
+    for number, rows in groupby(order.tolist(), key=ids.tolist().__getitem__):
         boxes, masks = {}, {}
-        for row in np.flatnonzero(ids == number):
+        for row in rows:
             frame, (x, y, w, h) = int(objects.frames[row]), objects.boxes[row]
             is_occluded = objects.is_occluded is not None and objects.is_occluded[row]
             corners = (f"{value:.2f}" for value in (x, y, x + w, y + h))
             boxes[frame] = dict(zip(_CORNERS, corners, strict=True), occluded=f"{is_occluded:d}")
             if (mask := export.mask(frame, objects.ids[row])) is not None:
                 masks[frame] = _mask_attributes(mask)
-        for tag, shapes, track_id in (
-            ("box", boxes, number),
-            ("mask", masks, ids.max() + 1 + number),
-        ):
-            if shapes:
-                track = SubElement(root, "track", id=str(track_id), label=export.label)
-                track.attrib |= {
-                    "source": "auto",
-                    **({"group_id": str(number + 1)} if masks else {}),
-                }
-                _add_shapes(track, tag, shapes, last_frame)
+        shared = {"label": export.label, "source": "auto"}
+        shared |= {"group_id": str(number + 1)} if masks else {}
+        _add_shapes(
+            SubElement(root, "track", {"id": str(number)} | shared), "box", boxes, last_frame
+        )
+        for frame, attributes in masks.items():  # CVAT keeps only the first mask of a track.
+            track = SubElement(root, "track", {"id": str(next(spare_ids))} | shared)
+            _add_shapes(track, "mask", {frame: attributes}, last_frame)
     indent(root)
     write_text(path, f'<?xml version="1.0" encoding="utf-8"?>\n{tostring(root, "unicode")}\n')
     return len(ids)

@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 
 from trackkit.errors import TrackkitError
-from trackkit.io.files import is_file, write_text
+from trackkit.io.files import is_file, read_text, write_text
 from trackkit.io.formats import Format, Opened
 from trackkit.io.labels import named
 from trackkit.io.labels.objects import (
@@ -24,6 +24,7 @@ from trackkit.io.labels.objects import (
     any_in_row,
     check_lines,
     numeric_ids,
+    warn_of_classes,
 )
 from trackkit.io.tables.cells import to_number
 from trackkit.io.tables.table import Table, read_frame_numbers
@@ -97,6 +98,10 @@ def _roles(path: Path, flags: Floats, classes: Floats | None) -> Indices:
     roles = np.where(flags == 0, IGNORED, COUNTED)
     if classes is None or not np.isin(flags, (0, 1)).all():  # A tracker's classes set no roles.
         return roles
+    if names := _own_class_names(labels := path.with_name("labels.txt")):
+        used = np.unique(classes).astype(int).tolist()
+        warn_of_classes(labels, [names[n - 1] if n <= len(names) else n for n in used])
+        return roles
     if not (classes == _PEDESTRIAN).any():
         log.warning("%s: it has no pedestrian (class 1), so all its classes are taken alike.", path)
         return roles
@@ -107,6 +112,15 @@ def _roles(path: Path, flags: Floats, classes: Floats | None) -> Indices:
     roles[classes != _PEDESTRIAN] = IGNORED
     roles[np.isin(classes, _DISTRACTORS + [_NON_MOTORISED_VEHICLE] * is_mot20)] = DISTRACTOR
     return roles
+
+
+def _own_class_names(path: Path) -> list[str]:
+    """Read the names of classes 1, 2 and so on. Give none if they are MOTChallenge's own."""
+    if not is_file(path) or not path.stat().st_size:
+        return []
+    names = [line.strip() for line in read_text(path, 2**20).split("\n") if line.strip()]
+    first_two = [name.lower().replace("_", " ") for name in names[:2]]
+    return [] if first_two == ["pedestrian", "person on vehicle"] else names
 
 
 def write(path: Path, export: Export) -> int:

@@ -1,8 +1,10 @@
 """Tables whose header names the columns: supervision's, trackpy's and the like."""
 
+import logging
+
 import numpy as np
 
-from trackkit.errors import TrackkitError
+from trackkit.errors import TrackkitError, abbreviated_list
 from trackkit.io.formats import Format, Opened
 from trackkit.io.labels.objects import (
     TABLE_RANK,
@@ -15,7 +17,7 @@ from trackkit.io.labels.objects import (
 )
 from trackkit.io.tables.cells import unescape_cell
 from trackkit.io.tables.table import Table, find_header, read_frame_numbers
-from trackkit.types import Floats
+from trackkit.types import STATUSES, Floats
 
 _SIZES = (("w", "h"), ("width", "height"))
 _TOP_LEFT = (
@@ -45,6 +47,9 @@ _NO_PLACE_COLUMNS = (
     *("time", "camera", "status", "sd_x", "sd_y", "corr", "height"),
     *("heading", "pan", "tilt", "roll"),
 )
+_LOST_WORDS = ("lost", "missing", "absent", "removed", "deleted")
+
+log = logging.getLogger(__name__)
 
 
 def table_of(file: Opened) -> Table:
@@ -92,6 +97,15 @@ def hidden_rows(table: Table) -> np.ndarray:
     return is_hidden
 
 
+def _lost_rows(table: Table) -> np.ndarray:
+    """Mark the rows whose status says that they are no sighting, and warn of unknown words."""
+    words = {cell.lower() for cell in table.padded(len(table.header)).codes("status")[0]}
+    if unknown := sorted(words - {"", *STATUSES, *_LOST_WORDS}):
+        message = "%s: its rows with the status %s count as seen. To leave a row out, write lost."
+        log.warning(message, table.path, abbreviated_list(unknown))
+    return _has_value(table, "status", *_LOST_WORDS)
+
+
 def _has_value(table: Table, column: str, *values: str) -> np.ndarray:
     cells, indices = table.padded(len(table.header)).codes(column)
     return np.array([cell.lower() in values for cell in cells], bool)[indices]
@@ -103,7 +117,7 @@ def read(file: Opened) -> Objects:
     if not (frame_column := table.first_of(FRAME_COLUMNS)):
         raise TrackkitError(f"{file.path}: it needs a column 'frame'.")
     warn_of_other_columns(table)
-    is_lost = _has_value(table, "status", "lost") if table.has("status") else False
+    is_lost = _lost_rows(table) if table.has("status") else False
     table = table.select(~(is_lost | hidden_rows(table)))
     count, boxes = len(table.rows), boxes_in(table)
     values = table.numbers("x", "y") if boxes is None else boxes

@@ -82,6 +82,8 @@ class Export:
         label: The name of the objects' class.
         size: Gives the frames' width and height in pixels.
         mask: Gives a frame's (height, width) mask of one id, or None if the run has none.
+        length: Gives the number of frames that the video is known to have.
+        pictures: The folder for the frames' pictures, if they are written.
     """
 
     objects: Objects
@@ -89,6 +91,8 @@ class Export:
     label: str
     size: Callable[[], tuple[int, int]]
     mask: Callable[[int, str], Mask | None]
+    length: Callable[[], int] = lambda: 0
+    pictures: Path | None = None
 
     def frame_name(self, frame: int) -> str:
         """Name a frame's picture or label file, without a suffix."""

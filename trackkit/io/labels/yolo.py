@@ -20,6 +20,7 @@ from trackkit.io.labels.objects import (
     warn_of_classes,
 )
 from trackkit.io.tables.cells import to_number
+from trackkit.io.training_sets import Dataset, files_of_stem
 from trackkit.types import Floats, Mask
 
 MAX_FILES = 10**6
@@ -47,14 +48,9 @@ def read(folder: Opened) -> Objects:
     rows = [(frame, *row) for frame, path in numbered for row in _rows(path)]
     warn_of_classes(folder.path, [row[1] for row in rows])
     values = [row[2] for row in rows]
-    has_ids = all(
-        len(numbers) > 4 and numbers[-1] >= 1 and numbers[-1] % 1 == 0 for numbers in values
-    )
-    has_ids &= any(numbers[-1] > 2 for numbers in values) or all(
-        len(numbers) < 7 for numbers in values
-    )
-    ids = [f"{numbers[-1]:.0f}" if has_ids else "" for numbers in values]
-    values = [numbers[: len(numbers) - has_ids] for numbers in values]
+    has_id = _rows_with_ids(values)
+    ids = _ids(folder.path, values, has_id)
+    values = [row[:-1] if is_marked else row for row, is_marked in zip(values, has_id, strict=True)]
     if has_keypoints := _have_keypoints(values):
         log.warning("%s: its keypoints are left out, and only its boxes are read.", folder.path)
     boxes, scores = [], []
@@ -65,6 +61,27 @@ def read(folder: Opened) -> Objects:
         )
         scores.append(numbers[-1] if len(numbers) % 2 and not has_keypoints else 1)
     return Objects.of_boxes([row[0] for row in rows], ids, boxes, scores)
+
+
+def _rows_with_ids(rows: list[Floats]) -> Mask:
+    """Mark the rows whose last number is an id, and no score or visibility."""
+    lengths, last = np.array([len(row) for row in rows]), np.array([row[-1] for row in rows])
+    is_whole = (lengths > 4) & (last >= 1) & (last % 1 == 0)
+    if (last[is_whole] > 2).any():
+        return is_whole & (last[~is_whole] <= 2).all()
+    is_longer = lengths > lengths[~is_whole].max(initial=0)
+    return is_whole & (lengths < 7).all() & is_longer[is_whole].all()
+
+
+def _ids(folder: Path, rows: list[Floats], has_id: Mask) -> list[str]:
+    """Give each row its id. Ultralytics writes none in a frame in which it has no track."""
+    if not has_id.any():
+        return [""] * len(rows)
+    ids = np.array([row[-1] for row in rows])
+    if count := int(np.sum(~has_id)):
+        log.warning("%s: %d of its rows have no id, so each is a track of its own.", folder, count)
+        ids[~has_id] = ids[has_id].max() + 1 + np.arange(count)
+    return [f"{number:.0f}" for number in ids]
 
 
 def _frames(folder: Path, files: list[Path]) -> list[int]:
@@ -102,9 +119,12 @@ def _have_keypoints(rows: list[Floats]) -> bool:
     values = np.array(rows[:1000])
     for step in (3, 2):
         count = (values.shape[1] - 4) // step
-        points = values[:, 4 : 4 + count * step].reshape(len(values), count, step)[..., :2]
+        keypoints = values[:, 4 : 4 + count * step].reshape(len(values), count, step)
+        points = keypoints[..., :2]
         is_inside = np.abs(points - values[:, None, :2]) <= 0.6 * values[:, None, 2:4]
-        is_near = is_inside.all(axis=2) | ~points.any(axis=2)
+        is_near = np.asarray(is_inside.all(axis=2) | ~points.any(axis=2))
+        if step == 3 and (is_sure := keypoints[..., 2] >= 0.5).mean() > 0.2:
+            is_near = is_near[is_sure]  # An unsure keypoint may lie anywhere.
         # A small polygon's second corner is beside its first, and would make a huge box.
         is_corner = np.abs(values[:, 2:4] - values[:, :2]) <= 2 * np.ptp(points, axis=1)
         is_in_frame = (values[:, :2] + values[:, 2:4] / 2 <= 1.01).all()
@@ -120,6 +140,7 @@ def write(folder: Path, export: Export) -> int:
     rows = list(zip(objects.frames.tolist(), objects.ids, objects.boxes, strict=True))
     outlines = [_outline(export.mask(frame, name)) for frame, name, _ in rows]
     has_masks = any(outline is not None for outline in outlines)
+    dataset = Dataset.at(folder, export)
     texts: dict[Path, str] = {}
     for (frame, _, box), outline in zip(rows, outlines, strict=True):
         if outline is None:  # Ultralytics does not take boxes and outlines in one dataset.
@@ -127,15 +148,16 @@ def write(folder: Path, export: Export) -> int:
             outline = corners if has_masks else np.array([box[:2] + box[2:] / 2, box[2:]])
         path = folder / f"{export.frame_name(frame)}.txt"
         line = " ".join(f"{value:.6f}" for value in (outline / size).ravel())
-        texts[path] = f"{texts.get(path, '')}0 {line}\n"
-    for path, text in (texts | {folder / "classes.txt": f"{export.label}\n"}).items():
+        texts[path] = f"{texts.get(path, '')}{dataset.classes.index(export.label)} {line}\n"
+    stale = set(files_of_stem(folder, export.stem)) - set(texts)
+    texts |= dataset.descriptions()
+    for path in (*texts, *stale):
+        check_replaceable(path)
+    for path, text in texts.items():
         write_text(path, text)
-    earlier = re.compile(re.escape(export.stem) + r"_\d{6,}\.txt")
     with reporting_os_errors(folder, "write"):
-        for path in list(folder.iterdir()):
-            if earlier.fullmatch(path.name) and path not in texts:
-                check_replaceable(path)
-                path.unlink()
+        for path in stale:
+            path.unlink()
     return len(rows)
 
 

@@ -59,6 +59,15 @@ def read(path: Path) -> ShapeSequence:
     return ShapeSequence(np.stack([ends[name] for name in bones], axis=1), tuple(bones), FPS, "m")
 
 
+def skeleton_and_channels(path: Path) -> tuple[str, list[str], Floats]:
+    """Give a sound file's ASF as text, its channels' names, and their (frames, N) values."""
+    skeleton = find_skeleton(path)
+    bones = _read_skeleton(skeleton)[0]
+    motion = _read_motion(path, bones)[1]
+    names = [f"{bone}.{channel}" for bone in motion for channel in bones[bone].channels]
+    return read_text(skeleton, MAX_BYTES), names, np.hstack(list(motion.values()))
+
+
 def find_skeleton(path: Path) -> Path:
     """Find the ASF for a motion.
 

@@ -44,6 +44,17 @@ def read(path: Path) -> ShapeSequence:
     return ShapeSequence(points, tuple(joint.name for joint in joints), fps)
 
 
+def skeleton_and_channels(path: Path) -> tuple[str, list[str], Floats]:
+    """Give a sound file's hierarchy as text, its channels' names, and their (frames, N) values."""
+    hierarchy, _, _, motion = _MOTION.split(read_text(path, MAX_BYTES), maxsplit=1)
+    names = [f"{joint.name}.{name}" for joint in _hierarchy(hierarchy) for name in joint.channels]
+    return (
+        hierarchy,
+        names,
+        np.array(motion.replace(",", ".").split(), float).reshape(-1, len(names)),
+    )
+
+
 def _hierarchy(text: str) -> list[_Joint]:
     """Parse the HIERARCHY section into joints, with parents before their children."""
     joints: list[_Joint] = []

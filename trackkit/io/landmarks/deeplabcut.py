@@ -10,7 +10,7 @@ import numpy as np
 
 from trackkit.errors import TrackkitError
 from trackkit.io.formats import numbers_in_names, warn_left_out
-from trackkit.io.landmarks.common import as_cells, table_format
+from trackkit.io.landmarks.common import as_cells, check_size, table_format
 from trackkit.io.landmarks.individuals import choose_individual
 from trackkit.io.tables.cells import escape_cell, unescape_cell
 from trackkit.io.tables.table import Table, read_frame_numbers
@@ -117,9 +117,24 @@ def as_columns(sequence: ShapeSequence) -> tuple[list[tuple[str, str, str]], Flo
     return columns, values.reshape(len(values), -1)
 
 
+def from_frame_zero(sequence: ShapeSequence) -> ShapeSequence:
+    """Give every frame from 0 a row, since DeepLabCut's readers go by a row's place."""
+    numbers = sequence.frame_numbers
+    if not len(numbers) or numbers[0] <= 0:
+        return sequence.gapless()
+    check_size(Path("its frames"), numbers[-1] + 1, *sequence.points.shape[1:], rows=numbers[-1])
+
+    def padded(values: Floats) -> Floats:
+        return np.concatenate([np.full((1, *values.shape[1:]), np.nan), values])
+
+    scores = None if sequence.confidence is None else padded(sequence.confidence)
+    points, frames = padded(sequence.points), np.r_[0, numbers]
+    return ShapeSequence(points, sequence.names, confidence=scores, frames=frames).gapless()
+
+
 def write(path: Path, sequence: ShapeSequence) -> None:
-    """Write DeepLabCut's CSV, with a row for every frame from the first to the last."""
-    columns, values = as_columns(sequence := sequence.gapless())
+    """Write DeepLabCut's CSV, with a row for every frame from 0."""
+    columns, values = as_columns(sequence := from_frame_zero(sequence))
     with path.open("w", encoding="utf-8", newline="") as file:
         writer = csv.writer(file, lineterminator="\n")
         for level, *cells in zip(LEVELS, *columns, strict=True):

@@ -59,7 +59,7 @@ def write(path: Path, sequence: ShapeSequence) -> None:
     """Write pandas' fixed layout, which needs no pickle, with a row for every frame."""
     import h5py
 
-    columns, values = deeplabcut.as_columns(sequence := sequence.gapless())
+    columns, values = deeplabcut.as_columns(sequence := deeplabcut.from_frame_zero(sequence))
     with h5py.File(path, "w") as file:
         group = file.create_group(_KEY)
 

@@ -57,6 +57,11 @@ def _is_frame(path: Path) -> bool:
     return 0 < path.stat().st_size <= MAX_BYTES and '"people"' in read_text(path, MAX_BYTES)
 
 
+def _is_unseen(person: dict[str, object]) -> bool:
+    """Tell whether an entry only keeps a person's place in the list, as Pose2Sim's do."""
+    return not any(value for key, value in person.items() if key != "person_id")
+
+
 def _people(path: Path, others: set[str]) -> list[tuple[int, Floats]]:
     """Read each person's id or -1, and (landmarks, 3) x, y and confidence, from one frame's file.
 
@@ -73,6 +78,7 @@ def _people(path: Path, others: set[str]) -> list[tuple[int, Floats]]:
                 np.array(person.get(_KEYS[0]) or person[_KEYS[1]], float).reshape(-1, 3),
             )
             for person in people
+            if not _is_unseen(person)
         ]
     except (ValueError, LookupError, TypeError, AttributeError, RecursionError) as error:
         raise TrackkitError(f"{path}: truncated, or not OpenPose's JSON ({error}).") from error

@@ -14,7 +14,10 @@ from trackkit.io.files import reporting_os_errors
 from trackkit.io.formats import Opened, find_format, formats_of
 from trackkit.io.landmarks.common import TABLE_RANK, NotLandmarks, check_size
 from trackkit.io.landmarks.individuals import NoSuchIndividualError, choose_individual
+from trackkit.shapes.placeholders import without_dropouts
 from trackkit.types import ShapeSequence
+
+_EXACT_SUFFIXES = (".npz", ".amc", ".bvh")  # No value in these stands for a gap.
 
 log = logging.getLogger(__name__)
 
@@ -49,7 +52,8 @@ def read_shapes(path: str | os.PathLike[str], individual: str | int | None = Non
     if individual is not None and all(subjects):  # Marker systems write `Subject:Marker`.
         chosen = choose_individual(path, subjects, individual)
         sequence = sequence.landmarks([i for i, name in enumerate(subjects) if name == chosen])
-    return _checked(replace(sequence, source=str(path)), path)
+    sequence = _checked(replace(sequence, source=str(path)), path)
+    return sequence if path.suffix.lower() in _EXACT_SUFFIXES else _without_fillers(sequence)
 
 
 def read_every_individual(path: Path) -> dict[str, ShapeSequence]:
@@ -71,8 +75,7 @@ def _read(path: Path, individual: str | None) -> ShapeSequence:
         )
         raise TrackkitError(f"{path}: it is compressed. {remedy}.")
     if found := find_format(__package__, file):
-        sequence = found.parse(path, file, individual)
-        return sequence if file.suffix == ".npz" else _without_zeros(sequence, file)
+        return found.parse(path, file, individual)
     if path.is_dir():
         raise TrackkitError(f"{path}: this folder has no OpenPose or PTS frames. Name a file.")
     raise NotLandmarks(
@@ -81,18 +84,20 @@ def _read(path: Path, individual: str | None) -> ShapeSequence:
     )
 
 
-def _without_zeros(sequence: ShapeSequence, file: Opened) -> ShapeSequence:
-    """Blank the points at 0,0 that have no confidence, which is how many tools write a gap."""
-    is_zero = (sequence.points[..., 0] == 0) & (sequence.points[..., 1] == 0)
-    if not is_zero.any():
+def _without_fillers(sequence: ShapeSequence) -> ShapeSequence:
+    """Blank the points that are 0 or -1 in every axis, where those values stand for a gap."""
+    if not np.isin(sequence.points[..., 0], (0, -1)).any():
         return sequence
-    is_zero &= sequence.points[..., -1] == 0
-    if sequence.confidence is not None:
-        is_gap = (is_zero & (sequence.confidence <= 0))[..., None]
-        return replace(sequence, points=np.where(is_gap, np.nan, sequence.points))
-    if file.suffix not in (".amc", ".bvh") and (is_zero[1:] & ~is_zero[:-1]).any():
+    if (scores := sequence.confidence) is not None:
+        is_filler = (sequence.points == 0).all(axis=2) | (sequence.points == -1).all(axis=2)
+        is_gap = is_filler & (scores <= 0)
+        points = np.where(is_gap[..., None], np.nan, sequence.points)
+        return replace(sequence, points=points, confidence=np.where(is_gap, 0, scores))
+    sequence = without_dropouts(sequence)
+    is_zero = (sequence.points == 0).all(axis=2)
+    if (is_zero[1:] & ~is_zero[:-1]).any():
         message = "%s: some points drop to exactly 0 in every axis. If those are gaps, empty them."
-        log.warning(message, file.path)
+        log.warning(message, sequence.source)
     return sequence
 
 

@@ -85,7 +85,7 @@ def _instances_of_one_video(path: Path, arrays: Mapping[str, Array]) -> tuple[Ar
     is_kept = owners["video"] == first
     # A prediction gives way to its correction, or to the user's instance of its track.
     slots = numbers * (int(instances["track"].max()) + 2) + instances["track"]
-    is_replaced = np.isin(slots, slots[is_user & is_kept])
+    is_replaced = np.isin(slots, slots[is_user & is_kept]) & (instances["track"] >= 0)
     is_replaced |= np.isin(instances["instance_id"], instances["from_predicted"][is_user])
     rows = np.flatnonzero(is_kept & (is_user | ~is_replaced))
     rows = rows[np.argsort(numbers[rows], kind="stable")]

@@ -4,6 +4,8 @@ import csv
 from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
+
 from trackkit.errors import TrackkitError
 from trackkit.io.formats import warn_left_out
 from trackkit.io.landmarks.common import as_cells, points_in, table_format, warn_short, xyz_columns
@@ -43,6 +45,8 @@ def read(table: Table, individual: str | None) -> ShapeSequence:
         warn_left_out(table.path, "its header does not name them", ["the last columns"])
     numbers, times = data.padded(2).numbers(0, 1).T
     frames = counted_from_zero(numbers, table.path) if len(numbers) else None
+    if frames is not None and fps > 0 and (np.abs(times * fps - numbers) < 0.25).all():
+        frames = numbers.astype(np.int64)  # Pose2Sim counts from 0, wherever its trial begins.
     sequence = ShapeSequence(points, tuple(names), fps, units, frames=frames)
     sequence = replace(sequence, units=None) if units == _NO_UNITS else sequence
     return with_times(sequence, times, table.path)

@@ -36,6 +36,7 @@ _SLOW_BYTES = 2**25
 _SHEET_ERROR = re.compile(r"#(N/A|[A-Z/0]+[!?])")
 _TOP_ROWS = 30
 INDEX_COLUMNS = {"", "unnamed:_0", "index"}  # As pandas and R write their row labels.
+_NO_UNIT = re.compile(r"[\[(]?[-=_:\u2013\u2014]+[\])]?|\[ ?]")  # Or a piece of a rule.
 
 log = logging.getLogger(__name__)
 
@@ -107,8 +108,10 @@ class Table:
         """Take the row at index `header` as the header, and keep the data below it."""
         units = [split_unit(cell)[1] for cell in self.rows[header]]
         below = self.rows[header + 1] if header + 1 < len(self.rows) else []
-        has_units = (any(map(known_unit, below)) or set(below) == {"-"}) and all(
-            known_unit(cell) or cell in ("", "-") for cell in below
+        is_rule = bool(below) and all(map(_NO_UNIT.fullmatch, below))
+        has_units = is_rule or (
+            any(map(known_unit, below))
+            and all(not cell or known_unit(cell) or _NO_UNIT.fullmatch(cell) for cell in below)
         )
         stated = chain(enumerate(units), enumerate(map(known_unit, below if has_units else ())))
         return replace(
