@@ -5,6 +5,7 @@ from pathlib import Path
 from xml.etree import ElementTree
 
 import av
+import cv2
 import numpy as np
 import pytest
 import tifffile
@@ -12,6 +13,7 @@ import tifffile
 import trackkit
 from tests.helpers import numbered, numbers, read_frames, write_video
 from trackkit import ShapeSequence, TrackkitError, read_shapes, write_shapes
+from trackkit.detect.given import read_detections
 from trackkit.io.footage.sources import open_source
 from trackkit.io.labels import cvat
 from trackkit.io.labels.objects import Export, Objects
@@ -69,6 +71,21 @@ def test_a_yolo_frame_without_ids_leaves_the_others_theirs(tmp_path, score, trac
     found = read_objects(tmp_path)
     assert found.ids.tolist() == [str(track), str(track + 1), str(track)]
     assert found.boxes == pytest.approx(np.tile([0.4, 0.3, 0.2, 0.4], (3, 1)))
+
+
+@pytest.mark.parametrize("first", [0, 500])
+def test_yolo_labels_go_with_the_pictures_of_their_names(tmp_path, first):
+    (labels := tmp_path / "labels").mkdir()
+    (pictures := tmp_path / "pictures").mkdir()
+    for n, picture in enumerate(numbered(4), first):
+        cv2.imwrite(str(pictures / f"frame_{n}.png"), picture)
+        if n > first:
+            (labels / f"frame_{n}.txt").write_text("0 0.5 0.5 0.2 0.4\n")
+    assert list(read_detections(labels).by_frame(0, open_source(pictures, 30), (64, 48))) == [
+        1,
+        2,
+        3,
+    ]
 
 
 def test_unsure_yolo_keypoints_may_lie_outside_the_box(tmp_path):

@@ -1,7 +1,8 @@
 """The boxes of another program's detector, from a file or pushed with each frame."""
 
 import logging
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
@@ -11,8 +12,10 @@ from scipy.special import expit
 from trackkit.detect.protocol import Detections, Detector, Setup
 from trackkit.errors import CallError, TrackkitError
 from trackkit.io.footage.frame_source import Source
+from trackkit.io.formats import Opened
+from trackkit.io.labels import yolo
 from trackkit.io.labels.objects import are_normalised
-from trackkit.io.labels.reading import read_objects
+from trackkit.io.labels.reading import labels_format, read_objects
 from trackkit.run_setup import InputValues
 from trackkit.types import Floats, Frame
 
@@ -27,9 +30,11 @@ class GivenBoxes:
 
     Attributes:
         rows: (N, 7) rows of camera, frame, x, y, w, h and a score from 0 to 1.
+        stems: The stem of each frame's label file, if the boxes are from a folder of those.
     """
 
     rows: Floats
+    stems: Mapping[int, str] = field(default_factory=dict)
 
     def by_frame(self, view: int, footage: Source, size: tuple[int, int]) -> dict[int, Floats]:
         """Return one view's (N, 5) boxes and scores by frame, in pixels.
@@ -37,6 +42,11 @@ class GivenBoxes:
         Warn if they do not fit `footage`, whose frames have the width and height `size`.
         """
         rows = self.rows[self.rows[:, 0] == view]
+        pictures = {path.stem: number for number, path in enumerate(footage.files)}
+        is_one_each = 1 < len(pictures) == len(footage.files) == footage.length
+        if self.stems and is_one_each and pictures.keys() >= {*self.stems.values()}:
+            log.info("%s: each label file goes with the picture of its name.", footage.name)
+            rows[:, 1] = [pictures[self.stems[int(frame)]] for frame in rows[:, 1]]
         if are_normalised(rows[:, 2:6]):
             log.info("%s: the detections are in shares of the frame, and are scaled.", footage.name)
             rows[:, 2:6] *= np.tile(size, 2)
@@ -103,9 +113,9 @@ def read_detections(path: Path) -> GivenBoxes:
     found = read_objects(path)
     if found.boxes is None:
         raise TrackkitError(f"{path}: it has no boxes. It needs the columns frame,x,y,w,h.")
-    return as_view_detections(
-        np.column_stack([found.cameras, found.frames, found.boxes, found.scores])
-    )
+    rows = np.column_stack([found.cameras, found.frames, found.boxes, found.scores])
+    is_yolo = path.is_dir() and labels_format(folder := Opened(path)) is yolo.FORMAT
+    return GivenBoxes(as_view_detections(rows).rows, yolo.stems_by_frame(folder) if is_yolo else {})
 
 
 def as_detections(given: ArrayLike | GivenBoxes, has_camera: bool = False) -> GivenBoxes:

@@ -15,10 +15,13 @@ _MEETING_SIZES = 1.5  # An unsure track may have swapped with one that is this n
 _RETURN_FRAMES, _RETURN_SIZES = 90, 3  # A new id this near to one that ended may be the same.
 
 
-def _distances_to_others(frames: Indices, places: Floats) -> Floats:
-    """Return each of N rows' distance to the nearest other row of its frame."""
+def _neighbours(frames: Indices, places: Floats) -> tuple[Floats, Indices]:
+    """Return the distance to each of N rows' nearest other row of its frame, and that row."""
     apart = np.column_stack([places, frames * (10 * np.abs(places).max(initial=0) + 1e6)])
-    return KDTree(apart).query(apart, k=2)[0][:, 1] if len(apart) else np.zeros(0)
+    distances, found = KDTree(apart).query(apart, k=2)
+    rows = np.arange(len(frames))
+    others = np.where(found[:, 0] == rows, found[:, 1], found[:, 0]).clip(max=len(frames) - 1)
+    return distances[:, 1], np.where(frames[others] == frames, others, rows)
 
 
 def doubts_of_ids(table: TrackTable, keyframes: Keyframes) -> Iterator[tuple[float, Doubt]]:
@@ -36,11 +39,12 @@ class _Search:
         self._table, self._frames, self.by_track = table, table["frame"], table.by_track()
         self._places = np.nan_to_num(table.positions)
         self._sizes = np.nan_to_num(table.sizes).clip(1)
-        self._by_frame = np.argsort(self._frames, kind="stable")
-        self._sorted_frames = self._frames[self._by_frame]
-        last_rows = np.array([self.by_track[n][-1] for n in sorted(self.by_track)], int)
-        self._last_rows = last_rows[np.argsort(self._frames[last_rows], kind="stable")]
-        self._last_frames = self._frames[self._last_rows]
+        self._last_rows = np.array([self.by_track[n][-1] for n in sorted(self.by_track)], int)
+        # The tracks' ends in space and time, scaled so that a usual search covers a cube.
+        self._frame_length = 2 * _RETURN_SIZES * float(np.median(self._sizes)) / _RETURN_FRAMES
+        end_times = self._frames[self._last_rows] * self._frame_length
+        self._ends = KDTree(np.column_stack([self._places[self._last_rows], end_times]))
+        distances, self._neighbours = _neighbours(self._frames, self._places)
         self._swaps = [
             (frame, {track, *other})
             for frame, marks in keyframes.items()
@@ -48,7 +52,7 @@ class _Search:
             if len(other) == 1
         ]
         self._asked: dict[frozenset[int], list[tuple[int, int]]] = {}
-        is_covered = _distances_to_others(self._frames, self._places) < _COVERED * self._sizes
+        is_covered = distances < _COVERED * self._sizes
         self._is_doubtful = table.is_doubtful | is_covered
         self._unsure = np.maximum(
             1 - np.nan_to_num(table.confidence).clip(0, 1),
@@ -61,7 +65,7 @@ class _Search:
         for start, stop in find_episodes(self._is_doubtful[rows]):
             episode, after = rows[start : stop + 1], rows[min(stop + 1, len(rows) - 1)]
             worst = episode[self._unsure[episode].argmax()]
-            other = self._nearest(worst, self._rows_in_frame(self._frames[worst]), _MEETING_SIZES)
+            other = self._nearest(worst, self._neighbours[[worst]], _MEETING_SIZES)
             first, last = int(self._frames[episode[0]]), int(self._frames[after])
             length, value = counted(len(episode), "frame"), float(self._unsure[episode].sum())
             if other is not None:
@@ -75,16 +79,15 @@ class _Search:
         """Yield a doubt if a track starts near where another has just ended."""
         rows = self.by_track[track]
         first = int(self._frames[rows[0]])
-        since, until = np.searchsorted(self._last_frames, [first - _RETURN_FRAMES, first])
-        ended = self._last_rows[since:until]
+        centre = *self._places[rows[0]], (first - _RETURN_FRAMES / 2) * self._frame_length
+        reach = max(_RETURN_SIZES * self._sizes[rows[0]], _RETURN_FRAMES / 2 * self._frame_length)
+        near = self._last_rows[sorted(self._ends.query_ball_point(centre, 1.01 * reach, np.inf))]
+        ended = near[(self._frames[near] < first) & (self._frames[near] >= first - _RETURN_FRAMES)]
         if (other := self._nearest(rows[0], ended, _RETURN_SIZES)) is not None:
             last_seen = int(self._frames[self.by_track[other][-1]])
             if self._is_new({track, other}, last_seen, first):
                 reason = f"starts near where {other} ended, and may be the same"
                 yield np.sqrt(len(rows)), Doubt(first, track, last_seen, first, reason)
-
-    def _rows_in_frame(self, frame: int) -> Indices:
-        return self._by_frame[slice(*np.searchsorted(self._sorted_frames, [frame, frame + 1]))]
 
     def _nearest(self, row: int, others: Indices, reach: float) -> int | None:
         """Return the id of the nearest other track among some rows, within `reach` sizes."""

@@ -63,6 +63,12 @@ def read(folder: Opened) -> Objects:
     return Objects.of_boxes([row[0] for row in rows], ids, boxes, scores)
 
 
+def stems_by_frame(folder: Opened) -> dict[int, str]:
+    """Give the stem of the label file that `read` takes for each frame."""
+    files = label_files(folder)
+    return dict(zip(_frames(folder.path, files), (path.stem for path in files), strict=True))
+
+
 def _rows_with_ids(rows: list[Floats]) -> Mask:
     """Mark the rows whose last number is an id, and no score or visibility."""
     lengths, last = np.array([len(row) for row in rows]), np.array([row[-1] for row in rows])
