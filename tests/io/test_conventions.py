@@ -1,6 +1,7 @@
 """Other tools' files, read and written by the rules in those tools' own source."""
 
 import json
+import warnings
 from pathlib import Path
 from xml.etree import ElementTree
 
@@ -128,6 +129,43 @@ def test_a_second_sample_is_a_channel(tmp_path):
     values = np.array(numbered(5))[..., :2] // np.uint8([1, 2])
     tifffile.imwrite(path := tmp_path / "a.tif", values, photometric=1, planarconfig="contig")
     assert np.array_equal(read_frames(path)[3].image[..., :0:-1], values[3])
+
+
+@pytest.mark.parametrize("layout", ["deep planes", "two samples"])
+def test_a_folder_of_tiffs_reads_as_their_stack_does(tmp_path, layout):
+    values, options = np.array(numbered(5)) // np.uint8([1, 2, 3]), {"photometric": "rgb"}
+    if layout == "deep planes":
+        values, options["planarconfig"] = np.moveaxis(values, -1, 1) * np.uint16(200), "separate"
+    else:
+        values, options = values[..., :2], {"photometric": 1, "planarconfig": "contig"}
+    tifffile.imwrite(tmp_path / "stack.tif", values, **options)
+    (folder := tmp_path / "pictures").mkdir()
+    for number, picture in enumerate(values):
+        tifffile.imwrite(folder / f"{number}.tif", picture, **options)
+    pictures, stack = (
+        [frame.image for frame in read_frames(path)] for path in (folder, tmp_path / "stack.tif")
+    )
+    assert np.array_equal(pictures, stack)
+
+
+def test_a_c3d_s_residuals_are_named(tmp_path, caplog):
+    import c3d
+
+    values = np.random.default_rng(0).uniform(1, 9, (4, 3, 5)).astype(np.float32)
+    writer = c3d.Writer(point_rate=100)
+    writer.add_frames([(frame, np.zeros((0, 0))) for frame in values])
+    writer.set_point_labels(["a", "b", "c"])
+    with (path := tmp_path / "a.c3d").open("wb") as file, warnings.catch_warnings(action="ignore"):
+        writer.write(file)
+    assert np.array_equal(trackkit.read_shapes(path).points, values[..., :3])
+    assert "its residuals" in caplog.text
+
+
+def test_a_users_column_in_a_deeplabcut_table_is_named_and_left_out(tmp_path, caplog):
+    rows = ["scorer,m,m,me", "bodyparts,nose,nose,remark", "coords,x,y,", "0,1.5,2,blurred"]
+    (path := tmp_path / "a.csv").write_text("\n".join(rows))
+    assert read_shapes(path).points.tolist() == [[[1.5, 2]]]
+    assert "remark" in caplog.text
 
 
 def test_an_unknown_codec_is_named(tmp_path):

@@ -58,6 +58,11 @@ def read_image(path: Path) -> Image | None:
     try:  # Through bytes, since OpenCV cannot open every script's file names on Windows.
         data = path.read_bytes()
         checked_size(path, data)
+        if data.startswith(TIFF_SIGNATURES):
+            from trackkit.io.footage.tiff_stack import read_first_page, suits_opencv
+
+            if not suits_opencv(path):
+                return read_first_page(path)
         flags = cv2.IMREAD_ANYDEPTH | cv2.IMREAD_ANYCOLOR
         image = cv2.imdecode(np.frombuffer(data, np.uint8), flags)
     except (OSError, cv2.error):

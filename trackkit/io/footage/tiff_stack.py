@@ -43,6 +43,24 @@ def is_stack(path: Path) -> bool:
         return False
 
 
+def suits_opencv(path: Path) -> bool:
+    """Tell whether OpenCV may read a TIFF picture. It has the last word on a broken header."""
+    try:
+        with open_tiff(path) as tiff:
+            return _page_suits_opencv(tiff.pages.first)
+    except (OSError, *_READ_ERRORS):
+        return True
+
+
+def read_first_page(path: Path) -> Image | None:
+    """Read a TIFF picture as a stack's page is read, or return None if it is damaged."""
+    try:
+        with open_tiff(path) as tiff:
+            return _Pages(tiff, path).read(0)
+    except _READ_ERRORS:
+        return None
+
+
 def _later_pages(tiff: Any) -> Iterator[Any]:
     for number in count(1):
         try:
@@ -184,7 +202,7 @@ class _Pages:
             except (ValueError, ImportError, NotImplementedError, AttributeError, KeyError):
                 if page.compression == 1 and page.bitspersample % 8 == 0:
                     raise
-                if not _suits_opencv(page):
+                if not _page_suits_opencv(page):
                     if find_spec("imagecodecs"):
                         raise
                     raise _needs_imagecodecs(self._path, page) from None
@@ -223,7 +241,7 @@ def _has_alpha(page: Any) -> bool:
     return any(page.extrasamples)  # An extra sample of kind 0 is data.
 
 
-def _suits_opencv(page: Any) -> bool:
+def _page_suits_opencv(page: Any) -> bool:
     """Tell whether OpenCV reads a page rightly. Of others it gives wrong pixels, and no error."""
     has_deep_planes = page.planarconfig == 2 and page.samplesperpixel > 1 and page.bitspersample > 8
     has_two_channels = page.samplesperpixel == 2 and not _has_alpha(page)

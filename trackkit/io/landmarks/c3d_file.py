@@ -27,7 +27,7 @@ def read(path: Path) -> ShapeSequence:
         try:
             reader = c3d.Reader(file)
             first, count = _first_frame(reader), int(reader.point_used)
-            points = _read_points(reader, path, first) if count else np.zeros((0, 0, 3))
+            words = _read_points(reader, path, first) if count else np.zeros((0, 0, 4))
             keys = ["LABELS", *(f"LABELS{n}" for n in range(2, 2 + count // _MAX_LABELS))]
             names = [name for key in keys for name in _texts(reader, key)][:count]
             computed = {name for key in _COMPUTED for name in _texts(reader, key)}
@@ -40,11 +40,14 @@ def read(path: Path) -> ShapeSequence:
             raise TrackkitError(
                 f"{path}: truncated, or not a C3D file ({type(error).__name__}: {error})."
             ) from error
+    is_seen = words[..., 3] >= 0
+    points = np.where(is_seen[..., None] & np.isfinite(words[..., :3]), words[..., :3], np.nan)
     if not len(points):
         raise TrackkitError(f"{path}: truncated, or it holds no points.")
     names += map(str, range(len(names), count))
     warn_left_out(path, "they are not markers", [name for name in names if name in computed])
     others = [counted(channels, "analog channel")] * bool(channels) + ["its events"] * has_events
+    others += ["its residuals"] * bool(is_seen.any() and np.ptp(words[is_seen, 3]))
     warn_left_out(path, "only points are read", others)
     frames = max(first - 1, 0) + np.arange(len(points))
     sequence = ShapeSequence(points, tuple(names), fps, unit_name(units), frames=frames)
@@ -60,7 +63,7 @@ def _first_frame(reader: Any) -> int:
 
 
 def _read_points(reader: Any, path: Path, first: int) -> Floats:
-    """Read the (frames, points, 3) data in one go, with NaN where a residual is negative."""
+    """Read (frames, points, 4) coordinates and a residual, which is negative for a gap."""
     from c3d.c3d import DEC_to_IEEE_BYTES
 
     is_float, count = reader.point_scale < 0, int(reader.point_used)
@@ -79,15 +82,14 @@ def _read_points(reader: Any, path: Path, first: int) -> Floats:
     length = stored if is_overflowed else max(min(stored, declared), 0)
     check_size(path, length, count, 3, rows=length)
     if not length:
-        return np.zeros((0, count, 3))
+        return np.zeros((0, count, 4))
     values = np.array(np.memmap(path, kind, "r", offset, (length, words))[:, : 4 * count])
     if is_overflowed:  # The last block is padded with zeros.
         values = values[: max(np.flatnonzero(values.any(axis=1)).max(initial=0) + 1, declared)]
     if is_float and reader.proc_type == "DEC":
         values = DEC_to_IEEE_BYTES(values.tobytes())
     values = values.reshape(-1, count, 4)
-    points = (values[..., :3] * (1 if is_float else abs(reader.point_scale))).astype(np.float32)
-    return np.where((values[..., 3:] >= 0) & np.isfinite(points), points, np.nan)
+    return (values * (1 if is_float else abs(reader.point_scale))).astype(np.float32)
 
 
 def _texts(reader: Any, key: str) -> list[str]:

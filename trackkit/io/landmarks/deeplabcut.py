@@ -70,7 +70,9 @@ def from_columns(
     for column, (animal, part, field) in enumerate(columns):
         if animal == chosen and part:
             parts.setdefault(part, {})[field.lower()] = column
-    if not parts:
+    notes = [name for name, fields in parts.items() if not fields.keys() & {*"xyz", "likelihood"}]
+    warn_left_out(path, "they are not landmarks", notes)
+    if not (parts := {name: fields for name, fields in parts.items() if name not in notes}):
         raise TrackkitError(f"{path}: its header names no landmarks.")
     if incomplete := [
         name for name, part_columns in parts.items() if not {"x", "y"} <= set(part_columns)
