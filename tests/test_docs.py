@@ -29,7 +29,7 @@ PROGRAMS = {
 @pytest.mark.parametrize("page", sorted(n for n in PAGES if COMMANDS[n] or PROGRAMS.get(n)))
 def test_the_examples_run(cli, caplog, page, request):
     """Write the blocks that have a file's name as their title, then run commands, then Python."""
-    if page == "deep.md":
+    if page in ("deep.md", "objects.md"):
         request.getfixturevalue("deep")
     shutil.copytree(ROOT / "sample_data", "sample_data")
     for file, text in re.findall(r'(?ms)^```\w+ title="([^"]+)"\n(.*?)^```', PAGES[page]):

@@ -31,7 +31,9 @@ def test_detections_beat_sort(folder):
 
 
 def test_terrace():
-    assert crowds.terrace((0, 1), end=1500)["mota"] > 0.5
+    scores = crowds.terrace((0, 1), end=1500)
+    assert scores["mota"] > 0.5
+    assert scores["idf1"] > 0.7
 
 
 def test_wildtrack():

@@ -91,7 +91,7 @@ def test_face_illum_resumes_a_run_from_when_it_was_the_default_tracker(cli):
 
 
 def test_each_tracker_has_a_stored_checkpoint():
-    records = STORED.glob("checkpoints_v2/*/*.run.yaml")
+    records = STORED.glob("checkpoints_v[23]/*/*.run.yaml")
     assert {yaml.safe_load(path.read_text())["tracker"] for path in records} == set(tracker_specs())
 
 

@@ -24,7 +24,7 @@ DOUBTFUL_BELOW = 0.8
 """The confidence below which a row needs a look."""
 
 BOX_COLUMNS = ("frame", "time", "track", "status", "confidence", "x", "y", "w", "h", "sd_x", "sd_y")
-_COLUMN_TYPES = {"frame": int, "track": int, "status": str, "landmark": str}
+_COLUMN_TYPES = {"frame": int, "track": int, "status": str, "landmark": str, "label": str}
 _GROUND_COLUMNS = ("frame", "time", "track", "status", "x", "y", "sd_x", "sd_y", "corr", "height")
 _SPLIT_SD = 0.11  # In lengths. The place of a hidden animal is less certain.
 _SPLIT_ABOVE = 0.5  # The confidence of an animal that touches another, and is not guessed.
@@ -209,7 +209,8 @@ def _rows_of(estimate: Any) -> Iterator[dict[str, Any]]:
     """Yield an estimate's rows, with the columns of its CSV."""
     if isinstance(estimate, Estimate):
         fields = vars(estimate) | estimate.box._asdict()
-        yield {name: fields[name] for name in BOX_COLUMNS} | dict(estimate.extras)
+        names = *BOX_COLUMNS, *["label"] * (estimate.label is not None)
+        yield {name: fields[name] for name in names} | dict(estimate.extras)
     elif isinstance(estimate, GroundEstimate):
         yield {name: getattr(estimate, name) for name in _GROUND_COLUMNS}
     elif isinstance(estimate, LandmarkEstimate):

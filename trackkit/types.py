@@ -126,6 +126,7 @@ class Estimate:
             for a frame that has no picture.
         appearance: (K,) numbers that tell this target from others, for relinking, if the tracker
             has any. They are NaN while it is not seen alone.
+        label: The name of its class, if the tracker knows classes.
     """
 
     frame: int
@@ -140,6 +141,7 @@ class Estimate:
     particles: Floats | None = field(default=None, repr=False, compare=False)
     mask: Mask | None = field(default=None, repr=False, compare=False)
     appearance: Floats | None = field(default=None, repr=False, compare=False)
+    label: str | None = None
 
     @property
     def statuses(self) -> tuple[Status, ...]:
@@ -188,6 +190,7 @@ class GroundEstimate:
         corr: The correlation of the errors in x and y.
         height: In metres, or NaN if no camera is calibrated for heights.
         views: Its box in each view, or None for a view that does not show it.
+        appearance: As in `Estimate`.
     """
 
     frame: int
@@ -201,6 +204,7 @@ class GroundEstimate:
     corr: float
     height: float
     views: tuple[Estimate | None, ...] = field(default=(), repr=False)
+    appearance: Floats | None = field(default=None, repr=False, compare=False)
 
     @property
     def statuses(self) -> tuple[Status, ...]:

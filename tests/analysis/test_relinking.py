@@ -105,6 +105,30 @@ def test_broken_tracks_are_joined_and_newcomers_are_not():
     assert share_right(trackkit.relink(TrackTable.from_estimates(estimates))) == 1
 
 
+def walkers_in_colours(seed, swap_at=None):
+    """Six walk side by side for 20 s. The tracker may swap two, and loses one for 5 s."""
+    rng, estimates = np.random.default_rng(seed), []
+    colours = rng.normal(0, 0.05, (6, 16))
+    for frame, walker in product(range(200), range(6)):
+        track = 1 - walker if walker < 2 and frame >= (swap_at or 200) else walker
+        if walker == 3 and frame >= 70:
+            track = 9
+        if walker != 3 or not 70 <= frame < 120:
+            box = Box.around(*rng.normal((4 * frame, 12 * walker), 1), 20, 40)
+            row = frame, frame / 10, track, "tracked", 1, box, 1, 1, {"animal": walker}
+            estimates.append(Estimate(*row, appearance=colours[walker] + rng.normal(0, 0.03, 16)))
+    return TrackTable.from_estimates(estimates)
+
+
+@settings(max_examples=10)
+@given(st.integers(0, 1000), st.sampled_from([None, 50, 140]))
+def test_colours_undo_a_swap_and_bridge_a_gap_where_targets_come_and_go(seed, swap_at):
+    table = walkers_in_colours(seed, swap_at)
+    relinked = trackkit.relink(table)
+    assert share_right(table) < share_right(relinked) == 1
+    relinked.check_one_row_a_frame()
+
+
 def test_small_blocks_of_a_stored_run_give_the_same_ids(tmp_path, monkeypatch):
     monkeypatch.setattr(row_store, "_BLOCK_ROWS", 400)
     estimates, store = huddling(3, 600, difference=0.3), row_store.RowStore(tmp_path / "rows")

@@ -20,7 +20,7 @@ from trackkit.workflows.heads import train_pose_files
 
 SAMPLES, FRAMES = ROOT / "sample_data", 30
 # `test_every_tracker.py` covers the first three. The others need a pretrained network.
-TESTED_ELSEWHERE = {"pfmt", "pafimocs", "adaptive", "deep", "landmarks_deep"}
+TESTED_ELSEWHERE = {"pfmt", "pafimocs", "adaptive", "deep", "landmarks_deep", "objects"}
 each_config = pytest.mark.parametrize("config", sorted(tracker_specs().keys() - TESTED_ELSEWHERE))
 
 

@@ -62,11 +62,16 @@ def evaluate(
 @click.option(
     "-o", "--output", type=FILE, required=True, help="The file to write, or for yolo the folder."
 )
-@click.option("--label", default="object", show_default=True, help="The name of the class.")
+@click.option("--label", help="One class for all. By default it is each track's label, or object.")
 @click.option("--images", type=FILE, metavar="DIR", help="Write the labelled frames there too.")
 @click.option("--image-size", metavar="WxH", help="The frames' size, if the video is not at hand.")
 def export(
-    tracks: Path, kind: str, output: Path, label: str, images: Path | None, image_size: str | None
+    tracks: Path,
+    kind: str,
+    output: Path,
+    label: str | None,
+    images: Path | None,
+    image_size: str | None,
 ) -> None:
     """Write a run's boxes and masks as labels for another tool.
 

@@ -9,12 +9,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import expit
 
+from trackkit.detect.classes import chosen_classes
 from trackkit.detect.protocol import Detections, Detector, Setup
-from trackkit.errors import CallError, TrackkitError
+from trackkit.errors import CallError, TrackkitError, option
 from trackkit.io.footage.frame_source import Source
 from trackkit.io.formats import Opened
 from trackkit.io.labels import yolo
-from trackkit.io.labels.objects import are_normalised
+from trackkit.io.labels.objects import are_normalised, warn_of_classes
 from trackkit.io.labels.reading import labels_format, read_objects
 from trackkit.run_setup import InputValues
 from trackkit.types import Floats, Frame
@@ -29,15 +30,18 @@ class GivenBoxes:
     """The boxes of all views and frames.
 
     Attributes:
-        rows: (N, 7) rows of camera, frame, x, y, w, h and a score from 0 to 1.
+        rows: (N, 7) rows of camera, frame, x, y, w, h and a score from 0 to 1. With `names`, an
+            eighth column has the index of each one's class.
         stems: The stem of each frame's label file, if the boxes are from a folder of those.
+        names: The names of the classes, if the boxes have any.
     """
 
     rows: Floats
     stems: Mapping[int, str] = field(default_factory=dict)
+    names: tuple[str, ...] = ()
 
     def by_frame(self, view: int, footage: Source, size: tuple[int, int]) -> dict[int, Floats]:
-        """Return one view's (N, 5) boxes and scores by frame, in pixels.
+        """Return one view's rows by frame, from their boxes on, which are in pixels.
 
         Warn if they do not fit `footage`, whose frames have the width and height `size`.
         """
@@ -69,7 +73,12 @@ class GivenDetector(Detector):
     def __init__(self, first: Frame, setup: Setup) -> None:
         super().__init__(first, setup)
         self._by_frame: dict[int, Floats] = {}
+        self._names = self._wanted = np.zeros(0, str)
         if given := setup.inputs.get("detections"):
+            source, self._names = setup.inputs.source_of("detections"), np.array(given.names, str)
+            self._wanted = np.array(chosen_classes(setup.inputs, given.names, source), str)
+            if "calibrations" in setup.inputs:
+                warn_of_classes(source, given.names)
             height, width = first.image.shape[:2]
             self._by_frame = given.by_frame(setup.view, setup.footage, (width, height))
         if first.detections is not None:
@@ -77,6 +86,20 @@ class GivenDetector(Detector):
         self._detected_frames, self._pushes = np.array(sorted(self._by_frame), int), 0
         steps = np.diff(self._detected_frames)
         self._stride = int(np.quantile(steps, 0.1, method="lower")) if len(steps) > 2 else 1
+
+    @classmethod
+    def check(cls, inputs: InputValues) -> None:
+        """Refuse classes that the boxes do not have."""
+        if "classes" in inputs and not cls.has_labels(inputs):
+            source = inputs.source_of("detections")
+            raise CallError(f"{source}: it has no classes, so leave out {option('classes')}.")
+        if "classes" in inputs:
+            chosen_classes(inputs, inputs["detections"].names, inputs.source_of("detections"))
+
+    @classmethod
+    def has_labels(cls, inputs: InputValues) -> bool:
+        """Tell whether the boxes have classes."""
+        return "detections" in inputs and bool(inputs["detections"].names)
 
     def find(self, frame: Frame) -> Detections | None:
         """Call `detect` even for a damaged frame, whose boxes are still known."""
@@ -90,7 +113,11 @@ class GivenDetector(Detector):
             return None
         else:
             rows = self._by_frame.get(frame.index, np.zeros((0, 5)))
-        return Detections(rows[:, :4], rows[:, 4])
+        if rows.shape[1] == 5:
+            return Detections(rows[:, :4], rows[:, 4])
+        labels = self._names[rows[:, 5].astype(int)]
+        kept = np.isin(labels, self._wanted)
+        return Detections(rows[kept, :4], rows[kept, 4], labels=labels[kept].tolist())
 
     def _note_push(self, index: int) -> None:
         if self._pushes:
@@ -115,7 +142,11 @@ def read_detections(path: Path) -> GivenBoxes:
         raise TrackkitError(f"{path}: it has no boxes. It needs the columns frame,x,y,w,h.")
     rows = np.column_stack([found.cameras, found.frames, found.boxes, found.scores])
     is_yolo = path.is_dir() and labels_format(folder := Opened(path)) is yolo.FORMAT
-    return GivenBoxes(as_view_detections(rows).rows, yolo.stems_by_frame(folder) if is_yolo else {})
+    rows, stems = as_view_detections(rows).rows, yolo.stems_by_frame(folder) if is_yolo else {}
+    if found.classes is None:
+        return GivenBoxes(rows, stems)
+    names, numbers = np.unique(found.classes, return_inverse=True)
+    return GivenBoxes(np.column_stack([rows, numbers]), stems, tuple(names.tolist()))
 
 
 def as_detections(given: ArrayLike | GivenBoxes, has_camera: bool = False) -> GivenBoxes:

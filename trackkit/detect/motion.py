@@ -14,6 +14,9 @@ from trackkit.settings import Settings
 from trackkit.types import Frame, Image
 
 _WARM_UP_SAMPLES = 15
+# The shares of the picture from which a blob's box is more than one thing, and is no thing at all.
+_CROWD, _WHOLE_PICTURE = 0.15, 0.8
+_SWAMPED_SECONDS = 1.0
 
 log = logging.getLogger(__name__)
 
@@ -44,6 +47,7 @@ class MotionDetector(Detector):
             self._first_seconds(first), self.settings.foreground, is_calibrated
         )
         self._elapsed, self._has_warned = 1 / setup.footage.fps, False
+        self._swamped = 0.0  # Seconds.
 
     def _first_seconds(self, first: Frame) -> list[Image]:
         """Sample a file's first seconds, since the people in its first frame are no background."""
@@ -71,7 +75,7 @@ class MotionDetector(Detector):
             effect = (
                 "is left out until it is back where it was"
                 if self._background.is_calibrated
-                else "shows nothing until it has been still for a second"
+                else f"shows nothing until it has been still for a second. {_instead()}"
             )
             message = "%s: the camera moves at frame %d, and must be fixed. It %s."
             log.warning(message, self.setup.footage.name, frame.index, effect)
@@ -82,7 +86,23 @@ class MotionDetector(Detector):
         if (foreground := self.find_foreground(frame)) is None:
             return Detections()
         blobs = find_blobs(foreground.levels, self.settings.least_area * foreground.levels.size)
+        largest = blobs[:, 2:].prod(axis=1).max(initial=0) / foreground.levels.size
+        self._warn_if_unsuited(frame, largest)
+        if largest > _WHOLE_PICTURE:
+            return Detections()
         return Detections(blobs / self._zoom, foreground=foreground)
+
+    def _warn_if_unsuited(self, frame: Frame, largest: float) -> None:
+        """Warn once if the `largest` blob's share of the picture has long been too large."""
+        self._swamped = max(self._swamped + self._elapsed * (1 if largest > _CROWD else -0.25), 0)
+        if self._swamped > _SWAMPED_SECONDS and not self._has_warned:
+            self._has_warned = True
+            cause = (
+                "nearly all of the picture changes, as when the camera moves, so nothing is found"
+                if largest > _WHOLE_PICTURE
+                else f"one blob covers {largest:.0%} of the picture, so a box may hold many things"
+            )
+            self.setup.footage.warn(f"at frame {frame.index}, {cause}. {_instead()}.")
 
     def explain_no_target(self) -> str:
         """Say which keys decide what is found."""
@@ -91,6 +111,10 @@ class MotionDetector(Detector):
             "foreground.threshold, and if tiny, raise foreground.pixels. If they keep still, "
             f"mark them with {option('box')}."
         )
+
+
+def _instead() -> str:
+    return f"For people, vehicles or animals, use {option('config', 'objects')}"
 
 
 DETECTOR = MotionDetector

@@ -147,6 +147,11 @@ class Detector(Stateful, ABC):
     def check(cls, inputs: InputValues) -> None:
         """Raise `CallError` for inputs that cannot work, whatever the video is."""
 
+    @classmethod
+    def has_labels(cls, inputs: InputValues) -> bool:
+        """Tell whether its `labels` are to be voted on, and written as each track's `label`."""
+        return False
+
     @abstractmethod
     def detect(self, frame: Frame) -> Detections | None:
         """Find the targets in a frame, or return None if this frame is not looked at."""

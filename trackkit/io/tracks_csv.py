@@ -4,7 +4,7 @@ import csv
 import io
 import math
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -46,6 +46,15 @@ BOX_TABLE = TableSpec(
         (estimate.status, estimate.confidence, *estimate.box, estimate.sd_x, estimate.sd_y)
     ],
 )
+
+
+def with_label(table: TableSpec) -> TableSpec:
+    """Add the column `label` to a table that has one row for each estimate."""
+    return replace(
+        table,
+        columns={**table.columns, "label": TEXT},
+        rows=lambda estimate: [(*row, estimate.label or "") for row in table.rows(estimate)],
+    )
 
 
 def format_numbers(values: Iterable[float], decimals: int) -> list[str]:

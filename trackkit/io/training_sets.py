@@ -60,14 +60,14 @@ class Dataset:
 
     @classmethod
     def at(cls, folder: Path, export: Export) -> "Dataset":
-        """Add an export's class to those of the other labels. A user's `data.yaml` has its say."""
+        """Add an export's classes to those already there. A user's `data.yaml` has its say."""
         root = _root(folder)
         if root and is_file(path := root / "data.yaml") and not _is_ours(path):
-            return cls(folder, _classes_in(path, export.label), None)
+            return cls(folder, _classes_in(path, export.class_names), None)
         own = {*files_of_stem(folder, export.stem), folder / "classes.txt"}
         has_others = any(path.suffix == ".txt" and path not in own for path in _entries(folder))
-        classes = _lines(folder / "classes.txt") if has_others else []
-        classes += [export.label] * (export.label not in classes)
+        classes = class_names(folder) if has_others else []
+        classes += [name for name in export.class_names if name not in classes]
         return cls(folder, classes, _pictures_for(folder, export.pictures))
 
     def descriptions(self) -> dict[Path, str]:
@@ -78,6 +78,11 @@ class Dataset:
             document = {"train": place, "val": place, "names": dict(enumerate(self.classes))}
             texts[root / "data.yaml"] = _OUR_HEADER + format_yaml(document)
         return texts
+
+
+def class_names(folder: Path) -> list[str]:
+    """Read the names of classes 0, 1 and so on from a folder's `classes.txt`, if it has one."""
+    return [line.strip() for line in _lines(folder / "classes.txt")]
 
 
 def _root(labels: Path) -> Path | None:
@@ -101,15 +106,15 @@ def _is_ours(path: Path) -> bool:
     return _lines(path)[:1] == [_OUR_HEADER.strip()]
 
 
-def _classes_in(path: Path, label: str) -> list[str]:
-    """Read the classes of a user's `data.yaml`, of which `label` must be one."""
+def _classes_in(path: Path, labels: list[str]) -> list[str]:
+    """Read the classes of a user's `data.yaml`, which must include `labels`."""
     document = read_yaml(path)
     names = document.get("names") if isinstance(document, dict) else None
     if isinstance(names, dict):
         by_number = {str(number): name for number, name in names.items()}
         names = [by_number.get(str(number), number) for number in range(len(names))]
-    classes = list(map(str, names)) if isinstance(names, list) else [label]
-    if label not in classes:
+    classes = list(map(str, names)) if isinstance(names, list) else labels
+    if label := next((label for label in labels if label not in classes), ""):
         raise TrackkitError(
             f"{path}: '{label}' is not among its names ({abbreviated_list(classes)}). Add it "
             f"there, or choose one with {option('label')}."

@@ -53,8 +53,8 @@ class OnlineTracker:
 
     Call `init` with the first picture, `update` with each later one, and `finish` at the end. Each
     returns a list of the estimates that have become final. For most configs those are the
-    estimates of the frame just given. `animals`, `spots`, `blobs` and `multicam` answer `lag`
-    frames late.
+    estimates of the frame just given. `animals`, `spots`, `blobs`, `objects` and `multicam` answer
+    `lag` frames late.
     """
 
     def __init__(

@@ -1,6 +1,7 @@
 """Keeping a run's rows as it goes, and giving them out again once it has been relinked."""
 
 import logging
+from collections import Counter
 from collections.abc import Generator, Iterator, Sequence
 from contextlib import closing
 from dataclasses import replace
@@ -17,6 +18,7 @@ from trackkit.analysis.relinking.swaps import Link, Links, Swaps
 from trackkit.errors import counted
 from trackkit.io.footage.frame_source import Source
 from trackkit.io.tracks.row_store import RowStore
+from trackkit.loop.ground_rows import flattened, unflattened, with_views
 from trackkit.loop.inputs import TrackingInputs
 from trackkit.loop.online import Step, follow
 from trackkit.loop.two_way.driver import Progress, follow_both_ways, is_two_way
@@ -43,9 +45,12 @@ class Relinker:
         self._keyframes = inputs.values.get("keyframes", {})
         self._swaps = Swaps(self._keyframes)
         self._links: list[Link] = []
+        self._labels: dict[int, str] = {}
 
     def add(self, frame: Frame, estimates: Sequence[Any]) -> None:
         """Store one frame's estimates, as the frame loop gave them."""
+        if self._inputs.tracker_type.multi_view:
+            estimates = [*map(flattened, estimates)]
         if self._keyframes:
             self._swaps.advance_to(frame.index)
             estimates = [replace(row, track=self._swaps.undo(row.track)) for row in estimates]
@@ -56,7 +61,7 @@ class Relinker:
         self._store.close()
 
     def decide(self) -> bool:
-        """Relink the stored rows, and tell whether any id has changed."""
+        """Relink the stored rows, and tell whether any id or label has changed."""
         self.close()
         if not (first := next(self._store.blocks(), None)):
             return False
@@ -64,11 +69,30 @@ class Relinker:
         groups = self._inputs.tracker_type.fixed_groups(len(ids), self._inputs.values)
         weight = self._inputs.tracker_type.appearance_weight(self._inputs.config)
         with blas.limiter()():
-            self._links = decide_links(self._store.blocks, groups, weight)
+            are_boxes = not self._inputs.tracker_type.multi_view
+            self._links = decide_links(self._store.blocks, groups, weight, are_boxes)
         if changed := sum(link.identity != link.track for link in self._links):
             message = "%s: relinking gave %s another id."
             log.info(message, self._footage.name, counted(changed, "piece") + " of track")
-        return bool(changed)
+        return ("label" in first and self._vote()) or bool(changed)
+
+    def _vote(self) -> bool:
+        """Give each identity one label, and tell whether any row had another.
+
+        A track's last row has the verdict of all its detections, which counts for each of its rows.
+        """
+        links, verdicts, lengths = Links(self._links), {}, Counter[tuple[int, int]]()
+        seen = set()
+        for row in self._store.estimates():
+            identity = links.at(row.frame, row.track).identity
+            verdicts[row.track] = row.label or ""
+            lengths[identity, row.track] += 1
+            seen.add((identity, verdicts[row.track]))
+        votes = Counter[tuple[int, str]]()
+        for (identity, track), length in lengths.items():
+            votes[identity, verdicts[track]] += length
+        self._labels = dict(reversed([pair for pair, _ in votes.most_common()]))
+        return bool(seen - self._labels.items())
 
     def steps(self, first: int, count: int, keep_images: bool = False) -> Iterator[Step]:
         """Yield the `count` frames from `first` on, with their relinked estimates."""
@@ -80,7 +104,11 @@ class Relinker:
             if upcoming and upcoming[0] == frame.index:
                 estimates = sorted(upcoming[1], key=lambda estimate: estimate.track)
                 upcoming = next(by_frame, None)
-            yield Step(frame, estimates)
+            if self._inputs.tracker_type.multi_view:
+                on_ground = [*map(unflattened, estimates)]
+                yield Step(frame if keep_images else with_views(frame, on_ground), on_ground)
+            else:
+                yield Step(frame, estimates)
 
     def _estimates(self) -> Iterator[Estimate]:
         links, swaps = Links(self._links), Swaps(self._keyframes)
@@ -89,10 +117,19 @@ class Relinker:
             link = links.at(estimate.frame, estimate.track)
             swaps.advance_to(estimate.frame)
             track, confidence = swaps.apply(link.identity), min(estimate.confidence, link.chance)
-            is_same = (track, confidence) == (estimate.track, estimate.confidence)
+            label = self._labels.get(link.identity)
+            is_same = (track, confidence, label) == (
+                estimate.track,
+                estimate.confidence,
+                estimate.label,
+            )
             if estimate.status != "lost":
                 rows, unsure = rows + 1, unsure + (link.chance < DOUBTFUL_BELOW)
-            yield estimate if is_same else replace(estimate, track=track, confidence=confidence)
+            yield (
+                estimate
+                if is_same
+                else replace(estimate, track=track, confidence=confidence, label=label)
+            )
         if unsure > _MOST_UNSURE * rows:
             self._footage.warn(
                 f"in {unsure / rows:.0%} of the rows the animals may have changed ids, since too "

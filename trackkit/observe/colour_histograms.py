@@ -9,6 +9,7 @@ from trackkit.types import Floats, Image
 _LUMA_BINS = np.searchsorted([22, 40, 65, 100, 145, 200], np.arange(256))
 _CHROMA_BINS = np.searchsorted([-15, -5, 4, 14], np.arange(256) - 128)
 BINS = 2 * 7 * 5 * 5  # Two halves of a box, each with 7 bins of luma and 5 by 5 of chroma.
+SUMMARY = 2 * (7 + 5 * 5)
 
 
 def describe(image: Image, mask: Image | None, boxes: Floats) -> tuple[Floats, Floats]:
@@ -34,6 +35,17 @@ def describe(image: Image, mask: Image | None, boxes: Floats) -> tuple[Floats, F
             cv2.cvtColor(image, cv2.COLOR_BGR2YCrCb), unclaimed, boxes, order, counts, visibility
         )
     return counts / np.maximum(counts.sum(axis=1, keepdims=True), 1), visibility
+
+
+def summarise(histograms: Floats) -> Floats:
+    """Reduce (N, views, BINS) histograms to the roots of their luma's and chroma's shares.
+
+    The views are pooled. The result is (N, SUMMARY), and NaN for a target that no view has shown.
+    """
+    pooled = histograms.sum(axis=1).reshape(len(histograms), 2, 7, 25)
+    shares = np.concatenate([pooled.sum(axis=3), pooled.sum(axis=2)], axis=2).reshape(-1, SUMMARY)
+    totals = shares.sum(axis=1, keepdims=True)
+    return np.sqrt(shares / np.where(totals > 0, totals, np.nan))
 
 
 @kernel

@@ -8,7 +8,7 @@ import json
 import logging
 import re
 import sys
-from collections.abc import Collection
+from collections.abc import Sequence
 from dataclasses import dataclass
 from importlib.util import find_spec
 from pathlib import Path
@@ -29,11 +29,14 @@ _KNOWN = {
         "ed25f3a31f01632728cabb09d1542f84ab7b0056",
         "88 MB, Apache 2.0 licence",
     ),
+    "facebook/detr-resnet-50": (
+        "1d5f47bd3bdd2c4bbfa585418ffe6da5028b4c0b",
+        "167 MB, Apache 2.0 licence",
+    ),
 }
 _UNKNOWN = ("main", "see its page for its size and licence")
 # With these keys, a config makes transformers fetch code, kernels or other files.
 _UNSAFE_KEY = re.compile(r"auto_map|custom_|_implementation|quantization|transformers_weights")
-_OFFLINE = f"Or copy the model's {CONFIG} and {WEIGHTS} to a folder, and set `network.model` to it."
 
 log = logging.getLogger(__name__)
 
@@ -62,17 +65,20 @@ def check_extra(config: str) -> None:
         )
 
 
-def find_model(name: str, types: Collection[str]) -> ModelFiles:
+def find_model(
+    name: str, types: Sequence[str], own: int = 1, key: str = "`network.model`"
+) -> ModelFiles:
     """Find a local folder, or else a model of the Hub, which is downloaded on first use.
 
     Args:
-        name: The value of `network.model`.
-        types: The `model_type`s that its config and that config's sections may have. The first
-            must be the model's own.
+        name: The folder or the name.
+        types: The `model_type`s that its config and that config's sections may have.
+        own: How many of the first of those may be the model's own.
+        key: What the user sets the name with, for messages.
     """
     folder = Path(name).expanduser()
     if not (name and folder.is_dir()):
-        folder = _cached(name) or _download(name)
+        folder = _cached(name, key) or _download(name, key)
     remedy = f"Delete {folder.parents[1]}, and it is downloaded again."
     if folder.parent.name != "snapshots":
         remedy = f"Copy the model's {CONFIG} and {WEIGHTS} there again."
@@ -89,11 +95,11 @@ def find_model(name: str, types: Collection[str]) -> ModelFiles:
         config = json.loads(read_text(folder / CONFIG, 2**20), object_hook=_without_unsafe_keys)
     except (ValueError, RecursionError) as error:
         raise TrackkitError(f"{folder / CONFIG}: it is damaged ({error}). {remedy}") from error
-    wanted, found = next(iter(types)), _model_types(config)
-    if found[:1] != [wanted] or set(found) - set(types):
+    found = _model_types(config)
+    if not (found and found[0] in types[:own]) or set(found) - set(types):
         raise TrackkitError(
-            f"{name}: this is a model of type {', '.join(found) or 'unknown'}. Set `network.model` "
-            f"to one of type {wanted}, or leave it out."
+            f"{name}: this is a model of type {', '.join(found) or 'unknown'}. Set {key} "
+            f"to one of type {' or '.join(types[:own])}, or leave it out."
         )
     return ModelFiles(folder, config, digest)
 
@@ -110,13 +116,13 @@ def _model_types(config: Any) -> list[str]:
     return stated + [name for section in config.values() for name in _model_types(section)]
 
 
-def _cached(name: str) -> Path | None:
+def _cached(name: str, key: str) -> Path | None:
     """Return the folder of an earlier download, without using the network."""
     from huggingface_hub import try_to_load_from_cache
 
     if not re.fullmatch(r"(?!.*(--|\.\.))\w[\w.-]{0,95}/\w[\w.-]{0,94}\w", name):
         raise TrackkitError(
-            f"{name}: no such folder. `network.model` is a folder, or a name on the Hugging Face "
+            f"{name}: no such folder. {key} is a folder, or a name on the Hugging Face "
             "Hub in the form owner/model."
         )
     revision = _KNOWN.get(name, _UNKNOWN)[0]
@@ -125,7 +131,7 @@ def _cached(name: str) -> Path | None:
     return found[0] if len(found) == len(paths) else None
 
 
-def _download(name: str) -> Path:
+def _download(name: str, key: str) -> Path:
     from huggingface_hub import hf_hub_download, utils
 
     revision, note = _KNOWN.get(name, _UNKNOWN)
@@ -140,6 +146,7 @@ def _download(name: str) -> Path:
     except Exception as error:  # Its HTTP client's errors have no common base with its own.
         cause = (str(error).strip().splitlines() or [type(error).__name__])[0][:200].rstrip(".")
         raise TrackkitError(
-            f"{name}: cannot download it ({cause}). Check the name and the network. {_OFFLINE}"
+            f"{name}: cannot download it ({cause}). Check the name and the network. Or copy the "
+            f"model's {CONFIG} and {WEIGHTS} to a folder, and set {key} to it."
         ) from error
     return folder

@@ -1,9 +1,11 @@
 """Building a transformers model from checked files, and what the models' graphs share."""
 
+from collections.abc import Callable
 from typing import Any
 
 import torch
 import transformers
+from safetensors.torch import load_file
 
 from trackkit.errors import TrackkitError
 from trackkit.pretrained.hub import WEIGHTS, ModelFiles
@@ -25,19 +27,31 @@ def as_pixels(picture: torch.Tensor) -> torch.Tensor:
     return ((picture - picture.new_tensor(_MEAN)) / picture.new_tensor(_SD)).permute(2, 0, 1)[None]
 
 
-def load_model(class_name: str, files: ModelFiles, config: dict[str, Any]) -> Any:
-    """Build transformers' class of that name with `config`, and give it all its weights."""
+def load_model(
+    class_name: str,
+    files: ModelFiles,
+    config: dict[str, Any],
+    rename: Callable[[str], str] | None = None,
+) -> Any:
+    """Build transformers' class of that name with `config`, and give it all its weights.
+
+    `rename` gives the name in that class of each weight in the file.
+    """
     transformers.logging.set_verbosity_error()
     transformers.logging.disable_progress_bar()
     model_class = getattr(transformers, class_name)
     try:
+        weights = None
+        if rename:
+            stored = load_file(files.folder / WEIGHTS)
+            weights = {rename(key): tensor for key, tensor in stored.items()}
         model, report = model_class.from_pretrained(
-            files.folder,
+            None if rename else files.folder,
+            state_dict=weights,
             config=model_class.config_class.from_dict(config),
             dtype=torch.float32,
             use_safetensors=True,
             local_files_only=True,
-            attn_implementation="sdpa",
             output_loading_info=True,
         )
         if report["missing_keys"]:  # transformers would fill them with random numbers.

@@ -92,7 +92,7 @@ def _onnx_graphs(recipe: str, files: ModelFiles, shape: Sequence[int]) -> dict[s
                 text = json.dumps(request | {"folder": str(files.folder)})
                 subprocess.run(command, input=text, text=True, capture_output=True, check=True)  # type: ignore[arg-type]
         paths = _whole_files(folder)
-    return {path.stem: _session(path) for path in paths}
+    return {path.stem: _graph(path) for path in paths}
 
 
 def _whole_files(folder: Path) -> list[Path]:
@@ -108,7 +108,8 @@ def _whole_files(folder: Path) -> list[Path]:
     return [folder / name for name in digests]
 
 
-def _session(path: Path) -> Graph:
+def open_session(path: Path) -> Any:
+    """Load an ONNX file, to run on the CPU."""
     import onnxruntime
 
     onnxruntime.disable_telemetry_events()
@@ -116,7 +117,11 @@ def _session(path: Path) -> Graph:
     options.intra_op_num_threads = max(cv2.getNumThreads(), 1)  # A batch's workers set it to 1.
     options.log_severity_level = 3
     options.add_session_config_entry("session.force_spinning_stop", "1")
-    session = onnxruntime.InferenceSession(path, options, providers=["CPUExecutionProvider"])
+    return onnxruntime.InferenceSession(path, options, providers=["CPUExecutionProvider"])
+
+
+def _graph(path: Path) -> Graph:
+    session = open_session(path)
     names = [argument.name for argument in session.get_inputs()]
 
     def run(*arrays: Array) -> Sequence[Array]:

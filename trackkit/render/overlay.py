@@ -73,4 +73,5 @@ class BoxOverlay:
         if self.settings.labels:
             details = "" if self._crowded else f" {estimate.status} {estimate.confidence:.0%}"
             name = self.names.get(estimate.track, estimate.track)
-            drawing.draw_label(canvas, f"{name}{details}", estimate.box, colour, unit)
+            kind = f"{estimate.label} " if estimate.label else ""
+            drawing.draw_label(canvas, f"{kind}{name}{details}", estimate.box, colour, unit)

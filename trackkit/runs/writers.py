@@ -10,7 +10,7 @@ from trackkit.io.files import reporting_os_errors
 from trackkit.io.footage.encoder import VideoWriter, count_frames, playback_speed, read_back
 from trackkit.io.footage.frame_source import Source
 from trackkit.io.tracks.masks import mask_files, mask_path, remove_masks, write_mask
-from trackkit.io.tracks_csv import TableSpec, TableWriter
+from trackkit.io.tracks_csv import TableSpec, TableWriter, with_label
 from trackkit.loop.inputs import TrackingInputs
 from trackkit.loop.relinking import Relinker
 from trackkit.loop.stabilising import SCENE_COLUMNS
@@ -48,6 +48,12 @@ def can_continue(
         return False
     videos = outputs[0].video, outputs[0].earlier_video
     return not video or any(count_frames(path) >= written.pictures for path in videos)
+
+
+def _has_label_column(path: Path) -> bool:
+    """Tell whether a table that is continued has it. Earlier releases wrote none."""
+    with reporting_os_errors(path, "read"), path.open("rb") as file:
+        return b"label" in file.readline().rstrip().split(b",")
 
 
 class RunWriter:
@@ -90,6 +96,9 @@ class RunWriter:
         self.video_speed = self._state.video_speed
         self._tables: list[tuple[TableWriter, int | None]] = []
         for (path, (table, view)), size in zip(tables.items(), self._state.sizes, strict=True):
+            is_labelled = not self._tables and tracker_type.has_labels(inputs.values)
+            if is_labelled and (not size or _has_label_column(path)):
+                table = with_label(table)
             writer = TableWriter(path, table, None if self._tables else extras, size)
             self._tables.append((stack.enter_context(closing(writer)), view))
         self._stack, self._footage, self._path = stack, footage, names.video

@@ -66,10 +66,25 @@ ARENA = Input(
     read=lazy("trackkit.io.tracks.arena:read_layout"),
     check=lazy("trackkit.io.tracks.arena:as_layout"),
 )
+DETECTIONS = Input(
+    "detections",
+    "A detector's boxes, for blobs, objects or multicam.",
+    read=lazy("trackkit.detect.given:read_detections"),
+    check=lazy("trackkit.detect.given:as_detections"),
+)
 DETECTOR = Input(
     "detector",
-    "What finds the targets under blobs, spots, animals or multicam, if not its usual detector.",
-    metavar="NAME",
+    "What finds the targets, if not the config's own: a detector's name, a detection model's name "
+    "on the Hugging Face Hub or its folder, or an ONNX file from Ultralytics.",
+    parse=lazy("trackkit.detect.registry:parse_detector"),
+    check=lazy("trackkit.detect.registry:as_detector"),
+    metavar="NAME|FILE",
+)
+CLASSES = Input(
+    "classes",
+    "The only classes to follow, for --config objects.",
+    check=lazy("trackkit.detect.classes:as_classes"),
+    metavar="NAME,...",
 )
 
 STABILISE = Input(

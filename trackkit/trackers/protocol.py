@@ -109,6 +109,11 @@ class Tracker(Stateful, ABC):
         return None
 
     @classmethod
+    def has_labels(cls, inputs: InputValues) -> bool:
+        """Tell whether its estimates have a `label`, which then is a column of the first table."""
+        return False
+
+    @classmethod
     def appearance_weight(cls, settings: Any) -> float:
         """Tell relinking how much its targets' appearance counts."""
         return 1.0

@@ -33,7 +33,7 @@ def export_labels(
     tracks: Path,
     kind: str,
     output: Path,
-    label: str = "object",
+    label: str | None = None,
     size: tuple[int, int] | None = None,
     images: Path | None = None,
 ) -> int:
@@ -43,7 +43,7 @@ def export_labels(
         tracks: A run's `tracks.csv`. Its masks and its record are found beside it.
         kind: A key of `WRITERS`.
         output: The file to write, or for `yolo` the folder.
-        label: The name of the objects' class.
+        label: One class for all the objects. By default each has its own, or else `object`.
         size: The frames' width and height in pixels. By default they are the video's.
         images: A folder for the labelled frames as JPEG files, or None to write none.
     """
@@ -65,7 +65,8 @@ def export_labels(
     size_of = cache(lambda: size or run.frame_size(". Give that with --image-size"))
     source, stem = (*run.record.inputs, str(tracks.resolve()))[0], run.outputs.stem
     stem = free_stem(output, stem, source) if kind == "yolo" else stem
-    export = Export(objects, stem, label, size_of, mask_of, run.video_length, images)
+    objects = objects.with_classes(()) if label else objects
+    export = Export(objects, stem, label or "object", size_of, mask_of, run.video_length, images)
     run.warn_if_unreliable()
     if images:
         footage = run.footage("--images")

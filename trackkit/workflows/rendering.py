@@ -167,7 +167,8 @@ class _Rows:
                 confidence = table["confidence"][row] if "confidence" in table else 1.0
                 extras = {name: float(np.nan_to_num(table[name][row])) for name in columns}
                 box, (sd_x, sd_y) = Box(*self._boxes[row].tolist()), self._sds[row]
-                yield Estimate(*head, statuses[0], confidence, box, sd_x, sd_y, extras)
+                label = str(table["label"][row]) if "label" in table else None
+                yield Estimate(*head, statuses[0], confidence, box, sd_x, sd_y, extras, label=label)
 
     def _gaps_at(self, frame: int) -> Indices:
         return self._gaps[(self._gap_frames[:, 0] < frame) & (frame < self._gap_frames[:, 1])]

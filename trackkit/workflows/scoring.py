@@ -13,7 +13,7 @@ from trackkit.evaluate.objects import match_distractors, score_tracks
 from trackkit.geometry.boxes import centres
 from trackkit.io.formats import Opened
 from trackkit.io.labels import motchallenge, named, runs, vot
-from trackkit.io.labels.objects import DISTRACTOR, Objects, are_normalised
+from trackkit.io.labels.objects import DISTRACTOR, Objects, are_normalised, warn_of_classes
 from trackkit.io.labels.one_target import BoxRows, read_boxes
 from trackkit.io.labels.reading import labels_format, read_objects
 from trackkit.io.landmarks.long import NAME_COLUMNS
@@ -133,6 +133,8 @@ def _score_objects(
     radius: float | None,
 ) -> dict[str, float]:
     """Score many objects by their boxes if both files have them, and else by positions."""
+    for path, objects in ((result, result_objects), (truth, labels)):
+        warn_of_classes(path, () if objects.classes is None else np.unique(objects.classes))
     if result_objects.boxes is not None and labels.boxes is not None:
         in_shares = are_normalised(result_objects.boxes), are_normalised(labels.boxes)
         if in_shares == (False, True):

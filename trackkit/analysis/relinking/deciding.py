@@ -6,6 +6,7 @@ from functools import partial
 
 import numpy as np
 
+from trackkit.analysis.relinking.chaining import chain_pieces
 from trackkit.analysis.relinking.fragments import cut_fragments
 from trackkit.analysis.relinking.identities import assign_identities
 from trackkit.analysis.relinking.joining import join_tracks
@@ -15,11 +16,17 @@ from trackkit.errors import CallError, TrackkitError
 from trackkit.track_table import TrackTable
 from trackkit.types import Indices
 
+# The log odds that a track stays on its target from one second to the next. On the ground,
+# neighbours have no sizes or overlaps to keep them apart.
+_BOX_LINK, _GROUND_LINK = 10.0, 4.5
+
 Blocks = Callable[[int], Iterable[TrackTable]]
 """Reads a run in blocks of whole frames. Each repeats that many last rows of the one before."""
 
 
-def decide_links(blocks: Blocks, groups: Indices | None, weight: float = 1.0) -> list[Link]:
+def decide_links(
+    blocks: Blocks, groups: Indices | None, weight: float = 1.0, are_boxes: bool = True
+) -> list[Link]:
     """Work out which identity each stretch of each track has.
 
     Args:
@@ -27,9 +34,13 @@ def decide_links(blocks: Blocks, groups: Indices | None, weight: float = 1.0) ->
         groups: If every frame has a row for each of the tracks 0 to N - 1, their (N,) arenas.
             None means that targets come and go.
         weight: How much appearance counts.
+        are_boxes: Whether the tracks are of boxes, and not of places on the ground.
     """
     if groups is None:
-        return join_tracks(blocks(0))
+        first = next(iter(blocks(0)), None)
+        if first is None or first.appearance is None or "time" not in first or not weight:
+            return join_tracks(blocks(0))
+        return chain_pieces(blocks(0), weight, _BOX_LINK if are_boxes else _GROUND_LINK)
     count = len(groups)
     found = [find_meetings(block, count, groups) for block in blocks(count)]
     if not len(meetings := np.concatenate([np.zeros(0, MEETING), *found])):
@@ -61,7 +72,7 @@ def relink(table: TrackTable) -> TrackTable:
     numbered = _sorted(replace(table, columns={**table.columns, "track": numbers}))
     has_fixed_count = len(table) == len(names) * len(np.unique(table["frame"]))
     groups = np.zeros(len(names), int) if has_fixed_count else None
-    links = Links(decide_links(partial(_whole, numbered), groups))
+    links = Links(decide_links(partial(_whole, numbered), groups, 1, table.boxes is not None))
     rows = zip(numbered["frame"].tolist(), numbered["track"].tolist(), strict=True)
     identities, chances = np.array([links.at(*row)[2:] for row in rows]).T
     columns = {**numbered.columns, "track": names[identities.astype(int)]}

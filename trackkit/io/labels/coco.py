@@ -20,7 +20,6 @@ from trackkit.io.labels.objects import (
     frames_of_names,
     numeric_ids,
     run_lengths,
-    warn_of_classes,
 )
 
 _ID_KEYS = ("track_id", "instance_id", "tracking_id")
@@ -51,8 +50,7 @@ def read(file: Opened) -> Objects:
         category["id"]: category.get("name", category["id"])
         for category in dataset.get("categories") or ()
     }
-    categories = {entry.get("category_id", "") for entry in entries}
-    warn_of_classes(file.path, [names.get(category, category) for category in categories])
+    classes = [str(names.get(n := entry.get("category_id", ""), n)) for entry in entries]
     entries = [(entry.get("attributes") or {}) | entry for entry in entries]
     objects = Objects.of_boxes(
         [frame_of[entry["image_id"]] for entry in entries],
@@ -61,7 +59,7 @@ def read(file: Opened) -> Objects:
         [entry.get("score", entry.get("conf", 1)) for entry in entries],
     )
     is_crowd = [bool(entry.get("iscrowd") or entry.get("ignore")) for entry in entries]
-    return replace(objects, roles=np.where(is_crowd, DISTRACTOR, COUNTED))
+    return replace(objects, roles=np.where(is_crowd, DISTRACTOR, COUNTED)).with_classes(classes)
 
 
 def _frames(path: Path, pictures: list[dict[str, Any]]) -> list[int]:
@@ -83,10 +81,12 @@ def write(path: Path, export: Export) -> int:
     objects, (width, height) = export.visible(), export.size()
     annotations: list[dict[str, Any]] = []
     assert objects.boxes is not None
-    rows = zip(objects.frames.tolist(), objects.ids, objects.boxes.round(2).tolist(), strict=True)
-    for (frame, name, box), track in zip(rows, numeric_ids(objects.ids).tolist(), strict=True):
-        entry = {"id": len(annotations) + 1, "image_id": frame, "category_id": 1, "bbox": box}
-        entry |= {"area": round(box[2] * box[3], 2), "iscrowd": 0, "track_id": track}
+    categories = {name: number for number, name in enumerate(export.class_names, 1)}
+    columns = objects.frames.tolist(), objects.ids, objects.boxes.round(2).tolist()
+    further = numeric_ids(objects.ids).tolist(), map(categories.get, export.classes_of(objects))
+    for frame, name, box, track, category in zip(*columns, *further, strict=True):
+        entry = {"id": len(annotations) + 1, "image_id": frame, "category_id": category}
+        entry |= {"bbox": box, "area": round(box[2] * box[3], 2), "iscrowd": 0, "track_id": track}
         entry["attributes"] = {"track_id": track, "keyframe": True}  # CVAT needs both for a track.
         if (mask := export.mask(frame, name)) is not None:
             runs = {"size": [height, width], "counts": run_lengths(mask.ravel("F"))}
@@ -96,7 +96,7 @@ def write(path: Path, export: Export) -> int:
     dataset = {
         "info": {"description": f"Model-labelled by trackkit, from {export.stem}"},
         "licenses": [],
-        "categories": [{"id": 1, "name": export.label}],
+        "categories": [{"id": number, "name": name} for name, number in categories.items()],
         "images": [
             {"id": n, "file_name": f"{export.frame_name(n)}.jpg", "frame_index": n, **size}
             for n in np.unique(objects.frames).tolist()

@@ -19,7 +19,6 @@ from trackkit.io.labels.objects import (
     box_around,
     numeric_ids,
     run_lengths,
-    warn_of_classes,
 )
 from trackkit.types import Floats, Mask
 
@@ -37,20 +36,23 @@ def read(file: Opened) -> Objects:
     shapes = [shape for parent in (*tracks, *images) for shape in parent]
     others = {shape.tag for shape in shapes} - {*_SHAPES, "attribute"}
     warn_left_out(path, "they have no area", sorted(others))
-    warn_of_classes(path, [node.get("label", "") for node in (*tracks, *shapes)])
     if re.search(r"step=(?!1$)", root.findtext("meta//frame_filter") or ""):
         log.warning("%s: its task skips frames, and boxes are interpolated across those.", path)
     rows: list[tuple[int, str, Floats]] = []
+    classes: list[str] = []
     boxed = {track.get("group_id") for track in tracks if track.find("box") is not None} - {None}
     for track in tracks:  # A mask that is grouped with a box shows the same object.
         if track.find("box") is not None or track.get("group_id") not in boxed:
             for frame, box in _track_boxes(path, track, _MAX_BOXES - len(rows)):
                 rows.append((frame, track.attrib["id"], box))
+                classes.append(track.get("label", ""))
     for image in images:
         for shape in (shape for shape in image if shape.tag in _SHAPES):
             track_id = shape.findtext("attribute[@name='track_id']") or ""
             rows.append((int(image.attrib["id"]), track_id, _box(shape)))
-    return Objects.of_boxes(*zip(*rows, strict=True)) if rows else Objects.of_boxes([], [], [])
+            classes.append(shape.get("label", ""))
+    columns = zip(*rows, strict=True) if rows else ([], [], [])
+    return Objects.of_boxes(*columns).with_classes(classes)
 
 
 def _track_boxes(path: Path, track: Element, most: int) -> Iterator[tuple[int, Floats]]:
@@ -87,9 +89,10 @@ def write(path: Path, export: Export) -> int:
     objects, root = export.objects, Element("annotations")
     assert objects.boxes is not None
     SubElement(root, "version").text = "1.1"
-    label = SubElement(SubElement(SubElement(SubElement(root, "meta"), "task"), "labels"), "label")
-    SubElement(label, "name").text = export.label
-    ids = numeric_ids(objects.ids)
+    labels = SubElement(SubElement(SubElement(root, "meta"), "task"), "labels")
+    for name in export.class_names:
+        SubElement(SubElement(labels, "label"), "name").text = name
+    ids, classes = numeric_ids(objects.ids), export.classes_of(objects)
     last_frame = max(int(objects.frames.max(initial=0)), export.length() - 1)
     spare_ids, order = count(int(ids.max(initial=0)) + 1), np.argsort(ids, kind="stable")
     for number, rows in groupby(order.tolist(), key=ids.tolist().__getitem__):
@@ -101,7 +104,7 @@ def write(path: Path, export: Export) -> int:
             boxes[frame] = dict(zip(_CORNERS, corners, strict=True), occluded=f"{is_occluded:d}")
             if (mask := export.mask(frame, objects.ids[row])) is not None:
                 masks[frame] = _mask_attributes(mask)
-        shared = {"label": export.label, "source": "auto"}
+        shared = {"label": classes[row], "source": "auto"}
         shared |= {"group_id": str(number + 1)} if masks else {}
         _add_shapes(
             SubElement(root, "track", {"id": str(number)} | shared), "box", boxes, last_frame

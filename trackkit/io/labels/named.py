@@ -13,10 +13,10 @@ from trackkit.io.labels.objects import (
     check_lines,
     from_centres,
     from_corners,
-    warn_of_classes,
 )
 from trackkit.io.tables.cells import unescape_cell
 from trackkit.io.tables.table import Table, find_header, read_frame_numbers
+from trackkit.io.tracks.reading import read_text_column
 from trackkit.types import STATUSES, Floats
 
 _SIZES = (("w", "h"), ("width", "height"))
@@ -126,8 +126,9 @@ def read(file: Opened) -> Objects:
     is_invalid = (frames < 0) | (cameras < 0) | any_in_row(np.abs(values) > 1e9)
     cause = "a frame, camera or coordinate is out of range. Frames count from 0"
     check_lines(file.path, is_invalid, table.lines, cause)
+    classes = None
     if class_column := table.first_of(CLASS_COLUMNS):
-        warn_of_classes(file.path, table.padded(len(table.header)).codes(class_column)[0])
+        classes = read_text_column(table.padded(len(table.header)), class_column)
     id_column, score_column = table.first_of(ID_COLUMNS), table.first_of(_SCORE_COLUMNS)
     names, indices = table.codes(id_column) if id_column else ([""], np.zeros(count, int))
     return Objects(
@@ -138,7 +139,7 @@ def read(file: Opened) -> Objects:
         table.numbers(score_column)[:, 0] if score_column else np.ones(count),
         cameras,
         is_occluded=_has_value(table, "status", "occluded") if table.has("status") else None,
-    )
+    ).with_classes(() if classes is None else classes)
 
 
 FORMAT = Format("a table of boxes", is_table, read, TABLE_RANK + 3)

@@ -1,7 +1,7 @@
 """What every format of boxes is read into and written from, and the helpers that they share."""
 
 import logging
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import reduce
 from pathlib import Path
@@ -35,6 +35,7 @@ class Objects:
         bodies: (N, 3) a run's `TrackTable.positions` and `sizes`, if it has boxes.
         roles: (N,) how each row counts if the file is ground truth. None means that all count.
         is_occluded: (N,) whether each box is a guess at a hidden target, if the file says.
+        classes: (N,) the name of each one's class, if the file has any.
     """
 
     frames: Indices
@@ -46,6 +47,7 @@ class Objects:
     bodies: Floats | None = None
     roles: Indices | None = None
     is_occluded: Mask | None = None
+    classes: Array | None = None
 
     @classmethod
     def of_boxes(
@@ -56,6 +58,11 @@ class Objects:
         values, ones = np.asarray(boxes, float).reshape(len(numbers), 4), np.ones(len(numbers))
         scored = ones * np.array(scores, float)
         return cls(numbers, np.asarray(ids, str), values, None, scored, np.zeros_like(numbers))
+
+    def with_classes(self, names: ArrayLike) -> "Objects":
+        """Add each row's class, unless all the names are empty."""
+        classes = np.asarray(names, str)
+        return replace(self, classes=classes if (classes != "").any() else None)
 
     def where(self, keep: Any) -> "Objects":
         """Select the rows that an (N,) mask marks, or that some indices list."""
@@ -79,7 +86,7 @@ class Export:
     Attributes:
         objects: The rows that are not `lost`.
         stem: What the frames' pictures and files are named after.
-        label: The name of the objects' class.
+        label: The class of the objects that have none of their own.
         size: Gives the frames' width and height in pixels.
         mask: Gives a frame's (height, width) mask of one id, or None if the run has none.
         length: Gives the number of frames that the video is known to have.
@@ -93,6 +100,16 @@ class Export:
     mask: Callable[[int, str], Mask | None]
     length: Callable[[], int] = lambda: 0
     pictures: Path | None = None
+
+    def classes_of(self, objects: Objects) -> list[str]:
+        """Name the class of each of some of its rows."""
+        own = [""] * len(objects.frames) if objects.classes is None else objects.classes.tolist()
+        return [name or self.label for name in own]
+
+    @property
+    def class_names(self) -> list[str]:
+        """Its classes, in the order of the alphabet."""
+        return sorted(set(self.classes_of(self.objects))) or [self.label]
 
     def frame_name(self, frame: int) -> str:
         """Name a frame's picture or label file, without a suffix."""
@@ -164,7 +181,7 @@ def frames_from_zero(path: Path, numbers: Indices) -> Indices:
     return numbers - (first == 1)
 
 
-def warn_of_classes(path: Path, classes: Sequence[object]) -> None:
+def warn_of_classes(path: object, classes: Iterable[object]) -> None:
     """Say that a file's several classes are not told apart."""
     if len(names := sorted({str(name) for name in classes} - {""})) > 1:
         message = "%s: its classes (%s) are all taken alike. To use one, keep only its boxes."

@@ -42,7 +42,7 @@ def read(file: Opened) -> Objects:
         cameras=np.zeros(len(tracks), int),
         bodies=np.column_stack([tracks.positions, tracks.sizes]) if has_boxes else None,
         is_occluded=tracks.status_codes == OCCLUDED,
-    )
+    ).with_classes(tracks.columns.get("label", ()))
 
 
 FORMAT = Format("a run's table", matches, read, TABLE_RANK + 2)

@@ -17,10 +17,9 @@ from trackkit.io.labels.objects import (
     box_around,
     frames_from_zero,
     from_centres,
-    warn_of_classes,
 )
 from trackkit.io.tables.cells import to_number
-from trackkit.io.training_sets import Dataset, files_of_stem
+from trackkit.io.training_sets import Dataset, class_names, files_of_stem
 from trackkit.types import Floats, Mask
 
 MAX_FILES = 10**6
@@ -46,7 +45,6 @@ def read(folder: Opened) -> Objects:
         raise TrackkitError(f"{folder.path}: it is past the limit of {MAX_FILES:,} label files.")
     numbered = zip(_frames(folder.path, files), files, strict=True)
     rows = [(frame, *row) for frame, path in numbered for row in _rows(path)]
-    warn_of_classes(folder.path, [row[1] for row in rows])
     values = [row[2] for row in rows]
     has_id = _rows_with_ids(values)
     ids = _ids(folder.path, values, has_id)
@@ -60,7 +58,9 @@ def read(folder: Opened) -> Objects:
             from_centres(numbers[:4]) if is_box else box_around(numbers[: len(numbers) // 2 * 2])
         )
         scores.append(numbers[-1] if len(numbers) % 2 and not has_keypoints else 1)
-    return Objects.of_boxes([row[0] for row in rows], ids, boxes, scores)
+    names = {str(number): name for number, name in enumerate(class_names(files[0].parent))}
+    objects = Objects.of_boxes([row[0] for row in rows], ids, boxes, scores)
+    return objects.with_classes([names.get(row[1], row[1]) for row in rows])
 
 
 def stems_by_frame(folder: Opened) -> dict[int, str]:
@@ -148,13 +148,14 @@ def write(folder: Path, export: Export) -> int:
     has_masks = any(outline is not None for outline in outlines)
     dataset = Dataset.at(folder, export)
     texts: dict[Path, str] = {}
-    for (frame, _, box), outline in zip(rows, outlines, strict=True):
+    numbers = map(dataset.classes.index, export.classes_of(objects))
+    for (frame, _, box), outline, number in zip(rows, outlines, numbers, strict=True):
         if outline is None:  # Ultralytics does not take boxes and outlines in one dataset.
             corners = box[:2] + box[2:] * [(0, 0), (1, 0), (1, 1), (0, 1)]
             outline = corners if has_masks else np.array([box[:2] + box[2:] / 2, box[2:]])
         path = folder / f"{export.frame_name(frame)}.txt"
         line = " ".join(f"{value:.6f}" for value in (outline / size).ravel())
-        texts[path] = f"{texts.get(path, '')}{dataset.classes.index(export.label)} {line}\n"
+        texts[path] = f"{texts.get(path, '')}{number} {line}\n"
     stale = set(files_of_stem(folder, export.stem)) - set(texts)
     texts |= dataset.descriptions()
     for path in (*texts, *stale):

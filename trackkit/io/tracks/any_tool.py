@@ -174,6 +174,8 @@ def _from_objects(path: Path, objects: Objects) -> TrackTable:
     columns = {"frame": objects.frames, "track": _as_ids(objects.ids)}
     if objects.is_occluded is not None:
         columns["status"] = np.where(objects.is_occluded, "occluded", "tracked")
+    if objects.classes is not None:
+        columns["label"] = objects.classes
     return TrackTable(columns | dict(zip("xywh", values.T, strict=False)), source=str(path))
 
 

@@ -34,6 +34,7 @@ def tracks_in(table: Table) -> TrackTable:
         "track": read_ids,
         "landmark": read_text_column,
         "status": _statuses,
+        "label": lambda _, column: read_text_column(padded, column),
     }
     columns: dict[str, Array] = {}
     for name in table.header:

@@ -1,7 +1,7 @@
 """The file in which a run keeps its unrounded rows and their appearance, until it is relinked.
 
-It is one line of JSON, with the format, its version, the extra columns and the size of an
-appearance. Records of a fixed size follow, in the order in which the rows were made.
+It is one line of JSON, with the format, its version, the extra columns, and the sizes of an
+appearance and a label. Records of a fixed size follow, in the order in which the rows were made.
 """
 
 import json
@@ -17,6 +17,7 @@ from trackkit.track_table import BOX_COLUMNS, TrackTable
 from trackkit.types import STATUSES, Array, Box, Estimate
 
 FORMAT, VERSION = "trackkit rows", 1
+LABEL_BYTES = 100
 _NUMBERS = BOX_COLUMNS[BOX_COLUMNS.index("confidence") :]
 _BLOCK_ROWS = 20_000
 _LONGEST_HEADER = 2**16
@@ -65,6 +66,7 @@ class RowStore:
                 *[("frame", "<i8"), ("time", "<f8"), ("track", "<i8"), ("status", "u1")],
                 ("numbers", "<f8", (len(_NUMBERS) + len(self._extras),)),
                 ("appearance", "<f4", (header["appearance"],)),
+                ("label", f"S{header.get('label', 0)}"),
             ]
         )
 
@@ -77,6 +79,7 @@ class RowStore:
                 first = estimates[0]
                 header = {"format": FORMAT, "version": VERSION, "extras": list(first.extras)}
                 header["appearance"] = 0 if first.appearance is None else len(first.appearance)
+                header["label"] = 0 if first.label is None else LABEL_BYTES
                 self._lay_out(header, self._file.write(f"{json.dumps(header)}\n".encode()))
             self._file.write(np.array(list(map(self._as_record, estimates)), self._record).data)
             self._file.flush()
@@ -86,8 +89,8 @@ class RowStore:
         numbers = [estimate.confidence, *estimate.box, estimate.sd_x, estimate.sd_y]
         numbers += [estimate.extras.get(name, np.nan) for name in self._extras]
         appearance = np.nan if estimate.appearance is None else estimate.appearance
-        status = STATUSES.index(estimate.status)
-        return estimate.frame, estimate.time, estimate.track, status, numbers, appearance
+        status, label = STATUSES.index(estimate.status), (estimate.label or "").encode()
+        return estimate.frame, estimate.time, estimate.track, status, numbers, appearance, label
 
     def close(self) -> None:
         """Stop writing. The rows can still be read."""
@@ -115,16 +118,20 @@ class RowStore:
             columns = {name: records[name] for name in ("frame", "time", "track")}
             columns["status"] = np.array(STATUSES)[records["status"]]
             columns |= zip((*_NUMBERS, *self._extras), records["numbers"].T, strict=True)
+            if self._record["label"].itemsize:
+                columns["label"] = np.strings.decode(records["label"], "utf-8")
             appearance = records["appearance"] if records["appearance"].size else None
             yield TrackTable(columns, source=str(self.path), appearance=appearance)
 
     def estimates(self) -> Iterator[Estimate]:
         """Yield the rows as they were appended."""
         for records in self._records():
-            fields = (
-                records[name].tolist() for name in ("frame", "time", "track", "status", "numbers")
+            names = "frame", "time", "track", "status", "numbers", "label"
+            fields, has_labels = (
+                (records[name].tolist() for name in names),
+                self._record["label"].itemsize,
             )
-            for frame, time, track, status, numbers, appearance in zip(
+            for frame, time, track, status, numbers, label, appearance in zip(
                 *fields, records["appearance"], strict=True
             ):
                 confidence, x, y, w, h, sd_x, sd_y, *extras = numbers
@@ -141,4 +148,5 @@ class RowStore:
                     ),
                     extras=dict(zip(self._extras, extras, strict=True)),
                     appearance=appearance.copy() if len(appearance) else None,
+                    label=label.decode() if has_labels else None,
                 )

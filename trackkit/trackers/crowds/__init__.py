@@ -2,15 +2,9 @@
 
 from dataclasses import replace
 
-from trackkit.trackers.inputs import CALIBRATIONS, DETECTOR, KEYFRAMES
-from trackkit.trackers.spec import Input, TrackerSpec, lazy
+from trackkit.trackers.inputs import CALIBRATIONS, DETECTIONS, DETECTOR, KEYFRAMES
+from trackkit.trackers.spec import TrackerSpec, lazy
 
-DETECTIONS = Input(
-    "detections",
-    "A detector's boxes, for blobs or multicam.",
-    read=lazy("trackkit.detect.given:read_detections"),
-    check=lazy("trackkit.detect.given:as_detections"),
-)
 VIEW_DETECTIONS = replace(DETECTIONS, check=lazy("trackkit.detect.given:as_view_detections"))
 SPECS = [
     TrackerSpec(

@@ -5,7 +5,7 @@ import numpy as np
 from trackkit.filters import association
 from trackkit.filters.kalman import Gaussian
 from trackkit.trackers.crowds.motion import Motion
-from trackkit.trackers.crowds.settings import CrowdSettings
+from trackkit.trackers.crowds.settings import LinkingSettings
 from trackkit.trackers.crowds.table import Scan, states_of
 from trackkit.types import Array, Floats
 
@@ -19,7 +19,7 @@ _NEUTRAL_SIMILARITY = 0.75  # Colours that are this similar say nothing either w
 class Associator:
     """Weighs each pairing of T tracks with M measurements."""
 
-    def __init__(self, motion: Motion, settings: CrowdSettings) -> None:
+    def __init__(self, motion: Motion, settings: LinkingSettings) -> None:
         self._motion, self._settings = motion, settings
 
     def associate(self, tracks: Array, scan: Scan, manoeuvre: Floats) -> tuple[Floats, Floats]:

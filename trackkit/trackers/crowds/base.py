@@ -7,12 +7,18 @@ from trackkit.trackers.detecting import DetectingTracker
 from trackkit.trackers.protocol import InputValues
 
 _USED_FOR_COLOURS = "foreground.pixels"
+_USUAL_APPEARANCE = 16
 
 
 class CrowdTracker(DetectingTracker):
     """Follows any number of targets, each with its own Kalman filter or particle filter."""
 
     usual_detector = "motion"
+
+    @classmethod
+    def appearance_weight(cls, settings: Any) -> float:
+        """Let relinking heed colours as far as association does."""
+        return float(min(settings.appearance / _USUAL_APPEARANCE, 1))
 
     @classmethod
     def unused_keys(cls, settings: Any, inputs: InputValues) -> dict[str, str]:

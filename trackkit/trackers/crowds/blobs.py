@@ -1,6 +1,7 @@
 """The `blobs` tracker, which follows all that moves in one fixed view, or a detector's boxes."""
 
-from typing import Any
+from collections.abc import Mapping
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -15,13 +16,14 @@ from trackkit.trackers.crowds.detector_rules import (
     DetectorInitiator,
     worth_using,
 )
+from trackkit.trackers.crowds.labels import Vocabulary
 from trackkit.trackers.crowds.manager import TrackManager
 from trackkit.trackers.crowds.motion import Motion
-from trackkit.trackers.crowds.settings import BlobsSettings
+from trackkit.trackers.crowds.settings import BlobsSettings, LinkingSettings
 from trackkit.trackers.crowds.table import Scan, boxes_of
 from trackkit.trackers.crowds.views import View
 from trackkit.trackers.protocol import InputValues, Setup
-from trackkit.types import Box, Estimate, Frame
+from trackkit.types import Array, Box, Estimate, Frame, Indices
 
 # The error of a box's centre, in sizes, and of its log width and log height.
 _MEASUREMENT_SD = np.array([0.04, 0.04, 0.15, 0.08])
@@ -32,14 +34,19 @@ class BlobsTracker(CrowdTracker):
     """Follows boxes that come and go in one view."""
 
     mark_kind = "swaps"
-    settings_type = BlobsSettings
-    state_fields = {"view": "view", "tracks": "tracks", "time": "time"}
+    settings_type: ClassVar[type[LinkingSettings]] = BlobsSettings
+    state_fields = {"view": "view", "tracks": "tracks", "time": "time", "vocabulary": "_vocabulary"}
 
     @classmethod
     def check(cls, settings: Any, inputs: InputValues) -> None:
         """Refuse detections from any camera but the first."""
         super().check(settings, inputs)
         check_camera_numbers(inputs, 1)
+
+    @classmethod
+    def has_labels(cls, inputs: InputValues) -> bool:
+        """Ask the detector."""
+        return cls.detector_type(inputs).has_labels(inputs)
 
     @classmethod
     def overlay(cls, settings: Any, inputs: InputValues) -> Overlay:
@@ -58,6 +65,12 @@ class BlobsTracker(CrowdTracker):
             }
         self.tracks = TrackManager(motion, settings, fps, 1, rng, **rules)
         self.lag, self.time = self.tracks.lag, first.time - 1 / fps
+        self._vocabulary, self._has_labels = Vocabulary(), self.has_labels(setup.inputs)
+        self._is_relinked = settings.relink and setup.footage.is_rereadable
+
+    def restore(self, arrays: Mapping[str, Array], prefix: str = "") -> None:
+        """Take on a saved state. Those of earlier versions have no classes."""
+        super().restore({**self._vocabulary.save(f"{prefix}vocabulary."), **arrays}, prefix)
 
     def explain_no_target(self) -> str:
         """Give the view's explanation."""
@@ -67,10 +80,14 @@ class BlobsTracker(CrowdTracker):
         """Update the tracks with the frame's detections, or else with its regrouped blobs."""
         elapsed, self.time = max(frame.time - self.time, 1e-4), frame.time
         self.tracks.predict(elapsed, frame.index)
+        self._take(frame, elapsed)
+
+    def _take(self, frame: Frame, elapsed: float) -> None:
+        """Update the predicted tracks with what the detector finds."""
         if (found := self.view.find_boxes(frame, elapsed)) is None:
             self.tracks.coast()
             return
-        boxes, quality = found.boxes, found.scores
+        boxes, quality, classes = found.boxes, found.scores, None
         is_split = np.zeros(len(boxes), bool)
         if self.view.detector.finds_parts:
             boxes, is_split = regroup(boxes, boxes_of(self.tracks.expected(0.5).mean))
@@ -78,6 +95,8 @@ class BlobsTracker(CrowdTracker):
         else:
             kept = worth_using(boxes, quality, self.view.settings)
             boxes, quality, is_split = boxes[kept], quality[kept], is_split[kept]
+            if self._has_labels and found.labels is not None:
+                classes = self._vocabulary.numbers(found.labels)[kept]
         sds = np.tile(_MEASUREMENT_SD, (len(boxes), 1)) * (1 + 3 * (1 - quality[:, None]))
         sds[:, :2] *= boxes[:, 2:].max(axis=1, keepdims=True)
         sds[is_split, 2:] = 1
@@ -85,9 +104,8 @@ class BlobsTracker(CrowdTracker):
             np.hstack([centres(boxes), np.log(boxes[:, 2:])]), sds[..., None] ** 2 * np.eye(4)
         )
         colours, visibility = self.view.colours(boxes)
-        self.tracks.update(
-            [Scan(measured, quality, colours[:, None], (visibility * ~is_split)[:, None])]
-        )
+        visibility = (visibility * ~is_split)[:, None]
+        self.tracks.update([Scan(measured, quality, colours[:, None], visibility, classes)])
         positions = self.tracks.table["mean"][:, :2]
         self.tracks.mark_outside(np.abs(positions / self.view.size - 0.5).max(axis=1) > 0.5)
 
@@ -97,17 +115,26 @@ class BlobsTracker(CrowdTracker):
         boxes = boxes_of(row.states)
         min_sds = _SHARED_ERROR * boxes[:, 2:].max(axis=1, keepdims=True)
         sds = np.sqrt(np.diagonal(row.covariances, axis1=1, axis2=2).clip(0) + min_sds**2)
+        labels, looks = self._labels(row.indices), self.tracks.appearances(row.indices, frame.index)
         return [
             Estimate(
                 frame.index,
                 frame.time,
-                int(track),
-                "tracked" if is_seen else "occluded",
-                float(confidence),
-                Box(*box.tolist()),
-                *sd.tolist(),
+                int(row.ids[n]),
+                "tracked" if row.is_seen[n] else "occluded",
+                float(row.confidence[n]),
+                Box(*boxes[n].tolist()),
+                sd_x=float(sds[n, 0]),
+                sd_y=float(sds[n, 1]),
+                appearance=looks[n] if self.view.has_pictures else None,
+                label=labels[n] if self._has_labels else None,
             )
-            for track, is_seen, confidence, box, sd in zip(
-                row.ids, row.is_seen, row.confidence, boxes, sds, strict=True
-            )
+            for n in range(len(boxes))
         ]
+
+    def _labels(self, indices: Indices) -> list[str]:
+        """Give some tracks' classes. Unless relinking has the last word, the first one stays."""
+        table = self.tracks.table
+        is_open = (table["label"][indices] == 0) | self._is_relinked
+        table["label"][indices[is_open]] = table["classes"][indices[is_open], 0]
+        return self._vocabulary.names[table["label"][indices].astype(int)].tolist()

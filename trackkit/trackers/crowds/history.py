@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from trackkit.filters.kalman import Gaussian
-from trackkit.types import Array, Floats, Mask
+from trackkit.types import Array, Floats, Indices, Mask
 
 _REPORTED_FIELDS = ("past", "past_covariance", "past_seen", "past_confidence")
 
@@ -22,6 +22,7 @@ class Row(NamedTuple):
         covariances: (N, 2, 2) the covariances of their positions.
         is_seen: (N,) whether each had a measurement.
         confidence: (N,) from 0 to 1.
+        indices: (N,) their places in the table.
     """
 
     ids: Array
@@ -29,6 +30,7 @@ class Row(NamedTuple):
     covariances: Floats
     is_seen: Mask
     confidence: Floats
+    indices: Indices
 
     def where(self, kept: Mask) -> "Row":
         """Select the targets that an (N,) mask keeps."""
@@ -90,7 +92,7 @@ def adopt(track: Array, other: Array, step: int) -> None:
     """Give one track the steps of another, which has turned out to be the same target."""
     steps = len(other["past"])
     slots = np.arange(max(int(other["first_step"]), step - steps + 1), step + 1) % steps
-    for name in (*_REPORTED_FIELDS, "past_gain"):
+    for name in (*_REPORTED_FIELDS, "past_gain", "past_colours"):
         track[name][0, slots] = other[name][slots]
 
 
@@ -109,4 +111,6 @@ def row(tracks: Array, step: float, latest: int) -> Row:
         (1 - fraction) * tracks[name][indices, before] + fraction * tracks[name][indices, after]
         for name in _REPORTED_FIELDS
     )
-    return Row(tracks["id"][indices], states, covariances, detection_weights > 0.5, confidence)
+    return Row(
+        tracks["id"][indices], states, covariances, detection_weights > 0.5, confidence, indices
+    )

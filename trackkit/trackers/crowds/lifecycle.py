@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from trackkit.trackers.crowds.settings import CrowdSettings
+from trackkit.trackers.crowds.settings import LinkingSettings
 from trackkit.trackers.crowds.table import Scan
 from trackkit.types import Array, Floats, Indices, Mask
 
@@ -16,7 +16,7 @@ class Initiator:
         hits_needed: The number of steps with a measurement that confirms a track.
     """
 
-    def __init__(self, settings: CrowdSettings, steps_per_second: float) -> None:
+    def __init__(self, settings: LinkingSettings, steps_per_second: float) -> None:
         self.hits_needed = max(settings.confirm * steps_per_second, 3 if settings.confirm else 1)
         self._least_quality = settings.confirm_score
 

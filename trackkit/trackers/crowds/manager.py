@@ -7,18 +7,20 @@ from numpy.random import Generator
 
 from trackkit.filters import association, kalman
 from trackkit.filters.kalman import Gaussian
+from trackkit.observe import colour_histograms
 from trackkit.state import Stateful
-from trackkit.trackers.crowds import history
+from trackkit.trackers.crowds import history, labels
 from trackkit.trackers.crowds.associator import Associator
 from trackkit.trackers.crowds.history import Row
 from trackkit.trackers.crowds.lifecycle import Deleter, Initiator
 from trackkit.trackers.crowds.motion import Motion
 from trackkit.trackers.crowds.particles import MixtureLikelihood, TrackParticles
-from trackkit.trackers.crowds.settings import CrowdSettings
+from trackkit.trackers.crowds.settings import LinkingSettings
 from trackkit.trackers.crowds.table import Scan, empty_table, states_of
 from trackkit.types import Array, Floats, Indices, Mask
 
 _MAX_LAG = 300
+_CLEAR_VIEW = 0.15  # The square of the share of a box that must show for its colours to be kept.
 
 
 class TrackManager(Stateful):
@@ -34,7 +36,7 @@ class TrackManager(Stateful):
     def __init__(
         self,
         motion: Motion,
-        settings: CrowdSettings,
+        settings: LinkingSettings,
         steps_per_second: float,
         views: int,
         rng: Generator,
@@ -57,24 +59,47 @@ class TrackManager(Stateful):
         """Take on a saved state. The table's fields are matched by position, and not by name."""
         layout = self.table.dtype
         super().restore(arrays, prefix)
-        self.table = self.table.astype(layout)
+        saved, self.table = self.table, np.zeros(len(self.table), layout)
+        self.table["past_colours"] = np.nan
+        for name, saved_name in zip(layout.names or (), saved.dtype.names or (), strict=False):
+            self.table[name] = saved[saved_name]
 
     @property
     def state(self) -> Gaussian:
         """A copy of every track's mean and covariance."""
         return states_of(self.table)
 
-    def predict(self, elapsed: float, step: int) -> None:
-        """Move every track on by `elapsed` seconds, to the step numbered `step`."""
+    def predict(self, elapsed: float, step: int, camera: Floats | None = None) -> None:
+        """Move every track on by `elapsed` seconds, to the step numbered `step`.
+
+        `camera` is the (3, 3) map that the background has moved by, for tracks of boxes.
+        """
+        self._transition = self.motion.transition(elapsed)
+        self._offset: Floats = np.zeros(len(self._transition))
+        if camera is not None:
+            self._transition, self._offset = self.motion.with_camera(self._transition, camera)
+        self._velocities: dict[int, Gaussian] = {}
         self.step = step
+        self.table["past_colours"][:, step % (self.lag + 1)] = np.nan
         self._elapsed, self._previous = elapsed, self.state
         self._noise = self.motion.noise(self.table["mean"], elapsed)
         self._apply_motion()
 
     def _apply_motion(self) -> None:
-        transition = self.motion.transition(self._elapsed)
-        self._prior = kalman.predict(self._previous, transition, self._noise)
+        mean, covariance = kalman.predict(self._previous, self._transition, self._noise)
+        self._prior = Gaussian(mean + self._offset, covariance)
         self.table["mean"], self.table["covariance"] = self._prior
+        if self._velocities:
+            rows, picker = list(self._velocities), np.eye(mean.shape[1])[-2:]
+            velocities, noise = map(np.array, zip(*self._velocities.values(), strict=True))
+            updated = kalman.update(states_of(self.table[rows]), velocities, picker, noise)
+            self.table["mean"][rows], self.table["covariance"][rows] = updated
+
+    def measure_velocities(self, rows: Indices, velocities: Floats, sds: Floats) -> None:
+        """After `predict`, take in (K, 2) velocities of some tracks, with their (K,) sds."""
+        measured = map(Gaussian, velocities, sds[:, None, None] ** 2 * np.eye(2))
+        self._velocities = dict(zip(rows.tolist(), measured, strict=True))
+        self._apply_motion()
 
     def expected(self, within: float) -> Gaussian:
         """Return the expected measurements of the confirmed tracks whose position is well known.
@@ -96,11 +121,12 @@ class TrackManager(Stateful):
         for index, scan in enumerate(scans):
             weights = self._update_with(scan, likelihoods, is_first=index == 0)
             seen = np.maximum(seen, weights[:old].sum(axis=1))
-        transition = self.motion.transition(self._elapsed)
         if self._particles:
-            for track, noise, terms in zip(self.table[:old], self._noise, likelihoods, strict=True):
-                self._particles.step(track, transition, noise, terms)
-        history.smooth(self.table[:old], self._previous, transition, self._prior)
+            self._particles.set_motion(self._transition, self._offset)
+            for row, terms in enumerate(likelihoods):
+                velocity = self._velocities.get(row)
+                self._particles.step(self.table[row], self._noise[row], terms, velocity)
+        history.smooth(self.table[:old], self._previous, self._transition, self._prior)
         self._record(np.r_[seen, np.ones(len(self.table) - old)])
         if scans:
             self._confirm()
@@ -113,6 +139,8 @@ class TrackManager(Stateful):
         tracks["last_step"] += in_sight
         tracks["total_quality"] += in_sight * tracks["total_quality"] / tracks["hits"]
         tracks["hits"] += in_sight
+        now, before = np.array([self.step, self.step - 1]) % (self.lag + 1)
+        tracks["past_colours"][:, now] = tracks["past_colours"][:, before]
         self.update([])
 
     def mark_outside(self, outside: Mask) -> None:
@@ -122,6 +150,10 @@ class TrackManager(Stateful):
     def row(self, step: float) -> Row:
         """Return the smoothed targets of a recent step, which may lie between two whole ones."""
         return history.row(self.table, step, self.step)
+
+    def appearances(self, indices: Indices, step: float) -> Floats:
+        """Describe some tracks' colours at a recent step, or give NaN if none were measured."""
+        return self.table["past_colours"][indices, int(step) % (self.lag + 1)]
 
     def _delete(self, ended: Mask) -> None:
         if ended.any():
@@ -150,6 +182,8 @@ class TrackManager(Stateful):
         tracks["hits"] += hit
         tracks["total_quality"] += hit * (weights @ scan.quality)
         self._learn_colours(weights * (weights > 0.7), scan)
+        if scan.classes is not None:
+            labels.vote(tracks, weights * scan.quality, scan.classes)
         self._start(scan, self._initiator.unexplained(tracks, scan, weights))
         return weights
 
@@ -158,6 +192,9 @@ class TrackManager(Stateful):
         tracks, gained = self.table, weights @ scan.visibility**2
         tracks["colour_weight"] = np.minimum(tracks["colour_weight"] + gained, 2 * self._rate + 2)
         colours = np.einsum("tm,mv,mvb->tvb", weights, scan.visibility**2, scan.colours)
+        is_clear = gained.sum(axis=1) > _CLEAR_VIEW
+        slot = self.step % (self.lag + 1)
+        tracks["past_colours"][is_clear, slot] = colour_histograms.summarise(colours[is_clear])
         total = np.maximum(tracks["colour_weight"], 1e-9)[..., None]
         tracks["colours"] += (colours - gained[..., None] * tracks["colours"]) / total
         tracks["colours"] = np.maximum(tracks["colours"], 0)
@@ -172,8 +209,10 @@ class TrackManager(Stateful):
         manoeuvre = self.motion.manoeuvre(new["mean"], self._elapsed)
         new["covariance"][:, size:, size:] = manoeuvre[:, size:, size:]
         new["total_quality"] = new["confidence"] = scan.quality[chosen]
-        new["colours"] = scan.colours[chosen]
+        new["colours"], new["past_colours"] = scan.colours[chosen], np.nan
         new["colour_weight"] = scan.visibility[chosen] ** 2
+        if scan.classes is not None:
+            new["classes"][:, 0], new["votes"][:, 0] = scan.classes[chosen], scan.quality[chosen]
         if self._particles:
             new["particles"] = [self._particles.draw(track) for track in new]
         self.table = np.concatenate([self.table, new])

@@ -46,6 +46,13 @@ class Motion:
             self.measurement_size + 2, k=self.measurement_size
         )
 
+    def with_camera(self, transition: Floats, camera: Floats) -> tuple[Floats, Floats]:
+        """Add a background's (3, 3) similarity to a box's transition. Also return a (D,) offset."""
+        turn = np.eye(len(transition))
+        turn[:2, :2] = turn[-2:, -2:] = camera[:2, :2]
+        growth = np.log(np.linalg.det(camera[:2, :2])) / 2
+        return turn @ transition, np.array([*camera[:2, 2], growth, growth, 0, 0])
+
     def noise(self, states: Floats, elapsed: float) -> Floats:
         """Return the (N, D, D) process noise of (N, D) states over `elapsed` seconds."""
         acceleration_block = np.array([[elapsed**3 / 3, elapsed**2 / 2], [elapsed**2 / 2, elapsed]])

@@ -240,7 +240,7 @@ class MulticamTracker(CrowdTracker):
 
     def estimates(self, frame: MultiViewFrame) -> list[GroundEstimate]:
         """Return the smoothed targets inside the area, each with its box in every view."""
-        row = self.tracks.row((frame.index - self.first_frame) / self._stride)
+        row = self.tracks.row(step := (frame.index - self.first_frame) / self._stride)
         row = row.where(self._is_in_area(row.states[:, :2]))
         covariances = row.covariances + (_SHARED_ERROR * self.settings.width) ** 2 * np.eye(2)
         row = row._replace(covariances=covariances)
@@ -249,6 +249,7 @@ class MulticamTracker(CrowdTracker):
             for camera, view_frame in zip(self.cameras, frame.views, strict=True)
         ]
         sds = np.sqrt(np.diagonal(covariances, axis1=1, axis2=2))
+        looks = self.tracks.appearances(row.indices, step)
         return [
             GroundEstimate(
                 frame.index,
@@ -262,6 +263,7 @@ class MulticamTracker(CrowdTracker):
                 float(covariances[n, 0, 1] / sds[n].prod()),
                 height if self._measures_height else np.nan,
                 tuple(view[n] for view in views),
+                looks[n] if self.views[0].has_pictures else None,
             )
             for n, (x, y, height) in enumerate(row.states.tolist())
         ]

@@ -38,12 +38,16 @@ class MixtureLikelihood(NamedTuple):
 
 class _ConstantVelocityModel(GaussianModel[list[MixtureLikelihood]]):
     transition: Floats
+    offset: Floats
+    velocity: Gaussian | None
 
     def predict(self, previous: Floats) -> Floats:
-        return previous @ self.transition.T
+        return previous @ self.transition.T + self.offset
 
     def log_likelihood(self, states: Floats, observation: list[MixtureLikelihood]) -> Floats:
         total = np.zeros(len(states))
+        if self.velocity:
+            total += self.velocity.log_density(states[:, 2:])
         for miss_probability, weights, positions in observation:
             densities = np.exp(positions.log_density(states[:, None, :2]))
             total += np.log(miss_probability + densities @ weights + 1e-300)
@@ -67,15 +71,23 @@ class TrackParticles:
         states = track["mean"][KINEMATIC_COLUMNS] + rng.standard_normal((count, 4)) @ root.T
         return np.column_stack([states, np.zeros(count)])
 
+    def set_motion(self, transition: Floats, offset: Floats) -> None:
+        """Take this step's (D, D) transition of every track's state, and its (D,) offset."""
+        self._model.transition, self._model.offset = transition[_BLOCK], offset[KINEMATIC_COLUMNS]
+
     def step(
-        self, track: Array, transition: Floats, noise: Floats, likelihoods: list[MixtureLikelihood]
+        self,
+        track: Array,
+        noise: Floats,
+        likelihoods: list[MixtureLikelihood],
+        velocity: Gaussian | None,
     ) -> None:
         """Update a track's particles in place, and replace its Kalman moments by theirs.
 
         If too few effective particles are left, they are redrawn from the Kalman moments instead.
         """
         stored = track["particles"]
-        self._model.transition, self._model.covariance = transition[_BLOCK], noise[_BLOCK]
+        self._model.covariance, self._model.velocity = noise[_BLOCK], velocity
         self._engine.particles = Particles(stored[:, :4].copy(), stored[:, 4].copy())
         particles = self._engine.step(likelihoods)
         if particles.effective_size < _MIN_EFFECTIVE_SIZE:

@@ -8,9 +8,13 @@ from trackkit.detect.motion import MotionDetectorSettings
 from trackkit.filters.engine import FilterSettings, ParticleCount
 from trackkit.trackers.detecting import DetectingSettings, Relink
 
+CONFIRM_SCORE = Field(
+    ge=0, le=1, description="The mean score that a new target's detections must have."
+)
 
-class CrowdSettings(DetectingSettings, MotionDetectorSettings, FilterSettings):
-    """The config keys that `blobs` and `multicam` share."""
+
+class LinkingSettings(DetectingSettings, FilterSettings):
+    """The config keys that say how measurements are linked into tracks."""
 
     filter: Literal["kalman", "particle"] = Field(
         "kalman", description="The filter of each target's position and velocity."
@@ -36,9 +40,7 @@ class CrowdSettings(DetectingSettings, MotionDetectorSettings, FilterSettings):
         le=60,
         description="Seconds for which a new target must be seen before it counts.",
     )
-    confirm_score: float = Field(
-        0.75, ge=0, le=1, description="The mean score that a new target's detections must have."
-    )
+    confirm_score: Annotated[float, CONFIRM_SCORE] = 0.75
     lag: float = Field(
         3.0,
         ge=0,
@@ -46,6 +48,10 @@ class CrowdSettings(DetectingSettings, MotionDetectorSettings, FilterSettings):
         description="Seconds by which results trail the video, up to 300 frames. A target may be "
         "hidden for as long.",
     )
+
+
+class CrowdSettings(LinkingSettings, MotionDetectorSettings):
+    """The config keys that `blobs` and `multicam` share."""
 
 
 class BlobsSettings(CrowdSettings):
@@ -57,6 +63,7 @@ class BlobsSettings(CrowdSettings):
 class MulticamSettings(CrowdSettings):
     """The config keys of `multicam`."""
 
+    relink: Relink = True
     method: Literal["occupancy", "feet"] = Field(
         "occupancy",
         description="Explain the foreground with figures, or fuse blobs' feet as in "

@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from trackkit.filters.kalman import Gaussian
-from trackkit.observe.colour_histograms import BINS
+from trackkit.observe.colour_histograms import BINS, SUMMARY
 from trackkit.trackers.crowds import history
-from trackkit.types import Array, Floats
+from trackkit.types import Array, Floats, Indices
 
 
 class Scan(NamedTuple):
@@ -18,12 +18,14 @@ class Scan(NamedTuple):
         quality: (M,) from 0 to 1.
         colours: (M, views, BINS) colour histograms.
         visibility: (M, views) the share of each box that its histogram covers.
+        classes: (M,) their numbers in a `Vocabulary`, if they have classes.
     """
 
     measured: Gaussian
     quality: Floats
     colours: Floats
     visibility: Floats
+    classes: Indices | None = None
 
 
 def empty_table(measurement_size: int, views: int, particles: int, lag: int) -> Array:
@@ -51,6 +53,10 @@ def empty_table(measurement_size: int, views: int, particles: int, lag: int) -> 
         "colour_weight": (views,),
         "particles": (particles, 5),
         **history.fields(lag + 1, measurement_size),
+        "classes": (2,),  # The two with the most `votes`, the leader first.
+        "votes": (2,),
+        "label": (),  # The class that its rows have been given, once that may no longer change.
+        "past_colours": (lag + 1, SUMMARY),
     }
     floats = [(name, "<f8", shape) for name, shape in shapes.items()]
     return np.zeros(0, [*((name, "<i8") for name in counts), *floats])

@@ -9,9 +9,9 @@ import numpy as np
 from trackkit.detect.protocol import Detections, Detector, Foreground
 from trackkit.observe import colour_histograms
 from trackkit.observe.blobs import MAX_BLOBS
-from trackkit.observe.foreground import shrink, working_size
+from trackkit.observe.foreground import ForegroundSettings, shrink, working_size
 from trackkit.state import Stateful
-from trackkit.trackers.crowds.settings import CrowdSettings
+from trackkit.trackers.crowds.settings import LinkingSettings
 from trackkit.types import Array, Floats, Frame, Image
 
 _JUDGED_AFTER = 50  # The number of steps with something moving.
@@ -30,11 +30,12 @@ class View(Stateful):
         mask: Its foreground, or None if that is unknown or not needed.
     """
 
-    def __init__(self, first: Frame, detector: Detector, settings: CrowdSettings) -> None:
+    def __init__(self, first: Frame, detector: Detector, settings: LinkingSettings) -> None:
         self.detector, self.settings, self.name = detector, settings, detector.setup.footage.name
         self.has_pictures = detector.setup.footage.has_pictures
         self.size = first.image.shape[1], first.image.shape[0]
-        self.working_size = working_size(first.image, settings.foreground.pixels)
+        pixels = getattr(settings, "foreground", ForegroundSettings()).pixels
+        self.working_size = working_size(first.image, pixels)
         self._zoom = np.tile(np.divide(self.working_size, self.size), 2)
         self.picture = shrink(first.image, self.working_size)
         self.mask: Image | None = None
@@ -60,7 +61,8 @@ class View(Stateful):
         if found is None:
             return None
         best = np.argsort(-found.scores, kind="stable")[:MAX_BLOBS]
-        return Detections(found.boxes[best], found.scores[best])
+        labels = None if found.labels is None else [found.labels[n] for n in best]
+        return Detections(found.boxes[best], found.scores[best], labels=labels)
 
     def find_mask(self, frame: Frame | None, elapsed: float) -> Image | None:
         """Do as `find_boxes` does, but return only the `mask`."""
