@@ -13,6 +13,8 @@ WITHOUT = {
     "the short step near look-alikes": {"held_step_sd": 0.5},
     "leaving out the network in steady frames": {"network.every": 1},
     "the search of the whole frame": {"search.windows": 0},
+    "looking back for a rival": {"look_back": 0},
+    "smoothing": {"lag": 0},
     "the filter as proposal": {"sampler": "bootstrap"},
     "all but one particle": {"particles": 1},
 }

@@ -8,15 +8,15 @@ import click
 import numpy as np
 
 import trackkit
-from benchmarks.data import otb_clips, unseen_clips
+from benchmarks.data import otb_clips, people_clips
 from benchmarks.running import boxes, run, run_csrt
 
 
 @click.command(help=__doc__)
 @click.option("--peer-share", default=1.0, help="Time CSRT on only this first share of each clip.")
-@click.option("--unseen", is_flag=True, help="Use the clips that played no part in the design.")
-def main(peer_share: float, unseen: bool) -> None:
-    clips = unseen_clips() if unseen else otb_clips()
+@click.option("--people", is_flag=True, help="Use the single people, and not the OTB clips.")
+def main(peer_share: float, people: bool) -> None:
+    clips = people_clips() if people else otb_clips()
     run(clips[0])  # Compile the kernels, off the clock.
     scores, seconds = defaultdict(list), defaultdict(float)
     for clip in clips:

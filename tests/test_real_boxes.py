@@ -7,7 +7,7 @@ import pytest
 
 import trackkit
 from benchmarks import honesty, papers
-from benchmarks.data import otb_clips, wild_clips
+from benchmarks.data import otb_clips, people_clips, wild_clips
 from benchmarks.running import auc, boxes, run
 
 
@@ -36,6 +36,18 @@ def test_the_default_holds_on_wild_footage(data):
     table = np.vstack([honesty.judged(*pair) for pair in runs])
     on_target, kept, *_ = honesty.summarise(table).values()
     assert on_target > 0.92
+    assert kept > 0.85
+
+
+def test_the_default_keeps_to_one_person_among_others(data):
+    """The shipped weights were trained on these people too."""
+    runs = [(run(clip), clip) for clip in people_clips() if "pets" not in clip.name]
+    scores = [trackkit.score_boxes(boxes(estimates), clip.truth)["auc"] for estimates, clip in runs]
+    assert np.mean(scores) > 0.6
+    on_target, kept, *_ = honesty.summarise(
+        np.vstack([honesty.judged(*pair) for pair in runs])
+    ).values()
+    assert on_target > 0.93
     assert kept > 0.85
 
 

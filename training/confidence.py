@@ -5,18 +5,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import expit
 
-from benchmarks.data import Clip
-from benchmarks.honesty import pictures
-from trackkit.geometry.boxes import centres, overlap
-from trackkit.trackers.default.confidence import Features, error_unit
-from trackkit.trackers.default.network import Weights
-from trackkit.trackers.default.settings import HybridSettings
-from trackkit.trackers.default.tracker import HybridTracker
-from trackkit.types import Box, Floats, Mask
+from trackkit.trackers.default.confidence import Features
+from trackkit.types import Floats, Mask
 
-_LONGEST = 400
 _RIDGE = 0.06  # It is strong because the frames of one clip are far from independent.
-_INPUTS = 1 + 2 * len(Features._fields) + 3
+_INPUTS = 1 + 2 * len(Features._fields) + 7
 UNFITTED = {
     "confidence": np.r_[2.0, 1, np.zeros(_INPUTS - 2)],
     "sd": np.r_[-2.3, np.zeros(_INPUTS - 1)],
@@ -36,23 +29,6 @@ class Frames(NamedTuple):
     overlaps: Floats
     errors: Floats
     inputs: Floats
-
-
-def observe(clip: Clip, weights: Weights) -> Frames:
-    """Track a clip forwards, and backwards at twice the speed, which gives other failures."""
-    images, rows = pictures(clip, _LONGEST), []
-    last = np.flatnonzero(np.isfinite(clip.truth[: len(images), 0]))[-1]
-    for order in (range(len(images)), range(last, -1, -2)):
-        first, rng = Box(*clip.truth[order[0]]), np.random.default_rng(0)
-        tracker = HybridTracker(images[order[0]], first, HybridSettings(), rng, weights)
-        for index in order[1:]:
-            box, truth = np.array(tracker.update(images[index]).box), clip.truth[index]
-            if tracker.has_something:
-                errors = np.abs(centres(box) - centres(truth)) / error_unit(box[2:])
-                rows.append(
-                    (np.nan_to_num(overlap(box, truth)), errors, tracker.confidence_model.inputs)
-                )
-    return Frames(*map(np.array, zip(*rows, strict=True)))
 
 
 def fit(runs: list[Frames], strength: float = _RIDGE) -> dict[str, Floats]:

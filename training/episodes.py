@@ -11,6 +11,9 @@ from trackkit.geometry.boxes import centres
 from trackkit.types import Floats, Image
 from training.sprites import Sprite, cut_out, paste, rotation
 
+LEAST_SHOWN = 0.25
+"""The share of a target that must show for the network to be asked to find it."""
+
 
 class Episode(NamedTuple):
     """Frames with (N, 4) boxes, NaN where the target is hidden.
@@ -29,7 +32,7 @@ def real_episode(frames: Sequence[Image], truth: Floats, length: int, rng: Gener
     steps = np.linalg.norm(np.diff(centres(truth), axis=0), axis=1) / _sizes(truth)[1:]
     stride = rng.integers(1, np.clip(0.6 / np.nanquantile(steps, 0.9), 1, 6) + 1)
     start = rng.choice(visible)
-    order = _bounce(start + stride * rng.choice([-1, 1]) * np.arange(length), len(frames))
+    order = bounce(start + stride * rng.choice([-1, 1]) * np.arange(length), len(frames))
     marked = rng.choice(visible) if rng.random() < 0.65 else start
     order = np.r_[marked, order]
     pictures, boxes = [frames[index] for index in order], truth[order]
@@ -42,7 +45,7 @@ def real_episode(frames: Sequence[Image], truth: Floats, length: int, rng: Gener
     if rng.random() < 0.35:
         pictures = [picture.copy() for picture in pictures]
         _add_passer(Episode(pictures, boxes), frames, rng)
-    return _maybe_grey(Episode(pictures, boxes), rng)
+    return maybe_grey(Episode(pictures, boxes), rng)
 
 
 def _add_passer(episode: Episode, photos: Sequence[Image], rng: Generator) -> None:
@@ -64,7 +67,7 @@ def _add_passer(episode: Episode, photos: Sequence[Image], rng: Generator) -> No
     for time in range(2, len(pictures)):
         centre = nearest + velocity * (time - meeting)
         paste(pictures[time], canvas, matrix, centre, np.ones(2))
-        if _covered(boxes[time], canvas, matrix, centre) > 0.75:
+        if covered(boxes[time], canvas, matrix, centre) > 1 - LEAST_SHOWN:
             boxes[time] = np.nan
 
 
@@ -72,7 +75,7 @@ def synthetic_episode(
     frames: Sequence[Image], photos: Sequence[Image], length: int, rng: Generator
 ) -> Episode:
     """Paste a moving sprite into a stretch of a clip, among look-alikes and occluders."""
-    order = _bounce(rng.integers(len(frames)) + rng.integers(0, 3) * np.arange(length), len(frames))
+    order = bounce(rng.integers(len(frames)) + rng.integers(0, 3) * np.arange(length), len(frames))
     is_stale = rng.random() < 0.6
     order = np.r_[rng.integers(len(frames)) if is_stale else order[0], order]
     pictures, frame_size = [frames[index].copy() for index in order], frames[0].shape[1::-1]
@@ -120,9 +123,9 @@ def synthetic_episode(
                     picture, layer * np.uint8([0, 0, 0, 1]), matrix, centre + shadow, blur + 2, 0.5
                 )
             paste(picture, layer, matrix, centre, blur, opacity)
-            if depth > 0 and _covered(boxes[n], layer, matrix, centre) > 0.75:
+            if depth > 0 and covered(boxes[n], layer, matrix, centre) > 1 - LEAST_SHOWN:
                 boxes[n] = np.nan
-    return _maybe_grey(Episode(pictures, boxes), rng)
+    return maybe_grey(Episode(pictures, boxes), rng)
 
 
 def _path(size: float, frame_size: Sequence[int], length: int, rng: Generator) -> Floats:
@@ -158,7 +161,7 @@ def _poses(size: float, times: Floats, rng: Generator) -> list[Floats]:
     ]
 
 
-def _covered(box: Floats, canvas: Image, matrix: Floats, centre: Floats) -> float:
+def covered(box: Floats, canvas: Image, matrix: Floats, centre: Floats) -> float:
     """Return the share of a box's middle that a pasted canvas hides."""
     if np.isnan(box[0]):
         return 0.0
@@ -168,14 +171,15 @@ def _covered(box: Floats, canvas: Image, matrix: Floats, centre: Floats) -> floa
     return float(np.mean(canvas[rows, columns, 3] > 128))
 
 
-def _maybe_grey(episode: Episode, rng: Generator) -> Episode:
+def maybe_grey(episode: Episode, rng: Generator) -> Episode:
+    """Take the colour out of one episode in seven."""
     if rng.random() > 0.15:
         return episode
     greys = (cv2.cvtColor(frame, cv2.COLOR_BGR2GRAY) for frame in episode.frames)
     return Episode([cv2.cvtColor(grey, cv2.COLOR_GRAY2BGR) for grey in greys], episode.boxes)
 
 
-def _bounce(indices: Floats, length: int) -> Floats:
+def bounce(indices: Floats, length: int) -> Floats:
     """Reflect indices at both ends of a clip."""
     return length - 1 - np.abs(indices % (2 * length - 2) - (length - 1))
 

@@ -9,7 +9,7 @@ from torch import Tensor, nn
 from torch.nn import functional
 
 from trackkit.trackers.default.appearance import GRID
-from trackkit.trackers.default.cues import FINE_CUES
+from trackkit.trackers.default.cues import COARSE_CUES, FINE_CUES
 from trackkit.trackers.default.network import CELLS, EDGE_PRIOR_SD, LOG_ERROR_OFFSET, STRIDE
 from trackkit.types import Array
 
@@ -17,6 +17,8 @@ _BATCH = 48
 _LEARNING_RATE = 5e-3
 _LOSS_WEIGHTS = {"centre": 1, "edges": 2, "box": 25, "errors": 1, "inside": 20}
 _BRIGHTNESS = FINE_CUES.index("brightness")
+_INPUTS = 16 * len(FINE_CUES) + 4 * len(COARSE_CUES)
+_HAS_BFLOAT16 = torch.cpu._is_avx512_bf16_supported()
 _POINTS = (torch.arange(CELLS) + 0.5) * STRIDE
 
 
@@ -30,16 +32,16 @@ def _layer(
 
 
 class Network(nn.Module):
-    """A small U-Net. It takes (N, 128, 20, 20) cues, in which each cell's pixels are channels."""
+    """A small U-Net. It takes (N, channels, 20, 20) cues, with a cell's pixels as channels."""
 
     mean: Tensor
     scale: Tensor
 
     def __init__(self) -> None:
         super().__init__()
-        self.register_buffer("mean", torch.zeros(128, 1, 1))
-        self.register_buffer("scale", torch.ones(128, 1, 1))
-        self.stem, self.mix, self.near = _layer(128, 48, 1), _layer(48, 32, 1), _layer(32, 32)
+        self.register_buffer("mean", torch.zeros(_INPUTS, 1, 1))
+        self.register_buffer("scale", torch.ones(_INPUTS, 1, 1))
+        self.stem, self.mix, self.near = _layer(_INPUTS, 48, 1), _layer(48, 32, 1), _layer(32, 32)
         self.down, self.middle = _layer(32, 48, stride=2), _layer(48, 48)
         self.far, self.context = _layer(48, 48, dilation=2), nn.Conv2d(96, 48, 1)
         self.up, self.merge, self.head = _layer(48, 32, 1), _layer(32, 32), nn.Conv2d(32, 14, 1)
@@ -47,7 +49,7 @@ class Network(nn.Module):
         self.head.bias.data[0] = -4
 
     def forward(self, cues: Tensor) -> Tensor:
-        """Return (N, 14, 20, 20), as `hybrid.network.run_network` describes it."""
+        """Return (N, 14, 20, 20), as `default.network.run_network` describes it."""
         x = self.mix(self.stem(cues.sub_(self.mean).mul_(self.scale)).relu_()).relu_()
         fine = (x + self.near(x)).relu_()
         x = self.down(fine).relu_()
@@ -77,14 +79,19 @@ class Network(nn.Module):
 
 def as_input(samples: Array | dict[str, Array]) -> Tensor:
     """Arrange the cue maps of some samples as the network takes them."""
+    count = len(samples["box"])
+    # The pixels of one row of a cell are moved together, as one wider integer.
     parts = [
-        torch.from_numpy(np.ascontiguousarray(samples[name]))
-        .view(len(samples["box"]), -1, CELLS, side, CELLS, side)
-        .permute(0, 2, 4, 1, 3, 5)
-        .flatten(3)
-        for name, side in (("fine", 4), ("coarse", 2))
+        np.ascontiguousarray(samples[name])
+        .view(row)
+        .reshape(count, -1, CELLS, side, CELLS)
+        .transpose(0, 2, 4, 1, 3)
+        .copy()
+        .reshape(count, CELLS, CELLS, -1)
+        .view(np.uint8)
+        for name, side, row in (("fine", 4, np.uint32), ("coarse", 2, np.uint16))
     ]
-    return torch.cat(parts, 3).float().permute(0, 3, 1, 2)
+    return torch.from_numpy(np.concatenate(parts, 3)).float().permute(0, 3, 1, 2)
 
 
 def _augmented(samples: Array, rng: np.random.Generator) -> dict[str, Array]:
@@ -164,18 +171,21 @@ def losses(output: Tensor, box: Tensor, size: Tensor) -> dict[str, Tensor]:
 
 def _losses_of(network: Network, batch: dict[str, Array]) -> dict[str, Tensor]:
     box, size = (torch.from_numpy(np.ascontiguousarray(batch[name])) for name in ("box", "size"))
-    return losses(network(as_input(batch)), box, size)
+    with torch.autocast("cpu", torch.bfloat16, _HAS_BFLOAT16):
+        output = network(as_input(batch))
+    return losses(output.float(), box, size)
 
 
 def train(files: list[Path], steps: int, start: Network | None = None) -> Network:
-    """Train on one core, from scratch or from `start`. Each file is drawn from equally often."""
+    """Train on one core, from scratch or from `start`."""
     torch.manual_seed(0)
     torch.set_num_threads(1)
     rng, began = np.random.default_rng(0), time.perf_counter()
     tables = [np.load(file, mmap_mode="r").view(np.ndarray) for file in files]
+    lengths = np.array([len(table) for table in tables])
 
     def draw(count: int) -> Array:
-        chosen = [tables[n] for n in rng.integers(len(tables), size=count)]
+        chosen = [tables[n] for n in rng.choice(len(tables), count, p=lengths / lengths.sum())]
         batch = np.empty(count, tables[0].dtype)
         for row, table in zip(batch.view("u1").reshape(count, -1), chosen, strict=True):
             row[:] = table[rng.integers(len(table)) :][:1].view("u1")

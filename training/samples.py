@@ -15,19 +15,21 @@ from benchmarks.honesty import pictures
 from trackkit.geometry.boxes import centres, overlap
 from trackkit.observe.background_motion import CameraMotion
 from trackkit.trackers.default.appearance import GRID, AppearanceModel
-from trackkit.trackers.default.cues import Cues
+from trackkit.trackers.default.course import Course
+from trackkit.trackers.default.cues import COARSE_CUES, FINE_CUES, Cues
 from trackkit.trackers.default.network import Weights
 from trackkit.trackers.default.observer import Observation, Observer
 from trackkit.trackers.default.redetection import Redetector
 from trackkit.trackers.default.settings import HybridSettings
 from trackkit.trackers.default.tracker import HybridTracker
 from trackkit.types import Array, Box, Floats
-from training.episodes import Episode, real_episode, synthetic_episode
+from training.crossings import crossing_episode
+from training.episodes import LEAST_SHOWN, Episode, real_episode, synthetic_episode
 
 SAMPLE = np.dtype(
     [
-        ("fine", "u1", (4, GRID, GRID)),
-        ("coarse", "u1", (16, GRID // 2, GRID // 2)),
+        ("fine", "u1", (len(FINE_CUES), GRID, GRID)),
+        ("coarse", "u1", (len(COARSE_CUES), GRID // 2, GRID // 2)),
         ("box", "f4", 4),  # The true left, top, right and bottom on the grid, or NaN.
         ("size", "f4", 2),  # The tracker's own width and height on the grid.
     ]
@@ -65,13 +67,14 @@ def lead_through(episode: Episode, rng: Generator, roughness: float = 1) -> Iter
     camera, velocity, log_size = CameraMotion(frames[1]), np.zeros(2), np.log(boxes[1, 2:])
     follows_filter, size_rate = rng.random() < 0.3, rng.choice([1, 0.4, 0.1])
     stuck_from, misses = rng.integers(3, 120), 0
+    course = Course(centre, size * np.exp(_draw_error(error_sd, rng)[2:] * is_stale))
     for time in range(2, len(frames)):
         image, box = frames[time], boxes[time]
-        motion = camera.update(image, centre, size)
-        carried = np.linalg.solve(motion, (*centre, 1))[:2]
+        forward = np.linalg.inv(motion := camera.update(image, centre, size))
+        carried = (forward @ (*centre, 1))[:2]
         centre = np.clip(carried + 0.8 * velocity, 0, image.shape[1::-1])
         observation = observer.observe(image, centre, size)
-        cues = observer.cues(observation, motion)
+        cues = observer.cues(observation, motion, course.expected_box(forward))
         yield as_sample(observation, cues, box, share)
         if time > 8 and rng.random() < 0.17:
             yield _search_sample(observer, remembered, episode, time, size, rng)
@@ -91,6 +94,7 @@ def lead_through(episode: Episode, rng: Generator, roughness: float = 1) -> Iter
         step = np.clip(centre - carried, -size, size)
         velocity += 0.5 * (step - velocity)
         observer.history.advance(cues, centre, size, is_visible)
+        course.update(forward, centre if is_visible else None, size)
         is_in_window = (np.abs(observation.window.to_grid(centre) - GRID / 2) < GRID / 3).all()
         is_due = time % 4 == 0 or (time % 2 == 0 and observation.peak_responses(centre)[0] < 0.2)
         if is_visible and is_in_window and is_due:
@@ -120,26 +124,27 @@ def _search_sample(
     wide = appearance.evaluate(image, np.clip(centre, 0, image.shape[1::-1]), size, wide=True)
     peak = wide.to_frame(np.array(divmod(int(wide.log_score.argmax()), GRID)[::-1]) + 0.5)
     observation = observer.observe(image, peak, size, appearance)
-    return as_sample(observation, observer.cues(observation, None), box, appearance.share)
+    return as_sample(observation, observer.cues(observation), box, appearance.share)
 
 
 def load_frames(clip: Clip) -> tuple[list[Array], Floats]:
     """Decode a clip. One whose target is far larger than a window needs is shrunk."""
-    frames, zoom = (
-        pictures(clip, len(clip.truth)),
-        70 / np.sqrt(np.nanmin(clip.truth[:, 2] * clip.truth[:, 3])),
-    )
+    frames, truth = pictures(clip, len(clip.truth)), clip.truth.copy()
+    if clip.shown is not None:
+        truth[clip.shown < LEAST_SHOWN] = np.nan
+    zoom = 70 / np.sqrt(np.nanmin(truth[:, 2] * truth[:, 3]))
     if zoom > 0.8:
-        return frames, clip.truth
-    return [
-        cv2.resize(f, None, fx=zoom, fy=zoom, interpolation=cv2.INTER_AREA) for f in frames
-    ], clip.truth * zoom
+        return frames, truth
+    small = [cv2.resize(f, None, fx=zoom, fy=zoom, interpolation=cv2.INTER_AREA) for f in frames]
+    return small, truth * zoom
 
 
 def track_through(episode: Episode, weights: Weights, rng: Generator) -> Iterator[tuple]:
     """Yield the samples that the tracker itself meets. It is put back on a target that it loses."""
     frames, boxes = episode
-    settings = HybridSettings.model_validate({"search": {"windows": 0}, "network": {"every": 1}})
+    settings = HybridSettings.model_validate(
+        {"search": {"windows": 0}, "network": {"every": 1}, "look_back": 0}
+    )
     tracker, misses = HybridTracker(frames[0], Box(*boxes[0]), settings, rng, weights), 0
     tracker.jump_to(centres(boxes[1]), boxes[1, 2:])
     for image, box in zip(frames[1:], boxes[1:], strict=True):
@@ -168,22 +173,29 @@ def write_samples(
     photos = [frames[len(frames) // 2]]
     photos += [pictures(texture_clips[n], 1)[0] for n in rng.choice(len(texture_clips), 5)]
     track, rough = partial(track_through, weights=weights), partial(lead_through, roughness=2.5)
-    # For each round: how episodes are followed, and the lengths of the real and synthetic ones.
+    # For each round: how episodes are followed, and the lengths of the real ones, the synthetic
+    # ones and the crossings.
     plan = [
-        [(lead_through, [20] * 26, [20] * 20)],
-        [(track, [60] * 8, [36] * 8)],
+        [(lead_through, [20] * 16, [20] * 10, [36] * 3)],
+        [(track, [60] * 8, [36] * 5, [48] * 5)],
         [
-            (track, [140] * 2 + [60] * 2, [36] * 4),
-            (rough, [16] * 8, [16] * 8),
-            (search_through, [13] * 12, [13] * 5),
+            (track, [140] * 2 + [60] * 4, [36] * 4, [48] * 5),
+            (rough, [16] * 6, [16] * 5, []),
+            (search_through, [13] * 12, [13] * 5, []),
         ],
     ][round_number]
     samples = []
-    for follow, real, synthetic in plan:
+    for follow, real, synthetic, crossings in plan:
+        if clip.is_one_of_many:  # Its footage would otherwise count once for each of its targets.
+            real, synthetic, crossings = real[::2], [], []
         for length in real:
             samples += follow(real_episode(frames, truth, length, rng), rng=rng)
         for length in synthetic:
             samples += follow(synthetic_episode(frames, photos, length, rng), rng=rng)
+        for length in crossings:
+            episode, shown = crossing_episode(frames, photos, length, rng)
+            episode.boxes[shown < LEAST_SHOWN] = np.nan
+            samples += follow(episode, rng=rng)
     np.save(path, np.array(samples, SAMPLE))
 
 
@@ -207,4 +219,4 @@ def search_through(episode: Episode, rng: Generator) -> Iterator[tuple]:
             around = [*np.clip(centres(known) + steps, 0, frame_size)]
         if peak := redetector.best_peak(image, [(centre, size) for centre in around]):
             observation = observer.observe(image, *peak, appearance)
-            yield as_sample(observation, observer.cues(observation, None), box, appearance.share)
+            yield as_sample(observation, observer.cues(observation), box, appearance.share)

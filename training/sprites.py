@@ -4,6 +4,7 @@ The labelled clips hold only a few dozen objects. These add any number of shapes
 """
 
 from collections.abc import Sequence
+from copy import deepcopy
 from dataclasses import dataclass
 
 import cv2
@@ -29,7 +30,7 @@ class Sprite:
     """A body with up to five swinging parts, each a textured polygon."""
 
     def __init__(self, photos: Sequence[Image], rng: Generator) -> None:
-        textures = [_texture(photos, rng) for _ in range(rng.integers(1, 4))]
+        textures = [random_texture(photos, rng) for _ in range(rng.integers(1, 4))]
         body = np.array([rng.uniform(12, 26), rng.uniform(7, 18)])
         self.parts = [_Part(textures[0], _outline(rng) * body, np.zeros(2), 0, 0, 0)]
         is_rigid = rng.random() < 0.4
@@ -48,6 +49,14 @@ class Sprite:
             self.parts.append(_Part(texture, outline, joint, angle, swing, rng.uniform(0, 7)))
         self._pace = rng.uniform(0.1, 0.9)
         self._slide = rng.normal(0, 0.6, 2) * (rng.random() < 0.4)  # As if it turned in depth.
+
+    def look_alike(self, rng: Generator) -> "Sprite":
+        """Make a copy whose parts are out of step with these, and mostly of other tints."""
+        other, sd = deepcopy(self), rng.choice([0, 8, 25, 50])
+        for part in other.parts:
+            tint = rng.normal(0, sd) + rng.normal(0, sd / 2, 3)
+            part.texture, part.phase = cv2.add(part.texture, (*tint, 0)), rng.uniform(0, 7)
+        return other
 
     def draw(self, time: float) -> tuple[Image, list[Floats]]:
         """Return a (96, 96, 4) picture with alpha, and each part's corners about its middle."""
@@ -76,7 +85,7 @@ def _outline(rng: Generator) -> Floats:
     return circle * (radii * (1 + bumps))[:, None]
 
 
-def _texture(photos: Sequence[Image], rng: Generator) -> Image:
+def random_texture(photos: Sequence[Image], rng: Generator) -> Image:
     """Cut an opaque texture out of a photo, often with another colour and contrast."""
     photo = photos[rng.integers(len(photos))]
     side = int(rng.uniform(0.15, 1) * min(photo.shape[:2]))

@@ -9,6 +9,7 @@ from tests.helpers import rows, write_video
 from trackkit import TrackkitError
 from trackkit.io.labels.one_target import read_boxes, read_start_box
 from trackkit.io.labels.reading import read_objects
+from trackkit.workflows.scoring import score_files
 
 BOXES = np.array([[20.0 + 2 * frame, 40, 24, 30] for frame in range(12)])
 SIZE = np.array([160, 120] * 2)
@@ -123,8 +124,11 @@ def test_a_row_of_empty_cells_is_a_frame_without_a_box(tmp_path):
 def test_other_columns_and_classes_are_named(tmp_path, caplog):
     text = "frame,x,y,w,h,label,angle\n0,1,2,3,4,cat,9\n0,1,2,3,4,dog,9\n"
     (path := tmp_path / "a.csv").write_text(text)
-    read_objects(path)
-    assert "angle" in caplog.text and "cat, dog" in caplog.text
+    assert read_objects(path).classes.tolist() == ["cat", "dog"]
+    assert "angle" in caplog.text
+    path.write_text(text.replace("label,angle", "label,id").replace("cat,9", "cat,8"))
+    score_files(path, path)
+    assert "cat, dog" in caplog.text
 
 
 def test_boxes_in_other_units_than_pixels_are_refused(tmp_path):

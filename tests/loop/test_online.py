@@ -84,7 +84,7 @@ def test_a_refused_frame_leaves_the_run_as_it_was(arguments, message):
     tracker.init(PICTURES[0], BOXES[0])
     with pytest.raises(TrackkitError, match=message):
         tracker.update(**{"image": PICTURES[1]} | arguments)
-    assert tracker.update(PICTURES[1]) == list(trackkit.track(PICTURES[:2], BOXES[0]))[1:]
+    assert tracker.update(PICTURES[1]) == list(trackkit.track(iter(PICTURES[:2]), BOXES[0]))[1:]
 
 
 @pytest.mark.parametrize(

@@ -18,6 +18,7 @@ from trackkit.io.footage.frame_source import Source
 from trackkit.loop.footage import explain_single_frame, no_frame_error
 from trackkit.loop.frame_buffer import FrameBuffer
 from trackkit.loop.inputs import TrackingInputs, check_arguments, check_fps, warnings_of_unused_keys
+from trackkit.loop.lagging import LaggingTracker, without_gap
 from trackkit.loop.overrides import Overrides, check_kind
 from trackkit.loop.pushed import PushedFrames, PushedViews, check_time, with_empty_detections
 from trackkit.loop.stabilising import Stabiliser
@@ -54,7 +55,7 @@ class OnlineTracker:
     Call `init` with the first picture, `update` with each later one, and `finish` at the end. Each
     returns a list of the estimates that have become final. For most configs those are the
     estimates of the frame just given. `animals`, `spots`, `blobs`, `objects` and `multicam` answer
-    `lag` frames late.
+    `lag` frames late. So does `default` if its key `lag` is set, and it then smooths its boxes.
     """
 
     def __init__(
@@ -270,11 +271,7 @@ class OnlineTracker:
         self._buffer.push(frame)
         if len(self._buffer) <= self._tracker.lag:
             return []
-        due, snapshot, every = self._buffer.pop(), None, self._snapshot_every
-        if every is not None and monotonic() - self._snapshot_time >= every:
-            snapshot = Snapshot(self._first_index, frame.index, due.index, self._tracker.save())
-            self._snapshot_time = monotonic()
-        return [self._step(self._tracker, due, snapshot)]
+        return [self._step(self._tracker, self._buffer.pop())]
 
     def _start(self, frame: Frame) -> None:
         inputs = self._inputs
@@ -284,18 +281,24 @@ class OnlineTracker:
         except NoTargetYetError as error:
             self._no_target = error
             return
+        if lag := inputs.tracker_type.smoothing_lag(inputs.config, self._footage):
+            self._tracker = LaggingTracker(self._tracker, frame, lag)
         check_keyframes(inputs.values, partial(self._check_marks, frame), self._footage)
         self._first_index = frame.index
         self._buffer = FrameBuffer(self._tracker.lag, self._keep_images)
 
-    def _step(self, tracker: Tracker, frame: Frame, snapshot: Snapshot | None = None) -> Step:
-        estimates = self._overrides.apply(frame.index, tracker.estimates(frame))
+    def _step(self, tracker: Tracker, frame: Frame) -> Step:
+        estimates = self._overrides.apply(
+            frame.index, [*map(without_gap, tracker.estimates(frame))]
+        )
         if frame.index != self._first_index:  # The first frame only repeats the user's marks.
             self._has_tracked |= any("tracked" in estimate.statuses for estimate in estimates)
         estimates = self._stabiliser.apply(frame.index, estimates)
-        if snapshot:
-            snapshot.arrays |= self._stabiliser.save()
-        return Step(frame, estimates, snapshot)
+        if (every := self._snapshot_every) is None or monotonic() - self._snapshot_time < every:
+            return Step(frame, estimates)
+        arrays, self._snapshot_time = tracker.save() | self._stabiliser.save(), monotonic()
+        frames = self._first_index, self._latest.index, frame.index
+        return Step(frame, estimates, Snapshot(*frames, arrays))
 
     def _drain(self) -> Iterator[Step]:
         """Yield the steps that were held back, and explain a run that tracked nothing."""

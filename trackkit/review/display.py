@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from trackkit.loop.two_way.values import (
+from trackkit.loop.values import (
     CONFIDENCE,
     CORNER,
     EXTRAS,

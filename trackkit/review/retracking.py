@@ -18,7 +18,7 @@ from trackkit.loop.two_way.driver import Progress
 from trackkit.loop.two_way.groups import find_groups
 from trackkit.loop.two_way.passes import Passes
 from trackkit.loop.two_way.rows import Rows
-from trackkit.loop.two_way.values import table_values
+from trackkit.loop.values import table_values
 from trackkit.runs.outputs import Outputs
 from trackkit.runs.writers import RunWriter
 from trackkit.track_table import TrackTable

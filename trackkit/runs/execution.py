@@ -240,7 +240,8 @@ def _track_and_write(
                 return _track_and_write(task, inputs, footage, record, None, progress)
         if relinker:
             pending.clear()
-            rewrite_relinked(relinker, footage, inputs, names, writer.written().frames, task.video)
+            frames = writer.written().frames
+            rewrite_relinked(relinker, footage, inputs, task.outputs, frames, task.video)
         is_finished = True
     except KeyboardInterrupt:
         if pending:  # The video is closed by now, so it holds every frame.

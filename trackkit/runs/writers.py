@@ -173,23 +173,23 @@ def rewrite_relinked(
     relinker: Relinker,
     footage: Source,
     inputs: TrackingInputs,
-    names: Outputs,
+    outputs: Sequence[Outputs],
     frames: int,
     video: bool,
 ) -> None:
     """Relink a run that has written all its `frames`, and replace its table, and its video too."""
     redraws = relinker.decide() and video
-    draft, writer = Outputs(names.folder, f".{names.stem}.relinked"), None
-    drafts, finals = (output_files(inputs, [each], redraws) for each in (draft, names))
+    draft, writer = [Outputs(view.folder, f".{view.stem}.relinked") for view in outputs], None
+    drafts, finals = (output_files(inputs, each, redraws) for each in (draft, outputs))
     try:
         with ExitStack() as stack:
             steps = prefetch(relinker.steps(inputs.start, frames, keep_images=redraws))
             for frame, estimates, _ in stack.enter_context(closing(steps)):
                 first = frame, estimates or []
-                writer = writer or RunWriter(stack, footage, inputs, [draft], *first, redraws, None)
+                writer = writer or RunWriter(stack, footage, inputs, draft, *first, redraws, None)
                 writer.write(*first)
         with reporting_os_errors(finals[0], "replace"):
-            names.checkpoint.unlink(missing_ok=True)  # It counts the bytes of the earlier table.
+            outputs[0].checkpoint.unlink(missing_ok=True)  # It counts the earlier table's bytes.
             for path, final in zip(drafts, finals, strict=True):
                 path.replace(final)
     finally:

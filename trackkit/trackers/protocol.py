@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from typing import Any, ClassVar, Literal, Self
 
 from trackkit.errors import CallError, TrackkitError, option
+from trackkit.io.footage.frame_source import Source
 from trackkit.io.tracks_csv import BOX_TABLE, TableSpec
 from trackkit.render.overlay import BoxOverlay, Overlay
 from trackkit.run_setup import InputValues as InputValues
@@ -12,6 +13,10 @@ from trackkit.run_setup import Setup as Setup
 from trackkit.settings import Settings
 from trackkit.state import Stateful
 from trackkit.types import Box, Frame, Image, Indices, Marks, Result
+
+GAP = "gap"
+"""Under `Tracker.smoothing_lag`, a key of `extras` that is not written. It holds the number of rows
+before this one in which the box was not on the target, if that has only now become known."""
 
 
 class NoTargetYetError(TrackkitError):
@@ -98,6 +103,11 @@ class Tracker(Stateful, ABC):
     def unused_keys(cls, settings: Any, inputs: InputValues) -> dict[str, str]:
         """Do as `Settings.unused_keys` does, and add the keys that the inputs leave unused."""
         return dict(settings.unused_keys())
+
+    @classmethod
+    def smoothing_lag(cls, settings: Any, footage: Source) -> int:
+        """Ask the frame loop to smooth its boxes with that many later frames."""
+        return 0
 
     @classmethod
     def fixed_groups(cls, count: int, inputs: InputValues) -> Indices | None:

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
+from scipy.ndimage import median_filter
 
 from trackkit.analysis.doubts.doubt import GAP, Doubt, find_episodes
 from trackkit.analysis.mark_value import Stretch
@@ -13,6 +14,7 @@ from trackkit.track_table import DOUBTFUL_BELOW, TrackTable
 from trackkit.types import STATUSES, Floats, Indices, Keyframes, Mask
 
 _CANDIDATES = 40
+_DIP, _USUAL_ROWS = 0.05, 61
 _SIZE_CHANGE = 0.05  # A sure stretch is listed if its log width and height change this much in all.
 _CALM = 0.9  # The share of its value that such a stretch keeps, so that a plain fault comes first.
 _HARD_TO_MARK = 0.15  # The share that a mark loses where the target may be hidden.
@@ -31,6 +33,7 @@ class _Track:
     Attributes:
         statuses: (N, K) those of the box, or of each of K landmarks.
         is_jump: (N,) whether it has moved by more than its size since the row before.
+        is_meeting: (N,) whether its confidence is well below that of the rows around it.
     """
 
     number: int
@@ -40,12 +43,14 @@ class _Track:
     sd: Floats
     statuses: Indices
     is_jump: Mask
+    is_meeting: Mask
     names: tuple[str, ...] = ()
 
     @property
     def in_doubt(self) -> Mask:
-        """Whether each row is not tracked, unsure, or a jump."""
-        return self.statuses.any(axis=1) | (self.unsure > 1 - DOUBTFUL_BELOW) | self.is_jump
+        """Whether each row is not tracked, unsure, a jump or a meeting."""
+        is_unsure = self.statuses.any(axis=1) | (self.unsure > 1 - DOUBTFUL_BELOW)
+        return is_unsure | self.is_jump | self.is_meeting
 
     def doubt(self, row: int, first: int, last: int, reason: str) -> Doubt:
         """Make a doubt from row numbers."""
@@ -66,7 +71,8 @@ class _Track:
             return f"{' or '.join(names)} for {frames}"
         if self.is_jump[rows].any():
             return "the box jumps"
-        return f"the confidence falls to {1 - self.unsure[rows].max():.2f}"
+        cause = ", as when it meets a look-alike" * bool(self.is_meeting[rows].any())
+        return f"the confidence falls to {1 - self.unsure[rows].max():.2f}{cause}"
 
 
 def _boxes(table: TrackTable, boxes: Floats) -> Iterator[_Track]:
@@ -77,7 +83,8 @@ def _boxes(table: TrackTable, boxes: Floats) -> Iterator[_Track]:
         is_jump = np.r_[False, (steps / np.diff(frames).clip(1)[:, None] > sizes[1:]).any(axis=1)]
         unsure = np.maximum(1 - np.nan_to_num(table.confidence[rows]).clip(0, 1), 0.15 * statuses)
         sd = np.sqrt((np.nan_to_num(table.sd[rows]) / sizes).clip(0.02, 0.6).prod(axis=1))
-        yield _Track(number, frames, np.log(sizes), unsure, sd, statuses[:, None], is_jump)
+        dips = unsure > median_filter(unsure, _USUAL_ROWS, mode="reflect") + _DIP
+        yield _Track(number, frames, np.log(sizes), unsure, sd, statuses[:, None], is_jump, dips)
 
 
 def _body(table: TrackTable) -> Iterator[_Track]:
@@ -98,8 +105,8 @@ def _body(table: TrackTable) -> Iterator[_Track]:
     extent = max(sides[0].max(), 30)
     sd = (sds.mean(axis=(1, 2)) / extent).clip(0.02, 0.6)
     sizes, unsure = np.log(sides + 0.3 * extent), (statuses > 0).mean(axis=1)
-    is_jump = np.zeros(len(frames), bool)
-    yield _Track(0, frames, sizes, unsure, sd, statuses, is_jump, tuple(by_landmark))
+    never = np.zeros(len(frames), bool)
+    yield _Track(0, frames, sizes, unsure, sd, statuses, never, never, tuple(by_landmark))
 
 
 def _of_track(track: _Track, keyframes: Keyframes) -> Iterator[tuple[float, Doubt]]:

@@ -8,8 +8,8 @@ import cv2
 import numpy as np
 from scipy.linalg import block_diag
 
+from trackkit.appearance.classifier import Classifier
 from trackkit.detect.animals.floor import Floor, with_channels
-from trackkit.detect.animals.network import Classifier
 from trackkit.observe.bodies import AREA, LENGTH, Bodies, find_bodies
 from trackkit.observe.patches import grey
 from trackkit.types import Floats, Image, Indices, Mask

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.random import Generator
 
-from trackkit.detect.animals.network import Classifier
+from trackkit.appearance.classifier import Classifier
 from trackkit.detect.animals.segmenting import CANDIDATE_SHARE, Segmenter, pixel_features
 from trackkit.types import Floats, Mask
 

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.special import expit, logit
 
 from trackkit.geometry.boxes import centres, overlap
-from trackkit.loop.two_way.values import BOX, CONFIDENCE, CORNER, SD, SIZE, STATUS
+from trackkit.loop.values import BOX, CONFIDENCE, CORNER, SD, SIZE, STATUS
 from trackkit.track_table import OCCLUDED, TRACKED
 from trackkit.types import Floats, Mask
 

@@ -14,6 +14,7 @@ from trackkit.errors import CallError, option
 from trackkit.io.footage.frame_source import Source
 from trackkit.io.footage.sweeping import sweep
 from trackkit.loop.inputs import TrackingInputs
+from trackkit.loop.lagging import smoothing_reach, without_gap
 from trackkit.loop.online import Step
 from trackkit.loop.stabilising import Stabiliser
 from trackkit.loop.two_way.groups import Groups, find_groups
@@ -69,8 +70,9 @@ def follow_both_ways(
         at_hand: Some consecutive frames from a new mark on. They are tracked before all others.
     """
     groups, passes = find_groups(footage, inputs), passes or Passes()
+    reach = smoothing_reach(inputs.tracker_type.smoothing_lag(inputs.config, footage))
     works = [
-        chain.from_iterable(work_out(segment, passes) for segment in segments)
+        chain.from_iterable(work_out(segment, passes, reach) for segment in segments)
         for segments in groups.segments.values()
     ]
     blocks, rows, tracked = [Rows() for _ in works], [0] * len(works), 0
@@ -178,7 +180,7 @@ class _Runner:
                 each_pass.take(frame, partial(self._start, each_pass.origin))
                 for each_pass in passes
             ]
-        return Progress(estimates, self._snapshot(frame.index))
+        return Progress([*map(without_gap, estimates)], self._snapshot(frame.index))
 
     def _frame(self, index: int, step: int, stop: int | None) -> Frame | None:
         """Return a frame, from the reading that is under way if that comes to it next."""

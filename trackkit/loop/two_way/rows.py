@@ -7,7 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from trackkit.loop.two_way.values import BOX, CONFIDENCE, CORNER, EXTRAS, SD, STATUS, as_values
+from trackkit.loop.smoothing import smooth_boxes
+from trackkit.loop.values import BOX, CONFIDENCE, CORNER, EXTRAS, SD, STATUS, as_values
+from trackkit.trackers.protocol import GAP
 from trackkit.types import STATUSES, Array, Box, Estimate, Floats, LandmarkEstimate
 
 
@@ -34,6 +36,18 @@ class Rows:
         """Copy some of the frames."""
         values, times = self.values[: len(self)][span], self.times[: len(self)][span]
         return Rows(values.copy(), times.copy(), self.masks[span], self.extras)
+
+    def smoothed(self, first: int, stop: int, end: float, reach: int) -> "Rows":
+        """Copy the frames from `first` up to `stop`, smoothed with `reach` frames on either side.
+
+        No frame from `end` on is used. The copy lacks the column `GAP`.
+        """
+        start = max(first - reach, 0)
+        rows = self[start : int(min(stop + reach, end))]
+        if rows.extras == (GAP,):
+            rows.values[:, 0] = smooth_boxes(rows.values[:, 0], reach)
+            rows.values, rows.extras = rows.values[..., : EXTRAS.start], ()
+        return rows[first - start : stop - start]
 
     def append(self, estimate: Any) -> None:
         """Add a frame. The arrays grow in steps, so they may be longer than `len` says."""

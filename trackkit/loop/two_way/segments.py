@@ -14,7 +14,7 @@ import numpy as np
 from trackkit.loop.two_way.combining import combine_boxes, combine_points
 from trackkit.loop.two_way.passes import Origin, Pass, Passes
 from trackkit.loop.two_way.rows import Rows
-from trackkit.loop.two_way.values import CONFIDENCE, CORNER, SD, SIZE, STATUS
+from trackkit.loop.values import CONFIDENCE, CORNER, SD, SIZE, STATUS
 from trackkit.track_table import LOST, TRACKED
 from trackkit.trackers.marks import places
 from trackkit.types import Floats, Marks
@@ -62,8 +62,11 @@ def divide(
     return [segment(whole[0], -1, whole[0] - start + 1)] * (whole[0] > start) + forward
 
 
-def work_out(segment: Segment, passes: Passes) -> Iterator[list[Need] | Rows]:
-    """Yield a segment's rows in the order of time, and before them the passes that they need."""
+def work_out(segment: Segment, passes: Passes, reach: int) -> Iterator[list[Need] | Rows]:
+    """Yield a segment's rows in the order of time, and before them the passes that they need.
+
+    Each pass is smoothed with `reach` of its rows on either side, as far as the segment goes.
+    """
     if segment in passes.final:
         yield passes.final[segment]
         return
@@ -85,7 +88,7 @@ def work_out(segment: Segment, passes: Passes) -> Iterator[list[Need] | Rows]:
     )
     done = int(length if origin.step < 0 else min(max(marks, default=0) + 1, length))
     opposites: dict[int, Pass] = {}
-    needs = [Need(main, done)]
+    needs = [Need(main, int(min(done + reach, length)))]
     for distance in placed:
         # The pass back from a mark of some points starts from the main pass's other points.
         if distance < length:
@@ -95,12 +98,12 @@ def work_out(segment: Segment, passes: Passes) -> Iterator[list[Need] | Rows]:
             yield [need] if distance < length else [need, *needs]
             need.wanted.tracker = None
     yield needs
-    rows = _combined(main, done, opposites, marks)
+    rows = _combined(main, main.rows.smoothed(0, done, length, reach), opposites, marks, reach)
     yield rows[:0:-1] if origin.step < 0 else rows
     while done < length and (len(main.rows) > done or not main.has_ended):
-        count = int(min(max(done + _BLOCK, len(main.rows)), length))
-        yield [Need(main, count)]
-        rows = main.rows[done:count]
+        count = int(min(max(done + _BLOCK, len(main.rows) - reach), length))
+        yield [Need(main, int(min(count + reach, length)))]
+        rows = main.rows.smoothed(done, count, length, reach)
         _hide(rows, _hidden_spans(main, marks, len(main.rows)), done)
         yield rows
         done = count
@@ -130,10 +133,10 @@ def _previous_mark(marks: Mapping[int, Marks], key: Any, distance: int) -> int:
 
 
 def _combined(
-    main: Pass, count: int, opposites: dict[int, Pass], marks: Mapping[int, Marks]
+    main: Pass, rows: Rows, opposites: dict[int, Pass], marks: Mapping[int, Marks], reach: int
 ) -> Rows:
-    """Merge the first `count` rows of a segment's main pass with the passes that come back."""
-    rows, targets = main.rows[:count], list(dict(main.origin.marks))
+    """Merge the first `rows` of a segment's main pass with the passes that come back."""
+    targets = list(dict(main.origin.marks))
     if not len(rows):
         return rows
     _hide(rows, _hidden_spans(main, marks, len(rows)))
@@ -143,7 +146,7 @@ def _combined(
             first = _previous_mark(marks, key, distance) + 1
             reaches_mark = distance <= len(rows) and distance - first < len(opposite.rows)
             if first < distance and reaches_mark:  # The video may end before the mark.
-                back = _rows_coming_back(opposite, marks, first, distance)
+                back = _rows_coming_back(opposite, marks, first, distance, reach)
                 _merge(
                     rows, back, first, targets.index(key), extent if isinstance(key, str) else None
                 )
@@ -160,9 +163,11 @@ def _combined(
     return rows[in_time]
 
 
-def _rows_coming_back(opposite: Pass, marks: Mapping[int, Marks], first: int, stop: int) -> Rows:
+def _rows_coming_back(
+    opposite: Pass, marks: Mapping[int, Marks], first: int, stop: int, reach: int
+) -> Rows:
     """Return what the pass from the mark in row `stop` found in the rows from `first` up to it."""
-    back = opposite.rows[: stop - first + 1]
+    back = opposite.rows.smoothed(0, stop - first + 1, stop - first + 1, reach)
     mirrored = {stop - n: frame_marks for n, frame_marks in marks.items() if first <= n < stop}
     # A row marked "not in view" keeps its status, which shows whether the pass goes on unbroken.
     spans = _hidden_spans(opposite, mirrored, len(back))

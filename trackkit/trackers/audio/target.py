@@ -60,7 +60,9 @@ class AudioVideoSettings(AcousticSettings):
         2.0, ge=0, description="Seconds neither seen nor heard after which a target is `lost`."
     )
     # A box that the network moves about on its target would disturb the target's bearing.
-    default: HybridSettings = HybridSettings(network=NetworkSettings(every=1, weight=0.05))
+    default: HybridSettings = HybridSettings(
+        look_back=0, network=NetworkSettings(every=1, weight=0.05)
+    )
     adaptive: AdaptiveSettings = AdaptiveSettings()
 
     def unused_keys(self) -> dict[str, str]:

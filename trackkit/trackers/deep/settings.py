@@ -17,4 +17,4 @@ class DeepSettings(Settings):
         30, ge=0, description="Frames not `tracked` after which `occluded` becomes `lost`."
     )
     network: Sam2Settings = Sam2Settings()
-    carrier: HybridSettings = HybridSettings()
+    carrier: HybridSettings = HybridSettings(look_back=0)

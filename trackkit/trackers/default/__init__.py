@@ -3,4 +3,4 @@
 from trackkit.trackers.inputs import BOXES, KEYFRAMES
 from trackkit.trackers.spec import TrackerSpec
 
-SPECS = [TrackerSpec("default", f"{__name__}.tracker:HybridTracker", optional=(BOXES, KEYFRAMES))]
+SPECS = [TrackerSpec("default", f"{__name__}.targets:DefaultTracker", optional=(BOXES, KEYFRAMES))]

@@ -107,18 +107,22 @@ def measure_features(
 class ConfidenceModel(Stateful):
     """Keeps the running means of the features, and applies the regressions to them."""
 
-    state_fields = {"means": "_means", "doubts": "_doubts"}
+    state_fields = {"means": "_means", "doubts": "_doubts", "threats": "_threats"}
 
     def __init__(self, weights: Weights) -> None:
         self._weights = weights
         self._means: Floats = np.zeros((2, 0))
         self._doubts: Floats = np.zeros(3)
+        self._threats: Floats = np.zeros((2, 2))
 
-    def update(self, features: Features, is_new: bool, after_cut: bool) -> None:
+    def update(
+        self, features: Features, threats: tuple[float, float], is_new: bool, after_cut: bool
+    ) -> None:
         """Take in one frame's features.
 
         Args:
             features: The chosen candidate's.
+            threats: The chance that the box has left its target, and that a rival is the target.
             is_new: Whether the target was found anew.
             after_cut: Whether it was missing only because other footage was shown.
         """
@@ -136,11 +140,14 @@ class ConfidenceModel(Stateful):
             features.rival_share,
             is_new and not after_cut,
         )
-        self._doubts = np.maximum(self._doubts * (0.998 - recognition**4 / 4), now)
+        fading = 0.998 - recognition**4 / 4
+        self._doubts = np.maximum(self._doubts * fading, now)
+        kept = self._threats * np.array([[0.7], [fading]]) * (not is_new)
+        self._threats = np.maximum(kept, np.sqrt(threats) * (not is_new))
 
     def clear_doubts(self) -> None:
         """Forget the bad moments of the past, now that the box is known to be on the target."""
-        self._doubts = np.zeros(3)
+        self._doubts, self._threats = np.zeros(3), np.zeros((2, 2))
 
     @property
     def usual_response(self) -> float:
@@ -153,9 +160,14 @@ class ConfidenceModel(Stateful):
         return float(np.exp(self._means[0, 5])) if self._means.size else 0.0
 
     @property
+    def usual_long_term_response(self) -> float:
+        """The same for the long-term filter, which is high for a rigid target."""
+        return float(np.exp(self._means[0, 6])) if self._means.size else 0.0
+
+    @property
     def inputs(self) -> Floats:
         """The regressions' inputs, of which the first is a constant."""
-        return np.concatenate([[1], self._means.ravel(), self._doubts])
+        return np.concatenate([[1], self._means.ravel(), self._doubts, self._threats.ravel()])
 
     @property
     def confidence(self) -> float:

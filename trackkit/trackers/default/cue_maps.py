@@ -15,6 +15,7 @@ Maps = dict[str, Floats | float]
 
 _EVIDENCE_RATE = 0.25
 _EVEN = np.arange(0, GRID, 2)  # The first pixel of each coarse one.
+_MIDDLES = _EVEN + 0.5
 _BEFORE, _AFTER = np.maximum(_EVEN - 1, 0), np.minimum(_EVEN + 2, GRID - 1)
 _EVEN_POINTS = np.array([*np.meshgrid(_EVEN, _EVEN), np.ones((GRID // 2,) * 2)], "f4").reshape(
     3, -1
@@ -74,10 +75,25 @@ def coarse(plane: Floats) -> Array:
 
 def place_maps(centre: Floats, half: Floats, inside: Floats) -> Maps:
     """Draw a box, and the part within the frame's left, top, right and bottom: `inside`."""
-    middles = _EVEN + 0.5
-    across, down = ((half[:, None] - np.abs(middles - centre[:, None])) / 2 + 0.5).clip(0, 1)
-    columns, rows = (inside[:2, None] <= middles) & (middles <= inside[2:, None])
-    return {"proposal": down[:, None] * across, "inside the frame": rows[:, None] & columns}
+    columns, rows = (inside[:2, None] <= _MIDDLES) & (inside[2:, None] >= _MIDDLES)
+    return {"proposal": _soft_box(centre, half), "inside the frame": rows[:, None] & columns}
+
+
+def course_maps(proposal: Floats, ahead: Floats, half: Floats, error: Floats) -> Maps:
+    """Draw a box of the usual size at the proposal, and where a steady course would take it.
+
+    The second is blurred by the course's usual (2,) `error`, so it is sharp for a steady target.
+    """
+    return {
+        "usual size": _soft_box(proposal, half),
+        "steady course": _soft_box(ahead, half, 2 + 3 * error[:, None]),
+    }
+
+
+def _soft_box(centre: Floats, half: Floats, edge_width: Floats | float = 2) -> Floats:
+    depths = half[:, None] - np.abs(_MIDDLES - centre[:, None])
+    across, down = (depths / edge_width + 0.5).clip(0, 1)
+    return down[:, None] * across
 
 
 def appearance_maps(colours: Colours) -> Maps:

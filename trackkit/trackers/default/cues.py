@@ -18,6 +18,7 @@ from trackkit.trackers.default.cue_maps import (
     Maps,
     appearance_maps,
     coarse,
+    course_maps,
     difference_maps,
     flow_maps,
     last_colour,
@@ -31,6 +32,7 @@ COARSE_CUES = (
     *("first colour", "last colour", "first colour layout", "colour contrast", "edges"),
     *("background known", "difference along the target", "moving with the target"),
     *("flow against the background", "flow like the target's", "seen in the last frame"),
+    *("usual size", "steady course"),
 )
 _MISSING = -1e4  # Marks the pixels of a warped picture that come from outside it.
 _BACKGROUND_RATE = 0.25
@@ -43,7 +45,7 @@ class Cues:
 
     Attributes:
         fine: (4, GRID, GRID) uint8 maps, in the order of `FINE_CUES`.
-        coarse: (16, GRID / 2, GRID / 2) uint8 maps, in the order of `COARSE_CUES`.
+        coarse: (18, GRID / 2, GRID / 2) uint8 maps, in the order of `COARSE_CUES`.
         picture: (GRID, GRID, 4) the window's colours, and the evidence that each pixel moves with
             the target.
         background: (GRID, GRID, 4) the background's colours times its weight, and that weight.
@@ -114,6 +116,7 @@ class CueHistory(Stateful):
         proposal: Floats,
         frame_size: Floats,
         camera: Floats | None,
+        expected: Floats | None,
     ) -> Cues:
         """Draw a window's cue maps.
 
@@ -124,6 +127,7 @@ class CueHistory(Stateful):
             frame_size: The frame's width and height.
             camera: The (3, 3) map from this frame's background to the last frame's. It is None for
                 a window that is searched far from the last, where no motion can be measured.
+            expected: As `Course.expected_box` gives it, or None for a window that is searched.
         """
         half, to_frame = _halved(window), _to_frame(window)
         centre = window.to_grid(proposal) - 0.5
@@ -145,6 +149,10 @@ class CueHistory(Stateful):
             **place_maps(centre, self._half_box, inside),
             **appearance_maps(colours),
         }
+        if expected is not None:
+            scale = GRID / window.extent
+            ahead, half_box = window.to_grid(expected[:2]) - 0.5, expected[2:4] * scale / 2
+            maps |= course_maps(centre, ahead, half_box, expected[4] * scale)
         if camera is None:
             return Cues(*_as_bytes(maps), picture, np.zeros_like(picture), to_frame)
 

@@ -19,7 +19,11 @@ _SHARPENING = 0.4  # The errors persist from frame to frame, so smoothing them w
 _PRIOR_WIDENING = 2.5
 _PRESENCE_LOG_ODDS = 1.0  # A target is absent more often in training than in real footage.
 _SCALE_PULL, _SHAPE_PULL = 0.1, 0.1  # Shares of the change since the first frame.
+_SCALE_RATE = 0.15
 _OFFSET_FRAMES = 3
+# The long-term filter's usual responses to a target that bends and to a rigid one.
+_BENDING, _RIGID = 0.25, 0.4
+_RIGID_WEIGHT = 0.15  # The share of its weight that the network keeps for a rigid target.
 SAME_WITHIN = 0.35  # In box sides: a candidate this near the filters' box is the same thing.
 
 
@@ -30,14 +34,19 @@ class Fusion(Stateful):
     difference is measured in the first frames, while the box is still right, and then taken off.
     """
 
-    state_fields = {"offset": "_offset", "frames": "_frames"}
+    state_fields = {"offset": "_offset", "frames": "_frames", "known_scale": "_known_scale"}
 
     def __init__(self, first_size: Floats, weight: float) -> None:
-        self._weight = weight
+        self._weight, self._known_scale = weight, 0.0
         self._first_log_size, self._offset, self._frames = np.log(first_size), np.zeros(4), 0
 
     def fuse(
-        self, observation: Observation, candidates: Candidates, measured: Floats, model: HybridModel
+        self,
+        observation: Observation,
+        candidates: Candidates,
+        measured: Floats,
+        model: HybridModel,
+        usual_response: float,
     ) -> Evidence:
         """Make one frame's likelihood.
 
@@ -46,16 +55,19 @@ class Fusion(Stateful):
             candidates: The network's boxes.
             measured: The filters' x, y, log width and log height.
             model: It gives the current size and the motion's prior.
+            usual_response: The long-term filter's, in the last few frames.
         """
         size, window = model.size, observation.window
         first_response = observation.peak_responses(observation.proposal)[1]
-        means = self._corrected(candidates, measured, size, first_response)
+        rigidity = min(max((usual_response - _BENDING) / (_RIGID - _BENDING), 0), 1)
+        weight = self._weight * _RIGID_WEIGHT**rigidity
+        means = self._corrected(candidates, measured, size, first_response, rigidity)
         sds = np.hstack([candidates.errors * size, 2 * candidates.errors])
         distances = np.abs((means[:, :2] - measured[:2]) / size).max(axis=1)
         if distances[nearest := distances.argmin()] < SAME_WITHIN:
             # The filters' errors have added up since the network last ran.
             variances = _filter_sds(observation.response, size) ** 2 * model.frames_measured
-            gain = self._weight * variances / (self._weight * variances + sds[nearest] ** 2)
+            gain = weight * variances / (weight * variances + sds[nearest] ** 2)
             means[nearest] = measured + gain * (means[nearest] - measured)
             sds[nearest] = np.sqrt((1 - gain) * variances) * _SHARPENING
         # The network's odds already favour the window's middle. A broad prior is divided out of
@@ -66,7 +78,12 @@ class Fusion(Stateful):
         return Evidence(window, 1.0, odds / prior, means, sds)
 
     def _corrected(
-        self, candidates: Candidates, measured: Floats, size: Floats, first_response: float
+        self,
+        candidates: Candidates,
+        measured: Floats,
+        size: Floats,
+        first_response: float,
+        rigidity: float,
     ) -> Floats:
         """Return the candidates' (K, 4) boxes, less the offset and drawn to the first shape."""
         units = np.array([*size, 1, 1])
@@ -79,10 +96,12 @@ class Fusion(Stateful):
         likeness = min(max((first_response - 0.1) / 0.15, 0.5), 1)
         boxes = candidates.boxes - likeness * self._offset * units
         # A box that has shrunk onto a part looks right from then on. So the less sure the network
-        # is of an edge, the more the first size and shape count.
+        # is of an edge, the more the first size and shape count. A smaller size counts in its place
+        # once the long-term filter has known the target at it.
         growth = np.log(size) - self._first_log_size
         scale = growth.sum() / 2
-        pull = _SCALE_PULL * min(scale, 0) + _SHAPE_PULL * (growth - scale)
+        self._known_scale += _SCALE_RATE * rigidity * (min(scale, 0) - self._known_scale)
+        pull = _SCALE_PULL * min(scale - self._known_scale, 0) + _SHAPE_PULL * (growth - scale)
         boxes[:, 2:] -= pull * np.minimum((candidates.errors / _USUAL_ERROR) ** 2, 1.3)
         return boxes
 

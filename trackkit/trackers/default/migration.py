@@ -17,14 +17,18 @@ _RENAMED = {
     "memory.": "redetector.",
     "": "",
 }
+_ADDED = ("course.", "rivals.", "confidence_model.threats", "fusion.known_scale")
 
 
 def upgrade_state(
     arrays: Mapping[str, Array], prefix: str, fresh: Mapping[str, Array]
 ) -> Mapping[str, Array]:
     """Convert the state under `prefix` from version 1 or 2. `fresh` is that of a new tracker."""
+    has_course = f"{prefix}course.centre" in arrays
     if f"{prefix}presence.hidden" in arrays:
         arrays = _from_version_1(arrays, prefix, fresh)
+    if not has_course:
+        arrays = _with_course(arrays, prefix, fresh)
     if f"{prefix}steered" not in arrays:
         return arrays
     request = "anywhere"
@@ -33,6 +37,21 @@ def upgrade_state(
     elif arrays.get(f"{prefix}confined", False):
         request = "this column"
     return {**arrays, f"{prefix}request": np.array(request)}
+
+
+def _with_course(
+    arrays: Mapping[str, Array], prefix: str, fresh: Mapping[str, Array]
+) -> Mapping[str, Array]:
+    """Start the course at the saved box, with no hypotheses and nothing known against the box."""
+    require_keys(arrays, f"{prefix}state")
+    added = tuple(prefix + start for start in _ADDED)
+    centre, log_size, velocity = arrays[f"{prefix}state"][:6].reshape(3, 2)
+    course = {"centre": centre, "log_size": log_size, "velocity": velocity}
+    return {
+        **{key: array for key, array in fresh.items() if key.startswith(added)},
+        **arrays,
+        **{f"{prefix}course.{key}": array for key, array in course.items()},
+    }
 
 
 def _from_version_1(

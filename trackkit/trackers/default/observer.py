@@ -90,10 +90,12 @@ class Observer(Stateful):
             lambda which: respond(window.spectrum, older[which]),
         )
 
-    def cues(self, observation: Observation, camera: Floats | None) -> Cues:
-        """Draw the network's input. `camera` is as for `CueHistory.measure`."""
-        window, others = observation.window, observation.responses[1:]
-        return self.history.measure(window, others, observation.proposal, self._frame_size, camera)
+    def cues(
+        self, observation: Observation, camera: Floats | None = None, expected: Floats | None = None
+    ) -> Cues:
+        """Draw the network's input. The last two arguments are as for `CueHistory.measure`."""
+        window, others, place = observation.window, observation.responses[1:], observation.proposal
+        return self.history.measure(window, others, place, self._frame_size, camera, expected)
 
     def learn(self, observation: Observation, centre: Floats, is_sure: bool) -> None:
         """Learn the target at `centre`. Only a sure frame enters the long-term filter."""

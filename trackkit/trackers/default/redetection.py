@@ -7,7 +7,7 @@ import numpy as np
 from numpy.random import Generator
 
 from trackkit.state import Stateful
-from trackkit.trackers.default.appearance import GRID
+from trackkit.trackers.default.appearance import GRID, AppearanceModel
 from trackkit.trackers.default.network import Weights, find_candidates
 from trackkit.trackers.default.observer import Observation, Observer
 from trackkit.types import Floats, Image
@@ -92,14 +92,17 @@ class Redetector(Stateful):
         # The last frames before a loss are the likeliest to have been learned wrongly.
         correlation.weights = (correlation.weights + self._observer.long_term) / 2
 
-    def check(self, image: Image, centre: Floats, size: Floats) -> Detection:
-        """Judge one place by appearance alone."""
-        observation = self._observer.observe(image, centre, size, self.appearance)
-        cues, share = self._observer.cues(observation, None), self.appearance.share
+    def check(
+        self, image: Image, centre: Floats, size: Floats, appearance: AppearanceModel | None = None
+    ) -> Detection:
+        """Judge one place by an `appearance` alone, which by default is the remembered one."""
+        appearance = appearance or self.appearance
+        observation = self._observer.observe(image, centre, size, appearance)
+        cues, share = self._observer.cues(observation), self.appearance.share
         found = find_candidates(cues, observation.window, share, self._weights)
         centre, size = found.boxes[0, :2], np.sqrt(size * np.exp(found.boxes[0, 2:]))
         recognition = float(observation.peak_responses(centre)[1:].max())
-        similarity = self.appearance.colour_similarity(observation.window, centre)
+        similarity = appearance.colour_similarity(observation.window, centre)
         return Detection(centre, size, float(found.log_odds[0]), recognition, similarity)
 
     def search(

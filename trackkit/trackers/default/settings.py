@@ -9,6 +9,16 @@ from trackkit.appearance.size import SizeSettings
 from trackkit.filters.engine import SAMPLER, FilterSettings, ParticleCount
 from trackkit.settings import Settings
 
+LookBack = Annotated[
+    int,
+    Field(
+        ge=0,
+        le=10_000,
+        description="Frames for which the box may have been on a look-alike or an obstacle, and "
+        "still be put back on its target; 0 is none.",
+    ),
+]
+
 
 class ColourSettings(Settings):
     """The running colour histogram."""
@@ -86,7 +96,7 @@ class NetworkSettings(Settings):
 
 
 class HybridSettings(FilterSettings):
-    """The config keys of `tracker: default`."""
+    """The keys of one box's tracker, which other trackers use as a part too."""
 
     particles: ParticleCount = 120
     sampler: Annotated[Literal["guided", "bootstrap", "auxiliary", "sis"], SAMPLER] = "guided"
@@ -120,9 +130,22 @@ class HybridSettings(FilterSettings):
         description="Frames after each full one that are followed by matching a small patch, while "
         "it matches. They are cheap, and `learn_every` and `network.every` do not count them.",
     )
+    look_back: LookBack = 120
     correlation: CorrelationSettings = CorrelationSettings()
     size: SizeSettings = SizeSettings()
     colour: ColourSettings = ColourSettings()
     template: TemplateSettings = TemplateSettings()
     search: SearchSettings = SearchSettings()
     network: NetworkSettings = NetworkSettings()
+
+
+class DefaultSettings(HybridSettings):
+    """The config keys of `tracker: default`."""
+
+    lag: float | None = Field(
+        None,
+        ge=0,
+        le=60,
+        description="Seconds of later frames, up to 300 frames, that smooth and correct each row. "
+        "By default a file uses 150 frames, and a stream none.",
+    )

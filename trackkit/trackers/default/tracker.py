@@ -8,10 +8,12 @@ from numpy.random import Generator
 
 from trackkit.appearance.size import SizeFilter
 from trackkit.filters.engine import ParticleFilter
+from trackkit.geometry.boxes import overlap
 from trackkit.observe.background_motion import CameraMotion
 from trackkit.trackers.base import PIXEL_SD, BoxEstimate, BoxTracker
 from trackkit.trackers.default.appearance import Preparation
 from trackkit.trackers.default.confidence import ConfidenceModel, Features, measure_features
+from trackkit.trackers.default.course import Course
 from trackkit.trackers.default.fusion import SAME_WITHIN, Fusion, filter_evidence
 from trackkit.trackers.default.matching import PatchMatcher
 from trackkit.trackers.default.migration import upgrade_state
@@ -24,10 +26,11 @@ from trackkit.trackers.default.network import (
 )
 from trackkit.trackers.default.observer import Observation, Observer
 from trackkit.trackers.default.redetection import Redetector
+from trackkit.trackers.default.rivals import Rival, Rivals
 from trackkit.trackers.default.scene_cuts import SceneCuts, is_same_scene
 from trackkit.trackers.default.settings import HybridSettings
 from trackkit.trackers.default.visibility import Visibility
-from trackkit.types import Array, Box, Complexes, Floats, Image, Status
+from trackkit.types import Array, Box, Complexes, Floats, Image, Mask, Status
 
 _FOUND_AFTER_CUT = 0.27  # The response that is needed in footage unlike the last seen.
 _FOUND_LOG_ODDS = 3.0  # What the search's verdict counts for in the frame that it is made in.
@@ -40,6 +43,7 @@ _HIDDEN_ABOVE = 0.7  # The share of the particles that follow no candidate.
 _LEARN_ABOVE = 0.7  # The share that must follow the chosen one.
 _HIDDEN_STEP = 0.25  # In sizes: the random walk that stands for a hidden target's motion.
 _DOUBT_WITH_TEMPLATE = 0.15  # The share of doubt that is left if the relit first frame fits.
+_SAME_THING = 0.55  # The overlap of two boxes.
 _LEAST_SIDE = 4  # Pixels.
 
 SearchRequest = Literal["anywhere", "this column", "hidden in this column"]
@@ -54,6 +58,8 @@ class HybridTracker(BoxTracker):
         size: The box's width and height, which stay as they were while the target is hidden.
         visibility: Whether the target is sure, unsure or hidden.
         age: The number of frames that were observed, and not merely matched.
+        gap: The number of frames before the latest in which the box is now known to have been off.
+        taken: (K, 4) the boxes in the next frame of other targets, which this one must leave alone.
         latest: The last network frame's `Observation` and `Cues`, which training collects.
     """
 
@@ -68,6 +74,8 @@ class HybridTracker(BoxTracker):
         "model": "model",
         "filter": "filter",
         "redetector": "redetector",
+        "course": "course",
+        "rivals": "rivals",
         "confidence_model": "confidence_model",
         "state": "state",
         "size": "size",
@@ -80,7 +88,7 @@ class HybridTracker(BoxTracker):
         "scene": "_cuts.scene",
         "is_cut": "_cuts.is_cut",
         "after_cut": "_cuts.was_cut_since_seen",
-        "has_jumped": "_has_jumped",
+        "has_jumped": "has_jumped",
         "has_past": "_cuts.has_past",
         "request": "_request",
     }
@@ -107,14 +115,18 @@ class HybridTracker(BoxTracker):
         self.state = self.model.at_rest(centre, self.size)
         self.filter = ParticleFilter(self.model, self.state, settings, rng)
         self.redetector = Redetector(self.observer, centre, self.size, self._weights)
-        self.matcher = PatchMatcher()
+        self.matcher, self.course = PatchMatcher(), Course(centre, self.size)
+        self.rivals = Rivals(
+            image, self.course, self.observer, self.redetector, settings, self._weights
+        )
         self.confidence_model = ConfidenceModel(self._weights)
         self.sd, self.confidence = np.full(2, PIXEL_SD), 1.0
         self.age, self.visibility = 0, Visibility()
         self._cuts = SceneCuts(self.camera.thumbnail, self._is_same_scene)
         self._request: SearchRequest = "anywhere"
+        self.gap, self.taken = 0, np.zeros((0, 4))
         self._steady_left = 0  # The frames for which the network may still be left out.
-        self._has_jumped = False  # Whether the box was put here, and no frame has confirmed it.
+        self.has_jumped = False  # Whether the box was put here, and no frame has confirmed it.
 
     def _preparation(self) -> Preparation | None:
         """Return what is done to each window before the cues see it, which here is nothing."""
@@ -126,6 +138,7 @@ class HybridTracker(BoxTracker):
 
     def update(self, image: Image) -> BoxEstimate:
         """Find the target in the next picture."""
+        self.gap = 0
         if not (self.matcher.frames_left and self._matching_step(image)):
             self.age += 1
             self._search(image)
@@ -153,6 +166,23 @@ class HybridTracker(BoxTracker):
         """Whether the particles follow some candidate."""
         return not self.visibility.is_hidden
 
+    @property
+    def predicted_box(self) -> Box:
+        """Where the box is expected in the next frame."""
+        return Box.around(*self.model.predict(self.state)[:2], *self.size)
+
+    @property
+    def claim(self) -> float:
+        """How like its own target the followed thing is, to compare with another box's claim."""
+        return self.rivals.likeness
+
+    def _is_taken(self, centres: Floats, sizes: Floats) -> Mask:
+        """Tell which of some (K, 2) or (2,) places another target's box explains."""
+        if not len(self.taken):
+            return np.zeros(centres.shape[:-1], bool)
+        boxes = np.concatenate([centres - sizes / 2, sizes], axis=-1)
+        return np.asarray((overlap(boxes[..., None, :], self.taken) > _SAME_THING).any(axis=-1))
+
     def confine(self) -> None:
         """Restrict the next frame's search to the current x."""
         if self._request == "anywhere":
@@ -171,12 +201,13 @@ class HybridTracker(BoxTracker):
         """Go on from another place, for which no motion up to the next frame is known."""
         self._restart(centre, size)
         self.visibility.note_candidate(was_chosen=True)
-        self._has_jumped = True
+        self.has_jumped = True
         self._cuts.has_past = False
 
     def _restart(self, centre: Floats, size: Floats) -> None:
         self.size, self.state, self._steady_left = size, self.model.at_rest(centre, size), 0
         self.matcher.frames_left = 0
+        self.course.restart(centre, size)
         self.filter.restart(self.state)
 
     def _search(self, image: Image) -> None:
@@ -192,7 +223,10 @@ class HybridTracker(BoxTracker):
         else:
             followed = None if self.visibility.is_hidden else (self.state[:2], self.size)
             found = redetector.search(image, windows, followed, self.filter.rng)
-        if found and (found.recognition > _FOUND_AFTER_CUT or not self._cuts.is_cut):
+        if not found or self._is_taken(found.centre, found.size):
+            return
+        if found.recognition > _FOUND_AFTER_CUT or not self._cuts.is_cut:
+            self.gap = 0 if self._cuts.was_cut_since_seen else self.visibility.unsure_for - 1
             self.observer.appearance.restore(redetector.appearance.save())
             self.jump_to(found.centre, found.size)
 
@@ -214,13 +248,21 @@ class HybridTracker(BoxTracker):
         state = self.model.stepped(predicted, centre.clip(0, self._frame_size) - predicted[:2])
         self.filter.particles.states += state - self.state
         self.state = state
-        self.model.end_frame()
+        self._end_motion(not self.visibility.is_hidden)
         return True
+
+    def _end_motion(self, is_seen: bool) -> None:
+        """Add the frame's state to the course, and leave the camera's motion behind."""
+        centre, size = self.state[:2], np.exp(self.state[2:4])
+        self.course.update(self.model.camera, centre if is_seen else None, size)
+        self.rivals.advance(self.model.camera)
+        self.model.end_frame()
 
     def _filters_step(self, image: Image) -> bool:
         """Follow a steady target by the correlation filters alone, unless the response is weak."""
         observation = self._observe(image)
-        if observation.response < self.settings.network.steady_above:
+        is_weak = observation.response < self.settings.network.steady_above
+        if is_weak or self._is_taken(observation.proposal, self.size):
             return False
         self._steady_left -= 1
         measured, spectra = self._measure_box(observation)
@@ -245,6 +287,8 @@ class HybridTracker(BoxTracker):
         motion = self.camera.update(image, self.state[:2], self.size)
         was_cut = self._cuts.is_cut
         is_known = self._cuts.update(previous, self.camera.thumbnail)
+        if self._cuts.is_cut:
+            self.rivals.forget()
         if was_cut:  # Other footage says nothing of the target, so wait where it was last seen.
             self._restart(self.redetector.centre, self.size)
         self.model.measure_camera(np.linalg.inv(motion) if is_known else None)
@@ -258,44 +302,57 @@ class HybridTracker(BoxTracker):
         """Weigh the network's candidates, and choose the one that most particles follow."""
         motion, self._steady_left = self._measure_camera(image), 0
         observation = self._observe(image)
-        cues = self.observer.cues(observation, motion)
+        cues = self.observer.cues(observation, motion, self.course.expected_box(self.model.camera))
         self.latest, share = (observation, cues), self.observer.appearance.share
         candidates = find_candidates(cues, observation.window, share, self._weights)
         self._revise_odds(image, observation, candidates)
+        boxes = candidates.boxes
+        candidates.log_odds[self._is_taken(boxes[:, :2], np.exp(boxes[:, 2:]))] = -np.inf
         measured, spectra = self._measure_box(observation)
-        shares, chosen = self._run_filter(
-            self.fusion.fuse(observation, candidates, measured, self.model)
-        )
-        is_new = self._has_jumped or self.visibility.is_long_hidden
-        self._has_jumped = False
+        usual = self.confidence_model.usual_long_term_response
+        evidence = self.fusion.fuse(observation, candidates, measured, self.model, usual)
+        shares, chosen = self._run_filter(evidence)
+        is_new, self.has_jumped = self.has_jumped or self.visibility.is_long_hidden, False
         if chosen is None:
+            self.rivals.weigh(image, self.state[:2], self.size, None, observation.response)
             self._hide()
         else:
             before, self.size = self.size, self._bounded_size()
-            growth = np.log(self.size / self._first_size)
-            similarity = self.observer.appearance.colour_similarity(
-                observation.window, self.state[:2]
-            )
-            features = measure_features(
-                observation,
-                cues,
-                candidates,
-                chosen,
-                shares,
-                measured,
-                self.state,
-                growth,
-                similarity,
-            )
-            self.confidence_model.update(features, is_new, self._cuts.was_cut_since_seen)
+            growth, centre = np.log(self.size / self._first_size), self.state[:2]
+            similarity = self.observer.appearance.colour_similarity(observation.window, centre)
+            seen = observation, cues, candidates, chosen, shares, measured
+            features = measure_features(*seen, self.state, growth, similarity)
+            self.rivals.weigh(image, centre, self.size, features, observation.response)
+            threats = self.rivals.suspicion, self.rivals.chance
+            self.confidence_model.update(features, threats, is_new, self._cuts.was_cut_since_seen)
             self._show(observation, shares[chosen])
-            self.redetector.review(is_new, observation, self.state[:2])
+            self.redetector.review(is_new, observation, centre)
             if shares[chosen] > _LEARN_ABOVE:
                 self._learn(observation)
-                if (np.abs(self.state[:2] - observation.proposal) < 0.25 * before).all():
+                if (np.abs(centre - observation.proposal) < 0.25 * before).all():
                     self.size_filter.learn(spectra, np.log(self.size / before))
             self._steady_left = self._frames_to_skip(features)
         self.observer.history.advance(cues, self.state[:2], self.size, chosen is not None)
+        self._look_for_rival(image)
+
+    def _look_for_rival(self, image: Image) -> None:
+        """Pass the box to a rival that has won, or else note the course that it may yet leave."""
+        appearance = (self.observer if self.visibility.is_sure else self.redetector).appearance
+        rival = self.rivals.look(image, appearance, self.filter.rng)
+        if rival and not self._is_taken(rival.centre, rival.size):
+            self._pass_to(rival)
+        elif self.has_something:
+            self.rivals.remember(self.confidence)
+            self._steady_left *= not self.rivals.looks
+
+    def _pass_to(self, rival: Rival) -> None:
+        """Put the box on a rival, which is not `tracked` until a further frame confirms it."""
+        self._become_unsure()
+        self.observer.appearance.restore(self.redetector.appearance.save())
+        self.jump_to(rival.centre, rival.size)
+        self.course.restart(rival.centre, rival.size, rival.velocity)
+        self.state[4:6] = self.filter.particles.states[:, 4:6] = rival.velocity
+        self.confidence, self.gap = rival.chance, rival.age - 1
 
     def _frames_to_skip(self, features: Features) -> int:
         """Return the number of frames for which the network may now be left out."""
@@ -312,7 +369,7 @@ class HybridTracker(BoxTracker):
     def _revise_odds(self, image: Image, observation: Observation, candidates: Candidates) -> None:
         """Revise the odds after a jump, a cut or a long absence, or by the response."""
         log_odds = candidates.log_odds
-        if self._has_jumped:
+        if self.has_jumped:
             log_odds[0] = max(log_odds[0], _FOUND_LOG_ODDS)
         elif observation.response < (_FOUND_AFTER_CUT if self._cuts.is_cut else _BLANK_RESPONSE):
             log_odds[:] = -np.inf
@@ -335,7 +392,6 @@ class HybridTracker(BoxTracker):
             most follow none.
         """
         particles = self.filter.step(evidence)
-        self.model.end_frame()
         terms = self.model.terms(particles.states, evidence)
         memberships = terms * (particles.weights / terms.sum(axis=1))[:, None]
         shares = memberships.sum(axis=0)
@@ -344,6 +400,7 @@ class HybridTracker(BoxTracker):
         inside = self.state[:2].clip(0, self._frame_size)
         particles.states[:, :2] += inside - self.state[:2]
         self.state[:2] = inside
+        self._end_motion(chosen >= 0)
         return shares[:-1], None if chosen < 0 else chosen
 
     def _bounded_size(self) -> Floats:
@@ -360,6 +417,8 @@ class HybridTracker(BoxTracker):
     def _show(self, observation: Observation, share: float) -> None:
         """Record that a candidate was chosen in this frame, by that `share` of the particles."""
         self.confidence = self._judge(observation, share)
+        if not (self.gap or self._cuts.was_cut_since_seen):
+            self.gap = self.visibility.hidden_for
         self.visibility.note_candidate(was_chosen=True)
         self.sd = np.hypot(self.confidence_model.sd(self.size), PIXEL_SD)
         self._cuts.accept_scene()
@@ -387,6 +446,12 @@ class HybridTracker(BoxTracker):
     def _hide(self) -> None:
         """Record that no candidate was chosen in this frame."""
         self._become_unsure()
+        # A target that has been steady is likelier to go on so than to slow down.
+        shift = self.course.steadiness * (
+            self.course.centre.clip(0, self._frame_size) - self.state[:2]
+        )
+        self.state[:2] += shift
+        self.filter.particles.states[:, :2] += shift
         self.confidence *= 0.9 if self.visibility.is_hidden else 0.7
         self.visibility.note_candidate(was_chosen=False)
         grown = np.hypot(self.sd, _HIDDEN_STEP * np.sqrt(self.size.prod()))

@@ -4,7 +4,12 @@ from pydantic import Field
 
 from trackkit.appearance.light_model import LightSettings
 from trackkit.filters.engine import ParticleCount
-from trackkit.trackers.default.settings import HybridSettings, NetworkSettings, TemplateSettings
+from trackkit.trackers.default.settings import (
+    HybridSettings,
+    LookBack,
+    NetworkSettings,
+    TemplateSettings,
+)
 
 
 class FaceSettings(HybridSettings):
@@ -29,6 +34,7 @@ class FaceSettings(HybridSettings):
         description="Correlation with its earlier views that a face needs to be `tracked` again "
         "after an absence; 0 accepts any face.",
     )
+    look_back: LookBack = 0
     light: LightSettings = LightSettings()
     template: TemplateSettings = TemplateSettings(weight=30, order=2)
     network: NetworkSettings = NetworkSettings(every=6, weight=0.1, steady_above=0.17)

@@ -1,0 +1,109 @@
+"""Correcting one box's rows with the rows after them.
+
+A row depends only on those within a fixed reach of it, so a run may be smoothed in any blocks.
+"""
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from trackkit.geometry.boxes import centres
+from trackkit.loop.values import BOX, CONFIDENCE, CORNER, EXTRAS, SD, SIZE, STATUS
+from trackkit.track_table import LOST, OCCLUDED
+from trackkit.types import Floats, Indices
+
+_RADIUS = 12  # Rows on either side that are averaged.
+_VELOCITY_ROWS = 5
+_WIDTHS = np.array([2.0, 2, 5, 5])  # In rows: the averages' sds for x, y, log w and log h.
+_NOISE = np.array([0.05, 0.05, 0.15, 0.15])  # In box sides. A larger correction is a real change.
+_ACCELERATION = 0.02  # In sizes a frame, in a frame.
+_DOUBT_COST, _ROW_COST = 1.0, 0.15  # In nats: of keeping a wrong row, and of replacing any.
+_CARRIED = 0.5  # The share of its velocity that a target keeps into a gap.
+_GAP_SD = 0.12  # In sizes: a hidden target's wandering in a frame.
+_MOST_BRIDGED = 0.8  # The highest confidence of a row that is filled in.
+
+
+def smooth_boxes(values: Floats, reach: int) -> Floats:
+    """Bridge the gaps in (N, columns) values, whose last column is `GAP`, and then average them."""
+    result, radius = values.copy(), min(_RADIUS, reach // 2)
+    raw = np.hstack([centres(values[:, BOX]), np.log(values[:, SIZE])])
+    states, gaps = raw.copy(), np.nan_to_num(values[:, EXTRAS.start]).astype(int)
+    for end in np.flatnonzero((gaps > 0) & (gaps + _VELOCITY_ROWS + radius < reach)).tolist():
+        if (earliest := end - gaps[end] - 1) >= 0:
+            _bridge(raw, values, _departure(raw, values, earliest, end), end, states, result)
+    states = _averaged(states, result, radius)
+    is_marked = values[:, CONFIDENCE] == 1
+    result[:, SIZE] = np.exp(states[:, 2:])
+    result[:, CORNER] = states[:, :2] - result[:, SIZE] / 2
+    result[is_marked] = values[is_marked]
+    return result
+
+
+def _velocities(raw: Floats, firsts: Indices, lasts: Indices) -> Floats:
+    """Return the centre's (K, 2) mean step between pairs of rows, as far as there are any."""
+    firsts, lasts = np.maximum(firsts, 0), np.minimum(lasts, len(raw) - 1)
+    return (raw[lasts, :2] - raw[firsts, :2]) / np.maximum(lasts - firsts, 1)[:, None]
+
+
+def _departure(raw: Floats, values: Floats, earliest: int, end: int) -> int:
+    """Choose the last row that was on the target: the one from which `end` is best reached."""
+    rows, unit = np.arange(earliest, end), np.exp(raw[end, 2:].mean())
+    lengths = (end - rows)[:, None]
+    leaving = _velocities(raw, rows - _VELOCITY_ROWS, rows)
+    arriving = _velocities(raw, np.array([end]), np.array([end + _VELOCITY_ROWS]))
+    misses = raw[end, :2] - raw[rows, :2] - lengths * (leaving + arriving) / 2
+    errors = np.hstack([misses / unit, (arriving - leaving) / unit, raw[end, 2:] - raw[rows, 2:]])
+    # The velocity is a random walk, and so is the size.
+    wandering = _ACCELERATION**2 * lengths
+    variances = np.hstack(
+        [0.01 + wandering * lengths**2 / 12, 1e-3 + wandering, 0.01 + 4e-4 * lengths]
+    ).repeat(2, axis=1)
+    costs = (np.log(variances) / 2 + 3 * np.log1p(errors**2 / variances / 4)).sum(axis=1)
+    costs += _DOUBT_COST * np.cumsum(1 - values[rows, CONFIDENCE]) + _ROW_COST * lengths[:, 0]
+    return int(rows[costs.argmin()])
+
+
+def _bridge(
+    raw: Floats, values: Floats, start: int, end: int, states: Floats, result: Floats
+) -> None:
+    """Fill in the rows between two with a curve that leaves and arrives as the box did."""
+    length, inside = end - start, slice(start + 1, end)
+    before, after = max(start - _VELOCITY_ROWS, 0), min(end + _VELOCITY_ROWS, len(raw) - 1)
+    shares = (np.arange(1, length) / length)[:, None]
+    states[inside] = raw[start] + shares * (raw[end] - raw[start])
+    mean_step = (raw[end, :2] - raw[start, :2]) / length
+    surprise = np.zeros(2)  # How far it is from where either end's velocity would have put it.
+    for first, last, bend in ((before, start, 1 - shares), (end, after, -shares)):
+        if last > first:  # A cubic Hermite curve's terms.
+            excess = (raw[last, :2] - raw[first, :2]) / (last - first) - mean_step
+            states[inside, :2] += _CARRIED * excess * length * shares * (1 - shares) * bend
+            surprise = np.maximum(surprise, np.abs(excess) * length)
+    sizes = np.exp(states[inside, 2:])
+    variances = _GAP_SD**2 * length * sizes.prod(axis=1, keepdims=True) + (surprise / 3) ** 2
+    wandering = np.sqrt(variances * shares * (1 - shares))
+    result[inside, SD] = np.hypot(wandering, values[start, SD])
+    is_near = 1 - np.exp(-np.square(0.8 * sizes / result[inside, SD]).min(axis=1) / 2)
+    chances = np.minimum(is_near * values[[start, end], CONFIDENCE].min(), _MOST_BRIDGED)
+    is_lost = values[inside, STATUS] == LOST  # It may not have been in view at all.
+    result[inside, CONFIDENCE] = np.minimum(
+        chances, np.where(is_lost, values[inside, CONFIDENCE], 1)
+    )
+    result[inside, STATUS] = np.maximum(values[inside, STATUS], OCCLUDED)
+
+
+def _averaged(states: Floats, values: Floats, radius: int) -> Floats:
+    """Move (N, 4) states towards a weighted straight line through their neighbours."""
+    sizes = np.exp(states[:, 2:])
+    precisions = 1 / (np.square(values[:, SD] / sizes).sum(axis=1) + 1e-3)
+    offsets = np.arange(-radius, radius + 1.0)
+    around, trust = (
+        sliding_window_view(np.pad(each, ((radius, radius), (0, 0))), len(offsets), axis=0)
+        for each in (states, precisions[:, None])
+    )
+    weights = trust * np.exp(-np.square(offsets / _WIDTHS[:, None]) / 2)
+    weights = weights / weights.sum(axis=2, keepdims=True)
+    middle = (weights * offsets).sum(axis=2, keepdims=True)
+    spread = (weights * np.square(offsets - middle)).sum(axis=2, keepdims=True) + 0.01
+    line = weights * (1 - middle * (offsets - middle) / spread)
+    corrections = (line * (around - states[..., None])).sum(axis=2)
+    scales = _NOISE * np.hstack([sizes, np.ones_like(sizes)])
+    return states + corrections / (1 + np.square(corrections / scales))
