@@ -8,7 +8,7 @@ from numpy.random import Generator
 
 from trackkit.appearance.size import SizeFilter
 from trackkit.filters.engine import ParticleFilter
-from trackkit.geometry.boxes import overlap
+from trackkit.geometry.boxes import intersection_area, overlap
 from trackkit.observe.background_motion import CameraMotion
 from trackkit.trackers.base import PIXEL_SD, BoxEstimate, BoxTracker
 from trackkit.trackers.default.appearance import Preparation
@@ -180,8 +180,11 @@ class HybridTracker(BoxTracker):
         """Tell which of some (K, 2) or (2,) places another target's box explains."""
         if not len(self.taken):
             return np.zeros(centres.shape[:-1], bool)
-        boxes = np.concatenate([centres - sizes / 2, sizes], axis=-1)
-        return np.asarray((overlap(boxes[..., None, :], self.taken) > _SAME_THING).any(axis=-1))
+        boxes = np.concatenate([centres - sizes / 2, sizes], axis=-1)[..., None, :]
+        shares = overlap(boxes, self.taken)
+        if self.visibility.is_hidden:  # It may not come back as a part of another, either.
+            shares = intersection_area(boxes, self.taken) / boxes[..., 2:].prod(axis=-1)
+        return np.asarray((shares > _SAME_THING).any(axis=-1))
 
     def confine(self) -> None:
         """Restrict the next frame's search to the current x."""
