@@ -22,8 +22,8 @@ _BELL = np.hanning(_LAYOUT_SIDE + 4)[2:-2]
 _LAYOUT_WEIGHTS = np.sqrt(np.outer(_BELL, _BELL) / _BELL.sum() ** 2)[..., None].astype(np.float32)
 _USUAL_RATE = 0.3
 _APART = 0.45  # In box sides: a course that is nearer to the box explains nothing new.
-SIGNALS, HIDDEN = 10, 9
-"""The length of what `signals_of` returns, and the entry that is 1 if nothing is followed."""
+SIGNALS = 10
+"""The length of what `signals_of` returns."""
 INPUTS = 17 + 3 * SIGNALS
 """The number of the classifier's inputs."""
 

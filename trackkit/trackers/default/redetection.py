@@ -19,6 +19,7 @@ _SCALE_PRIOR = np.exp(-np.square(np.log(_ALL_SCALES)))  # Among so many, one fit
 # Responses of the correlation filters.
 _PROMISING = 0.06  # It earns a peak a closer look.
 _RECOGNISED = 0.3  # It shows that a thing is the target.
+_UNMISTAKABLE = 0.4  # Little else comes near it, whatever the network says.
 _FOUND_WHEN_STEERED = 0.14  # Audio has ruled out most of the frame, so less will do.
 _FOUND_ABOVE, _BETTER_BY = 2.0, 1.2  # Scores, as log odds.
 _PROVISIONAL_FRAMES = 100
@@ -46,6 +47,7 @@ class Detection(NamedTuple):
     def score(self) -> float:
         """All three kinds of evidence together, as log odds."""
         by_filters = 0.4 * np.log(max(self.recognition, 0.03) / 0.2)
+        by_filters += 4 * np.log(max(self.recognition / _UNMISTAKABLE, 1))
         return self.log_odds + by_filters + 2.2 * np.log(max(self.similarity, 0.05) / 0.7)
 
 
@@ -68,12 +70,21 @@ class Redetector(Stateful):
     def __init__(self, observer: Observer, centre: Floats, size: Floats, weights: Weights) -> None:
         self._observer, self._weights = observer, weights
         self.appearance, self.centre, self.size = deepcopy(observer.appearance), centre, size
+        self._first = deepcopy(observer.appearance)
         self._windows_searched = self._searches = self._provisional_for = 0
 
     @property
     def is_provisional(self) -> bool:
         """Whether what is followed was found anew, and has not yet been recognised."""
         return self._provisional_for > 0
+
+    @property
+    def memory(self) -> AppearanceModel:
+        """The appearance that the latest search went by.
+
+        Every other search goes by the first frame's, in case the last sure frame was wrong.
+        """
+        return self._first if self._searches % 2 == 0 and self._searches else self.appearance
 
     def review(self, is_new: bool, observation: Observation, centre: Floats) -> None:
         """Start or end the provisional time, after a frame that had something at `centre`."""
@@ -96,7 +107,7 @@ class Redetector(Stateful):
         self, image: Image, centre: Floats, size: Floats, appearance: AppearanceModel | None = None
     ) -> Detection:
         """Judge one place by an `appearance` alone, which by default is the remembered one."""
-        appearance = appearance or self.appearance
+        appearance = appearance or self.memory
         observation = self._observer.observe(image, centre, size, appearance)
         cues, share = self._observer.cues(observation), self.appearance.share
         found = find_candidates(cues, observation.window, share, self._weights)
@@ -177,7 +188,7 @@ class Redetector(Stateful):
         """
         best_score, best = -np.inf, None
         for centre, size in boxes:
-            window = self.appearance.evaluate(image, centre, size, wide=True)
+            window = self.memory.evaluate(image, centre, size, wide=True)
             peak = divmod(int(window.log_score.argmax()), GRID)
             if window.log_score[peak] > best_score and window.response[peak] > least:
                 point = window.to_frame(np.array(peak[::-1]) + 0.5).clip(0, image.shape[1::-1])

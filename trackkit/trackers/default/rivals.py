@@ -12,7 +12,6 @@ from trackkit.trackers.default.appearance import GRID, AppearanceModel
 from trackkit.trackers.default.confidence import Features
 from trackkit.trackers.default.course import Course
 from trackkit.trackers.default.departures import (
-    HIDDEN,
     SIGNALS,
     Apart,
     Departures,
@@ -30,6 +29,7 @@ _LOOKS_FOR_CERTAINTY = 2  # A frame's chance of a look is this times the chance 
 _FOLLOWED_ABOVE = 0.2  # The chance from which a rival is looked at again in the next frame.
 _ODDS_NEEDED, _WINS_NEEDED = 1.5, 2  # What a rival needs, in so many looks in a row.
 _FADING_FRAMES = 20
+_LEAST_CHANCE = 0.45  # From it, a rival also wins by being likelier than the box.
 _SETTLING = 8  # Network frames after a jump, in which the box's own signals are not yet known.
 _LEAST_RESPONSE = 0.05
 _SHARPNESS = 3  # The power of a window's score beside the course's prior.
@@ -145,8 +145,13 @@ class Rivals(Stateful):
         if self.apart is not None:
             self.departures.add(self._course, confidence, self.apart)
 
-    def look(self, image: Image, appearance: AppearanceModel, rng: Generator) -> Rival | None:
-        """Look along one course if that is due, and return a rival that should take the box."""
+    def look(
+        self, image: Image, appearance: AppearanceModel, confidence: float, rng: Generator
+    ) -> Rival | None:
+        """Look along one course if that is due, and return a rival that should take the box.
+
+        `confidence` is the box's own, and `appearance` is what the target is sought by.
+        """
         apart, departures, is_following = self.apart, self.departures, self.looks > 0
         self.due = min(
             self.due + _LOOKS_FOR_CERTAINTY * (self.suspicion if self.due >= 0 else 1), 1
@@ -172,9 +177,10 @@ class Rivals(Stateful):
         self.latest = rival = self._judged(image, found, apart)
         self.chance, self.place, self.frames = rival.chance, rival.centre, 0
         self.looks = self.looks + 1 if rival.chance > _FOLLOWED_ABOVE else 0
-        # The older a hypothesis is, the more rivals it has had a chance to be wrong about.
-        fading = np.exp(-rival.age / _FADING_FRAMES * (1 - departures.usual[HIDDEN]))
+        # Against a confident box, an old hypothesis counts for less, since many more can fit.
+        fading = np.exp(-rival.age / _FADING_FRAMES * confidence**2)
         has_won = rival.chance * fading > _ODDS_NEEDED * (1 - rival.chance)
+        has_won |= rival.chance > max(confidence, _LEAST_CHANCE)
         self.wins = self.wins * is_following + 1 if has_won else 0
         if self.wins < _WINS_NEEDED:
             return None

@@ -43,6 +43,7 @@ _HIDDEN_ABOVE = 0.7  # The share of the particles that follow no candidate.
 _LEARN_ABOVE = 0.7  # The share that must follow the chosen one.
 _HIDDEN_STEP = 0.25  # In sizes: the random walk that stands for a hidden target's motion.
 _DOUBT_WITH_TEMPLATE = 0.15  # The share of doubt that is left if the relit first frame fits.
+_UNLIKELY = 0.6  # The confidence below which the search goes on as if nothing were in sight.
 _SAME_THING = 0.55  # The overlap of two boxes.
 _LEAST_SIDE = 4  # Pixels.
 
@@ -218,7 +219,7 @@ class HybridTracker(BoxTracker):
         redetector, windows = self.redetector, self.settings.search.windows
         if self.visibility.is_sure and not redetector.is_provisional:
             return
-        if not self.visibility.is_hidden:  # Something is in sight, so there is less need.
+        if not self.visibility.is_hidden and self.confidence > _UNLIKELY:  # There is less need.
             windows = min(windows, int(self.age % 3 == 0))
         if self._request != "anywhere":
             is_steered = self._request == "hidden in this column"
@@ -230,7 +231,7 @@ class HybridTracker(BoxTracker):
             return
         if found.recognition > _FOUND_AFTER_CUT or not self._cuts.is_cut:
             self.gap = 0 if self._cuts.was_cut_since_seen else self.visibility.unsure_for - 1
-            self.observer.appearance.restore(redetector.appearance.save())
+            self.observer.appearance.restore(redetector.memory.save())
             self.jump_to(found.centre, found.size)
 
     def _observe(self, image: Image) -> Observation:
@@ -340,8 +341,8 @@ class HybridTracker(BoxTracker):
 
     def _look_for_rival(self, image: Image) -> None:
         """Pass the box to a rival that has won, or else note the course that it may yet leave."""
-        appearance = (self.observer if self.visibility.is_sure else self.redetector).appearance
-        rival = self.rivals.look(image, appearance, self.filter.rng)
+        appearance = self.observer.appearance if self.visibility.is_sure else self.redetector.memory
+        rival = self.rivals.look(image, appearance, self.confidence, self.filter.rng)
         if rival and not self._is_taken(rival.centre, rival.size):
             self._pass_to(rival)
         elif self.has_something:
@@ -385,7 +386,7 @@ class HybridTracker(BoxTracker):
         elif (
             expected := _SUDDEN_DROP * self.confidence_model.usual_response
         ) > observation.response:
-            log_odds -= 6 * np.log(expected / observation.response)
+            log_odds -= 10 * np.log(expected / observation.response)
 
     def _run_filter(self, evidence: Evidence) -> tuple[Floats, int | None]:
         """Step the particles, and set `state` from those that follow the likeliest candidate.
