@@ -32,4 +32,10 @@ def test_a_blanked_clip():
 
 
 def test_sound_helps_in_a_meeting():
-    assert sound.meeting_error(3, sound=True) < sound.meeting_error(3, sound=False)
+    """Where the picture alone keeps both heads the two are level, so it takes several trials."""
+    heard, unheard = (
+        [sound.meeting_error(3, has_sound, trial) for trial in (0, 1)]
+        for has_sound in (True, False)
+    )
+    assert sum(heard) < sum(unheard)
+    assert max(heard) < 9

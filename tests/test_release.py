@@ -18,7 +18,7 @@ CHECKPOINTS = {
     f"{path.parents[1].name[-2:]}/{path.parent.name}": path.parent
     for path in STORED.glob("checkpoints_v?/*/*.npz")
 }
-MIGRATED = {"v1/default"}
+MIGRATED = {"v1/default", "v2/face_illum_found"}
 PRETRAINED = {"v2/deep", "v2/landmarks_deep"}
 
 

@@ -249,8 +249,11 @@ class AudibleTarget(Stateful):
         if self.conflict_seconds and (self.unseen_seconds or not is_confident):
             return False
         # An unsure visual tracker that still follows something is accepted if the sound agrees.
+        # Sound says nothing of height, so that must agree with the last row.
+        _, top, _, height, _, sd_y = self.last_row
+        is_level = abs(visual_estimate.box.centre[1] - top - height / 2) < height + 3 * sd_y
         return self.conflict_seconds < _OVERRULE_AFTER and (
-            is_confident or (is_audible and self.visual.has_something)
+            is_confident or (is_audible and self.visual.has_something and bool(is_level))
         )
 
     def _estimate_from_sound(
