@@ -8,6 +8,7 @@ from pathlib import Path
 
 import cv2
 import numpy as np
+import tifffile
 import yaml
 from numpy.random import Generator
 from scipy.io import wavfile
@@ -17,7 +18,7 @@ from trackkit.io.files import write_text
 from trackkit.io.footage.encoder import VideoWriter
 from trackkit.io.landmarks.writing import write_shapes
 from trackkit.io.tables.table import write_table
-from trackkit.simulate import crowds, shoal, studies, traffic
+from trackkit.simulate import colony, crowds, shoal, studies, traffic
 from trackkit.simulate.ball import dome_lights, render_ball
 from trackkit.simulate.heads import on_grey, render_head
 from trackkit.simulate.scenes import looping_boxes, render_frames, sweeping_light, texture
@@ -179,6 +180,20 @@ def write_fish(rng: Generator) -> None:
     write_yaml(folder / "dish.yaml", layout)
 
 
+def write_colony(rng: Generator) -> None:
+    (folder := FOLDER / "cells").mkdir(exist_ok=True)
+    rows = colony.growing_colony()
+    pictures = np.array(list(colony.render_colony(rows, rng)))
+    metadata = {"axes": "TYX", "finterval": 600}
+    tifffile.imwrite(
+        folder / "colony.tif", pictures, imagej=True, metadata=metadata, compression="zlib"
+    )
+    cells = (
+        [*map(int, row[:2]), *row[2:4].round(2), int(row[4]) if row[4] >= 0 else ""] for row in rows
+    )
+    write_table(folder / "truth.csv", ["frame", "id", "x", "y", "parent"], cells)
+
+
 def write_yaml(path: Path, keys: dict) -> None:
     write_text(path, yaml.safe_dump(keys, default_flow_style=None, sort_keys=False))
 
@@ -238,6 +253,7 @@ def main() -> None:
     write_field(np.random.default_rng(6))
     write_gait(np.random.default_rng(7))
     write_street(np.random.default_rng(8))
+    write_colony(np.random.default_rng(9))
 
 
 if __name__ == "__main__":

@@ -27,6 +27,9 @@ Keyframes = Mapping[int, Mapping[Any, Any]]
 Status = Literal["tracked", "occluded", "lost"]
 STATUSES: tuple[Status, ...] = get_args(Status)
 
+PARENT = "parent"
+"""The column that holds the id of a cell's mother."""
+
 
 class Box(NamedTuple):
     """An upright rectangle, in pixels.
@@ -67,6 +70,7 @@ class Frame:
         image: Its pixels. A tracker must not write to them, and must copy them to keep them.
         damaged: Whether it could not be decoded. `image` is then the nearest good picture.
         detections: (N, 5) boxes and scores, if a program pushed them with this frame.
+        channels: Its own (height, width) channels as they were stored, if those are not `image`'s.
     """
 
     index: int
@@ -74,6 +78,7 @@ class Frame:
     image: Image
     damaged: bool = False
     detections: Floats | None = None
+    channels: tuple[Array, ...] = field(default=(), repr=False, compare=False, kw_only=True)
 
 
 @dataclass(frozen=True)

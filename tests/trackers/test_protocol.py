@@ -38,7 +38,7 @@ def case(config):
             inputs["cameras"] = [replace(camera, start_time=0.0) for camera in cameras]
     elif config == "face_illum":
         inputs = {}
-    elif config in ("animals", "spots"):
+    elif config in ("animals", "spots", "cells"):
         videos, inputs = ["fish/fish.mp4"], {"count": 4} if config == "animals" else {"size": 14}
         changes = {"lag": 0} if config == "animals" else {}
     elif config == "head_pose":
@@ -97,5 +97,7 @@ def test_blank_frames_give_finite_rows_that_are_not_tracked(config):
     views = [view[:20] + [0 * view[0]] * 10 for view in case(config)[0]]
     found, table = steps(config, views), tracker_class(config).tables[0]
     rows = [row for step in found for estimate in step.estimates for row in table.rows(estimate)]
+    if config == "cells":  # A cell may have no parent, and an unseen one has no brightness.
+        rows = [row[:-4] for row in rows]
     assert np.isfinite([value for row in rows for value in row if not isinstance(value, str)]).all()
     assert not any("tracked" in e.statuses for step in found[25:] for e in step.estimates)

@@ -55,12 +55,16 @@ def evaluate(
 @click.option(
     "--to",
     "kind",
-    type=click.Choice(["mot", "cvat", "coco", "yolo"], case_sensitive=False),
+    type=click.Choice(["mot", "cvat", "coco", "yolo", "ctc"], case_sensitive=False),
     required=True,
     help="The format to write.",
 )
 @click.option(
-    "-o", "--output", type=FILE, required=True, help="The file to write, or for yolo the folder."
+    "-o",
+    "--output",
+    type=FILE,
+    required=True,
+    help="The file to write, or for yolo and ctc the folder.",
 )
 @click.option("--label", help="One class for all. By default it is each track's label, or object.")
 @click.option("--images", type=FILE, metavar="DIR", help="Write the labelled frames there too.")

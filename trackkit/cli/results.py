@@ -196,7 +196,7 @@ def kinematics(output: Path, angles: _Angles, **options: Any) -> None:
 @_trial_options
 @click.option(
     "--kind",
-    type=click.Choice(["paths", "heatmap", "speed", "zones", "msd", "angles"]),
+    type=click.Choice(["paths", "heatmap", "speed", "zones", "msd", "lineage", "angles"]),
     required=True,
     help="What to draw.",
 )

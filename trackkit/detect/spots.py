@@ -14,12 +14,15 @@ from trackkit.observe import spots as spot
 from trackkit.observe.patches import grey
 from trackkit.run_setup import InputValues
 from trackkit.settings import Settings
-from trackkit.types import Floats, Frame
+from trackkit.types import Floats, Frame, Mask
 
 _SAMPLES = 5
 _WORKING_SIZE = 9  # Pixels. Larger spots are found in a shrunk picture.
 _LEAST_SDS = 5.0  # Of the noise.
 _THRESHOLD_SHARE = 0.33  # Of a typical spot's height.
+_FAINTEST_SHARE = 0.08  # From this share on, a spot counts if it is clear of the noise around it.
+_FAINT_SDS = 8.0
+_ODDEST = 0.15  # How far such a spot's log length and width may be from the usual.
 _MOST_SPOTS = 20_000
 
 log = logging.getLogger(__name__)
@@ -69,6 +72,8 @@ class SpotDetector(Detector):
         self._sign = {"auto": by_height, "bright": 1, "dark": -1}[self.settings.polarity]
         measured = max(floor, _THRESHOLD_SHARE * _typical(heights[self._sign]))
         self._threshold = self.settings.threshold or measured
+        faintest = max(floor, _FAINTEST_SHARE * _typical(heights[self._sign]))
+        self._faintest = self.settings.threshold or faintest
         log.info(
             "%s: about %s in a frame. The polarity is %s and the threshold %.1f.",
             setup.footage.name,
@@ -86,7 +91,8 @@ class SpotDetector(Detector):
         """Find the peaks of the band-passed picture. Their heights are their `strengths`."""
         step = self._step
         filtered = spot.band_pass(shrunk(grey(frame.image), step), self._size)
-        spots = spot.find_spots(self._sign * filtered, self._size, self._threshold)
+        spots = spot.find_spots(self._sign * filtered, self._size, self._faintest)
+        spots = spots[self._are_spots(spots, filtered)]
         spots = spots[self._inside[spots[:, spot.Y].astype(int), spots[:, spot.X].astype(int)]]
         if len(spots) > _MOST_SPOTS:
             self.setup.footage.warn(
@@ -100,6 +106,16 @@ class SpotDetector(Detector):
             ellipses=np.delete(spots, spot.HEIGHT, axis=1),
             strengths=spots[:, spot.HEIGHT],
         )
+
+    def _are_spots(self, peaks: Floats, filtered: Floats) -> Mask:
+        """Accept the strong peaks, and the faint ones that are shaped like them on quiet ground."""
+        is_spot = peaks[:, spot.HEIGHT] > self._threshold
+        if is_spot.any():
+            faint, shapes = peaks[~is_spot], np.log(peaks[:, spot.LENGTH : spot.AREA])
+            oddness = np.abs(shapes[~is_spot] - np.median(shapes[is_spot], axis=0)).max(axis=1)
+            noise = spot.noise_around(filtered, faint[:, :2], self._size)
+            is_spot[~is_spot] = (faint[:, spot.HEIGHT] > _FAINT_SDS * noise) & (oddness < _ODDEST)
+        return is_spot
 
     def describe(self, found: Detections) -> str:
         """Count the spots."""

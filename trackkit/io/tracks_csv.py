@@ -12,7 +12,7 @@ import numpy as np
 
 from trackkit.io.files import reporting_os_errors
 from trackkit.io.tables.cells import escape_cell
-from trackkit.types import Result
+from trackkit.types import PARENT, Result
 
 TEXT = None
 """In `TableSpec.columns`, marks a column of text."""
@@ -116,7 +116,7 @@ class TableWriter:
                 each[row] if isinstance(each, np.ndarray) and each.ndim else each
                 for each in further
             )
-            tail = format_numbers(of_row, _EXTRA_DECIMALS)
+            tail = map(_format, of_row, (0 if key == PARENT else _EXTRA_DECIMALS for key in keys))
             pairs = zip(values, self._table.columns.values(), strict=True)
             yield [*head, *(_format(value, decimals) for value, decimals in pairs), *tail]
 

@@ -17,6 +17,7 @@ from trackkit.io.footage.frame_source import Source
 from trackkit.io.footage.rig import Rig
 from trackkit.io.footage.sequences import ArraySequence, ImageSequence
 from trackkit.io.footage.sources import Input, open_source
+from trackkit.io.label_images import LabelImages
 from trackkit.io.labels.objects import are_normalised
 from trackkit.loop.inputs import TrackingInputs
 
@@ -59,6 +60,8 @@ def _open(video: Input | None, inputs: TrackingInputs) -> Source:
     ):
         if inputs.tracker_type.multi_view:
             raise CallError(f"{option('config', inputs.config.tracker)} needs each view's video.")
+        if isinstance(detections, LabelImages):  # They stand in for the footage.
+            return open_source(video or inputs.values.source_of("detections"), fps)
         name = inputs.values.source_of("detections")
         path = path or (Path(name) if os.path.lexists(name) else None)
         if are_normalised(detections.rows[:, 2:6]):

@@ -54,4 +54,4 @@ def _map_images(frame: Frame, change: Callable[[Image], Image]) -> Frame:
     if isinstance(frame, MultiViewFrame):
         views = tuple(view and _map_images(view, change) for view in frame.views)
         return replace(frame, image=NO_IMAGE, views=views)
-    return replace(frame, image=change(frame.image))
+    return replace(frame, image=change(frame.image), channels=())

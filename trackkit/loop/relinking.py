@@ -14,16 +14,18 @@ import numpy as np
 
 from trackkit import blas
 from trackkit.analysis.relinking.deciding import decide_links
+from trackkit.analysis.relinking.divisions import find_lineage
 from trackkit.analysis.relinking.swaps import Link, Links, Swaps
 from trackkit.errors import counted
 from trackkit.io.footage.frame_source import Source
+from trackkit.io.tracks.masks import mask_path, read_mask, renumbered, write_mask
 from trackkit.io.tracks.row_store import RowStore
 from trackkit.loop.ground_rows import flattened, unflattened, with_views
 from trackkit.loop.inputs import TrackingInputs
 from trackkit.loop.online import Step, follow
 from trackkit.loop.two_way.driver import Progress, follow_both_ways, is_two_way
 from trackkit.track_table import DOUBTFUL_BELOW
-from trackkit.types import Estimate, Frame
+from trackkit.types import PARENT, Estimate, Frame
 
 _NO_PICTURE = np.zeros((1, 1, 3), np.uint8)
 _MOST_UNSURE = 0.1  # The share of rows with a doubtful id, above which a run says so.
@@ -46,6 +48,7 @@ class Relinker:
         self._swaps = Swaps(self._keyframes)
         self._links: list[Link] = []
         self._labels: dict[int, str] = {}
+        self._parents: dict[int, int] = {}
 
     def add(self, frame: Frame, estimates: Sequence[Any]) -> None:
         """Store one frame's estimates, as the frame loop gave them."""
@@ -71,6 +74,10 @@ class Relinker:
         with blas.limiter()():
             are_boxes = not self._inputs.tracker_type.multi_view
             self._links = decide_links(self._store.blocks, groups, weight, are_boxes)
+        if self._inputs.tracker_type.has_divisions:
+            self._links, self._parents = find_lineage(self._store.blocks(), self._links)
+            log.info("%s: %s.", self._footage.name, counted(len(self._parents) // 2, "division"))
+            return True
         if changed := sum(link.identity != link.track for link in self._links):
             message = "%s: relinking gave %s another id."
             log.info(message, self._footage.name, counted(changed, "piece") + " of track")
@@ -110,6 +117,14 @@ class Relinker:
             else:
                 yield Step(frame, estimates)
 
+    def renumberings(self) -> Iterator[tuple[int, dict[int, int]]]:
+        """Yield each frame that has rows, and what each id that was first written there becomes."""
+        links, swaps = Links(self._links), Swaps(self._keyframes)
+        for frame, rows in groupby(self._store.estimates(), lambda row: row.frame):
+            swaps.advance_to(frame)
+            pairs = ((row.track, links.at(frame, row.track).identity) for row in rows)
+            yield frame, {swaps.apply(old): swaps.apply(new) for old, new in pairs}
+
     def _estimates(self) -> Iterator[Estimate]:
         links, swaps = Links(self._links), Swaps(self._keyframes)
         rows = unsure = 0
@@ -117,6 +132,10 @@ class Relinker:
             link = links.at(estimate.frame, estimate.track)
             swaps.advance_to(estimate.frame)
             track, confidence = swaps.apply(link.identity), min(estimate.confidence, link.chance)
+            if (parent := self._parents.get(link.identity)) is not None:
+                estimate = replace(
+                    estimate, extras={**estimate.extras, PARENT: swaps.apply(parent)}
+                )
             label = self._labels.get(link.identity)
             is_same = (track, confidence, label) == (
                 estimate.track,
@@ -150,11 +169,35 @@ def follow_whole_run(
 def _relinked(footage: Source, inputs: TrackingInputs) -> Generator[Step | Progress, None, None]:
     with TemporaryDirectory(prefix="trackkit") as folder:
         count, relinker = 0, Relinker(Path(folder, "rows"), footage, inputs)
+        has_masks = inputs.values.get("masks")
         with closing(relinker), closing(follow(footage, inputs)) as steps:
             for frame, estimates, _ in steps:
                 count += 1
                 if estimates:
                     relinker.add(frame, estimates)
+                    if has_masks:
+                        _keep_masks(mask_path(Path(folder), frame.index), estimates)
                     yield Progress(estimates, None)
         relinker.decide()
-        yield from relinker.steps(inputs.start, count)
+        renumberings = relinker.renumberings()
+        for step in relinker.steps(inputs.start, count):
+            if has_masks and step.estimates:
+                path = mask_path(Path(folder), step.frame.index)
+                step = step._replace(
+                    estimates=_with_masks(path, step.estimates, next(renumberings)[1])
+                )
+            yield step
+
+
+def _keep_masks(path: Path, estimates: Sequence[Any]) -> None:
+    if masks := [estimate.mask for estimate in estimates if estimate.mask is not None]:
+        write_mask(path, masks[0].shape, estimates)
+
+
+def _with_masks(path: Path, estimates: Sequence[Any], ids: dict[int, int]) -> Sequence[Any]:
+    if not path.exists():
+        return estimates
+    labels = renumbered(read_mask(path), ids)
+    return [
+        replace(e, mask=labels == e.track + 1 if e.status == "tracked" else None) for e in estimates
+    ]

@@ -34,6 +34,7 @@ class Stabiliser:
         self.is_on = bool(inputs.values.get("stabilise"))
         has_drift = getattr(inputs.config, "remove_drift", False)
         self._watches = footage.has_pictures and not (inputs.tracker_type.multi_view or has_drift)
+        self._watches &= inputs.tracker_type.has_scenery
         self._waiting: dict[int, tuple[Image, Floats]] = {}
         self._motion: SceneMotion | None = None
         self._unmatched = self._moved = 0

@@ -25,6 +25,17 @@ def noise_level(picture: Image, size: float) -> float:
     return sd / (2 * np.sqrt(np.pi) * max(size / 7, 0.8))
 
 
+def noise_around(filtered: Floats, places: Floats, size: float) -> Floats:
+    """Return the robust sd of a band-passed picture within three sizes of (N, 2) places."""
+    offsets = np.linspace(-3 * size, 3 * size, 15)
+    columns, rows = (
+        np.clip(places[:, axis, None] + offsets, 0, filtered.shape[1 - axis] - 1).astype(int)
+        for axis in (0, 1)
+    )
+    around = filtered[rows[:, :, None], columns[:, None]].reshape(len(places), offsets.size**2)
+    return 1.4826 * np.median(np.abs(around), axis=1)
+
+
 def find_spots(filtered: Floats, size: float, threshold: float) -> Floats:
     """Return (M, 7) values of the peaks above a threshold, no two within about half a size."""
     reach = max(round(0.3 * size), 1)

@@ -2,12 +2,13 @@
 
 from collections.abc import Sequence
 
+import cv2
 import numpy as np
 
 from trackkit.geometry.regions import Layout
 from trackkit.render import drawing
 from trackkit.render.overlay import BoxOverlay, OverlaySettings
-from trackkit.types import Estimate, Floats, Frame, Image
+from trackkit.types import Estimate, Floats, Frame, Image, Indices
 
 COLUMNS = ("cx", "cy", "heading", "length", "width", "area")
 _CIRCLE = np.exp(2j * np.pi * np.linspace(0, 1, 21))
@@ -19,6 +20,21 @@ def ellipse(centre: Floats, angle: float, length: float, width: float) -> Floats
     """Return the (K, 2) outline of an ellipse, from its front. The angle is in radians."""
     points = (_CIRCLE.real * length + 1j * _CIRCLE.imag * width) / 2 * np.exp(1j * angle)
     return np.column_stack([points.real, points.imag]) + centre
+
+
+def paint_ellipses(shape: tuple[int, ...], ellipses: Floats, numbers: Indices) -> Image:
+    """Make an int32 picture of (N, 5) centres, angles, lengths and widths, with their `numbers`.
+
+    The smaller lie on top, and each keeps the pixel at its centre.
+    """
+    labels = np.zeros(shape, np.int32)
+    for row in np.argsort(-ellipses[:, 3] * ellipses[:, 4], kind="stable").tolist():
+        x, y, angle, length, width = ellipses[row, :5].clip(-1e4, 1e5).tolist()
+        outline = (x - 0.5, y - 0.5), (abs(length), abs(width)), np.degrees(angle)
+        cv2.ellipse(labels, outline, (int(numbers[row]),), cv2.FILLED)
+    columns, rows = ellipses[:, :2].clip(0, np.subtract(shape[::-1], 1)).astype(int).T
+    labels[rows, columns] = numbers
+    return labels
 
 
 def draw_layout(canvas: Image, layout: Layout, unit: float) -> None:

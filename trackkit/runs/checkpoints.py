@@ -8,6 +8,7 @@ from functools import cached_property
 from pathlib import Path
 
 from trackkit.errors import check_version
+from trackkit.io import label_images
 from trackkit.io.arrays import read_npz, write_npz
 from trackkit.io.files import reporting_os_errors
 from trackkit.state import Snapshot
@@ -95,5 +96,8 @@ def _file_digests(paths: Iterable[Path]) -> bytes:
 
 
 def _files_in(path: Path) -> list[Path]:
-    """List a file, or the text files of a folder of labels."""
-    return sorted(path.rglob("*.txt")) if path.is_dir() else [path]
+    """List a file, or the text files of a folder of labels, or else its label images."""
+    if not path.is_dir():
+        return [path]
+    images = (file for file in path.iterdir() if file.suffix.lower() in label_images.SUFFIXES)
+    return sorted(path.rglob("*.txt")) or sorted(images)

@@ -201,7 +201,8 @@ def _track_and_write(
             stored.restore(resume.arrays)
         steps = follow_both_ways(footage, inputs, task.video, stored, checkpoint_seconds)
     else:
-        steps = follow(footage, inputs, task.video, resume, checkpoint_seconds)
+        keep_images = task.video or bool(inputs.values.get("masks"))  # A mask has its frame's size.
+        steps = follow(footage, inputs, keep_images, resume, checkpoint_seconds)
     try:
         with bar, ExitStack() as stack:
             for step in stack.enter_context(closing(prefetch(steps))):

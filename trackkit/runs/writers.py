@@ -3,17 +3,27 @@
 from collections.abc import Sequence
 from contextlib import ExitStack, closing
 from copy import deepcopy
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from trackkit.io.files import reporting_os_errors
 from trackkit.io.footage.encoder import VideoWriter, count_frames, playback_speed, read_back
 from trackkit.io.footage.frame_source import Source
-from trackkit.io.tracks.masks import mask_files, mask_path, remove_masks, write_mask
+from trackkit.io.tracks.masks import (
+    mask_files,
+    mask_path,
+    read_mask,
+    remove_masks,
+    renumbered,
+    write_labels,
+    write_mask,
+)
 from trackkit.io.tracks_csv import TableSpec, TableWriter, with_label
 from trackkit.loop.inputs import TrackingInputs
 from trackkit.loop.relinking import Relinker
 from trackkit.loop.stabilising import SCENE_COLUMNS
+from trackkit.run_setup import InputValues
 from trackkit.runs.checkpoints import Written
 from trackkit.runs.outputs import Outputs
 from trackkit.threads import prefetch
@@ -180,6 +190,8 @@ def rewrite_relinked(
     """Relink a run that has written all its `frames`, and replace its table, and its video too."""
     redraws = relinker.decide() and video
     draft, writer = [Outputs(view.folder, f".{view.stem}.relinked") for view in outputs], None
+    masks = mask_files(outputs[0].masks) if inputs.values.get("masks") else {}
+    inputs = replace(inputs, values=InputValues({**inputs.values, "masks": False}, {}))
     drafts, finals = (output_files(inputs, each, redraws) for each in (draft, outputs))
     try:
         with ExitStack() as stack:
@@ -190,6 +202,8 @@ def rewrite_relinked(
                 writer.write(*first)
         with reporting_os_errors(finals[0], "replace"):
             outputs[0].checkpoint.unlink(missing_ok=True)  # It counts the earlier table's bytes.
+            for index, ids in relinker.renumberings() if masks else ():
+                write_labels(masks[index], renumbered(read_mask(masks[index]), ids))
             for path, final in zip(drafts, finals, strict=True):
                 path.replace(final)
     finally:

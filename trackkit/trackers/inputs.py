@@ -55,7 +55,7 @@ KEYFRAMES = Input(
 )
 SIZE = Input(
     "size",
-    "How far across a spot is, or how long an animal is.",
+    "How far across a spot or a cell is, or how long an animal is.",
     value_type=float,
     bounds=(1, 4000),
     metavar="PIXELS",
@@ -68,7 +68,7 @@ ARENA = Input(
 )
 DETECTIONS = Input(
     "detections",
-    "A detector's boxes, for blobs, objects or multicam.",
+    "A detector's boxes, for blobs, objects or multicam, or label images for cells.",
     read=lazy("trackkit.detect.given:read_detections"),
     check=lazy("trackkit.detect.given:as_detections"),
 )
@@ -86,6 +86,8 @@ CLASSES = Input(
     check=lazy("trackkit.detect.classes:as_classes"),
     metavar="NAME,...",
 )
+
+MASKS = Input("masks", "Write a mask for every frame, for --config deep or cells.", value_type=bool)
 
 STABILISE = Input(
     "stabilise",

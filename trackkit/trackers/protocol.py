@@ -47,6 +47,8 @@ class Tracker(Stateful, ABC):
         mark_kind: What its keyframes hold. A tracker of `boxes` or `points` starts from those
             inputs, has no lag, and can be run backward. With `swaps`, the frame loop exchanges ids.
         takes_examples: Whether, beside swaps, its keyframes may hold boxes around some targets.
+        has_scenery: Whether its pictures have a ground that would show the camera's motion.
+        has_divisions: Whether its targets divide. Relinking then fills in their column `parent`.
         lag: The number of later frames that it wants to see before a frame's estimates are final.
     """
 
@@ -56,6 +58,8 @@ class Tracker(Stateful, ABC):
     multi_view: ClassVar[bool] = False
     mark_kind: ClassVar[Literal["boxes", "points", "swaps"] | None] = None
     takes_examples: ClassVar[bool] = False
+    has_divisions: ClassVar[bool] = False
+    has_scenery: ClassVar[bool] = True
     lag = 0
 
     @classmethod

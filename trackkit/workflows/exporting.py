@@ -8,15 +8,20 @@ from pathlib import Path
 import cv2
 import numpy as np
 
+from trackkit.analysis.results.lineage import has_lineage, lineage_of
 from trackkit.errors import CallError, TrackkitError
+from trackkit.geometry.boxes import centres
 from trackkit.io.files import atomic_write, check_not_input, is_file, reporting_os_errors, same_file
 from trackkit.io.footage.frame_source import Source
-from trackkit.io.labels import coco, cvat, motchallenge, yolo
+from trackkit.io.labels import coco, ctc, cvat, motchallenge, yolo
 from trackkit.io.labels.objects import Export
 from trackkit.io.labels.reading import read_objects
-from trackkit.io.tracks.masks import mask_files, read_mask
+from trackkit.io.tracks.any_tool import read_tracks
+from trackkit.io.tracks.masks import mask_files, read_mask, renumbered
 from trackkit.io.training_sets import free_stem, note_source
-from trackkit.types import Frame, Mask
+from trackkit.render.bodies import paint_ellipses
+from trackkit.track_table import LOST, TrackTable
+from trackkit.types import Frame, Image, Indices, Mask
 from trackkit.workflows.finished_runs import RunOfTable
 
 WRITERS: dict[str, Callable[[Path, Export], int]] = {
@@ -41,8 +46,8 @@ def export_labels(
 
     Args:
         tracks: A run's `tracks.csv`. Its masks and its record are found beside it.
-        kind: A key of `WRITERS`.
-        output: The file to write, or for `yolo` the folder.
+        kind: A key of `WRITERS`, or `ctc`.
+        output: The file to write, or for `yolo` and `ctc` the folder.
         label: One class for all the objects. By default each has its own, or else `object`.
         size: The frames' width and height in pixels. By default they are the video's.
         images: A folder for the labelled frames as JPEG files, or None to write none.
@@ -63,6 +68,11 @@ def export_labels(
         return mask if mask.any() else None
 
     size_of = cache(lambda: size or run.frame_size(". Give that with --image-size"))
+    if kind == "ctc":
+        if images:
+            raise CallError("The challenge's results have no pictures, so leave out --images.")
+        run.warn_if_unreliable()
+        return _export_ctc(read_tracks(tracks), output, files, size_of(), run.video_length())
     source, stem = (*run.record.inputs, str(tracks.resolve()))[0], run.outputs.stem
     stem = free_stem(output, stem, source) if kind == "yolo" else stem
     objects = objects.with_classes(()) if label else objects
@@ -84,6 +94,44 @@ def export_labels(
             with atomic_write(paths[frame.index]) as draft:
                 draft.write_bytes(_jpeg(frame))
     return count
+
+
+def _export_ctc(
+    table: TrackTable, folder: Path, masks: dict[int, Path], size: tuple[int, int], length: int
+) -> int:
+    """Write a run's own masks, or else an ellipse for each row that is not `lost`."""
+    table = table.where(table.status_codes != LOST)
+    if not len(table):
+        raise TrackkitError(f"{table.source}: it has no rows to export.")
+    names, ids = np.unique(table["track"], return_inverse=True)
+    number_of = {str(name): number for number, name in enumerate(names.tolist())}
+    cells = lineage_of(table) if has_lineage(table) else {}
+    parents = {
+        number_of[n]: number_of[cell.parent]
+        for n, cell in cells.items()
+        if cell.parent in number_of
+    }
+    has_shapes = all(name in table for name in ("heading", "length", "width"))
+    angles = np.radians(table["heading"]) if has_shapes else np.zeros(len(table))
+    sides = [table[name] for name in (("length", "width") if has_shapes else "wh")]
+    assert table.boxes is not None
+    ellipses = np.nan_to_num(np.column_stack([centres(table.boxes), angles, *sides]))
+    order, count = np.argsort(table["frame"], kind="stable"), max(length, table["frame"].max() + 1)
+    by_frame = np.split(order, np.searchsorted(table["frame"][order], np.arange(1, count)))
+
+    def picture(frame: int, rows: Indices) -> Image:
+        labels = np.zeros(size[::-1], np.int64)
+        if frame in masks:
+            labels = renumbered(
+                read_mask(masks[frame]),
+                dict(zip(table["track"][rows].tolist(), ids[rows].tolist(), strict=True)),
+            )
+            rows = rows[~np.isin(ids[rows] + 1, labels)]
+        return np.where(
+            labels > 0, labels, paint_ellipses(labels.shape, ellipses[rows], ids[rows] + 1)
+        )
+
+    return ctc.write(folder, map(picture, range(count), by_frame), count, parents)
 
 
 def _picture_paths(export: Export, footage: Source, folder: Path) -> dict[int, Path]:

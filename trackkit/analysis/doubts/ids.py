@@ -6,9 +6,10 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from trackkit.analysis.doubts.doubt import GAP, Doubt, find_episodes
+from trackkit.analysis.results.lineage import has_lineage
 from trackkit.errors import counted
 from trackkit.track_table import TrackTable
-from trackkit.types import Floats, Indices, Keyframes
+from trackkit.types import PARENT, Floats, Indices, Keyframes
 
 _COVERED = 0.4  # Two targets meet within this share of their size, however sure the tracker is.
 _MEETING_SIZES = 1.5  # An unsure track may have swapped with one that is this near.
@@ -28,6 +29,7 @@ def doubts_of_ids(table: TrackTable, keyframes: Keyframes) -> Iterator[tuple[flo
     """Yield the places where ids may have changed hands, with their values."""
     search = _Search(table, keyframes)
     for track in sorted(search.by_track):
+        yield from search.birth_of(track)
         yield from search.meetings(track)
         yield from search.return_of(track)
 
@@ -59,6 +61,25 @@ class _Search:
             0.25 * np.maximum(table.status_codes, is_covered),
         )
 
+    def _parent(self, track: int) -> float:
+        return self._table[PARENT][self.by_track[track][0]] if has_lineage(self._table) else np.nan
+
+    def birth_of(self, track: int) -> Iterator[tuple[float, Doubt]]:
+        """Yield a doubt if a cell's first row is unsure, as where it may be a daughter."""
+        rows = self.by_track[track]
+        first, parent = int(self._frames[rows[0]]), self._parent(track)
+        if (
+            has_lineage(self._table)
+            and self._table.is_doubtful[rows[0]]
+            and self._is_new({track}, first, first)
+        ):
+            reason = (
+                "may be a neighbour's daughter"
+                if np.isnan(parent)
+                else f"may not be a daughter of {parent:.0f}"
+            )
+            yield np.sqrt(len(rows)), Doubt(first, track, first, first, reason)
+
     def meetings(self, track: int) -> Iterator[tuple[float, Doubt]]:
         """Yield the stretches in which a track is near another, or is unseen."""
         rows = self.by_track[track]
@@ -77,6 +98,8 @@ class _Search:
 
     def return_of(self, track: int) -> Iterator[tuple[float, Doubt]]:
         """Yield a doubt if a track starts near where another has just ended."""
+        if np.isfinite(self._parent(track)):
+            return
         rows = self.by_track[track]
         first = int(self._frames[rows[0]])
         centre = *self._places[rows[0]], (first - _RETURN_FRAMES / 2) * self._frame_length

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from matplotlib.figure import Figure
 
-from trackkit.analysis.figures import curves, plans
+from trackkit.analysis.figures import curves, plans, trees
 from trackkit.analysis.figures.groups import Groups
 from trackkit.analysis.results.trials import Trials, each_trial
 from trackkit.errors import CallError, option, suggest
@@ -19,6 +19,7 @@ KINDS = {
     "speed": curves.plot_speeds,
     "zones": curves.plot_zones,
     "msd": curves.plot_msd,
+    "lineage": trees.plot_lineage,
 }
 
 
@@ -34,7 +35,7 @@ def plot_tracks(
 
     Args:
         trials: A `Trial` or a `TrackTable`, or several.
-        kind: `paths`, `heatmap`, `speed`, `zones`, `msd` or `angles`.
+        kind: `paths`, `heatmap`, `speed`, `zones`, `msd`, `lineage` or `angles`.
         by: One of the trials' notes, or `label`, `arena` or `landmark`, whose groups are compared.
         angles: For that figure, as `kinematics` takes them.
         output: A PNG, SVG or PDF file to write it to, with its text as text.

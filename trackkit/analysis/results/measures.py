@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 from scipy.spatial import KDTree
 
 from trackkit.analysis.results import events
+from trackkit.analysis.results.lineage import has_lineage, lineage_of
 from trackkit.analysis.results.movement import Movement
 from trackkit.analysis.results.paths import TargetPath, usual
 from trackkit.analysis.results.rows import Rows
@@ -23,11 +24,13 @@ from trackkit.track_table import TrackTable
 from trackkit.types import Floats
 
 _MOVING_SIZES = 0.2  # In a second. A target of unknown size counts as one unit long, or one metre.
+_TIME_LAPSE_SIZES = 0.05  # In a frame, where frames are over a second apart.
 _WANDERING_SIZES, _WANDERING_PIXELS = 0.04, 1.5  # Slow jitter's sd is at most the larger of these.
 _MAX_ROWS = 10**7
 _MOSTLY_SEEN = 0.8
 _MOST_WARNED_OF = 100  # Tracks. Among more, some are always seen only briefly.
 _FIRST_COLUMNS = "input", "track", "units", "seconds", "distance", "mean_speed", "seconds_moving"
+_FAMILY_COLUMNS = "parent", "generation", "cycle_seconds"
 _EVENT_COLUMNS = "input", "track", "event", "name", "start", "end"
 
 log = logging.getLogger(__name__)
@@ -61,7 +64,7 @@ def measure_tracks(
         trials: A `Trial` or a `TrackTable`, or several.
         bin_seconds: The length of the spans of time that each get a row.
         moving: The least speed of a moving target, in the results' units. By default it is a fifth
-            of the targets' length in a second.
+            of the targets' length in a second, or in time-lapse a twentieth in a frame.
         jitter: The sd of the positions' noise in the results' units, if it is not to be measured.
         least_visit: A shorter visit to a zone counts for nothing, in seconds.
         least_still: The same for a bout of stillness.
@@ -139,7 +142,7 @@ class _Measurer:
             )
         some = np.vstack([path.seen[:1] for path in paths[:: len(paths) // 50 + 1]])
         self._factor = trial.scale.usual_factor(some) if len(some) else 1.0
-        start = trial.first_time(paths)
+        start, families = trial.first_time(paths), self._families()
         nearest, least_speed = (
             _nearest_distances(trial) if self.neighbours else [],
             self._least_speed(),
@@ -155,10 +158,30 @@ class _Measurer:
                 figures["nearest_neighbour"] = _means_by_bin(path.times, nearest[number], bins)
             if self.bin_seconds:
                 figures |= {"bin_start": bins[:-1], "bin_end": bins[1:]}
+            keys |= families.get(path.track, {})
             keys |= {} if path.begin is None else {"trial_start": path.begin}
             keys |= {"speed_units": trial.speed_units} if trial.speed_units else {}
             by_bin = zip(*(column.tolist() for column in figures.values()), strict=True)
             result.tracks.add((dict(zip(figures, row, strict=True)) for row in by_bin), keys)
+
+    def _families(self) -> dict[str, dict[str, Any]]:
+        """Give each cell's mother, its generation, and the time from its birth to its division."""
+        if not has_lineage(self.trial.table):
+            return {}
+        cells, starts = (
+            lineage_of(self.trial.table),
+            {p.track: p.times[0] for p in self.trial.paths},
+        )
+        families: dict[str, dict[str, Any]] = {}
+        for track, cell in cells.items():
+            ends = [starts[name] for name in cell.daughters if name in starts]
+            cycle = (
+                min(ends) - starts[track] if cell.parent and ends and track in starts else np.nan
+            )
+            families[track] = dict(
+                zip(_FAMILY_COLUMNS, (cell.parent, cell.generation, cycle), strict=True)
+            )
+        return families
 
     def _columns(self) -> list[str]:
         layout = self.trial.layout
@@ -172,6 +195,7 @@ class _Measurer:
         names += ["nearest_neighbour"] * self.neighbours + ["bin_start", "bin_end"] * bool(
             self.bin_seconds
         )
+        names += _FAMILY_COLUMNS * has_lineage(self.trial.table)
         if taken := TRACK_MEASURES.keys() & {*_FIRST_COLUMNS, *names, "video"}:
             raise TrackkitError(f"The measure `{min(taken)}` has the name of a column. Rename it.")
         return [*names, *TRACK_MEASURES, "video"]
@@ -184,7 +208,9 @@ class _Measurer:
         if trial.scale.camera:
             return _MOVING_SIZES * trial.scale.factors[0]
         size = usual(np.array([path.size for path in trial.paths if path.size]))
-        return _MOVING_SIZES * (size or 1) * self._factor
+        period = usual(np.array([path.period for path in trial.paths if path.period]))
+        sizes = _TIME_LAPSE_SIZES / period if period > 1 else _MOVING_SIZES
+        return sizes * (size or 1) * self._factor
 
     def _bins(self, path: TargetPath, start: float) -> Floats:
         if not self.bin_seconds:

@@ -1,12 +1,12 @@
 """Mapping pictures of any depth to the 8 bits that trackers see."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 import cv2
 import numpy as np
 
-from trackkit.types import Image
+from trackkit.types import Frame, Image
 
 SAMPLED_FRAMES = 12
 _TAIL = 0.001  # The share of pixels at each end that lies outside the bulk of a picture.
@@ -95,3 +95,31 @@ def as_picture(image: Image, levels: Levels | None = None) -> Image:
     if image.ndim == 2 or image.shape[2] < 3:
         return cv2.cvtColor(image if image.ndim == 2 else image[..., 0], cv2.COLOR_GRAY2BGR)
     return np.ascontiguousarray(image[..., :3])
+
+
+def stored_channels(image: Image) -> tuple[Image, ...]:
+    """Split a grey or blue-green-red array into up to three channels, with red first."""
+    if image.ndim == 2:
+        return (image,)
+    return tuple(np.moveaxis(image[..., 2::-1] if image.shape[2] >= 3 else image[..., :1], 2, 0))
+
+
+def channels_of(frame: Frame, levels: Sequence[Levels] | None, as_8_bits: bool = False) -> Image:
+    """Return a frame's (height, width, C) float32 values. A grey picture has one channel.
+
+    Args:
+        frame: The frame.
+        levels: Its source's, for each channel or for all, if it is not of 8 bits.
+        as_8_bits: Whether to give them on the scale of `frame.image`, and not in the file's own.
+    """
+    planes = frame.channels or stored_channels(frame.image)
+    if not frame.channels and all(np.array_equal(planes[0], plane) for plane in planes[1:]):
+        planes = planes[:1]
+    values = (np.dstack(planes) if len(planes) > 1 else planes[0][..., None]).astype(np.float32)
+    if planes[0].dtype.kind == "f":
+        values[~np.isfinite(values)] = 0
+    if not levels or bool(frame.channels) != as_8_bits:
+        return values
+    black, white = np.resize(levels, (len(planes), 2)).T.astype(np.float32)
+    gain = 255 / (white - black)
+    return (values - black) * gain if as_8_bits else values / gain + black

@@ -11,7 +11,13 @@ import numpy as np
 from trackkit.errors import TrackkitError
 from trackkit.io.footage.frame_source import Source
 from trackkit.io.footage.images import check_frame_size, open_with_pillow, read_image
-from trackkit.io.footage.levels import Levels, as_picture, find_levels, sample_indices
+from trackkit.io.footage.levels import (
+    Levels,
+    as_picture,
+    find_levels,
+    sample_indices,
+    stored_channels,
+)
 from trackkit.types import Frame, Image
 
 
@@ -33,7 +39,7 @@ class ImageSequence(Source):
                 self.warn(f"frame {index} ({path.name}) is skipped: it has another size.")
             else:
                 last = as_picture(image, None if image.dtype == np.uint8 else self._levels())
-                yield Frame(index, index / self.fps, last)
+                yield Frame(index, index / self.fps, last, channels=_if_deep(image))
                 continue
             if last is not None:
                 yield Frame(index, index / self.fps, last, damaged=True)
@@ -126,13 +132,18 @@ class ArraySequence(Source):
                 self.levels = [find_levels(self._samples(image))]
             if index >= start:
                 levels = self.levels[0] if self.levels else None
-                yield Frame(index, index / self.fps, as_picture(image, levels))
+                picture = as_picture(image, levels)
+                yield Frame(index, index / self.fps, picture, channels=_if_deep(image))
 
     def _samples(self, first: Image) -> Iterable[Image]:
         """Return pictures from the whole sequence, or only `first` from an iterator."""
         if not isinstance(images := self.images, Sequence | np.ndarray):
             return [first]
         return (check_array(images[index], index) for index in sample_indices(len(images)))
+
+
+def _if_deep(image: Image) -> tuple[Image, ...]:
+    return () if image.dtype == np.uint8 else stored_channels(image)
 
 
 def check_array(item: object, index: int) -> Image:

@@ -18,7 +18,13 @@ from trackkit.errors import TrackkitError, about
 from trackkit.io.files import reporting_os_errors
 from trackkit.io.footage.frame_source import Source
 from trackkit.io.footage.images import check_enough_bytes, check_frame_size, silence_opencv
-from trackkit.io.footage.levels import as_picture, find_levels, sample_indices, to_8_bits
+from trackkit.io.footage.levels import (
+    as_picture,
+    find_levels,
+    sample_indices,
+    stored_channels,
+    to_8_bits,
+)
 from trackkit.io.footage.tiff_layout import claimed_pages, open_tiff, read_layout
 from trackkit.io.footage.tiff_scale import read_pixel_size
 from trackkit.types import Frame, Image
@@ -59,6 +65,28 @@ def read_first_page(path: Path) -> Image | None:
             return _Pages(tiff, path).read(0)
     except _READ_ERRORS:
         return None
+
+
+@contextmanager
+def _pages_of(path: Path) -> Iterator["_Pages"]:
+    try:
+        with reporting_os_errors(path, "read"), open_tiff(path) as tiff:
+            check_frame_size(path, tiff.pages.first.imagewidth, tiff.pages.first.imagelength)
+            yield _Pages(tiff, path, as_numbers=True)
+    except _READ_ERRORS as error:
+        raise TrackkitError(f"{path}: not a TIFF that can be read ({error}).") from error
+
+
+def count_pages(path: Path) -> int:
+    """Count a TIFF's pictures."""
+    with _pages_of(path) as pages:
+        return pages.count
+
+
+def read_page(path: Path, number: int) -> Image:
+    """Read the numbers that one page stores, without any palette."""
+    with _pages_of(path) as pages:
+        return pages.read(number)
 
 
 def _later_pages(tiff: Any) -> Iterator[Any]:
@@ -119,7 +147,11 @@ class TiffStack(Source):
                 else:
                     self.warn(f"frame {index} is damaged, or has another size.")
                 if last is not None:
-                    yield Frame(index, time, last, damaged=not channels)
+                    stored = stored_channels(channels[0]) if len(channels) == 1 else (*channels,)
+                    is_plain = all(c.dtype == np.uint8 for c in channels) and len(channels) < 2
+                    yield Frame(
+                        index, time, last, not channels, channels=() if is_plain else stored
+                    )
             is_truncated = len(layout.pages) < layout.promised or pages.chain_is_broken
             if is_truncated and (end is None or end > len(layout.pages)):
                 total = f" of {layout.promised}" * (layout.promised > len(layout.pages))
@@ -161,7 +193,8 @@ class TiffStack(Source):
 class _Pages:
     """The full-size pages of an open TIFF, as grey or blue-green-red arrays."""
 
-    def __init__(self, tiff: Any, path: Path) -> None:
+    def __init__(self, tiff: Any, path: Path, as_numbers: bool = False) -> None:
+        self._as_numbers = as_numbers
         self._tiff, self._path, self._first = tiff, path, tiff.pages.first
         self._batch: dict[int, Image] = {}
         first, self.chain_is_broken = self._first, False
@@ -209,10 +242,11 @@ class _Pages:
                 return self._read_with_opencv(number)
         if first.axes.startswith("S"):
             image = np.moveaxis(image, 0, -1)
-        if first.photometric == tifffile.PHOTOMETRIC.PALETTE and image.dtype == np.uint8:
+        is_coded = image.dtype == np.uint8 and not self._as_numbers
+        if first.photometric == tifffile.PHOTOMETRIC.PALETTE and is_coded:
             palette = first.colormap.T
             image = (palette >> 8 * int(palette.max() > 255)).astype(np.uint8)[image]
-        elif first.photometric == tifffile.PHOTOMETRIC.MINISWHITE and image.dtype == np.uint8:
+        elif first.photometric == tifffile.PHOTOMETRIC.MINISWHITE and is_coded:
             image = ~image
         if image.ndim == 3 and image.shape[2] == 2 and not _has_alpha(first):
             image = np.dstack([image, np.zeros_like(image[..., 0])])  # Two channels: red and green.

@@ -1,7 +1,7 @@
 """A folder of masks as DAVIS has them: a palette PNG for each frame, named by its number."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 
 import numpy as np
@@ -42,12 +42,20 @@ def remove_masks(folder: Path, first: int = 0) -> None:
 
 def write_mask(path: Path, shape: tuple[int, ...], estimates: Iterable[Estimate]) -> None:
     """Write a (height, width) picture of each track's id plus 1. A smaller mask is on top."""
-    labels = np.zeros(shape, np.uint8)
+    labels = np.zeros(shape, np.int64)
     for estimate in sorted(estimates, key=lambda estimate: -estimate.extras.get("area", 0)):
         if estimate.mask is not None:
             labels[estimate.mask] = estimate.track + 1
-    picture = Pillow.fromarray(labels)
-    picture.putpalette(_PALETTE)
+    write_labels(path, labels)
+
+
+def write_labels(path: Path, labels: Image) -> None:
+    """Write a picture of numbers with a palette, or in 16 bits of grey if one is above 255."""
+    if (highest := labels.max()) >= 2**16:
+        raise TrackkitError(f"{path}: a mask holds ids below 65,535. Track without masks.")
+    picture = Pillow.fromarray(labels.astype(np.uint8 if highest < 256 else np.uint16))
+    if highest < 256:
+        picture.putpalette(_PALETTE)
     with atomic_write(path) as draft:
         picture.save(draft, "PNG", compress_level=1)
 
@@ -62,3 +70,10 @@ def read_mask(path: Path) -> Image:
     if labels.ndim != 2:
         raise TrackkitError(f"{path}: it has colours, and not a palette of ids. Was it edited?")
     return labels
+
+
+def renumbered(labels: Image, ids: Mapping[int, int]) -> Image:
+    """Give the tracks in a picture of labels the new `ids`, and drop any that has none."""
+    numbers = np.zeros(max(int(labels.max()), max(ids, default=0) + 1) + 1, np.int64)
+    numbers[[old + 1 for old in ids]] = [new + 1 for new in ids.values()]
+    return numbers[labels]

@@ -6,8 +6,8 @@ from trackkit.detect.spots import SpotDetectorSettings
 from trackkit.trackers.detecting import DetectingSettings, Relink
 
 
-class SpotsSettings(DetectingSettings, SpotDetectorSettings):
-    """The config keys of `spots`."""
+class SpotLinkingSettings(DetectingSettings):
+    """The config keys that say how spots or cells are linked."""
 
     reach: float = Field(
         0.0,
@@ -23,3 +23,7 @@ class SpotsSettings(DetectingSettings, SpotDetectorSettings):
     remove_drift: bool = Field(
         False, description="Take the motion that all spots share out of `cx` and `cy`."
     )
+
+
+class SpotsSettings(SpotLinkingSettings, SpotDetectorSettings):
+    """The config keys of `spots`."""

@@ -1,6 +1,6 @@
 """The `spots` tracker: cells or particles of about one size, which come and go."""
 
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 from scipy.special import expit
@@ -15,7 +15,7 @@ from trackkit.render.overlay import Overlay
 from trackkit.trackers.detecting import DetectingTracker
 from trackkit.trackers.protocol import InputValues, Setup
 from trackkit.trackers.spots.linking import TRACK, Linker
-from trackkit.trackers.spots.settings import SpotsSettings
+from trackkit.trackers.spots.settings import SpotLinkingSettings, SpotsSettings
 from trackkit.types import Array, Box, Estimate, Frame
 
 _PAST = np.dtype([("frame", "i8"), ("drift", "f8", 2), ("track", TRACK)])
@@ -25,8 +25,8 @@ class SpotsTracker(DetectingTracker):
     """Links the spots at once, and reports them once their gaps and ids are known."""
 
     mark_kind = "swaps"
-    settings_type = SpotsSettings
-    columns = COLUMNS
+    settings_type: ClassVar[type[SpotLinkingSettings]] = SpotsSettings
+    columns: ClassVar[tuple[str, ...]] = COLUMNS
     usual_detector = "spots"
     state_fields = {"linker": "_linker", "past": "_past", "detector": "_detector"}
 
@@ -48,7 +48,9 @@ class SpotsTracker(DetectingTracker):
 
     def update(self, frame: Frame) -> None:
         """Link the next frame's spots, and revise the rows that wait."""
-        found = self._detector.find(frame) or Detections()
+        self._link(frame, self._detector.find(frame) or Detections())
+
+    def _link(self, frame: Frame, found: Detections) -> None:
         spots = np.insert(found.ellipses, spot.HEIGHT, found.strengths, axis=1)
         if self._inside is not None:
             last_pixel = np.subtract(self._inside.shape[::-1], 1)
