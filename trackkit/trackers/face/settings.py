@@ -37,4 +37,4 @@ class FaceSettings(HybridSettings):
     look_back: LookBack = 0
     light: LightSettings = LightSettings()
     template: TemplateSettings = TemplateSettings(weight=30, order=2)
-    network: NetworkSettings = NetworkSettings(every=6, weight=0.1, steady_above=0.17)
+    network: NetworkSettings = NetworkSettings(every=6, weight=0.3, steady_above=0.17)
