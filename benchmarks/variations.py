@@ -86,7 +86,7 @@ def varied(
     with TemporaryDirectory() as folder:
         path = Path(folder) / "video.mkv"
         pictures = (change(originals[frame], frame) for frame in frames)
-        _write(path, pictures, source.fps / abs(step), is_lossy=variation == "re-encoded")
+        write_video(path, pictures, source.fps / abs(step), is_lossy=variation == "re-encoded")
         yield Copy(path, frames, scale)
 
 
@@ -138,7 +138,7 @@ def _picture_change(variation: str, aims: Floats) -> Callable[[Image, int], Imag
     }[variation]
 
 
-def _write(path: Path, pictures: Iterator[Image], fps: float, is_lossy: bool) -> None:
+def write_video(path: Path, pictures: Iterator[Image], fps: float, is_lossy: bool) -> None:
     """Write the pictures exactly, or as poor H.264, whose width and height are padded to even."""
     with av.open(str(path), "w") as container:
         codec, options = "libx264rgb", {"qp": "0", "preset": "ultrafast"}

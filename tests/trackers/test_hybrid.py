@@ -6,7 +6,9 @@ from scipy.ndimage import correlate
 import trackkit
 from tests.helpers import ROOT, scene
 from trackkit.appearance.correlation import CorrelationFilter, CorrelationSettings
-from trackkit.geometry.boxes import overlap
+from trackkit.geometry.boxes import centres, overlap
+from trackkit.simulate.scenes import texture
+from trackkit.simulate.thrown_ball import add_ball
 from trackkit.trackers.default.cues import Cues
 from trackkit.trackers.default.model import Evidence
 from trackkit.trackers.default.network import WEIGHTS_FILE, run_network, shipped_weights
@@ -172,3 +174,15 @@ def test_other_samplers_reach_the_same_posterior(sampler):
     guided = follow(pictures, boxes)[0][-1].box
     other = follow(pictures, boxes, sampler=sampler, particles=50_000, step_sd=0.15)[0][-1].box
     assert other.centre == pytest.approx(guided.centre, abs=1)
+
+
+@pytest.mark.parametrize("seed", [0, 1])
+def test_a_ball_that_moves_three_diameters_a_frame_is_followed_by_its_motion(seed):
+    rng = np.random.default_rng(seed)
+    pictures, boxes = add_ball([texture(480, 320, rng, finest=8) // 2 + 64] * 40, 7, 3, rng)
+    estimates = list(trackkit.track(iter(pictures), boxes[0]))
+    misses = np.hypot(*(centres(np.array([e.box for e in estimates])) - centres(boxes)).T)
+    assert np.mean(misses < 10) > 0.85
+    assert all(
+        e.status != "tracked" for e, miss in zip(estimates, misses, strict=True) if miss > 10
+    )

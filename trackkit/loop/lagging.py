@@ -34,7 +34,8 @@ class LaggingTracker(Tracker):
         self._last = first.index  # The frame of the latest of `_raw`.
         self._raw: list[Floats] = []  # Each frame's (tracks, columns) values.
         self._particles: dict[int, list[Floats | None]] = {}
-        self._smoothed: dict[int, Floats] = {}
+        self._smoothed: dict[int, Floats] = {}  # Those that hold for the rows in `_raw`.
+        self._unsettled = range(0)  # The frames among those that another frame would change.
         self._keep(first)
 
     @classmethod
@@ -49,6 +50,9 @@ class LaggingTracker(Tracker):
             None if each.particles is None else each.particles.copy() for each in estimates
         ]
         self._last = frame.index
+        if self._unsettled:
+            self._smoothed = {n: self._smoothed[n] for n in self._smoothed.keys() - self._unsettled}
+            self._unsettled = range(0)
         del self._raw[: -(self.lag + self._reach + 1)]
 
     def update(self, frame: Frame) -> None:
@@ -73,8 +77,9 @@ class LaggingTracker(Tracker):
             raw, first = np.array(self._raw), self._last + 1 - len(self._raw)
             tracks = [smooth_boxes(track, self._reach) for track in raw.swapaxes(0, 1)]
             smoothed = dict(enumerate(np.stack(tracks, axis=1), first))
-            final = range(frame.index + 1, self._last - self._reach + 1)
-            values, self._smoothed = smoothed[frame.index], {n: smoothed[n] for n in final}
+            later = range(frame.index + 1, self._last + 1)
+            values, self._smoothed = smoothed[frame.index], {n: smoothed[n] for n in later}
+            self._unsettled = range(self._last - self._reach + 1, self._last + 1)
         particles = self._particles.get(frame.index, [None] * len(values))
         return [
             Estimate(

@@ -4,8 +4,8 @@ A row depends only on those within a fixed reach of it, so a run may be smoothed
 """
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
+from trackkit.compiled import kernel
 from trackkit.geometry.boxes import centres
 from trackkit.loop.values import BOX, CONFIDENCE, CORNER, EXTRAS, SD, SIZE, STATUS
 from trackkit.track_table import LOST, OCCLUDED
@@ -94,16 +94,28 @@ def _averaged(states: Floats, values: Floats, radius: int) -> Floats:
     """Move (N, 4) states towards a weighted straight line through their neighbours."""
     sizes = np.exp(states[:, 2:])
     precisions = 1 / (np.square(values[:, SD] / sizes).sum(axis=1) + 1e-3)
-    offsets = np.arange(-radius, radius + 1.0)
-    around, trust = (
-        sliding_window_view(np.pad(each, ((radius, radius), (0, 0))), len(offsets), axis=0)
-        for each in (states, precisions[:, None])
-    )
-    weights = trust * np.exp(-np.square(offsets / _WIDTHS[:, None]) / 2)
-    weights = weights / weights.sum(axis=2, keepdims=True)
-    middle = (weights * offsets).sum(axis=2, keepdims=True)
-    spread = (weights * np.square(offsets - middle)).sum(axis=2, keepdims=True) + 0.01
-    line = weights * (1 - middle * (offsets - middle) / spread)
-    corrections = (line * (around - states[..., None])).sum(axis=2)
+    bells = np.exp(-np.square(np.arange(radius + 1.0) / _WIDTHS[:, None]) / 2)
+    corrections = np.empty_like(states)
+    _fit_lines(states, precisions, bells, corrections)
     scales = _NOISE * np.hstack([sizes, np.ones_like(sizes)])
     return states + corrections / (1 + np.square(corrections / scales))
+
+
+@kernel
+def _fit_lines(states: Floats, precisions: Floats, bells: Floats, corrections: Floats) -> None:
+    """Fill in the (N, 4) steps to each state's line. `bells` are (4, radius + 1) weights."""
+    radius = bells.shape[1] - 1
+    for n in range(len(states)):
+        for d in range(4):
+            total = time = time_squared = value = product = 0.0
+            for offset in range(max(-radius, -n), min(radius + 1, len(states) - n)):
+                weight = precisions[n + offset] * bells[d, abs(offset)]
+                difference = states[n + offset, d] - states[n, d]
+                total += weight
+                time += weight * offset
+                time_squared += weight * offset * offset
+                value += weight * difference
+                product += weight * offset * difference
+            middle, mean = time / total, value / total
+            spread = time_squared / total - middle * middle + 0.01
+            corrections[n, d] = mean - middle * (product / total - middle * mean) / spread

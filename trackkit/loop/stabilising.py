@@ -15,10 +15,8 @@ from trackkit.types import Array, Floats, Frame, Image, LandmarkEstimate
 
 SCENE_COLUMNS = "scene_x", "scene_y"
 _SIDE, _WATCHED_SIDE = 640, 200  # Pixels.
-_WATCHED_EVERY, _MOST_WATCHED = (
-    6,
-    40,
-)  # Frames. After so many looks, they are ten times as far apart.
+_WATCHED_EVERY = 6  # Frames.
+_MOST_WATCHED = 40  # After so many looks, they are ten times as far apart.
 _MOVED_SHARE, _LEAST_SPREAD = 0.025, 0.5  # Of the picture's longer side, and of each side.
 _MOST_UNMATCHED = 5  # Frames.
 
@@ -80,7 +78,7 @@ class Stabiliser:
         targets = np.reshape([_corners(each) for each in estimates], (-1, 4)) * np.tile(zoom, 2)
         targets = targets[np.isfinite(targets).all(axis=1)]
         if self._motion is None:
-            self._motion = SceneMotion(picture, targets)
+            self._motion = SceneMotion(picture, targets, is_rough=not self.is_on)
             return np.eye(3)
         matrix = self._motion.update(picture, targets)
         self._unmatched = self._unmatched + 1 if matrix is None else 0

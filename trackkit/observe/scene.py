@@ -11,7 +11,7 @@ from trackkit.observe.patches import grey
 from trackkit.state import Stateful
 from trackkit.types import Array, Floats, Image
 
-_CORNERS, _LEAST_MATCHES = 300, 12
+_CORNERS, _ROUGH_CORNERS, _LEAST_MATCHES = 300, 70, 12
 _LEAST_SHARE = 0.5  # Of a keyframe's corners. With fewer matches, the frame becomes the next one.
 _INLIER_PIXELS = 1.0
 _PERSPECTIVE_GAIN = 0.6  # A homography is used if its error is this share of a similarity's.
@@ -45,8 +45,12 @@ class SceneMotion(Stateful):
     }
     _to_key: Floats
 
-    def __init__(self, picture: Image, targets: Floats) -> None:
-        """Start at a picture, in which (M, 4) left, top, right and bottom are not the scene."""
+    def __init__(self, picture: Image, targets: Floats, is_rough: bool = False) -> None:
+        """Start at a picture, in which (M, 4) left, top, right and bottom are not the scene.
+
+        With `is_rough` it uses few corners and no perspective, which is several times as fast.
+        """
+        self._is_rough = is_rough
         self._to_key, self._step, self.spread = np.eye(3), np.eye(3), 0.0
         self._key_to_first = np.eye(3)
         self.restart(picture, targets)
@@ -58,9 +62,10 @@ class SceneMotion(Stateful):
             (targets + np.array([-6, -6, 6, 6])).clip(0, 1e5).astype(int)
         ):
             is_scene[top:bottom, left:right] = 0
-        spacing = max(picture.shape) / 32
+        count, across = (_ROUGH_CORNERS, 14) if self._is_rough else (_CORNERS, 32)
+        spacing = max(picture.shape) / across
         corners = cv2.goodFeaturesToTrack(
-            picture, _CORNERS, 0.003, spacing, mask=is_scene, blockSize=7
+            picture, count, 0.003, spacing, mask=is_scene, blockSize=7
         )
         self._corners = np.zeros((0, 2), np.float32) if corners is None else corners[:, 0]
         self._key, self._key_to_first = picture, self._key_to_first @ self._to_key
@@ -107,6 +112,8 @@ class SceneMotion(Stateful):
             return None
         fits = [np.vstack([similarity, (0, 0, 1)])]
         self.spread = float((np.ptp(there[agree[:, 0] > 0], axis=0) / size).min())
+        if self._is_rough:
+            return fits[0], int(agree.sum())
         homography = cv2.findHomography(here, there, cv2.RANSAC, _INLIER_PIXELS, maxIters=200)[0]
         fits += [] if homography is None else [homography]
         errors = [np.linalg.norm(mapped(fit, here) - there, axis=1) for fit in fits]

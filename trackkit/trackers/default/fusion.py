@@ -18,8 +18,7 @@ _FILTER_SD = 0.1  # At that response, in box sides.
 _SHARPENING = 0.4  # The errors persist from frame to frame, so smoothing them would only add lag.
 _PRIOR_WIDENING = 2.5
 _PRESENCE_LOG_ODDS = 1.0  # A target is absent more often in training than in real footage.
-_SCALE_PULL, _SHAPE_PULL = 0.1, 0.1  # Shares of the change since the first frame.
-_SCALE_RATE = 0.15
+_SHAPE_PULL = 0.1  # A share of the change since the first frame.
 _OFFSET_FRAMES = 3
 # The long-term filter's usual responses to a target that bends and to a rigid one.
 _BENDING, _RIGID = 0.25, 0.4
@@ -32,8 +31,13 @@ class Fusion(Stateful):
 
     One user boxes a face where the network would box the head, and another leaves a margin. That
     difference is measured in the first frames, while the box is still right, and then taken off.
+
+    Attributes:
+        scale_pull: The share of its shrinking that is taken off a candidate.
+        scale_rate: How fast a smaller size comes to count as the right one, in a rigid target.
     """
 
+    scale_pull, scale_rate = 0.1, 0.15
     state_fields = {"offset": "_offset", "frames": "_frames", "known_scale": "_known_scale"}
 
     def __init__(self, first_size: Floats, weight: float) -> None:
@@ -100,8 +104,8 @@ class Fusion(Stateful):
         # once the long-term filter has known the target at it.
         growth = np.log(size) - self._first_log_size
         scale = growth.sum() / 2
-        self._known_scale += _SCALE_RATE * rigidity * (min(scale, 0) - self._known_scale)
-        pull = _SCALE_PULL * min(scale - self._known_scale, 0) + _SHAPE_PULL * (growth - scale)
+        self._known_scale += self.scale_rate * rigidity * (min(scale, 0) - self._known_scale)
+        pull = self.scale_pull * min(scale - self._known_scale, 0) + _SHAPE_PULL * (growth - scale)
         boxes[:, 2:] -= pull * np.minimum((candidates.errors / _USUAL_ERROR) ** 2, 1.3)
         return boxes
 

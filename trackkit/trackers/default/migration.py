@@ -29,6 +29,9 @@ def upgrade_state(
         arrays = _from_version_1(arrays, prefix, fresh)
     if not has_course:
         arrays = _with_course(arrays, prefix, fresh)
+    if f"{prefix}fast_finder.speed" not in arrays:
+        unused = {"speed": np.zeros(()), "window": np.zeros((0, 0, 3), "u1"), "to_frame": np.eye(3)}
+        arrays = {**arrays, **{f"{prefix}fast_finder.{key}": unused[key] for key in unused}}
     if f"{prefix}steered" not in arrays:
         return arrays
     request = "anywhere"

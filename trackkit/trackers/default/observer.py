@@ -13,6 +13,8 @@ from trackkit.trackers.default.cues import CueHistory, Cues
 from trackkit.trackers.default.settings import HybridSettings
 from trackkit.types import Floats, Image
 
+WEAK_RESPONSE = 0.2  # Below it, the target is changing fast.
+STRONG_RESPONSE = 0.35  # Above it, the target hardly changes.
 _SHARPNESS = 16  # The power of a window's score that serves as its likelihood.
 _HELD_ABOVE = 0.22  # The response near the prediction that counts as the target still being there.
 _FIRST_WEIGHT, _LONGEST_MEMORY = 5.0, 60.0  # In updates of the long-term filter.

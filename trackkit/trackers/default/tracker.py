@@ -8,13 +8,13 @@ from numpy.random import Generator
 
 from trackkit.appearance.size import SizeFilter
 from trackkit.filters.engine import ParticleFilter
-from trackkit.geometry.boxes import intersection_area, overlap
 from trackkit.observe.background_motion import CameraMotion
 from trackkit.trackers.base import PIXEL_SD, BoxEstimate, BoxTracker
 from trackkit.trackers.default.appearance import Preparation
-from trackkit.trackers.default.confidence import ConfidenceModel, Features, measure_features
+from trackkit.trackers.default.confidence import ConfidenceModel, measure_features
 from trackkit.trackers.default.course import Course
-from trackkit.trackers.default.fusion import SAME_WITHIN, Fusion, filter_evidence
+from trackkit.trackers.default.fast_targets import FastTargetFinder
+from trackkit.trackers.default.fusion import Fusion, filter_evidence
 from trackkit.trackers.default.matching import PatchMatcher
 from trackkit.trackers.default.migration import upgrade_state
 from trackkit.trackers.default.model import Evidence, HybridModel
@@ -24,9 +24,11 @@ from trackkit.trackers.default.network import (
     find_candidates,
     shipped_weights,
 )
-from trackkit.trackers.default.observer import Observation, Observer
+from trackkit.trackers.default.observer import STRONG_RESPONSE, Observation, Observer
+from trackkit.trackers.default.odds import is_explained, weigh_by_response
+from trackkit.trackers.default.pacing import frames_to_skip, is_time_to_learn
 from trackkit.trackers.default.redetection import Redetector
-from trackkit.trackers.default.rivals import Rival, Rivals
+from trackkit.trackers.default.rivals import Rivals
 from trackkit.trackers.default.scene_cuts import SceneCuts, is_same_scene
 from trackkit.trackers.default.settings import HybridSettings
 from trackkit.trackers.default.visibility import Visibility
@@ -34,17 +36,13 @@ from trackkit.types import Array, Box, Complexes, Floats, Image, Mask, Status
 
 _FOUND_AFTER_CUT = 0.27  # The response that is needed in footage unlike the last seen.
 _FOUND_LOG_ODDS = 3.0  # What the search's verdict counts for in the frame that it is made in.
-_WEAK_RESPONSE = 0.2  # Below it, the target is changing fast, and is learned more often.
-_STRONG_RESPONSE = 0.35  # Above it, the target hardly changes, and is learned less often.
-_SUDDEN_DROP = 0.55  # A share of the usual response, below which something may cover the target.
 _BLANK_RESPONSE = 0.02
-_FIRST_FRAMES = 6  # All of these are learned.
 _HIDDEN_ABOVE = 0.7  # The share of the particles that follow no candidate.
 _LEARN_ABOVE = 0.7  # The share that must follow the chosen one.
 _HIDDEN_STEP = 0.25  # In sizes: the random walk that stands for a hidden target's motion.
 _DOUBT_WITH_TEMPLATE = 0.15  # The share of doubt that is left if the relit first frame fits.
 _UNLIKELY = 0.6  # The confidence below which the search goes on as if nothing were in sight.
-_SAME_THING = 0.55  # The overlap of two boxes.
+_BY_MOTION_ALONE = 0.7  # The confidence in a small, fast thing of the right colour.
 _LEAST_SIDE = 4  # Pixels.
 
 SearchRequest = Literal["anywhere", "this column", "hidden in this column"]
@@ -66,6 +64,7 @@ class HybridTracker(BoxTracker):
 
     settings_type = HybridSettings
     model_type: type[HybridModel] = HybridModel
+    fusion_type: type[Fusion] = Fusion
     state_fields = {
         "observer": "observer",
         "size_filter": "size_filter",
@@ -77,6 +76,7 @@ class HybridTracker(BoxTracker):
         "redetector": "redetector",
         "course": "course",
         "rivals": "rivals",
+        "fast_finder": "fast_finder",
         "confidence_model": "confidence_model",
         "state": "state",
         "size": "size",
@@ -111,7 +111,8 @@ class HybridTracker(BoxTracker):
         self.size_filter = SizeFilter(
             first.grey, *first.in_picture(centre, self.size), self.size, settings.size
         )
-        self.camera, self.fusion = CameraMotion(image), Fusion(self.size, settings.network.weight)
+        self.camera = CameraMotion(image)
+        self.fusion = self.fusion_type(self.size, settings.network.weight)
         self.model = self.model_type(first, self.size, settings)
         self.state = self.model.at_rest(centre, self.size)
         self.filter = ParticleFilter(self.model, self.state, settings, rng)
@@ -120,6 +121,7 @@ class HybridTracker(BoxTracker):
         self.rivals = Rivals(
             image, self.course, self.observer, self.redetector, settings, self._weights
         )
+        self.fast_finder = FastTargetFinder(image, centre, self.size)
         self.confidence_model = ConfidenceModel(self._weights)
         self.sd, self.confidence = np.full(2, PIXEL_SD), 1.0
         self.age, self.visibility = 0, Visibility()
@@ -147,9 +149,10 @@ class HybridTracker(BoxTracker):
             frames = self.settings.match_frames if self.age > 1 else 0
             if not (self._steady_left and self._filters_step(image)):
                 self._network_step(image)
-            elif self._steady_left > 1 and self.confidence_model.usual_response > _STRONG_RESPONSE:
+            elif self._steady_left > 1 and self.confidence_model.usual_response > STRONG_RESPONSE:
                 frames = max(frames, 1)
             self.matcher.remember(image, self.state[:2], self.size, frames)
+        self._look_for_fast_target(image)
         self._request, status = "anywhere", self._status()
         self.visibility.end_frame()
         particles = None if self.visibility.is_hidden else self.filter.particles.states[:, :2]
@@ -179,13 +182,7 @@ class HybridTracker(BoxTracker):
 
     def _is_taken(self, centres: Floats, sizes: Floats) -> Mask:
         """Tell which of some (K, 2) or (2,) places another target's box explains."""
-        if not len(self.taken):
-            return np.zeros(centres.shape[:-1], bool)
-        boxes = np.concatenate([centres - sizes / 2, sizes], axis=-1)[..., None, :]
-        shares = overlap(boxes, self.taken)
-        if self.visibility.is_hidden:  # It may not come back as a part of another, either.
-            shares = intersection_area(boxes, self.taken) / boxes[..., 2:].prod(axis=-1)
-        return np.asarray((shares > _SAME_THING).any(axis=-1))
+        return is_explained(centres, sizes, self.taken, parts_too=self.visibility.is_hidden)
 
     def confine(self) -> None:
         """Restrict the next frame's search to the current x."""
@@ -335,7 +332,8 @@ class HybridTracker(BoxTracker):
                 self._learn(observation)
                 if (np.abs(centre - observation.proposal) < 0.25 * before).all():
                     self.size_filter.learn(spectra, np.log(self.size / before))
-            self._steady_left = self._frames_to_skip(features)
+            if self.visibility.is_sure:
+                self._steady_left = frames_to_skip(features, self.age, self.settings)
         self.observer.history.advance(cues, self.state[:2], self.size, chosen is not None)
         self._look_for_rival(image)
 
@@ -344,31 +342,33 @@ class HybridTracker(BoxTracker):
         appearance = self.observer.appearance if self.visibility.is_sure else self.redetector.memory
         rival = self.rivals.look(image, appearance, self.confidence, self.filter.rng)
         if rival and not self._is_taken(rival.centre, rival.size):
-            self._pass_to(rival)
+            self._pass_to(rival.centre, rival.size, rival.velocity)
+            self.confidence, self.gap = rival.chance, rival.age - 1
         elif self.has_something:
             self.rivals.remember(self.confidence)
             self._steady_left *= not self.rivals.looks
 
-    def _pass_to(self, rival: Rival) -> None:
-        """Put the box on a rival, which is not `tracked` until a further frame confirms it."""
+    def _look_for_fast_target(self, image: Image) -> None:
+        """Pass a box in doubt to what moves like its target, unless it is on that already."""
+        is_sure, may_search = self.visibility.is_sure, self.settings.search.windows > 0
+        if may_search and not (is_sure or self._cuts.is_cut):
+            seen = self.fast_finder.find(image)
+            if seen and not self._is_taken(seen.centre, self.size):
+                if not self.has_something or (abs(seen.centre - self.state[:2]) > self.size).any():
+                    self.gap = self.visibility.unsure_for - 1
+                    self._pass_to(seen.centre, self.size, seen.velocity)
+                    self.confidence, self.sd = _BY_MOTION_ALONE, self.size / 2
+                self.state[4:6] = self.filter.particles.states[:, 4:6] = seen.velocity
+        velocity = self.state[4:6] if is_sure else None
+        self.fast_finder.update(image, self.state[:2], self.size, velocity)
+
+    def _pass_to(self, centre: Floats, size: Floats, velocity: Floats) -> None:
+        """Put the box on another thing. It is not `tracked` until a further frame confirms it."""
         self._become_unsure()
         self.observer.appearance.restore(self.redetector.appearance.save())
-        self.jump_to(rival.centre, rival.size)
-        self.course.restart(rival.centre, rival.size, rival.velocity)
-        self.state[4:6] = self.filter.particles.states[:, 4:6] = rival.velocity
-        self.confidence, self.gap = rival.chance, rival.age - 1
-
-    def _frames_to_skip(self, features: Features) -> int:
-        """Return the number of frames for which the network may now be left out."""
-        if (
-            not self.visibility.is_sure
-            or self.age < _FIRST_FRAMES
-            or features.centre_gap > 0.1
-            or features.size_gap > 0.2
-        ):
-            return 0
-        is_very_steady = features.response > 0.3 and features.size_gap < 0.12
-        return (self.settings.network.every - 1) // (1 if is_very_steady else 2)
+        self.jump_to(centre, size)
+        self.course.restart(centre, size, velocity)
+        self.state[4:6] = self.filter.particles.states[:, 4:6] = velocity
 
     def _revise_odds(self, image: Image, observation: Observation, candidates: Candidates) -> None:
         """Revise the odds after a jump, a cut or a long absence, or by the response."""
@@ -380,13 +380,9 @@ class HybridTracker(BoxTracker):
         elif self.visibility.is_long_hidden and log_odds[0] > -2:
             by_appearance = self.redetector.check(image, candidates.boxes[0, :2], self.size).score
             log_odds += (by_appearance - log_odds[0]) / 2 - 1
-        elif observation.response > _WEAK_RESPONSE:
-            gaps = np.abs((candidates.boxes[:, :2] - observation.proposal) / self.size).max(axis=1)
-            log_odds[gaps < SAME_WITHIN] += 4 * np.log(observation.response / _WEAK_RESPONSE)
-        elif (
-            expected := _SUDDEN_DROP * self.confidence_model.usual_response
-        ) > observation.response:
-            log_odds -= 10 * np.log(expected / observation.response)
+        else:
+            usual = self.confidence_model.usual_response
+            weigh_by_response(candidates, observation, self.size, usual)
 
     def _run_filter(self, evidence: Evidence) -> tuple[Floats, int | None]:
         """Step the particles, and set `state` from those that follow the likeliest candidate.
@@ -467,11 +463,6 @@ class HybridTracker(BoxTracker):
             self.visibility.become_unsure()
 
     def _learn(self, observation: Observation) -> None:
-        every = self.settings.learn_every
-        if observation.response < _WEAK_RESPONSE:
-            every = max(every // 4, 1 + bool(self.settings.match_frames))
-        elif observation.response > _STRONG_RESPONSE:
-            every *= 2
-        if self.age % every == 0 or self.age < _FIRST_FRAMES:
+        if is_time_to_learn(observation.response, self.age, self.settings):
             is_sure = self.visibility.is_sure and not self.redetector.is_provisional
             self.observer.learn(observation, self.state[:2], is_sure)

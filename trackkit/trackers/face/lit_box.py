@@ -15,6 +15,7 @@ from trackkit.observe.light import remove_light
 from trackkit.observe.patches import grey, regions, sample
 from trackkit.trackers.base import BoxEstimate
 from trackkit.trackers.default.appearance import PIXELS, Preparation, Window
+from trackkit.trackers.default.fusion import Fusion
 from trackkit.trackers.default.model import Evidence, HybridModel
 from trackkit.trackers.default.observer import Observation
 from trackkit.trackers.default.scene_cuts import have_same_layout
@@ -91,11 +92,18 @@ class LitModel(HybridModel):
         return sample(self._plane, boxes, _TEMPLATE_SIDE, _TEMPLATE_SIDE).reshape(len(states), -1)
 
 
+class FaceFusion(Fusion):
+    """Resists shrinking. As a head turns, the part of the face that is left looks like a whole."""
+
+    scale_pull, scale_rate = 0.25, 0.0
+
+
 class LitBoxTracker(HybridTracker):
     """Follows one box under changing light, and gives that light's level and gELL."""
 
     settings_type = FaceSettings
     model_type = LitModel
+    fusion_type = FaceFusion
     columns = ("light", "gell")
     settings: FaceSettings
     model: LitModel
