@@ -13,11 +13,13 @@ import numpy as np
 import trackkit
 from benchmarks.data import DATA, Clip
 from benchmarks.running import run_csrt, spread
+from benchmarks.variations import AS_FILMED, VARIATIONS, varied
 from trackkit.io.footage.sources import open_source
 from trackkit.observe.patches import grey
 from trackkit.types import Floats, ShapeSequence
 
 LONGEST = 500
+_FEW_LABELS = 20
 
 
 def folders() -> list[Path]:
@@ -93,8 +95,7 @@ def lucas_kanade(folder: Path, truth: ShapeSequence) -> float:
     frames = open_source(folder / "video.mp4", 30).frames(*span(truth))
     for before, after in pairwise(grey(frame.image) for frame in frames):
         found.append(cv2.calcOpticalFlowPyrLK(before, after, found[-1], None)[0])
-    errors = np.linalg.norm(errors_of(np.array(found), truth), axis=2)
-    return float(np.mean(errors[np.isfinite(errors)] <= 0.1))
+    return _kept(np.array(found), truth)
 
 
 def print_speed(config: str) -> None:
@@ -127,30 +128,44 @@ def print_model_gain() -> None:
         print(f"{clip[0].name}: {scores[0]['kept']:.3f}, with a model {scores[1]['kept']:.3f}")
 
 
-def scored_with_marks(folder: Path, config: str) -> list[float]:
-    """Return the share kept between three even marks, tracking one way and both ways."""
-    truth = labels(folder)
+def scored_with_marks(folder: Path, config: str, longest: int) -> float:
+    """Return the share kept in the unmarked frames, with five even marks, or three if few."""
+    truth = labels(folder, longest)
     points, (start, end) = truth.points.copy(), span(truth)
     labelled = np.flatnonzero(np.isfinite(points).any(axis=(1, 2)))
-    rows = [0, *labelled[np.arange(1, 4) * len(labelled) // 4].tolist()]
+    count = 5 if len(labelled) > _FEW_LABELS else 3
+    rows = labelled[np.linspace(0, len(labelled) - 1, count).round().astype(int)].tolist()
+    pictures = [frame.image for frame in open_source(folder / "video.mp4", 30).frames(start, end)]
+    is_inside = ((points >= 0) & (points <= pictures[0].shape[1::-1])).all(axis=2)
     marks = {
-        row: {
-            n: point
-            for n, point in zip(truth.labels, truth.points[row], strict=True)
-            if point.min() >= 0
-        }
+        row: {truth.labels[n]: points[row, n] for n in np.flatnonzero(is_inside[row])}
         for row in rows
     }
-    points[rows[1:]], kept = np.nan, []
-    pictures = [frame.image for frame in open_source(folder / "video.mp4", 30).frames(start, end)]
-    for source in (iter(pictures), pictures):  # An iterator can be read only forward.
-        found = trackkit.track_landmarks(source, keyframes=marks, config=config)
-        errors = errors_of(
-            np.array([estimate.points for estimate in found]), replace(truth, points=points)
-        )
-        distances = np.linalg.norm(errors, axis=2)
-        kept.append(np.mean(distances[np.isfinite(distances)] <= 0.1))
-    return kept
+    points[rows[1:]] = np.nan
+    found = trackkit.track_landmarks(pictures, keyframes=marks, config=config)
+    return _kept(np.array([estimate.points for estimate in found]), replace(truth, points=points))
+
+
+def _kept(found: Floats, truth: ShapeSequence) -> float:
+    distances = np.linalg.norm(errors_of(found, truth), axis=2)
+    return float(np.mean(distances[np.isfinite(distances)] <= 0.1))
+
+
+def scored_on_copy(folder: Path, variation: str, config: str, longest: int) -> float:
+    """Return the share kept on a varied copy, from its first frame that labels most points."""
+    truth = labels(folder, longest)
+    low, high = np.fmin.reduce(truth.points, axis=1), np.fmax.reduce(truth.points, axis=1)
+    with varied(
+        folder / "video.mp4", variation, *span(truth), np.hstack([low, high - low])
+    ) as copy:
+        points, size = copy.points(truth.points), open_source(copy.video, 30).size
+        is_inside = ((points >= 0) & (points <= size)).all(axis=2)
+        first = int((is_inside.mean(axis=1) > 0.7).argmax())
+        truth = ShapeSequence(points[first:], truth.labels)
+        truth = truth.landmarks(np.flatnonzero(is_inside[first]).tolist())
+        start = dict(zip(truth.labels, truth.points[0], strict=True))
+        found = trackkit.track_landmarks(copy.video, start, start=first, config=config)
+        return _kept(np.array([estimate.points for estimate in found]), truth)
 
 
 def _one_fly(both: ShapeSequence, prefix: str) -> ShapeSequence:
@@ -160,11 +175,12 @@ def _one_fly(both: ShapeSequence, prefix: str) -> ShapeSequence:
 
 @click.command(help=__doc__)
 @click.argument(
-    "parts", nargs=-1, type=click.Choice(["accuracy", "peers", "speed", "model", "marks"])
+    "parts", nargs=-1, type=click.Choice(["accuracy", "peers", "speed", "model", "marks", "copies"])
 )
 @click.option("--config", default="landmarks")
-def main(parts: tuple[str, ...], config: str) -> None:
-    clips = [(folder, labels(folder)) for folder in folders()]
+@click.option("--frames", "longest", default=LONGEST, help="The most frames of each clip.")
+def main(parts: tuple[str, ...], config: str, longest: int) -> None:
+    clips = [(folder, labels(folder, longest)) for folder in folders()]
     if "accuracy" in parts or not parts:
         print_summary(config, spread(scored, [(*clip, {"config": config}) for clip in clips]))
     if "peers" in parts:
@@ -176,8 +192,15 @@ def main(parts: tuple[str, ...], config: str) -> None:
     if "model" in parts:
         print_model_gain()
     if "marks" in parts:
-        kept = spread(scored_with_marks, [(folder, config) for folder in folders()])
-        print("With three marks, one way and both ways:", np.mean(kept, axis=0).round(3))
+        kept = spread(scored_with_marks, [(folder, config, longest) for folder in folders()])
+        print(f"{config} with marks: kept {np.mean(kept):.3f}", np.round(kept, 2))
+    if "copies" in parts:
+        kinds = AS_FILMED, *VARIATIONS
+        calls = [(folder, kind, config, longest) for kind in kinds for folder in folders()]
+        for kind, row in zip(
+            kinds, np.reshape(spread(scored_on_copy, calls), (len(kinds), -1)), strict=True
+        ):
+            print(f"{kind}: kept {row.mean():.3f}", row.round(2))
 
 
 if __name__ == "__main__":

@@ -62,6 +62,8 @@ def print_scores(name: str, clips: list[Clip], results: list[tuple[float, Floats
 @click.command(help=__doc__)
 @click.argument("sets", nargs=-1, type=click.Choice(list(SETS)))
 @click.option("--folds", "work", type=click.Path(exists=True, path_type=Path))
+@click.option("--weights", type=click.Path(exists=True, path_type=Path), help="For all clips.")
+@click.option("--every", default=1, show_default=True, help="Take every Nth clip.")
 @click.option("--config", default="default", show_default=True)
 @click.option("--seeds", default=1, show_default=True)
 @click.option("--set", "keys", multiple=True, metavar="KEY=NUMBER")
@@ -69,6 +71,8 @@ def print_scores(name: str, clips: list[Clip], results: list[tuple[float, Floats
 def main(
     sets: tuple[str, ...],
     work: Path | None,
+    weights: Path | None,
+    every: int,
     config: str,
     seeds: int,
     keys: tuple[str, ...],
@@ -82,11 +86,11 @@ def main(
                 clip,
                 seed,
                 config,
-                work / f"without_fold{fold_of[clip.name]}.npz" if clip.name in fold_of else None,
+                work / f"without_fold{fold_of[clip.name]}.npz" if clip.name in fold_of else weights,
                 changes,
                 variation,
             )
-            for clip in sorted(SETS[name](), key=lambda clip: -len(clip.truth))
+            for clip in sorted(SETS[name]()[::every], key=lambda clip: -len(clip.truth))
             for seed in range(seeds)
         ]
         print_scores(name, [call[0] for call in calls], spread(score, calls))

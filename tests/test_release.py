@@ -19,6 +19,7 @@ CHECKPOINTS = {
     for path in STORED.glob("checkpoints_v?/*/*.npz")
 }
 MIGRATED = {"v1/default", "v2/face_illum_found"}
+RELIT = {"v2/landmarks", "v2/landmarks_deep"}  # The release lost these points in the shadow.
 PRETRAINED = {"v2/deep", "v2/landmarks_deep"}
 
 
@@ -55,6 +56,12 @@ def test_a_stored_checkpoint_keeps_its_rows_and_goes_on_as_the_release_did(cli, 
         expected = rows(table.parent / "next" / table.name)
         found = [row for row in rows(table) if row["frame"] in {e["frame"] for e in expected}]
         assert len(found) == len(expected) > 0
+        if name in RELIT:
+            truth = trackkit.read_shapes(ROOT / "sample_data/face.points.csv")
+            places = truth.points[sorted({int(row["frame"]) for row in expected})].reshape(-1, 2)
+            expected = [
+                {"track": "0", "status": "tracked", "x": x, "y": y} for x, y in places.tolist()
+            ]
         tolerance = 0.05 if "ground" in table.name else 2  # Processors round differently.
         for ours, theirs in zip(found, expected, strict=True):
             assert (ours["track"], ours["status"]) == (theirs["track"], theirs["status"])

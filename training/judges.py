@@ -10,10 +10,10 @@ from numpy.random import Generator
 from benchmarks.data import Clip
 from benchmarks.honesty import pictures
 from trackkit.appearance.classifier import Classifier
+from trackkit.appearance.convolution import Weights
 from trackkit.geometry.boxes import centres, overlap
 from trackkit.trackers.default import departures, rivals
 from trackkit.trackers.default.confidence import error_unit
-from trackkit.trackers.default.network import Weights
 from trackkit.trackers.default.settings import HybridSettings
 from trackkit.trackers.default.tracker import HybridTracker
 from trackkit.types import Box, Floats

@@ -1,6 +1,5 @@
 """The network in torch, its loss, and its training. `default/network.py` runs it without torch."""
 
-import time
 from pathlib import Path
 
 import numpy as np
@@ -12,6 +11,7 @@ from trackkit.trackers.default.appearance import GRID
 from trackkit.trackers.default.cues import COARSE_CUES, FINE_CUES
 from trackkit.trackers.default.network import CELLS, EDGE_PRIOR_SD, LOG_ERROR_OFFSET, STRIDE
 from trackkit.types import Array
+from training.layers import exported, layer, optimise
 
 _BATCH = 48
 _LEARNING_RATE = 5e-3
@@ -20,15 +20,6 @@ _BRIGHTNESS = FINE_CUES.index("brightness")
 _INPUTS = 16 * len(FINE_CUES) + 4 * len(COARSE_CUES)
 _HAS_BFLOAT16 = torch.cpu._is_avx512_bf16_supported()
 _POINTS = (torch.arange(CELLS) + 0.5) * STRIDE
-
-
-def _layer(
-    inputs: int, outputs: int, side: int = 3, stride: int = 1, dilation: int = 1
-) -> nn.Module:
-    convolution = nn.Conv2d(
-        inputs, outputs, side, stride, dilation * (side // 2), dilation, bias=False
-    )
-    return nn.Sequential(convolution, nn.BatchNorm2d(outputs))
 
 
 class Network(nn.Module):
@@ -41,10 +32,10 @@ class Network(nn.Module):
         super().__init__()
         self.register_buffer("mean", torch.zeros(_INPUTS, 1, 1))
         self.register_buffer("scale", torch.ones(_INPUTS, 1, 1))
-        self.stem, self.mix, self.near = _layer(_INPUTS, 48, 1), _layer(48, 32, 1), _layer(32, 32)
-        self.down, self.middle = _layer(32, 48, stride=2), _layer(48, 48)
-        self.far, self.context = _layer(48, 48, dilation=2), nn.Conv2d(96, 48, 1)
-        self.up, self.merge, self.head = _layer(48, 32, 1), _layer(32, 32), nn.Conv2d(32, 14, 1)
+        self.stem, self.mix, self.near = layer(_INPUTS, 48, 1), layer(48, 32, 1), layer(32, 32)
+        self.down, self.middle = layer(32, 48, stride=2), layer(48, 48)
+        self.far, self.context = layer(48, 48, dilation=2), nn.Conv2d(96, 48, 1)
+        self.up, self.merge, self.head = layer(48, 32, 1), layer(32, 32), nn.Conv2d(32, 14, 1)
         self.head.weight.data *= 0.1
         self.head.bias.data[0] = -4
 
@@ -64,16 +55,9 @@ class Network(nn.Module):
 
         The scaling of the input and the batch normalisation are folded into them.
         """
-        arrays = {}
-        for name, layer in self.eval().named_children():
-            if isinstance(layer, nn.Sequential):
-                layer = nn.utils.fuse_conv_bn_eval(*layer)
-            weights, bias = layer.weight.detach(), layer.bias.detach()
-            if name == "stem":
-                weights = weights * self.scale
-                bias = bias - (weights * self.mean).sum((1, 2, 3))
-            arrays[name] = weights.permute(2, 3, 1, 0).contiguous().numpy()
-            arrays[f"{name}_bias"] = bias.numpy()
+        arrays, scale, mean = exported(self), self.scale.numpy()[:, 0], self.mean.numpy()[:, 0, 0]
+        arrays["stem"] = arrays["stem"] * scale
+        arrays["stem_bias"] = arrays["stem_bias"] - mean @ arrays["stem"][0, 0]
         return arrays
 
 
@@ -180,7 +164,7 @@ def train(files: list[Path], steps: int, start: Network | None = None) -> Networ
     """Train on one core, from scratch or from `start`."""
     torch.manual_seed(0)
     torch.set_num_threads(1)
-    rng, began = np.random.default_rng(0), time.perf_counter()
+    rng = np.random.default_rng(0)
     tables = [np.load(file, mmap_mode="r").view(np.ndarray) for file in files]
     lengths = np.array([len(table) for table in tables])
 
@@ -197,27 +181,14 @@ def train(files: list[Path], steps: int, start: Network | None = None) -> Networ
             cues.mean((0, 2, 3)),
             1 / (cues.std((0, 2, 3)) + 5),
         )
-    network = network.to(memory_format=torch.channels_last).train()
-    optimiser = torch.optim.AdamW(network.parameters(), weight_decay=0.05, fused=True)
     rate = _LEARNING_RATE * (0.7 if start else 1)
-    schedule = torch.optim.lr_scheduler.OneCycleLR(
-        optimiser, rate, steps, pct_start=0.08, anneal_strategy="linear"
+    optimise(
+        network,
+        lambda: _losses_of(network, _augmented(draw(_BATCH), rng)),
+        _LOSS_WEIGHTS,
+        steps,
+        rate,
     )
-    totals = np.zeros(len(_LOSS_WEIGHTS))
-    for step in range(1, steps + 1):
-        parts = _losses_of(network, _augmented(draw(_BATCH), rng))
-        optimiser.zero_grad()
-        sum(_LOSS_WEIGHTS[name] * part for name, part in parts.items()).backward()
-        nn.utils.clip_grad_norm_(network.parameters(), 5)
-        optimiser.step()
-        schedule.step()
-        totals += [part.item() for part in parts.values()]
-        if step % 200 == 0:
-            print(
-                f"step {step}, {time.perf_counter() - began:.0f} s: {(totals / 200).round(4)}",
-                flush=True,
-            )
-            totals[:] = 0
     return network
 
 

@@ -12,12 +12,12 @@ from numpy.random import Generator
 
 from benchmarks.data import Clip
 from benchmarks.honesty import pictures
+from trackkit.appearance.convolution import Weights
 from trackkit.geometry.boxes import centres, overlap
 from trackkit.observe.background_motion import CameraMotion
 from trackkit.trackers.default.appearance import GRID, AppearanceModel
 from trackkit.trackers.default.course import Course
 from trackkit.trackers.default.cues import COARSE_CUES, FINE_CUES, Cues
-from trackkit.trackers.default.network import Weights
 from trackkit.trackers.default.observer import Observation, Observer
 from trackkit.trackers.default.redetection import Redetector
 from trackkit.trackers.default.settings import HybridSettings

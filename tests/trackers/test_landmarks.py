@@ -6,8 +6,17 @@ import numpy as np
 import pytest
 
 import trackkit
-from tests.helpers import rows, scene, write_video
+from tests.helpers import ROOT, rows, scene, write_video
+from trackkit.loop.two_way.passes import Origin, Passes
+from trackkit.pretrained.dinov2 import Dinov2Settings, shared_network
 from trackkit.simulate.scenes import texture
+from trackkit.trackers.landmarks import head
+from trackkit.trackers.landmarks.arrangement import Arrangement
+from trackkit.trackers.landmarks.assignments import Assignments
+from trackkit.trackers.landmarks.fusion import Expectations
+from trackkit.trackers.landmarks.pose import BodyPose, Pyramid
+from trackkit.trackers.landmarks.settings import LandmarkSettings
+from trackkit.trackers.landmarks.windows import Modes, Windows
 
 PICTURES, BOXES = scene(25)
 SHARES = np.array([(0.2, 0.2), (0.8, 0.2), (0.5, 0.5), (0.2, 0.8), (0.8, 0.8)])
@@ -123,3 +132,85 @@ def test_descriptors_keep_points_on_a_body_that_turns(deep):
     )
     assert errors.max() < 4
     assert is_tracked.mean() > 0.8
+
+
+def test_the_face_sample_is_kept_through_its_shadow():
+    truth = trackkit.read_shapes(ROOT / "sample_data/face.points.csv")
+    start = dict(zip(truth.labels, truth.points[0], strict=True))
+    estimates = list(trackkit.track_landmarks(ROOT / "sample_data/face.mp4", start, end=70))
+    errors = np.linalg.norm([e.points for e in estimates] - truth.points[:70], axis=2)
+    assert np.mean(errors < 0.1 * np.ptp(truth.points[0], axis=0).max()) > 0.95
+    assert np.mean(np.array([e.statuses for e in estimates]) == "tracked") > 0.9
+    assert not trackkit.find_doubts(estimates)
+
+
+def test_a_point_that_is_marked_elsewhere_stays_there():
+    pictures, true = turning_body(100 + 120j + 3 * np.arange(20), np.arange(20))
+    moved = (true[:, 3] + true[:, 6]) / 2
+    start = dict(zip("abcdefg", true[0], strict=True))
+    *_, last = trackkit.track_landmarks(iter(pictures), start, keyframes={4: {"d": moved[4]}})
+    assert np.linalg.norm(last.points[3] - moved[-1]) < 3
+    assert last.statuses[3] == "tracked"
+
+
+def test_the_modes_of_two_bells_are_their_means_and_masses():
+    windows = Windows(np.array([0.1 - 0.2j]))
+    means, shares = np.array([0.03 - 0.11j, 0.24 - 0.33j]), np.array([0.7, 0.2])
+    bells = np.exp(-np.square(np.abs(windows.places[..., None] - means) / 0.02) / 2)
+    modes = windows.modes((bells / bells.sum(axis=(1, 2)) @ shares).astype(np.float32))
+    assert modes.places[0, :2] == pytest.approx(means, abs=1e-3)
+    assert modes.masses[0] == pytest.approx([*shares, 0], abs=0.01)
+    assert np.sqrt(modes.variances[0, :2]) == pytest.approx(0.02, rel=0.05)
+
+
+def test_two_feet_that_both_favour_one_place_are_parted_by_the_particles():
+    """Alone, each would take the left place. The second is the less sure of that."""
+    first = np.array([-0.1 + 0.4j, 0.1 + 0.4j, -0.1j, -0.5j])
+    places = np.column_stack(
+        [[first[0], first[0], *first[2:]], [first[1], first[1], 1, 1], [2] * 4]
+    )
+    masses = np.array([[0.9, 0.1, 0], [0.6, 0.4, 0], [1, 0, 0], [1, 0, 0]]) + 1e-9
+    modes, ones = Modes(places, masses, masses * 0 + 1e-4), np.ones(4)
+    expected = Expectations(*[first] * 5, ones, first, ones, first, ones, 0 * ones)
+    chosen = {}
+    for count in (1, 200):
+        settings = LandmarkSettings(particles=count).for_rivals()
+        assignments = Assignments(first, settings, np.random.default_rng(0))
+        chosen[count] = assignments.update(modes, expected, Arrangement(first), BodyPose(0, 1))[0]
+    assert chosen[1][1] == first[0]
+    assert chosen[200].tolist() == first.tolist()
+    assert assignments.rivals[1] == first[0]
+
+
+def test_a_head_finds_the_landmarks_in_a_frame_that_it_has_not_seen(deep, monkeypatch):
+    monkeypatch.setattr(head, "_COPIES", 8)
+    monkeypatch.setattr(head, "_STEPS", 80)
+    pictures, true = turning_body([100 + 90j, 200 + 150j, 150 + 120j], [0, 70, 200])
+    true, network = true @ (1, 1j), shared_network(Dinov2Settings())
+    learned = head.Head(network, pictures[:2], true[:2], np.random.default_rng(0))
+    frame, pose = Pyramid(pictures[2]), learned.placing(true[2]).moved(0.1 + 0.05j)
+    maps = learned.log_likelihoods(frame, pose, learned.grid.describe(frame, pose))
+    found = pose.to_frame(learned.grid.places(40).ravel()[maps.reshape(7, -1).argmax(axis=1)])
+    assert np.median(np.abs(found - true[2])) < 3  # The pose alone is 7 pixels off.
+
+
+def test_a_new_lesson_drops_the_passes_that_the_last_one_made():
+    passes, origin = Passes(), Origin(0, 1, (("a", (1.0, 2.0)),))
+    passes.use_lesson({0: {"a": (1, 2)}, 5: {"a": (3, 4)}}, lambda: "first")
+    made = passes.get(origin)
+    passes.use_lesson({0: {"a": (1, 2)}, 5: {"a": (3, 4)}}, lambda: "again")
+    assert (passes.lesson, passes.get(origin)) == ("first", made)
+    passes.use_lesson({}, lambda: "none is wanted")
+    assert passes.lesson is None and passes.get(origin) is not made
+
+
+def test_the_doubt_of_a_body_is_where_most_points_are_wrong():
+    def estimate(frame):
+        wrong = 1 if 10 <= frame < 60 else 0
+        wrong += 3 * (40 <= frame < 52)
+        statuses = ("occluded",) * wrong + ("tracked",) * (5 - wrong)
+        sd = np.where(np.arange(5) < wrong, 12.0, 0.5)[:, None].repeat(2, axis=1)
+        return trackkit.LandmarkEstimate(frame, frame / 30, 0, tuple(START), statuses, TRUE[0], sd)
+
+    (doubt,) = trackkit.find_doubts(map(estimate, range(100)))
+    assert 40 <= doubt.frame < 52

@@ -26,17 +26,27 @@ def remove_light(picture: Image, sd: float) -> Image:
         sd: In pixels, the sd of the blur that measures the light. Detail that is much coarser goes
             with the light. A sixth of a target's width keeps what a tracker needs.
     """
-    width = picture.shape[1]
     step = max(int(sd / 1.5), 1)  # A smooth field can be measured on fewer pixels.
-    coarse = _shrunk(picture, step).astype(np.float32)
-    level = _blurred(cv2.cvtColor(coarse, cv2.COLOR_BGR2GRAY), sd / step)
-    colour = _blurred(_shrunk(coarse, _TINT_REACH), sd / step) + _GREY_TINT
+    return divided(picture, measure_light(_shrunk(picture, step), sd / step))
+
+
+def measure_light(picture: Image, sd: float) -> Floats:
+    """Return (height, width, 4): the gain that evens each channel, and how noisy each place is."""
+    coarse = picture.astype(np.float32)
+    level = _blurred(cv2.cvtColor(coarse, cv2.COLOR_BGR2GRAY), sd)
+    colour = _blurred(_shrunk(coarse, _TINT_REACH), sd) + _GREY_TINT
     tint = cv2.resize(
         colour / cv2.cvtColor(colour, cv2.COLOR_BGR2GRAY)[..., None], level.shape[::-1]
     )
     light = tint * cv2.cvtColor(level, cv2.COLOR_GRAY2BGR)
-    gain = _MIDDLE_GREY / (light + _BLACK)
-    darkness = cv2.cvtColor(1 / (1 + np.square(level / _NOISY_BELOW)), cv2.COLOR_GRAY2BGR)
+    return np.dstack([_MIDDLE_GREY / (light + _BLACK), 1 / (1 + np.square(level / _NOISY_BELOW))])
+
+
+def divided(picture: Image, light: Floats) -> Image:
+    """Take out the `light` that was measured for a picture, which may have fewer pixels."""
+    width = picture.shape[1]
+    gain = cv2.cvtColor(light, cv2.COLOR_BGRA2BGR)
+    darkness = cv2.cvtColor(np.ascontiguousarray(light[..., 3]), cv2.COLOR_GRAY2BGR)
     # The two fields are widened here. The kernel interpolates between their rows.
     gain, darkness = (cv2.resize(field, (width, len(field))) for field in (gain, darkness))
     smooth, result = cv2.GaussianBlur(picture, (5, 5), 0), np.empty(picture.shape, np.uint8)

@@ -12,11 +12,13 @@ from trackkit.run_setup import InputValues as InputValues
 from trackkit.run_setup import Setup as Setup
 from trackkit.settings import Settings
 from trackkit.state import Stateful
-from trackkit.types import Box, Frame, Image, Indices, Marks, Result
+from trackkit.types import Box, Frame, Image, Indices, Keyframes, Marks, Result
 
 GAP = "gap"
 """Under `Tracker.smoothing_lag`, a key of `extras` that is not written. It holds the number of rows
 before this one in which the box was not on the target, if that has only now become known."""
+LESSON = "lesson"
+"""The entry of `Setup.inputs` that holds what `Tracker.learn` returned."""
 
 
 class NoTargetYetError(TrackkitError):
@@ -95,6 +97,16 @@ class Tracker(Stateful, ABC):
     def correct(self, frame: Frame, marks: Marks) -> None:
         """Accept the user's marks on the frame just taken in. Define it to take `KEYFRAMES`."""
         raise CallError("This tracker takes no corrections.")
+
+    @classmethod
+    def marks_to_learn(cls, marks: Keyframes) -> Keyframes:
+        """Choose the marks of a file's landmarks that `learn` is to see, before any tracking."""
+        return {}
+
+    @classmethod
+    def learn(cls, frames: Sequence[Frame], marks: Keyframes, setup: Setup) -> Any:
+        """Learn from those marks and their frames. Each pass gets the result as its `LESSON`."""
+        raise NotImplementedError
 
     @classmethod
     def check(cls, settings: Any, inputs: InputValues) -> None:

@@ -5,11 +5,12 @@ from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
-from scipy.ndimage import median_filter
+from scipy.ndimage import gaussian_filter1d, median_filter
 
 from trackkit.analysis.doubts.doubt import GAP, Doubt, find_episodes
 from trackkit.analysis.mark_value import Stretch
 from trackkit.errors import abbreviated_list, counted
+from trackkit.evaluate.landmarks import PCK_RADIUS
 from trackkit.track_table import DOUBTFUL_BELOW, TrackTable
 from trackkit.types import STATUSES, Floats, Indices, Keyframes, Mask
 
@@ -18,6 +19,8 @@ _DIP, _USUAL_ROWS = 0.05, 61
 _SIZE_CHANGE = 0.05  # A sure stretch is listed if its log width and height change this much in all.
 _CALM = 0.9  # The share of its value that such a stretch keeps, so that a plain fault comes first.
 _HARD_TO_MARK = 0.15  # The share that a mark loses where the target may be hidden.
+_MARK_REACH = 15  # Rows.
+_WORTH_A_MARK = 0.05  # The gain from which a body that is all `tracked` is asked about.
 
 
 def doubts_of_places(table: TrackTable, keyframes: Keyframes) -> Iterator[tuple[float, Doubt]]:
@@ -34,6 +37,7 @@ class _Track:
         statuses: (N, K) those of the box, or of each of K landmarks.
         is_jump: (N,) whether it has moved by more than its size since the row before.
         is_meeting: (N,) whether its confidence is well below that of the rows around it.
+        wrong: (N, K) for a body, roughly the chance that each landmark is off its place.
     """
 
     number: int
@@ -45,6 +49,7 @@ class _Track:
     is_jump: Mask
     is_meeting: Mask
     names: tuple[str, ...] = ()
+    wrong: Floats | None = None
 
     @property
     def in_doubt(self) -> Mask:
@@ -105,8 +110,19 @@ def _body(table: TrackTable) -> Iterator[_Track]:
     extent = max(sides[0].max(), 30)
     sd = (sds.mean(axis=(1, 2)) / extent).clip(0.02, 0.6)
     sizes, unsure = np.log(sides + 0.3 * extent), (statuses > 0).mean(axis=1)
+    wrong = np.exp(-np.square(PCK_RADIUS * extent / sds.mean(axis=2).clip(1e-3)) / 2)
+    wrong = np.maximum(wrong, 0.3 * (statuses > 0))
     never = np.zeros(len(frames), bool)
-    yield _Track(0, frames, sizes, unsure, sd, statuses, never, never, tuple(by_landmark))
+    yield _Track(0, frames, sizes, unsure, sd, statuses, never, never, tuple(by_landmark), wrong)
+
+
+def _mended(wrong: Floats) -> Floats:
+    """Estimate how many rows of the body a mark in each of N rows would mend, from (N, K) chances.
+
+    A mark mends the landmarks that are wrong in its frame, for some way on both sides.
+    """
+    nearby = gaussian_filter1d(wrong, _MARK_REACH, axis=0, mode="constant") * _MARK_REACH
+    return np.asarray((wrong * nearby).mean(axis=1))
 
 
 def _of_track(track: _Track, keyframes: Keyframes) -> Iterator[tuple[float, Doubt]]:
@@ -128,14 +144,21 @@ def _of_track(track: _Track, keyframes: Keyframes) -> Iterator[tuple[float, Doub
         span = slice(start, end + 1)
         marked = tuple(np.flatnonzero(is_placed[span]).tolist())
         stretch = Stretch(track.sizes[span], track.unsure[span], track.sd[span], marked)
+        mended = None if track.wrong is None else _mended(track.wrong[span])
         for first, last, is_unsure in _pieces(stretch, in_doubt[span], is_absent[span]):
-            reach = min(last + GAP * is_unsure, end - start)
+            # A box is best marked just after it comes out of hiding, and a body while it is wrong.
+            reach = min(last + GAP * (is_unsure and mended is None), end - start)
             rows = np.unique(np.linspace(first, reach, _CANDIDATES).round().astype(int))
             if not len(rows := rows[~(is_marked | is_placed)[start + rows]]):
                 continue
-            gains = stretch.gains(rows) * (1 - _HARD_TO_MARK * stretch.unsure[rows])
+            if mended is None:
+                gains = stretch.gains(rows) * (1 - _HARD_TO_MARK * stretch.unsure[rows])
+            else:
+                gains = mended[rows]
             for absent in np.flatnonzero(is_absent[span]):  # Near there, it is probably hidden too.
                 gains *= 1 - np.exp(-np.abs(rows - absent) / max((last - first) / 4, 2 * GAP))
+            if mended is not None and not is_unsure and gains.max() < _WORTH_A_MARK:
+                continue
             row, piece_rows = int(rows[gains.argmax()]), slice(start + first, start + last + 1)
             reason = (
                 track.reason(piece_rows)

@@ -15,6 +15,7 @@ from trackkit.io.landmarks import deeplabcut_h5, sleap
 from trackkit.io.landmarks.common import NotLandmarks
 from trackkit.types import ShapeSequence
 
+_SUFFIXES = ".h5", ".hdf5", ".slp"
 _SECONDS, _BYTES_PER_SECOND = 30, 2e6  # A file that takes longer than these allow is damaged.
 
 
@@ -31,6 +32,14 @@ def read(file: Opened, individual: str | None) -> ShapeSequence:
     ]:
         return deeplabcut_h5.read(file.path, sorted(groups), arrays, attributes, individual)
     raise NotLandmarks(f"{file.path}: this HDF5 file is not DeepLabCut's or SLEAP's. Export CSV.")
+
+
+def read_edges(path: Path) -> list[tuple[str, str]]:
+    """Return the skeleton of a SLEAP file, as pairs of names. Any other file has none."""
+    if path.suffix.lower() not in _SUFFIXES:
+        return []
+    arrays = _arrays(path)
+    return sleap.edges(arrays, json.loads(arrays["attributes"].item()))
 
 
 def _arrays(path: Path) -> dict:
@@ -53,4 +62,4 @@ def _arrays(path: Path) -> dict:
         return arrays
 
 
-FORMAT = Format.by_suffix("DeepLabCut's or SLEAP's HDF5", read, ".h5", ".hdf5", ".slp")
+FORMAT = Format.by_suffix("DeepLabCut's or SLEAP's HDF5", read, *_SUFFIXES)

@@ -3,6 +3,7 @@
 import csv
 import json
 from collections.abc import Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -70,6 +71,24 @@ def read_labels(
         rows = choose_linked(path, frames, points, individual)
     scores = values[rows, :, 2] if instances["instance_type"].any() else None
     return ShapeSequence(points[rows], names, None, "px", scores, frames=frames[rows])
+
+
+def edges(arrays: Mapping[str, Array], attributes: Mapping[str, Any]) -> list[tuple[str, str]]:
+    """Return the pairs of names that a file's skeleton joins. Damage there only leaves none."""
+    with suppress(KeyError, IndexError, TypeError, ValueError):
+        if "/instances" not in arrays:
+            return [(str(start), str(end)) for start, end in arrays["/edge_names"].reshape(-1, 2)]
+        metadata = json.loads(attributes["/metadata"]["json"])
+        skeleton = metadata["skeletons"][arrays["/instances"]["skeleton"][0]]
+        names, kinds, pairs = [str(node["name"]) for node in metadata["nodes"]], [], []
+        for link in skeleton.get("nx_graph", skeleton)["links"]:
+            # The first link of each kind states it, and later ones refer to that. 2 is a symmetry.
+            if "py/reduce" in (kind := link["type"]):
+                kinds.append(kind["py/reduce"][1]["py/tuple"][0])
+            if kinds[kind.get("py/id", 0) - 1] == 1:
+                pairs.append((names[link["source"]], names[link["target"]]))
+        return pairs
+    return []
 
 
 def _instances_of_one_video(path: Path, arrays: Mapping[str, Array]) -> tuple[Array, Indices]:

@@ -10,7 +10,7 @@ from trackkit.loop.two_way.rows import Rows
 from trackkit.state import require_keys
 from trackkit.trackers.marks import as_marks
 from trackkit.trackers.protocol import Tracker
-from trackkit.types import Array, Frame, Marks, Result
+from trackkit.types import Array, Frame, Keyframes, Marks, Result
 
 KEY = "passes"
 """The entry by which a checkpoint shows that it holds passes."""
@@ -105,6 +105,7 @@ class Passes:
 
     Attributes:
         final: The finished rows of some segments, which then need no passes.
+        lesson: What the tracker has learned from several marks at once, if anything.
     """
 
     def __init__(self, keeps_snapshots: bool = False) -> None:
@@ -112,6 +113,17 @@ class Passes:
         self._passes: dict[Origin, Pass] = {}
         self._keeps_snapshots = keeps_snapshots
         self.final: dict[object, Rows] = {}
+        self.lesson: Any = None
+        self._learned_from: Keyframes | None = None
+
+    def use_lesson(self, marks: Keyframes, learn: Callable[[], Any]) -> None:
+        """Learn from some marks, unless that is done. The passes of another lesson are dropped."""
+        if marks != (self._learned_from or {}):
+            lesson, self.final = learn() if marks else None, {}
+            self.lesson = lesson
+            if self._learned_from is not None:  # Otherwise they are a checkpoint's, of these marks.
+                self._passes = {}
+        self._learned_from = marks
 
     def get(self, origin: Origin) -> Pass:
         """Return the pass from an origin, which may have no rows yet."""

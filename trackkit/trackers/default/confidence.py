@@ -7,10 +7,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from trackkit.appearance.convolution import Weights
 from trackkit.state import Stateful
 from trackkit.trackers.default.appearance import GRID
 from trackkit.trackers.default.cues import Cues
-from trackkit.trackers.default.network import Candidates, Weights
+from trackkit.trackers.default.network import Candidates
 from trackkit.trackers.default.observer import Observation
 from trackkit.types import Floats, Image
 

@@ -4,18 +4,17 @@ It runs on numpy. `training/network.py` defines the same layers in torch, and tr
 """
 
 import math
-from collections.abc import Mapping
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
+from trackkit.appearance.convolution import Weights, convolve, doubled, load_weights, pooled, relu
 from trackkit.compiled import kernel
 from trackkit.trackers.default.appearance import GRID, Window
 from trackkit.trackers.default.cues import Cues
-from trackkit.types import Floats, Image, Indices
+from trackkit.types import Floats, Image
 
 STRIDE = 4  # Grid pixels along each side of an output cell.
 CELLS = GRID // STRIDE
@@ -25,8 +24,6 @@ _MAX_CANDIDATES = 3
 _WEAKEST_RIVAL = 1e-3  # As a share of the best candidate's odds.
 
 WEIGHTS_FILE = Path(__file__).with_name("weights.npz")
-
-Weights = Mapping[str, Floats]
 
 
 class Candidates(NamedTuple):
@@ -46,8 +43,7 @@ class Candidates(NamedTuple):
 @cache
 def shipped_weights() -> Weights:
     """Load the arrays that `python -m training` wrote."""
-    with np.load(WEIGHTS_FILE) as file:
-        return {name: file[name].astype(np.float32) for name in file.files}
+    return load_weights(WEIGHTS_FILE)
 
 
 def run_network(cues: Cues, weights: Weights) -> Floats:
@@ -57,21 +53,14 @@ def run_network(cues: Cues, weights: Weights) -> Floats:
     right and bottom edges, their log odds, their offsets in cells, and the logs of their expected
     errors; and last, for training only, the log odds that the cell is inside the box.
     """
-
-    def layer(name: str, planes: Floats, stride: int = 1, dilation: int = 1) -> Floats:
-        side, _, _, outputs = weights[name].shape
-        rows = planes if side == 1 else _neighbourhoods(planes, stride, dilation)
-        result = rows.reshape(-1, rows.shape[2]) @ weights[name].reshape(-1, outputs)
-        result += weights[f"{name}_bias"]
-        return result.reshape(*rows.shape[:2], outputs)
-
-    x = _relu(layer("mix", _relu(layer("stem", _cells(cues.fine, cues.coarse)))))
-    fine = _relu(x + layer("near", x))
-    x = _relu(layer("down", fine, stride=2))
-    x = _relu(x + layer("middle", x))
-    x = _relu(x + layer("far", x, dilation=2) + layer("context", _pooled(x)))
-    x = _relu(fine + layer("up", x).repeat(2, axis=0).repeat(2, axis=1))
-    return layer("head", _relu(layer("merge", x)))
+    layer = partial(convolve, weights)
+    x = relu(layer("mix", relu(layer("stem", _cells(cues.fine, cues.coarse)))))
+    fine = relu(x + layer("near", x))
+    x = relu(layer("down", fine, stride=2))
+    x = relu(x + layer("middle", x))
+    x = relu(x + layer("far", x, dilation=2) + layer("context", pooled(x)))
+    x = relu(fine + doubled(layer("up", x)))
+    return layer("head", relu(layer("merge", x)))
 
 
 def find_candidates(cues: Cues, window: Window, share: Floats, weights: Weights) -> Candidates:
@@ -83,22 +72,6 @@ def find_candidates(cues: Cues, window: Window, share: Floats, weights: Weights)
     )
 
 
-def _relu(planes: Floats) -> Floats:
-    return np.maximum(planes, _zeros(planes.shape), out=planes)
-
-
-@cache
-def _zeros(shape: tuple[int, ...]) -> Floats:
-    """Return an array of zeros, with which numpy compares several times faster than with 0."""
-    return np.zeros(shape, np.float32)
-
-
-def _pooled(planes: Floats) -> Floats:
-    """Return (1, 1, 2C): each channel's mean, and then each channel's maximum."""
-    flat = planes.reshape(-1, planes.shape[2])
-    return np.concatenate([flat.sum(axis=0) / len(flat), flat.max(axis=0)])[None, None]
-
-
 def _cells(fine: Image, coarse: Image) -> Floats:
     """Make each cell's pixels of every cue map into that cell's channels."""
     # The pixels of one row of a cell are moved together, as one wider integer.
@@ -108,22 +81,6 @@ def _cells(fine: Image, coarse: Image) -> Floats:
     ]
     channels = [part.reshape(CELLS, CELLS, -1).view(np.uint8) for part in parts]
     return np.concatenate(channels, axis=2).astype(np.float32)
-
-
-def _neighbourhoods(planes: Floats, stride: int, dilation: int) -> Floats:
-    """Lay out each 3x3 neighbourhood as a row, so that a convolution is one matrix product."""
-    side, _, channels = planes.shape
-    padded = np.concatenate([planes.reshape(-1, channels), _zeros((1, channels))])
-    rows = padded.take(_neighbours(side, stride, dilation), axis=0)
-    return rows.reshape(side // stride, side // stride, -1)
-
-
-@cache
-def _neighbours(side: int, stride: int, dilation: int) -> Indices:
-    """Return the flat indices of each output cell's nine inputs. Beyond the edge it is side²."""
-    indices = np.pad(np.arange(side**2).reshape(side, side), dilation, constant_values=side**2)
-    windows = sliding_window_view(indices, (2 * dilation + 1,) * 2)
-    return windows[::stride, ::stride, ::dilation, ::dilation].ravel()
 
 
 def _decode(output: Floats, size: Floats) -> Floats:

@@ -6,9 +6,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.random import Generator
 
+from trackkit.appearance.convolution import Weights
 from trackkit.state import Stateful
 from trackkit.trackers.default.appearance import GRID, AppearanceModel
-from trackkit.trackers.default.network import Weights, find_candidates
+from trackkit.trackers.default.network import find_candidates
 from trackkit.trackers.default.observer import Observation, Observer
 from trackkit.types import Floats, Image
 

@@ -7,6 +7,7 @@ from numpy.random import Generator
 from scipy.special import expit
 
 from trackkit.appearance.classifier import Classifier
+from trackkit.appearance.convolution import Weights
 from trackkit.state import Stateful
 from trackkit.trackers.default.appearance import GRID, AppearanceModel
 from trackkit.trackers.default.confidence import Features
@@ -19,7 +20,6 @@ from trackkit.trackers.default.departures import (
     layout_of,
     signals_of,
 )
-from trackkit.trackers.default.network import Weights
 from trackkit.trackers.default.observer import Observer
 from trackkit.trackers.default.redetection import Detection, Redetector
 from trackkit.trackers.default.settings import HybridSettings

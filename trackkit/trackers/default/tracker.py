@@ -6,6 +6,7 @@ from typing import Literal
 import numpy as np
 from numpy.random import Generator
 
+from trackkit.appearance.convolution import Weights
 from trackkit.appearance.size import SizeFilter
 from trackkit.filters.engine import ParticleFilter
 from trackkit.observe.background_motion import CameraMotion
@@ -18,12 +19,7 @@ from trackkit.trackers.default.fusion import Fusion, filter_evidence
 from trackkit.trackers.default.matching import PatchMatcher
 from trackkit.trackers.default.migration import upgrade_state
 from trackkit.trackers.default.model import Evidence, HybridModel
-from trackkit.trackers.default.network import (
-    Candidates,
-    Weights,
-    find_candidates,
-    shipped_weights,
-)
+from trackkit.trackers.default.network import Candidates, find_candidates, shipped_weights
 from trackkit.trackers.default.observer import STRONG_RESPONSE, Observation, Observer
 from trackkit.trackers.default.odds import is_explained, weigh_by_response
 from trackkit.trackers.default.pacing import frames_to_skip, is_time_to_learn

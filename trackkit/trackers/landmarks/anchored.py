@@ -3,73 +3,101 @@
 Points are complex numbers, x + iy. Unless they are said to be pixels, lengths are in extents.
 """
 
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
-import cv2
 import numpy as np
+from scipy.special import logit, softmax
 
+from trackkit.appearance.convolution import Weights
 from trackkit.state import Stateful
 from trackkit.trackers.landmarks import finder
-from trackkit.trackers.landmarks.anchors import (
-    CELL,
-    CELLS,
-    REACH,
-    SPAN,
-    Anchors,
-    describe,
-    nearest_cells,
-    values_at,
-)
+from trackkit.trackers.landmarks.anchors import Anchors
 from trackkit.trackers.landmarks.arrangement import Arrangement, LearnedArrangement
-from trackkit.trackers.landmarks.descriptors import Descriptors
-from trackkit.trackers.landmarks.motion import SIDE, BodyFlow, Flow
-from trackkit.trackers.landmarks.pose import BodyPose, Pyramid, fit_similarity, grid
-from trackkit.trackers.landmarks.posterior import best_modes, crowding, squared_distances
-from trackkit.trackers.landmarks.silhouette import ColourCounts, bones_between, distances_from
-from trackkit.types import Complexes, Floats, Image, Indices, Mask
+from trackkit.trackers.landmarks.assignments import Assignments
+from trackkit.trackers.landmarks.crops import CELLS, SPAN, body_crop, cell_colours, values_at
+from trackkit.trackers.landmarks.embedding import embed, embedding_input
+from trackkit.trackers.landmarks.fusion import Expectations, fuse, place_maps
+from trackkit.trackers.landmarks.motion import BodyFlow, Flow
+from trackkit.trackers.landmarks.neighbours import confusable, links_of
+from trackkit.trackers.landmarks.pose import BodyPose, Pyramid, fit_similarity
+from trackkit.trackers.landmarks.silhouette import (
+    ColourCounts,
+    bones_between,
+    cut_out,
+    distances_from,
+)
+from trackkit.trackers.landmarks.templates import Templates, describe
+from trackkit.trackers.landmarks.windows import Windows
+from trackkit.types import Complexes, Floats, Image, Mask
 
-_WINDOW = grid((2 * REACH + 1) * CELL, 2 * REACH + 1)
-_MIN_EXTENT = 32  # Pixels.
 _START_VARIANCE = 0.01**2
-# The sds of a reliable step and of a guessed one, and the share of a step that is error.
-_FLOW_SD, _GUESS_SD, _DRIFT = 0.01, 0.06, 0.4
-_DOUBT_SD = 0.05  # Of a point whose body has jumped, or whose posterior has several modes.
+_FLOW_SD, _GUESS_SD = 0.01, 0.06  # Of a reliable step, and of a guessed one.
+_DOUBT_SD = 0.1  # Of a point that is not at its likeliest place.
 # How far the points return to their usual places after each kind of move.
 _RESET_SHARES = {"near": 0.0, "jumped": 0.6, "regained": 1.0}
-_ANCHOR_WEIGHT, _RECENT_WEIGHT, _COLOUR_WEIGHT, _SHAPE_WEIGHT = 3.5, 1.0, 2.0, 2.0
-_LEAST_ERROR = 60.0  # In squared levels. Patches that are more alike than this differ by noise.
 _TURN_RATE, _ZOOM_RATE, _SHIFT_RATE = 0.1, 0.03, 0.1
-_REVERSAL_EVERY, _REVERSAL_ABOVE = 3, 0.3
+_MEMORY_RATE = 0.1
+_SPREAD_OUT = 0.25
+_STRAY = 0.15  # A point this far from its usual place has half its say in the pose.
+_LEAST_ERROR = 60.0  # In squared levels. Patches that are more alike than this differ by noise.
+# A body is turned round once its points' similarity has been this much better that way, in all.
+_REVERSAL_EVERY, _REVERSAL_ABOVE, _REVERSAL_COST = 3, 0.08, 0.02
 
 
 class PointEvidence(NamedTuple):
     """What one frame shows of each point, as (K,) arrays.
 
     Attributes:
-        reliability: The share of its optical flow that passed the checks.
-        anchor_error: The log of its patch's squared error against the user's.
-        anchor_contrast: How much lower that is than elsewhere around it.
-        recent_error: The same log against its recent patch.
-        ambiguity: The share of its posterior that is far from the estimate.
-        log_sd: The log of the posterior's sd near the estimate.
+        log_odds: That it is at its likeliest place.
+        chance: The same as a probability.
+        visibility: The probability that it shows.
+        log_sd: The log of the posterior's sd near that place.
+        similarity: That of the place to the user's mark.
         surprise: Its distance from where the other points put it.
+        displacement: Its distance from its first place on the body.
         restlessness: The log of its usual distance from its usual place.
-        step: The length of its step relative to the body.
         mismatch: How unlike itself the whole body looks.
-        similarity: How well its descriptors fit there, or 0 without any.
     """
 
-    reliability: Floats
-    anchor_error: Floats
-    anchor_contrast: Floats
-    recent_error: Floats
-    ambiguity: Floats
+    log_odds: Floats
+    chance: Floats
+    visibility: Floats
     log_sd: Floats
-    surprise: Floats
-    restlessness: Floats
-    step: Floats
-    mismatch: Floats
     similarity: Floats
+    surprise: Floats
+    displacement: Floats
+    restlessness: Floats
+    mismatch: Floats
+
+
+class Observer(Protocol):
+    """A further source of evidence about the points."""
+
+    def score(self, frame: Pyramid, pose: BodyPose, places: Complexes, steps: Complexes) -> Floats:
+        """Return log likelihoods of (K, W, W) places, after the points' (K,) steps by flow."""
+
+    def learn(self, points: Complexes, trust: Floats) -> None:
+        """Take in the (K,) pixels at which the points were found, each as far as it is trusted."""
+
+
+class _View(NamedTuple):
+    """A body's crop, and what is known of each of its cells.
+
+    Attributes:
+        vectors: Those of the embedding.
+        body: The probability that it is the body, by the embedding.
+        by_colour: The same by its colour alone.
+        inside: 1 within the frame, and 0 beyond.
+        planes: The colours, as `Templates` take them.
+    """
+
+    pose: BodyPose
+    crop: Image
+    vectors: Floats
+    body: Floats
+    by_colour: Floats
+    inside: Floats
+    planes: Floats
 
 
 class AnchoredPoints(Stateful):
@@ -77,6 +105,7 @@ class AnchoredPoints(Stateful):
 
     Attributes:
         points: (K,) their positions, in pixels.
+        latest: The last frame's windows, and the fusion's maps and facts, which training collects.
     """
 
     state_fields = {
@@ -89,141 +118,198 @@ class AnchoredPoints(Stateful):
         "finder": "_finder",
         "colours": "_colours",
         "anchors": "_anchors",
+        "templates": "_templates",
         "arrangement": "_arrangement",
+        "assignments": "_assignments",
+        "memory": "_memory",
     }
 
     def __init__(
         self,
         frame: Pyramid,
         points: Complexes,
+        weights: Weights,
+        assignments: Assignments,
         learned: LearnedArrangement | None = None,
         keeps_colour: bool = True,
     ) -> None:
         """Learn the body from one frame, its (K,) points in pixels, and any shape model."""
-        low, high = (complex(f(points.real), f(points.imag)) for f in (np.min, np.max))
-        pose = BodyPose((low + high) / 2, max((high - low).real, (high - low).imag, _MIN_EXTENT))
-        on_body, crop = pose.to_body(points), pose.crop(frame, SPAN, SIDE)
-        self.points, self._pose, self._bones = (
-            points,
-            np.array(pose, complex),
-            bones_between(on_body),
-        )
+        pose, self._weights, self._assignments = BodyPose.around(points), weights, assignments
+        on_body, self._keeps_colour = pose.to_body(points), keeps_colour
+        self.points, self._pose = points, np.array(pose, complex)
+        self._first, self._bones, self._links = on_body, bones_between(on_body), links_of(on_body)
         self._variances: Floats = np.full(len(points), _START_VARIANCE)
-        self._colours = ColourCounts(
-            _cells(crop), distances_from(on_body, self._bones, SPAN, CELLS)
-        )
+        cells = cell_colours(body_crop(frame, pose)[0])
+        distances = distances_from(on_body, self._bones, SPAN, CELLS)
+        self._colours = ColourCounts(cells, distances, cut_out(cells, distances))
+        view = self._view(frame, pose)
         distances = distances_from(on_body, self._bones, finder.SPAN, CELLS)
         self._finder = finder.BodyFinder(frame, pose, distances, self._colours)
-        body, planes = self._described(crop)
-        self._anchors, self._arrangement = Anchors(planes, on_body), Arrangement(on_body, learned)
-        self._flow = BodyFlow(self._bones)
-        self._flow.remember(crop, body, pose)
-        self._on_body = values_at(body, on_body) * keeps_colour
-        self._age, self._reversal = 0, 0.0
+        self._anchors = Anchors(view.vectors, on_body)
+        self._templates = Templates(view.planes, on_body)
+        self._arrangement, self._flow = Arrangement(on_body, learned), BodyFlow(self._bones)
+        self._flow.remember(view.crop, view.by_colour, pose)
+        self._began_on_body, self._age, self._reversal = values_at(view.body, on_body), 0, 0.0
+        # Each point's visibility and similarity, and running means of its chance and similarity.
+        self._memory: Floats = np.ones((4, len(points)))
 
     @property
     def pose(self) -> BodyPose:
         """Where the body is."""
         return BodyPose(*self._pose.tolist())
 
-    def _described(self, crop: Image) -> tuple[Floats, Floats]:
-        """Return the probability that each cell of a crop is the body, and the crop's planes."""
-        body = self._colours.probability(cells := _cells(crop))
-        return body, describe(cells, body)
+    def _view(self, frame: Pyramid, pose: BodyPose) -> _View:
+        crop, inside = body_crop(frame, pose)
+        by_colour = self._colours.probability(cells := cell_colours(crop)) * inside
+        embedded = embed(embedding_input(crop, by_colour), self._weights)
+        return _View(pose, crop, *embedded, by_colour, inside, describe(cells, by_colour))
 
-    def update(self, frame: Pyramid, descriptors: Descriptors | None = None) -> PointEvidence:
+    def update(self, frame: Pyramid, observer: Observer | None = None) -> PointEvidence:
         """Follow the points into the next frame."""
-        pose, mismatch, move = self._find_body(frame)
-        crop, before = pose.crop(frame, SPAN, SIDE), self.pose.to_body(self.points)
-        body, planes = self._described(crop)
-        flow = self._flow.measure(crop, body, self.points, self.pose, move != "near")
-        predicted, variances, reliability = self._predict(before, flow, _RESET_SHARES[move])
-        usual = flow.motion.to_frame(self._arrangement.mean)
-        expected, spreads = self._arrangement.expected(predicted, 4 * variances, usual)
-
+        view, (pose, mismatch, move) = self._find_body(frame)
+        followed = np.r_[self.points, self._assignments.rivals]
+        flow = self._flow.measure(view.crop, view.by_colour, followed, self.pose, move != "near")
+        expected = self._expect(flow, _RESET_SHARES[move])
         # Each point is looked for between where flow and where the other points put it.
-        gaps = expected - predicted
-        centres = nearest_cells(predicted + gaps / np.maximum(np.abs(gaps) / 0.15, 2))
-        places = grid(SPAN, CELLS)[centres[:, 0], centres[:, 1], None, None] + _WINDOW
-        errors = self._anchors.errors(planes, centres)
-        by_anchor, by_recent = (np.log(error + _LEAST_ERROR) for error in errors)
-        surprises = squared_distances(places, expected) / (4 * spreads[:, None, None])
-        scores = crowding(places, predicted, usual) - _SHAPE_WEIGHT * np.log1p(surprises)
-        scores += self._by_colour(body, centres)
-        scores -= _ANCHOR_WEIGHT * by_anchor + _RECENT_WEIGHT * by_recent
-        similarities: Floats = np.zeros(scores.shape)
-        if descriptors:
-            by_network, similarities = descriptors.score(frame, pose, places, predicted - before)
-            scores += by_network
-        found, posterior, ambiguity, at = best_modes(
-            scores, places, predicted, variances, reliability
+        gaps = expected.by_shape - expected.predicted
+        windows = Windows(expected.predicted + gaps / np.maximum(np.abs(gaps) / 0.2, 2))
+        maps, facts = self._fusion_input(view, windows, expected, flow, mismatch, move)
+        self.latest = pose, windows, maps, facts
+        log_odds, visibility = fuse(maps, facts, self._weights)
+        if observer:
+            steps = expected.predicted - self.pose.to_body(self.points)
+            log_odds = _reweighed(log_odds, observer.score(frame, pose, windows.places, steps))
+        found, variances = self._assignments.update(
+            windows.modes(_probabilities(log_odds)), expected, self._arrangement, pose
+        )
+        chances = self._assignments.chances
+        self.points, self._variances = (
+            pose.to_frame(found),
+            variances + (1 - chances) * _DOUBT_SD**2,
+        )
+        self._learn(frame, view, flow, chances * visibility, observer)
+        similarity = self._anchors.last_similarity
+        self._memory[:2] = visibility, similarity
+        self._memory[2:] += _MEMORY_RATE * (np.array([chances, similarity]) - self._memory[2:])
+        return PointEvidence(
+            logit(chances.clip(0.02, 0.998)),
+            chances,
+            visibility,
+            np.log(variances) / 2,
+            similarity,
+            np.minimum(np.abs(found - expected.by_shape), 0.3),
+            np.minimum(np.abs(found - expected.first), 0.3),
+            np.log(expected.usual_variance) / 2,
+            np.full(len(found), min(mismatch, 1)),
         )
 
-        self.points, self._variances = pose.to_frame(found), posterior + ambiguity * _DOUBT_SD**2
-        trust = (1 - ambiguity) * reliability
-        self._flow.remember(crop, body, pose)
-        self._anchors.learn(planes, found, trust)
-        self._colours.learn(_cells(crop), distances_from(found, self._bones, SPAN, CELLS))
-        refitted = self._refitted(pose.moved(*flow.motion), reliability)
+    def _find_body(self, frame: Pyramid) -> tuple[_View, finder.BodySighting]:
+        """Find the body, and turn it round once its points have fitted better that way."""
+        found, self._age = self._finder.find(frame, self.pose), self._age + 1
+        view, is_due = self._view(frame, found.pose), self._age % _REVERSAL_EVERY == 0
+        if (is_due or found.move != "near") and (pose := self._finder.reversed(frame, found.pose)):
+            other = self._view(frame, pose)
+            gain = self._fit(other) - self._fit(view)
+            self._reversal = max(self._reversal + gain - _REVERSAL_COST, 0.0)
+            if self._reversal > _REVERSAL_ABOVE:
+                self._reversal = 0.0
+                return other, finder.BodySighting(pose, found.mismatch, "regained")
+        return view, found
+
+    def _fit(self, view: _View) -> float:
+        """Return the mean similarity of the user's anchors, each near its usual place."""
+        windows = Windows(self._arrangement.mean).cut(view.vectors)[:, 6:-6, 6:-6]
+        nobody = np.zeros((len(windows), 1), int)
+        return float(self._anchors.similarities(windows, nobody)[..., 0].max(axis=(1, 2)).mean())
+
+    def _expect(self, flow: Flow, reset: float) -> Expectations:
+        """Gather what the flow and the shape say, before the picture is matched."""
+        arrangement, count = self._arrangement, len(self.points)
+        by_body, usual, first = map(
+            flow.motion.to_frame, (self.pose.to_body(self.points), arrangement.mean, self._first)
+        )
+        noise = _FLOW_SD**2 + (1 - flow.reliability[:count]) ** 2 * _GUESS_SD**2
+        predicted = by_body + arrangement.spread_steps(flow.ends[:count] - by_body, noise)
+        predicted += reset * (usual - predicted)
+        return Expectations(
+            flow.ends[:count],
+            predicted,
+            by_body,
+            flow.ends[count:],
+            *arrangement.expected(predicted, self._variances + 2 * noise, usual),
+            usual,
+            arrangement.variances,
+            first,
+            self._assignments.chances,
+            self._assignments.rival_chances,
+        )
+
+    def _fusion_input(
+        self,
+        view: _View,
+        windows: Windows,
+        expected: Expectations,
+        flow: Flow,
+        mismatch: float,
+        move: str,
+    ) -> tuple[Floats, Floats]:
+        """Return the (K, WINDOW, WINDOW, MAPS) maps and the (K, FACTS) facts."""
+        others, count = confusable(expected.predicted, self._first), len(self.points)
+        similarities = self._anchors.similarities(windows.cut(view.vectors), others)
+        bodies = np.dstack([view.body, view.by_colour])
+        planes = windows.cut(np.dstack([(2 * bodies - 1) * self._keeps_colour, view.inside - 1]))
+        errors = np.log(np.stack(self._templates.errors(view.planes, windows), 3) + _LEAST_ERROR)
+        least = errors.min(axis=(1, 2))
+        by_place = place_maps(windows, expected, self._links, others)
+        own_steps = np.abs(expected.by_flow - expected.by_body)
+        facts = [
+            *flow.reliability.reshape(2, count),
+            *self._memory,
+            *(least.T - 6),
+            expected.chances,
+            expected.chances[self._links[:, 0]],
+            self._began_on_body,
+            np.log(expected.usual_variance / 0.01) / 2,
+            np.log(own_steps + 0.005) + 3.5,
+            np.log(np.abs(expected.predicted - expected.first) + 0.02) + 2.5,
+            np.log(np.abs(self._first - self._first[self._links[:, 0]]) + 0.02) + 2,
+            np.minimum(np.abs(self._first - self._first.mean()), 1),
+            np.log(own_steps.mean() + 0.005) + 3.5,
+            min(mismatch, 1),
+            _RESET_SHARES[move],
+            np.exp(-self._age / 8),
+        ]
+        maps = np.concatenate(
+            [4 * similarities - 2, 1 + least[:, None, None] - errors, planes, by_place],
+            axis=3,
+            dtype="f4",
+        )
+        return maps, np.array(np.broadcast_arrays(*facts), np.float32).T
+
+    def _learn(
+        self, frame: Pyramid, view: _View, flow: Flow, trust: Floats, observer: Observer | None
+    ) -> None:
+        """Take in a frame in which the points have been found, and settle the body's pose."""
+        found = view.pose.to_body(self.points)
+        self._flow.remember(view.crop, view.by_colour, view.pose)
+        self._anchors.learn(view.vectors, found, trust)
+        self._templates.learn(view.planes, found, trust)
+        distances = distances_from(found, self._bones, SPAN, CELLS)
+        self._colours.learn(cell_colours(view.crop), distances)
+        refitted = self._refitted(view.pose.moved(*flow.motion), trust)
         self._pose = np.array(self._finder.aligned(frame, refitted))
         self._arrangement.learn(self.pose.to_body(self.points), trust)
         self._finder.remember(frame, self.pose)
-        if descriptors:
-            descriptors.learn(self.points, trust)
-        return PointEvidence(
-            reliability,
-            by_anchor[at],
-            np.median(by_anchor, axis=(1, 2)) - by_anchor[at],
-            by_recent[at],
-            ambiguity,
-            np.log(posterior) / 2,
-            np.minimum(np.abs(found - expected), 0.3),
-            np.log(self._arrangement.variances) / 2,
-            np.minimum(np.abs(found - before), 0.15),
-            np.full(len(found), min(mismatch, 1)),
-            similarities[at],
-        )
+        if observer:
+            observer.learn(self.points, trust)
 
-    def _find_body(self, frame: Pyramid) -> finder.BodySighting:
-        """Find the body, and turn it round once its points have long fitted better that way."""
-        found, self._age = self._finder.find(frame, self.pose), self._age + 1
-        if self._age % _REVERSAL_EVERY or not (other := self._finder.reversed(frame, found.pose)):
-            return found
-        gain = min(self._misfit(frame, found.pose) - self._misfit(frame, other), 0.21)
-        self._reversal = max(self._reversal + gain - 0.05, 0.0)
-        if self._reversal <= _REVERSAL_ABOVE:
-            return found
-        self._reversal = 0.0
-        return finder.BodySighting(other, found.mismatch, "regained")
-
-    def _misfit(self, frame: Pyramid, pose: BodyPose) -> float:
-        """Return the mean log error of the user's patches, each near its usual place."""
-        planes = self._described(pose.crop(frame, SPAN, 2 * CELLS))[1]
-        errors = self._anchors.errors(planes, nearest_cells(self._arrangement.mean))[0]
-        return float(np.log(errors[:, 5:-5, 5:-5].min(axis=(1, 2)) + _LEAST_ERROR).mean())
-
-    def _predict(
-        self, before: Complexes, flow: Flow, reset: float
-    ) -> tuple[Complexes, Floats, Floats]:
-        """Return the points' (K,) places by flow, their variances, and their reliability."""
-        noise = _FLOW_SD**2 + (1 - flow.reliability) ** 2 * _GUESS_SD**2
-        rigid = flow.motion.to_frame(before)
-        steps = self._arrangement.spread_steps(flow.ends - rigid, noise)
-        places = rigid + steps + reset * (self._arrangement.mean - rigid - steps)
-        variances = self._variances + noise + np.abs(_DRIFT * steps) ** 2 + reset * _DOUBT_SD**2
-        return places, variances, flow.reliability * (1 - reset)
-
-    def _by_colour(self, body: Floats, centres: Indices) -> Floats:
-        """Return (K, W, W) log likelihoods that keep the points that began on the body on it."""
-        cells = centres[:, :, None] + np.arange(-REACH, REACH + 1)
-        rows, columns = cells.clip(0, CELLS - 1).transpose(1, 0, 2)
-        logs = np.log(cv2.blur(body, (3, 3)) + 0.05)[rows[:, :, None], columns[:, None]]
-        return _COLOUR_WEIGHT * self._on_body[:, None, None] * logs
-
-    def _refitted(self, pose: BodyPose, reliability: Floats) -> BodyPose:
+    def _refitted(self, pose: BodyPose, trust: Floats) -> BodyPose:
         """Move a pose a little towards the one that fits the points, the steadiest most."""
-        weights = (reliability + 0.01) / (self._arrangement.variances + 4 * self._variances)
-        fit = fit_similarity(self._arrangement.mean, pose.to_body(self.points), weights, 0.01)
+        weights = (trust + 0.01) / (self._arrangement.variances + 4 * self._variances)
+        places = pose.to_body(self.points)
+        # Points that stay behind on the background must not stretch the body after them.
+        weights /= 1 + (np.abs(places - self._arrangement.mean) / _STRAY) ** 4
+        fit = fit_similarity(self._arrangement.mean, places, weights, 0.01)
         change = np.log(fit.axis)
         turn = np.exp(_ZOOM_RATE * change.real + 1j * _TURN_RATE * change.imag)
         return pose.moved(_SHIFT_RATE * fit.centre, turn)
@@ -234,19 +320,39 @@ class AnchoredPoints(Stateful):
         if is_marked.sum() >= min(3, len(points)):  # Enough to say where the whole body is.
             usual, on_body = self._arrangement.mean[is_marked], pose.to_body(points[is_marked])
             weights = 1 / self._arrangement.variances[is_marked]
-            stiffness = 0.002 if is_marked.mean() > 0.5 else 0.02
+            # Points that are close together say little of its turn and size.
+            stiffness = 0.002 if is_marked.mean() > 0.5 or np.std(usual) > _SPREAD_OUT else 0.02
             pose = pose.moved(*fit_similarity(usual, on_body, weights, stiffness))
         if abs(self.pose.to_body(np.array(pose.centre))) > 0.3:  # The others were lost with it.
             points = np.where(is_marked, points, pose.to_frame(self._arrangement.mean))
-        self.points, self._pose = points, np.array(pose)
-        self._variances = np.where(is_marked, _START_VARIANCE, self._variances)
-        crop, on_body = pose.crop(frame, SPAN, SIDE), pose.to_body(points)
-        body, planes = self._described(crop)
-        self._flow.remember(crop, body, pose)
-        self._anchors.mark(planes, on_body, is_marked)
+        view, on_body = self.move_to(frame, pose, points, is_marked), pose.to_body(points)
+        self._anchors.mark(view.vectors, on_body, is_marked)
+        self._templates.mark(view.planes, on_body, is_marked)
         self._arrangement.mark(on_body, is_marked)
         self._finder.mark(frame, pose, is_marked.mean() > 0.5)
 
+    def move_to(self, frame: Pyramid, pose: BodyPose, points: Complexes, is_sure: Mask) -> _View:
+        """Go on from a pose and (K,) pixels in the latest frame, without learning from them."""
+        self.points, self._pose = points, np.array(pose)
+        self._variances = np.where(is_sure, _START_VARIANCE, self._variances)
+        self._memory[:, is_sure] = 1
+        self._assignments.restart(points, is_sure)
+        view = self._view(frame, pose)
+        self._flow.remember(view.crop, view.by_colour, pose)
+        return view
 
-def _cells(crop: Image) -> Image:
-    return cv2.resize(crop, (CELLS, CELLS), interpolation=cv2.INTER_AREA)
+
+def _probabilities(log_odds: Floats) -> Floats:
+    """Convert (K, W, W) log odds against being beyond the window."""
+    flat = np.pad(log_odds.reshape(len(log_odds), -1), ((0, 0), (0, 1)))
+    shifted = np.maximum(flat - flat.max(axis=1, keepdims=True), -25)
+    return np.asarray(softmax(shifted, axis=1)[:, :-1].reshape(log_odds.shape))
+
+
+def _reweighed(log_odds: Floats, log_likelihoods: Floats) -> Floats:
+    """Add evidence within each window, which says nothing of whether the point is in it."""
+    before, after = (
+        np.logaddexp.reduce(each.reshape(len(each), -1), axis=1)
+        for each in (log_odds, log_odds + log_likelihoods)
+    )
+    return np.asarray(log_odds + log_likelihoods + (before - after)[:, None, None], np.float32)

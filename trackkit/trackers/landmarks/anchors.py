@@ -1,178 +1,50 @@
-"""What each point looks like in a few trusted frames, and how well that fits around a place."""
+"""What each point looks like in a few trusted frames, as vectors of the embedding."""
 
-import cv2
 import numpy as np
 
-from trackkit.compiled import kernel
 from trackkit.state import Stateful
-from trackkit.types import Complexes, Floats, Image, Indices, Mask
+from trackkit.trackers.landmarks.crops import values_at
+from trackkit.trackers.landmarks.embedding import unit
+from trackkit.types import Complexes, Floats, Indices, Mask
 
-SPAN, CELLS = 2.0, 80  # A body's crop, in extents and in cells.
-CELL = SPAN / CELLS
-REACH = 10  # The cells that are searched on each side of a point.
-_PAD = REACH + 7
-# A patch has fine taps close to its point, and coarse ones farther out. Rows are level, y and x.
-_TAPS = np.array(
-    [
-        (level, step * y, step * x)
-        for level, step in ((0, 1), (1, 3))
-        for y in range(-2, 3)
-        for x in range(-2, 3)
-        if abs(x * y) < 4
-    ]
-)
-_CHANNELS = 4
-_CHROMA_GAIN, _BODY_GAIN = 2.0, 60.0
-_COARSE_WEIGHT = 0.6
-_ALIKE_SD = 45.0  # Taps that differ more than this from the point's own colour are its background.
-_UNLIKE_WEIGHT = 0.15
-_LARGEST_ERROR = 60.0**2
-_RECENT_RATE = 0.15
-FIRST, MARKED, RECENT = 0, 1, 2
-_SLOTS = 3
-
-
-def cells_of(points: Complexes) -> Complexes:
-    """Convert body coordinates into fractional indices of cells: column + i row."""
-    return points * CELLS / SPAN + (CELLS - 1) / 2 * (1 + 1j)
-
-
-def nearest_cells(points: Complexes) -> Indices:
-    """Return the (K, 2) rows and columns of a crop's cells under some points."""
-    cells = cells_of(points)
-    return np.round(np.column_stack([cells.imag, cells.real])).clip(0, CELLS - 1).astype(int)
-
-
-def values_at(plane: Floats, points: Complexes) -> Floats:
-    """Return the mean of a crop's cells around each of (K,) points."""
-    return np.asarray(cv2.blur(plane, (3, 3))[*nearest_cells(points).T])
-
-
-def describe(cells: Image, body: Floats) -> Floats:
-    """Return the padded (2, channels, rows, columns) fine and coarse planes of a crop's cells.
-
-    `body` is the (CELLS, CELLS) probability that each cell has the body's colours.
-    """
-    colours = cv2.cvtColor(cells, cv2.COLOR_BGR2YCrCb)
-    gains = np.array([1, _CHROMA_GAIN, _CHROMA_GAIN, _BODY_GAIN], np.float32)
-    fine = np.dstack([colours, body.astype(np.float32)]) * gains
-    fine = cv2.copyMakeBorder(fine, _PAD, _PAD, _PAD, _PAD, cv2.BORDER_REPLICATE)
-    levels = cv2.GaussianBlur(fine, (0, 0), 0.5), cv2.GaussianBlur(fine, (0, 0), 1.5)
-    return np.ascontiguousarray(np.transpose(levels, (0, 3, 1, 2)))
+FIRST, MARKED, RECENT, LAST = range(4)
+_RECENT_RATE = 0.1
 
 
 class Anchors(Stateful):
-    """Each point's patch in the first frame, in its latest keyframe, and over its good frames."""
+    """Each point's vector in the first frame, its latest keyframe, its good frames and the last."""
 
-    state_fields = {"patches": "_patches", "weights": "_weights"}
+    state_fields = {"vectors": "_vectors"}
 
-    def __init__(self, planes: Floats, points: Complexes) -> None:
-        """Cut the patches of (K,) points, in the coordinates of the planes' crop."""
-        patches = _patches_at(planes, points)
-        self._patches = np.stack([patches] * _SLOTS, axis=1)
-        self._weights = np.stack([_support(patches)] * _SLOTS, axis=1)
+    def __init__(self, vectors: Floats, points: Complexes) -> None:
+        """Take those of (K,) points from a crop's (CELLS, CELLS, DEPTH) vectors."""
+        self._vectors = np.stack([unit(values_at(vectors, points))] * 4, axis=1)
 
-    def mark(self, planes: Floats, points: Complexes, is_marked: Mask) -> None:
-        """Take the patches of the points that the user has just marked."""
-        patches = _patches_at(planes, points[is_marked])
-        self._patches[is_marked, MARKED:] = patches[:, None]
-        self._weights[is_marked, MARKED:] = _support(patches)[:, None]
+    def mark(self, vectors: Floats, points: Complexes, is_marked: Mask) -> None:
+        """Take the vectors of the points that the user has just marked."""
+        self._vectors[is_marked, MARKED:] = unit(values_at(vectors, points[is_marked]))[:, None]
 
-    def learn(self, planes: Floats, points: Complexes, trust: Floats) -> None:
-        """Move the recent patches towards this frame's, each as far as its (K,) trust allows."""
-        recent, rates = self._patches[:, RECENT], (_RECENT_RATE * trust).astype(np.float32)
-        recent += rates[:, None, None] * (_patches_at(planes, points) - recent)
-        self._weights[:, RECENT] = _support(recent)
+    def learn(self, vectors: Floats, points: Complexes, trust: Floats) -> None:
+        """Take in a frame. Each recent vector moves as far as its (K,) trust allows."""
+        self._vectors[:, LAST] = latest = unit(values_at(vectors, points))
+        self._vectors[:, RECENT] = unit(
+            self._vectors[:, RECENT] + _RECENT_RATE * trust[:, None] * latest
+        )
 
-    def errors(self, planes: Floats, centres: Indices) -> tuple[Floats, Floats]:
-        """Return the (K, W, W) mean squared errors around (K, 2) rows and columns of cells.
+    @property
+    def last_similarity(self) -> Floats:
+        """The (K,) cosine of each point's last vector with the better of the user's two."""
+        return np.vecdot(self._vectors[:, :RECENT], self._vectors[:, LAST, None]).max(axis=1)
 
-        The first are for the better of the user's two patches, and the second for the recent one.
+    def similarities(self, windows: Floats, others: Indices) -> Floats:
+        """Compare (K, W, W, DEPTH) vectors with each point's own, and those of (K, M) `others`.
+
+        Returns:
+            (K, W, W, 4) cosines: with the better of the user's two, the recent one, the last one,
+            and the best of the other points' first ones.
         """
-        slots = (
-            [FIRST, RECENT]
-            if np.array_equal(self._patches[:, FIRST], self._patches[:, MARKED])
-            else [FIRST, MARKED, RECENT]
-        )
-        patches, weights = (
-            np.ascontiguousarray(stored[:, slots]) for stored in (self._patches, self._weights)
-        )
-        errors = _errors(
-            planes, centres + _PAD - REACH, patches, weights, _TAPS, np.float32(_LARGEST_ERROR)
-        )
-        return errors[:, :-1].min(axis=1), errors[:, -1]
-
-
-def _patches_at(planes: Floats, points: Complexes) -> Floats:
-    """Interpolate the (K, taps, channels) patches."""
-    cells = cells_of(points)
-    x, y = (part.clip(0, CELLS - 1)[:, None] + _PAD for part in (cells.real, cells.imag))
-    rows, columns = y.astype(int) + _TAPS[:, 1], x.astype(int) + _TAPS[:, 2]
-    total = sum(
-        (down * across)[..., None] * planes[_TAPS[:, 0], :, rows + i, columns + j]
-        for i, down in enumerate((1 - y % 1, y % 1))
-        for j, across in enumerate((1 - x % 1, x % 1))
-    )
-    return np.asarray(total, np.float32)
-
-
-def _support(patches: Floats) -> Floats:
-    """Weigh each tap by its nearness and likeness to the middle one (Yoon and Kweon 2006)."""
-    middle = patches[:, np.abs(_TAPS).sum(axis=1).argmin(), None]
-    distances = np.hypot(_TAPS[:, 1], _TAPS[:, 2]) / (1 + 2 * _TAPS[:, 0])
-    weights = np.exp(-(distances**2) / 6) * np.where(_TAPS[:, 0], _COARSE_WEIGHT, 1)
-    weights = weights * (
-        _UNLIKE_WEIGHT + np.exp(-np.linalg.norm(patches - middle, axis=2) / _ALIKE_SD)
-    )
-    return (weights / weights.sum(axis=1, keepdims=True)).astype(np.float32)
-
-
-@kernel
-def _errors(
-    planes: Floats,
-    corners: Indices,
-    patches: Floats,
-    weights: Floats,
-    taps: Indices,
-    largest: np.float32,
-) -> Floats:
-    side = 2 * REACH + 1
-    errors = np.zeros((*patches.shape[:2], side, side), np.float32)
-    stride = side + 12  # Taps are read from one small copy, as long runs that vectorise.
-    local, sums = (
-        np.zeros((2, _CHANNELS, stride * (stride + 1)), np.float32),
-        np.empty(side * stride, np.float32),
-    )
-    for n in range(len(patches)):
-        top, left = corners[n, 0] - 6, corners[n, 1] - 6
-        for level in range(2):
-            for channel in range(_CHANNELS):
-                for i in range(stride):
-                    for j in range(stride):
-                        local[level, channel, i * stride + j] = planes[
-                            level, channel, top + i, left + j
-                        ]
-        for slot in range(patches.shape[1]):
-            sums[:] = 0
-            for tap in range(len(taps)):
-                level, start = taps[tap, 0], (taps[tap, 1] + 6) * stride + taps[tap, 2] + 6
-                a, b, c, d = (
-                    local[level, 0, start:],
-                    local[level, 1, start:],
-                    local[level, 2, start:],
-                    local[level, 3, start:],
-                )
-                level_of_patch, weight = patches[n, slot, tap], weights[n, slot, tap]
-                p, q, r, s = (
-                    level_of_patch[0],
-                    level_of_patch[1],
-                    level_of_patch[2],
-                    level_of_patch[3],
-                )
-                for k in range(side * stride):
-                    e, f, g, h = a[k] - p, b[k] - q, c[k] - r, d[k] - s
-                    sums[k] += weight * min(e * e + f * f + g * g + h * h, largest)
-            for i in range(side):
-                for j in range(side):
-                    errors[n, slot, i, j] = sums[i * stride + j]
-    return errors
+        wanted = np.concatenate([self._vectors, self._vectors[others, FIRST]], axis=1)
+        cosines = wanted @ windows.reshape(len(windows), -1, windows.shape[3]).swapaxes(1, 2)
+        parts = cosines[:, :RECENT].max(axis=1), cosines[:, RECENT], cosines[:, LAST]
+        stacked = np.stack([*parts, cosines[:, LAST + 1 :].max(axis=1)], axis=2)
+        return stacked.reshape(*windows.shape[:3], 4)

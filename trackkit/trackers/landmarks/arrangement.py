@@ -10,6 +10,7 @@ from trackkit.types import Complexes, Floats, Mask, ShapeSequence
 
 _PRIOR_SD, _OWN_SHARE, _NEARNESS = 0.13, 0.22, 0.25  # In extents, except the share.
 _RATE = 0.02
+_PLACE_SD, _FREEDOM = 0.03, 8  # The error of a place that was found, and the degrees of freedom.
 _FIRST_PULL = 0.5  # The first frame's share in the mean shape.
 _LEARNED_SHARE = 0.5
 _STEP_SHARE = 1 / 3  # The variance of a step, over that of a place.
@@ -115,6 +116,19 @@ class Arrangement(Stateful):
             places[group] -= precision @ residuals[group] / precision.diagonal()
             spreads[group] = np.maximum(1 / precision.diagonal() - variances[group], 1e-5)
         return places, spreads
+
+    def log_density(self, residuals: Complexes) -> Floats:
+        """Return the (N,) log density of (N, K) offsets from the usual places, less a constant.
+
+        It has Student's heavy tails, since the shape is only roughly known.
+        """
+        total = np.zeros(len(residuals))
+        for index, group in enumerate(self._groups):
+            covariance = self._covariance(index) + _PLACE_SD**2 * np.eye(len(group))
+            own = residuals[:, group]
+            squares = np.vecdot(own, own @ np.linalg.inv(covariance)).real
+            total -= (len(group) + _FREEDOM / 2) * np.log1p(squares / (_FREEDOM + 2 * len(group)))
+        return total
 
     def spread_steps(self, steps: Complexes, variances: Floats) -> Complexes:
         """Smooth (K,) measured steps, so that a point with no good one moves with the others."""

@@ -8,7 +8,7 @@ from trackkit.observe.flow import PointFlow
 from trackkit.shapes.causal import CausalFilter
 from trackkit.shapes.comotion import CoMotion
 from trackkit.shapes.model import ShapeModel, normalise_to_model
-from trackkit.shapes.particles import ClutterModel, ShapeParticleFilter
+from trackkit.shapes.particles import MODELS, ShapeParticleFilter
 from trackkit.shapes.smoothing import Measurements
 from trackkit.state import Stateful
 from trackkit.trackers.base import PIXEL_SD
@@ -114,6 +114,11 @@ class ChainedFlow(Stateful):
         sd = np.sqrt(self.variance)
         return tuple(map(self._status, sd, self.reliability, self.recent_jump)), sd
 
+    def ell(self) -> float:
+        """Return the ELL over the particles, or NaN for a method that has none."""
+        shape_filter = self.shape and self.shape.filter
+        return shape_filter.ell() if isinstance(shape_filter, ShapeParticleFilter) else np.nan
+
     def _status(self, sd: float, reliability: float, recent_jump: float) -> Status:
         if sd > self.settings.lost_beyond * self.extent:
             return "lost"
@@ -139,7 +144,7 @@ class _ShapeFilter(Stateful):
             self.filter = CausalFilter(model.prior, fps, first)
             self.filter.step(Measurements.of(first[None], None, self.noise_sd)[0])
         else:
-            clutter = ClutterModel(model, fps, self.noise_sd)
+            clutter = MODELS[settings.method](model, fps, self.noise_sd, settings.clutter)
             self.filter = ShapeParticleFilter(
                 clutter, first, settings.method, settings.particles, rng, settings
             )

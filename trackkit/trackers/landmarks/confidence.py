@@ -1,12 +1,9 @@
 """How likely each point is to be right, and its sd, by two regressions on the evidence.
 
-`training/landmarks.py` fits them. Lengths are in extents.
+`training/landmarks/runs.py` fits them. Lengths are in extents.
 """
 
-import json
 from collections.abc import Mapping
-from functools import cache
-from pathlib import Path
 
 import numpy as np
 from scipy.special import expit
@@ -15,18 +12,10 @@ from trackkit.state import Stateful
 from trackkit.trackers.landmarks.anchored import PointEvidence
 from trackkit.types import Floats, Mask
 
-WEIGHTS_FILE = Path(__file__).with_name("weights.json")
 _RATES = np.array([0.3, 0.04])[:, None, None]  # Of the evidence's two running means.
 _MARK_SD = 0.01  # A landmark is a joint or a tip, and not one exact pixel.
 _BLIND_SD = 0.04  # Of a point's motion in a frame that shows nothing.
 _FRESH_FRAMES = 8  # A point is seldom wrong within this many frames of a mark.
-
-
-@cache
-def shipped_weights(config: str) -> dict[str, Floats]:
-    """Return the weights `chance` and `sd` for `landmarks` or `landmarks_deep`."""
-    stored = json.loads(WEIGHTS_FILE.read_text(encoding="utf-8"))[config]
-    return {name: np.array(values) for name, values in stored.items()}
 
 
 class PointConfidence(Stateful):

@@ -21,10 +21,11 @@ _JUMP_ABOVE = 0.15  # The mismatch from which a jump is looked for.
 _JUMP_OVER = 1.4  # After a search in vain, the mismatch must grow by this factor.
 _JUMP_GAIN = 0.8  # A jump must leave less than this share of the mismatch.
 _JUMP_STIFFNESS = 0.5
+_JUMP_FROM = 0.2  # In extents or radians. The flow can follow a smaller correction.
 _FIRST_SHARE, _RECENT_RATE = 0.4, 0.5
 _OUTLINE_SD = 0.25  # A picture counts this far from the bones, in extents.
 _BACKGROUND_SHARE = 0.2
-_STEPS = np.array([0.1j, 0.08])  # The trial turn and zoom, as logs.
+_TRIAL_TURN = 0.1  # Radians.
 _ALIGNMENT_RATE = 0.5
 # The first frame's look is searched for at this interval, at each of these sizes in turn.
 _REDETECT_EVERY, _ZOOMS = 6, (1, 0.75, 1, 1.3, 1, 0.55)
@@ -101,7 +102,9 @@ class BodyFinder(Stateful):
         if mismatch > self._search_above:
             far, mismatch, cost = self._search(frame, pose, template, _FAR, _JUMP_STIFFNESS)
             if cost < _JUMP_GAIN * found.mismatch:
-                found = BodySighting(far, mismatch, "jumped")
+                shift = (far.centre - found.pose.centre) / pose.axis
+                is_far = max(abs(shift), abs(far.axis / pose.axis - 1)) > _JUMP_FROM
+                found = BodySighting(far, mismatch, "jumped" if is_far else "near")
             else:  # A search is costly, so the next waits for a worse match.
                 self._search_above = _JUMP_OVER * found.mismatch
         self._search_above += (
@@ -167,18 +170,20 @@ class BodyFinder(Stateful):
         )
 
     def aligned(self, frame: Pyramid, pose: BodyPose) -> BodyPose:
-        """Move a pose towards that in which the body looks most as it first did."""
+        """Shift and turn a pose towards that in which the body looks most as it first did.
+
+        Its size is left to the points, since the body's colours spread as they are learned.
+        """
         picture = self._picture(frame, pose, 6)
-        (cost, shift), change = self._match(picture[4:-4, 4:-4], self._first, 0), 0j
-        for step in _STEPS:
-            below, above = (
-                self._match(turned(picture, np.exp(sign * step), _TEMPLATE + 4), self._first, 0)[0]
-                for sign in (-1, 1)
-            )
-            curvature = max(below + above - 2 * cost, 0.05 * cost)
-            change += step * np.clip((below - above) / (2 * curvature), -1, 1)
+        cost, shift = self._match(picture[4:-4, 4:-4], self._first, 0)
+        below, above = (
+            self._match(turned(picture, np.exp(1j * turn), _TEMPLATE + 4), self._first, 0)[0]
+            for turn in (-_TRIAL_TURN, _TRIAL_TURN)
+        )
+        curvature = max(below + above - 2 * cost, 0.05 * cost)
+        turn = _TRIAL_TURN * np.clip((below - above) / (2 * curvature), -1, 1)
         gain = _ALIGNMENT_RATE / (1 + (cost / 0.25) ** 2)
-        return pose.moved(gain * shift, np.exp(gain * change))
+        return pose.moved(gain * shift, np.exp(1j * gain * turn))
 
     def _match(self, picture: Image, template: Image, stiffness: float) -> tuple[float, complex]:
         return _match(picture, template, self._weights, stiffness)

@@ -1,7 +1,10 @@
 """The default method for landmarks: anchored points, with a status and an sd for each."""
 
+from collections.abc import Mapping
+
 import cv2
 import numpy as np
+from numpy.random import Generator
 
 from trackkit.pretrained.dinov2 import shared_network
 from trackkit.shapes.model import ShapeModel
@@ -9,11 +12,15 @@ from trackkit.state import Stateful
 from trackkit.trackers.base import PIXEL_SD
 from trackkit.trackers.landmarks.anchored import AnchoredPoints
 from trackkit.trackers.landmarks.arrangement import learned_arrangement
-from trackkit.trackers.landmarks.confidence import PointConfidence, shipped_weights
+from trackkit.trackers.landmarks.assignments import Assignments
+from trackkit.trackers.landmarks.confidence import PointConfidence
 from trackkit.trackers.landmarks.descriptors import Descriptors
+from trackkit.trackers.landmarks.embedding import shipped_weights
+from trackkit.trackers.landmarks.head import Head
+from trackkit.trackers.landmarks.migration import upgrade_state
 from trackkit.trackers.landmarks.pose import Pyramid
 from trackkit.trackers.landmarks.settings import DeepLandmarkSettings, LandmarkSettings
-from trackkit.types import Floats, Frame, Image, ShapeSequence, Status
+from trackkit.types import Array, Floats, Frame, Image, ShapeSequence, Status
 
 _FLAT_SD = 1.0  # A picture whose levels vary less than this shows nothing.
 
@@ -29,19 +36,29 @@ class AnchoredFollower(Stateful):
         start: ShapeSequence,
         model: ShapeModel | None,
         settings: LandmarkSettings,
+        rng: Generator,
+        head: Head | None = None,
     ) -> None:
         """Start from one frame of points."""
         pyramid, points = Pyramid(frame.image), start.points[0].astype(float) @ (1, 1j)
         learned = learned_arrangement(start, model) if model else None
         self._settings = settings
-        self.anchored = AnchoredPoints(pyramid, points, learned, settings.colour)
+        weights, assignments = shipped_weights(), Assignments(points, settings.for_rivals(), rng)
+        self.anchored = AnchoredPoints(
+            pyramid, points, weights, assignments, learned, settings.colour
+        )
         self.descriptors: Descriptors | None = None
         if isinstance(settings, DeepLandmarkSettings):
             network, every = shared_network(settings.network), settings.network.every
-            self.descriptors = Descriptors(network, every, pyramid, self.anchored.pose, points)
+            self.descriptors = Descriptors(
+                network, every, pyramid, self.anchored.pose, points, head
+            )
             self.state_fields = {**self.state_fields, "descriptors": "descriptors"}
-        weights = shipped_weights("landmarks_deep" if self.descriptors else "landmarks")
         self.confidence = PointConfidence(len(points), weights)
+
+    def restore(self, arrays: Mapping[str, Array], prefix: str = "") -> None:
+        """Take on a saved state, of this checkpoint version or of an earlier one."""
+        super().restore(upgrade_state(arrays, prefix, self.save(prefix)), prefix)
 
     @property
     def points(self) -> Floats:

@@ -8,13 +8,12 @@ import numpy as np
 from trackkit.observe.flow import sampled_flow
 from trackkit.observe.patches import grey
 from trackkit.state import Stateful
-from trackkit.trackers.landmarks.anchors import CELLS, SPAN, values_at
+from trackkit.trackers.landmarks.crops import CELLS, SPAN, values_at
 from trackkit.trackers.landmarks.pose import BodyPose, fit_similarity, grid
 from trackkit.trackers.landmarks.silhouette import distances_from
 from trackkit.types import Complexes, Floats, Image, Indices
 
-SIDE = 3 * CELLS  # Of a crop, in pixels.
-_SAMPLE_RADIUS = 2.0  # In those pixels.
+_SIDE, _SAMPLE_RADIUS = 120, 1.0  # In the pixels at which the flow is measured.
 _BODY_SAMPLES = 60
 _SURELY_BODY = 0.7
 _LARGEST_ZOOM = 0.05  # In a frame.
@@ -42,14 +41,14 @@ class BodyFlow(Stateful):
     def __init__(self, bones: Indices) -> None:
         self._bones = bones
         self._dense = cv2.DISOpticalFlow.create(cv2.DISOPTICAL_FLOW_PRESET_MEDIUM)
-        self._dense.setVariationalRefinementIterations(2)
+        self._dense.setVariationalRefinementIterations(0)
         self._dense.setGradientDescentIterations(8)
-        self._dense.setFinestScale(1)
+        self._dense.setFinestScale(0)
         self._dense.setPatchStride(4)
 
     def remember(self, crop: Image, body: Floats, pose: BodyPose) -> None:
         """Keep a crop, the probability that each of its cells is the body, and its pose."""
-        self._picture, self._body, self._pose = grey(crop), body, np.array(pose, complex)
+        self._picture, self._body, self._pose = flow_plane(crop), body, np.array(pose, complex)
 
     def measure(
         self, crop: Image, body: Floats, points: Complexes, pose: BodyPose, has_jumped: bool
@@ -61,11 +60,11 @@ class BodyFlow(Stateful):
         merits = (self._body**2 * nearness)[::3, ::3].ravel()
         chosen = np.argsort(-merits, kind="stable")[:_BODY_SAMPLES]
         starts = np.r_[starts, grid(SPAN, CELLS)[::3, ::3].ravel()[chosen]]
-        pixels = (np.column_stack([starts.real, starts.imag]) / SPAN + 0.5) * SIDE - 0.5
+        pixels = (np.column_stack([starts.real, starts.imag]) / SPAN + 0.5) * _SIDE - 0.5
         moves, reliability = sampled_flow(
-            self._dense, self._picture, grey(crop), pixels, _SAMPLE_RADIUS
+            self._dense, self._picture, flow_plane(crop), pixels, _SAMPLE_RADIUS
         )
-        ends, motion = starts + moves @ (1, 1j) * SPAN / SIDE, BodyPose(0, 1)
+        ends, motion = starts + moves @ (1, 1j) * SPAN / _SIDE, BodyPose(0, 1)
         weights = merits[chosen] * reliability[count:]
         if weights.sum() > 3 and not has_jumped:
             sources = pose.to_body(earlier.to_frame(starts[count:]))
@@ -77,3 +76,8 @@ class BodyFlow(Stateful):
         on_body = np.minimum(values_at(self._body, starts[:count]), values_at(body, ends[:count]))
         shares = np.minimum(on_body / _SURELY_BODY, 1) * (0.5 if has_jumped else 1)
         return Flow(ends[:count], reliability[:count] * shares, motion)
+
+
+def flow_plane(crop: Image) -> Image:
+    """Return the grey picture of a crop on which the flow is measured."""
+    return cv2.resize(grey(crop), (_SIDE, _SIDE), interpolation=cv2.INTER_AREA)

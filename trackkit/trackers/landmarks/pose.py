@@ -9,7 +9,12 @@ from typing import NamedTuple
 import cv2
 import numpy as np
 
+from trackkit.observe.light import divided, measure_light
 from trackkit.types import Complexes, Floats, Image, Mask
+
+LIGHT_SD = 1 / 6
+"""That of the blur which measures the light, in extents."""
+_LEAST_EXTENT = 32  # Pixels.
 
 
 class Pyramid:
@@ -17,6 +22,21 @@ class Pyramid:
 
     def __init__(self, image: Image) -> None:
         self._levels = [image]
+        self._light: tuple[int, Floats] | None = None
+
+    def light(self, extent: float) -> tuple[int, Floats]:
+        """Measure the light for a body of `extent` pixels, once, so that all crops agree.
+
+        Returns:
+            The number of halvings at which it was measured, and what `measure_light` gave.
+        """
+        if not self._light:
+            halvings = max(int(np.log2(LIGHT_SD * extent / 1.5)), 0)
+            self._light = (
+                halvings,
+                measure_light(self.level(halvings), LIGHT_SD * extent / 2**halvings),
+            )
+        return self._light
 
     def level(self, halvings: int) -> Image:
         """Return the frame after it was blurred and halved that many times."""
@@ -38,6 +58,12 @@ class BodyPose(NamedTuple):
     centre: complex
     axis: complex
 
+    @classmethod
+    def around(cls, points: Complexes) -> "BodyPose":
+        """Return the upright pose in which some pixels are centred, and have an extent of 1."""
+        low, high = (complex(f(points.real), f(points.imag)) for f in (np.min, np.max))
+        return cls((low + high) / 2, max((high - low).real, (high - low).imag, _LEAST_EXTENT))
+
     def to_frame(self, points: Complexes) -> Complexes:
         """Convert points from the body's coordinates to pixels."""
         return self.centre + self.axis * points
@@ -51,11 +77,19 @@ class BodyPose(NamedTuple):
         return BodyPose(self.centre + self.axis * shift, self.axis * turn)
 
     def crop(self, frame: Pyramid, span: float, side: int) -> Image:
+        """Cut out a picture as `filmed` does, and take the light out of it."""
+        halvings, light = frame.light(abs(self.axis))
+        return divided(self.filmed(frame, span, side), self._cut(light, halvings, span, side // 3))
+
+    def filmed(self, frame: Pyramid, span: float, side: int) -> Image:
         """Cut out a (side, side, 3) picture of `span` extents around the body, in its own pose."""
+        halvings = max(int(np.log2(abs(self.axis) * span / side)), 0)
+        return self._cut(frame.level(halvings), halvings, span, side)
+
+    def _cut(self, picture: Image, halvings: int, span: float, side: int) -> Image:
         step = self.axis * span / side
-        level = max(int(np.log2(abs(step)) + 0.4), 0)
         corner = self.centre - step * (side - 1) * (1 + 1j) / 2 - (0.5 + 0.5j)
-        return _warped(frame.level(level), step / 2**level, corner / 2**level, side)
+        return _warped(picture, step / 2**halvings, corner / 2**halvings, side)
 
 
 def _warped(picture: Image, step: complex, corner: complex, side: int) -> Image:

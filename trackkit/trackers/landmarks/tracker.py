@@ -1,23 +1,34 @@
 """The landmark trackers: their inputs, their checks, and the choice of method."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any, Self
 
 import numpy as np
 from numpy.random import Generator
 
-from trackkit.errors import CallError, option
+from trackkit.errors import CallError, abbreviated_list, option
+from trackkit.pretrained.dinov2 import shared_network
 from trackkit.pretrained.hub import check_extra
 from trackkit.render.overlay import Overlay
 from trackkit.shapes.model import ShapeModel
+from trackkit.shapes.particles import PARTICLES
 from trackkit.trackers.landmarks.chained import ChainedFlow
 from trackkit.trackers.landmarks.follower import AnchoredFollower
+from trackkit.trackers.landmarks.head import Head
 from trackkit.trackers.landmarks.outputs import LANDMARK_TABLE, LandmarkOverlay
 from trackkit.trackers.landmarks.settings import DeepLandmarkSettings, LandmarkSettings
-from trackkit.trackers.marks import as_points, check_keyframes, check_points_inside, check_targets
-from trackkit.trackers.protocol import InputValues, Setup, Tracker
-from trackkit.types import Array, Frame, LandmarkEstimate, Marks, ShapeSequence
+from trackkit.trackers.marks import (
+    as_points,
+    check_keyframes,
+    check_points_inside,
+    check_targets,
+    places,
+)
+from trackkit.trackers.protocol import LESSON, InputValues, Setup, Tracker
+from trackkit.types import Array, Frame, Keyframes, LandmarkEstimate, Marks, ShapeSequence
+
+_MOST_TAUGHT = 20  # Frames.
 
 
 def as_shape_model(given: object) -> ShapeModel:
@@ -37,18 +48,25 @@ class LandmarkTracker(Tracker):
     @classmethod
     def check(cls, settings: Any, inputs: InputValues) -> None:
         """Refuse a particle method without a shape model, and keyframes of unknown points."""
-        if "model" not in inputs and settings.method in ("gordon", "eis"):
+        if "model" not in inputs and settings.method in PARTICLES:
             raise CallError(
                 f"method: {settings.method} needs a shape model. Give one with {option('model')}."
             )
-        check_keyframes(inputs, lambda marks: check_targets(marks, inputs["points"].labels))
+        names = inputs["points"].labels
+        if (edges := settings.skeleton) and not any(set(edge) <= set(names) for edge in edges):
+            raise CallError(f"`skeleton` joins none of the points: {abbreviated_list(names, 6)}.")
+        check_keyframes(inputs, lambda marks: check_targets(marks, names))
 
     @classmethod
     def unused_keys(cls, settings: Any, inputs: InputValues) -> dict[str, str]:
         """Name the keys of the other methods."""
         unused = super().unused_keys(settings, inputs) | {"overlay.particles": "as none are drawn"}
         with_method = f"with `method: {settings.method}`"
-        if settings.method in ("default", "flow"):
+        if settings.method not in PARTICLES:
+            unused |= dict.fromkeys(("clutter", "ell"), with_method)
+        elif "keyframes" in inputs:
+            unused["ell"] = f"with {option('keyframes')}"
+        if settings.method == "flow":
             unused |= dict.fromkeys(("particles", "resampler", "imh"), with_method)
         if settings.method == "default":
             return unused | {"flow_sd": with_method}
@@ -58,8 +76,8 @@ class LandmarkTracker(Tracker):
 
     @classmethod
     def overlay(cls, settings: Any, inputs: InputValues) -> Overlay:
-        """Make an overlay of dots and trails."""
-        return LandmarkOverlay(settings.overlay)
+        """Make an overlay of dots, trails and a skeleton."""
+        return LandmarkOverlay(settings.overlay, settings.skeleton)
 
     @classmethod
     def start(cls, frame: Frame, setup: Setup) -> Self:
@@ -67,7 +85,8 @@ class LandmarkTracker(Tracker):
         inputs, footage = setup.inputs, setup.footage
         check_points_inside(inputs["points"], frame, footage.name)
         points, rng = replace(inputs["points"], fps=footage.fps), np.random.default_rng(setup.seed)
-        return cls(frame, points, inputs.get("model"), setup.settings, rng, footage.name)
+        model, head = inputs.get("model"), inputs.get(LESSON)
+        return cls(frame, points, model, setup.settings, rng, footage.name, head)
 
     def __init__(
         self,
@@ -77,12 +96,14 @@ class LandmarkTracker(Tracker):
         settings: LandmarkSettings,
         rng: Generator,
         name: str = "frames",
+        head: Head | None = None,
     ) -> None:
         """Start from one frame of points, at the frame rate of the video called `name`."""
         self._name, self.names = name, start.labels
+        self._has_ell = settings.ell and settings.method in PARTICLES
         self._make_chained = lambda: ChainedFlow(frame, start, model, settings, rng)
         self.follower: AnchoredFollower | ChainedFlow = (
-            AnchoredFollower(frame, start, model, settings)
+            AnchoredFollower(frame, start, model, settings, rng, head)
             if settings.method == "default"
             else self._make_chained()
         )
@@ -104,11 +125,11 @@ class LandmarkTracker(Tracker):
     def estimates(self, frame: Frame) -> list[LandmarkEstimate]:
         """Return one estimate, which holds all the points."""
         (statuses, sd), points = self.follower.judge(), self.follower.points
-        return [
-            LandmarkEstimate(
-                frame.index, frame.time, 0, self.names, statuses, points, np.c_[sd, sd]
-            )
-        ]
+        extras = {}
+        if self._has_ell and isinstance(self.follower, ChainedFlow):
+            extras["ell"] = np.full(len(points), self.follower.ell())
+        head = frame.index, frame.time, 0, self.names
+        return [LandmarkEstimate(*head, statuses, points, np.c_[sd, sd], extras)]
 
     def save(self, prefix: str = "") -> dict[str, Array]:
         """Return the follower's state."""
@@ -131,3 +152,23 @@ class DeepLandmarkTracker(LandmarkTracker):
         """Refuse to start without the `deep` extra."""
         super().check(settings, inputs)
         check_extra("landmarks_deep")
+
+    @classmethod
+    def marks_to_learn(cls, marks: Keyframes) -> Keyframes:
+        """Choose frames that mark most of the points, if there are several. The first marks all."""
+        placed = {frame: places(marks[frame]) for frame in sorted(marks)}
+        first = max(placed, key=lambda frame: len(placed[frame]))
+        least = max(len(placed[first]) / 2, 2)
+        others = [frame for frame in placed if frame != first and len(placed[frame]) >= least]
+        chosen = others[:: len(others) // _MOST_TAUGHT + 1]
+        return {frame: placed[frame] for frame in (first, *chosen)} if chosen else {}
+
+    @classmethod
+    def learn(cls, frames: Sequence[Frame], marks: Keyframes, setup: Setup) -> Head:
+        """Fit a head to the marks."""
+        points = [
+            [complex(*own.get(name, (np.nan, 0))) for name in setup.inputs["points"].labels]
+            for own in marks.values()
+        ]
+        network, rng = shared_network(setup.settings.network), np.random.default_rng(setup.seed)
+        return Head(network, [frame.image for frame in frames], np.array(points), rng)

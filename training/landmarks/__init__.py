@@ -1,0 +1,1 @@
+"""Training the landmark tracker on generated scenes."""
