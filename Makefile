@@ -36,15 +36,21 @@ docs: $(READY)
 	$(BIN)/trackkit configs --reference > docs/configs.md
 	$(BIN)/python docs/make_api.py
 
-lint: $(READY)
+node_modules: package-lock.json
+	npm ci --silent
+	touch $@
+
+lint: $(READY) node_modules
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+	npm run --silent lint
 
-format: $(READY)
+format: $(READY) node_modules
 	$(BIN)/ruff format .
 	$(BIN)/ruff check --fix .
+	npm run --silent format
 
 lock: $(READY)
 	$(BIN)/uv pip compile pyproject.toml --extra dev --universal --python-version 3.11 \

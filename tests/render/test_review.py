@@ -2,110 +2,34 @@
 
 import json
 import re
-import shlex
 import subprocess
 import sys
 import zipfile
-from contextlib import ExitStack, closing
 from pathlib import Path
-from threading import Thread
 
 import pytest
 from playwright.sync_api import expect
 
-from tests.helpers import ROOT, box_text, rows, scene, write_video
+from tests.helpers import box_text, rows, write_video
+from tests.render.reviewing import (
+    BOXES,
+    FISH,
+    PICTURES,
+    Client,
+    assert_repeats,
+    at_frame,
+    drag,
+    on_screen,
+    settle,
+)
 from tests.render.test_pages import AWKWARD_NAME
 from trackkit.io.tracks.keyframes import read_keyframes
 from trackkit.loop.two_way.passes import Pass
-from trackkit.review.loading import find_runs
-from trackkit.review.server import Review, make_app, open_server
-
-PICTURES, BOXES = scene(50)
-FISH = ROOT / "sample_data/fish/fish.mp4"
-expect.set_options(timeout=90_000)  # A first run compiles.
 
 
-class Client:
-    """Calls the server as its page does, without a socket."""
-
-    def __init__(self, target):
-        self.review = Review(find_runs(str(target), Path()))
-        self.app, self.query = make_app(self.review).test_client(), {"token": self.review.token}
-
-    def get(self, path, **options):
-        return self.app.get(f"/runs/0/{path}", query_string=self.query, **options)
-
-    def act(self, action, status=200, **body):
-        response = self.app.post(f"/runs/0/{action}", query_string=self.query, json=body)
-        assert response.status_code == status, response.text
-        self.review.session(0).wait()
-        state = self.get("state").json
-        assert not state["error"]
-        return state if status == 200 else response.json
-
-    def mark(self, frame, key, values, **options):
-        return self.act("edit", marks=[{"frame": frame, "key": key, "values": values}], **options)
-
-
-def assert_repeats(cli, command, table):
-    cli(*shlex.split(command)[1:], "-o", "again")
-    assert Path("again", Path(table).name).read_bytes() == Path(table).read_bytes()
-
-
-@pytest.fixture
-def video(cli):
-    return write_video(Path("a.mp4"), PICTURES)
-
-
-@pytest.fixture
-def show(browser, cli):
-    """Serves a target, and fails on any script error or dialog, or request to another place."""
-    page, faults = browser.new_page(viewport={"width": 1366, "height": 660}), []
-    page.on("pageerror", lambda error: faults.append(error))
-    page.on("dialog", lambda dialog: (faults.append(dialog), dialog.dismiss()))
-    page.on("request", lambda r: re.match("http://127.0.0.1:|blob:", r.url) or faults.append(r.url))
-    with ExitStack() as stack:
-
-        def open_page(target):
-            review = stack.enter_context(closing(Review(find_runs(str(target), Path()))))
-            server = stack.enter_context(open_server(review, 0))
-            Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
-            stack.callback(server.shutdown)
-            page.goto(f"http://127.0.0.1:{server.port}/?token={review.token}")
-            at_frame(page, r"\d+")
-            return page
-
-        yield open_page
-        page.close()
-    assert not faults
-
-
-def at_frame(page, frame):
-    expect(page.locator("#view")).to_have_attribute("data-frame", re.compile(f"^{frame}$"))
-
-
-def on_screen(page, x, y, size=(240, 160)):
-    area = page.locator("#view").bounding_box()
-    scale = min(area["width"] / size[0], area["height"] / size[1])
-    middle = area["x"] + area["width"] / 2, area["y"] + area["height"] / 2
-    return middle[0] + (x - size[0] / 2) * scale, middle[1] + (y - size[1] / 2) * scale
-
-
-def drag(page, x, y, w, h):
-    page.mouse.move(*on_screen(page, x, y))
-    page.mouse.down()
-    page.mouse.move(*on_screen(page, x + w, y + h), steps=2)
-    page.mouse.up()
-
-
-def settle(page, marks):
-    expect(page.locator("#marks > div")).to_have_count(marks)
-    expect(page.locator("#status")).to_contain_text("Saved as")
-
-
-def test_draw_track_go_to_a_doubt_correct_reload_and_export(cli, show):
+def test_draw_track_go_to_a_doubt_correct_reload_and_export(cli, serve):
     hidden = [picture * (not 20 <= n < 30) for n, picture in enumerate(PICTURES)]
-    page = show(write_video(Path(f"{AWKWARD_NAME}.mp4"), hidden))
+    page = serve(write_video(Path(f"{AWKWARD_NAME}.mp4"), hidden))
     assert page.inner_text("#name") == AWKWARD_NAME
     drag(page, *BOXES[0])
     page.click("#track")
@@ -141,8 +65,8 @@ def test_draw_track_go_to_a_doubt_correct_reload_and_export(cli, show):
     assert len(zipfile.ZipFile(download.value.path()).namelist()) > 30
 
 
-def test_points_are_clicked_and_dragged(cli, video, show):
-    page = show(video)
+def test_points_are_clicked_and_dragged(cli, video, serve):
+    page = serve(video)
     page.select_option("#config", "landmarks")
     page.fill("#landmark", "=<b>nose")
     x, y, w, h = BOXES[0]
@@ -205,7 +129,7 @@ def test_marks_stay_with_their_own_video(cli, video):
     Client(video).mark(0, 0, list(BOXES[0]))
     Path("other").mkdir()
     assert not Client(write_video(Path("other/a.mp4"), PICTURES[:5])).get("state").json["marks"]
-    assert Client(video).get("state").json["backward"]
+    assert Client(video).get("state").json["marks"]
     cli("report", ".")
 
 
@@ -217,7 +141,8 @@ def test_cancelling_keeps_the_earlier_table(video, monkeypatch):
     monkeypatch.setattr(Pass, "take", lambda *call: (session.cancel(), take(*call))[1])
     assert not client.mark(30, 0, list(BOXES[30]))["current"]
     assert Path("a.tracks.csv").read_bytes() == before
-    assert client.get("exports/table").status_code == 400
+    response = client.get("exports/table")
+    assert response.data == before and "earlier" in response.headers["X-Notes"]
 
 
 @pytest.mark.parametrize(

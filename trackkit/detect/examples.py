@@ -10,7 +10,10 @@ from trackkit.types import Box, Floats, Frame
 
 
 class Example(NamedTuple):
-    """One marked animal. A click is a box with no size, and clicks are numbered as tracks."""
+    """One marked animal. A click is a box with no size, and clicks are numbered as tracks.
+
+    A box whose track is below 0 is around something that is no animal.
+    """
 
     frame: int
     track: int
@@ -27,8 +30,8 @@ class Example(NamedTuple):
         return f"the click at {self.box.x:g},{self.box.y:g}"
 
 
-def examples_of(first: Frame, setup: Setup) -> list[Example]:
-    """Gather the examples within a run, and refuse one that is outside the picture."""
+def examples_of(first: Frame, setup: Setup, of_animals: bool = True) -> list[Example]:
+    """Gather a run's examples of animals, or else of other things. Refuse one that is outside."""
     clicks, keyframes = setup.inputs.get("clicks", ()), setup.inputs.get("keyframes", {})
     examples = [Example(first.index, n, Box(x, y, 0, 0)) for n, (x, y) in enumerate(clicks)]
     examples += [
@@ -44,4 +47,4 @@ def examples_of(first: Frame, setup: Setup) -> list[Example]:
                 f"{setup.footage.name}: {example} lies outside the frame, which is "
                 f"{width}x{height}."
             )
-    return examples
+    return [example for example in examples if (example.track >= 0) == of_animals]

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 from numpy.typing import ArrayLike
 
+from trackkit.analysis.relinking.swaps import not_removed
 from trackkit.config.comparing import chosen_keys
 from trackkit.config.loading import Config, ConfigSource, load_config
 from trackkit.errors import CallError, about
@@ -201,15 +202,14 @@ def _track(
     """Check the call and open the video now, and leave the tracking to the iterator."""
     loaded = load_config(config, changes)
     if _starts_from_keyframes(loaded, arguments):
-        given, start, marked_at = _first_marks(arguments["keyframes"], options)
+        given, start, marked_at, track_ids = _first_marks(arguments["keyframes"], options)
         arguments = {**arguments, "box": given.get("boxes"), "points": given.get("points")}
-        options = {**options, "start": start, "marked_at": marked_at}
+        options = {**options, "start": start, "marked_at": marked_at, "track_ids": track_ids}
     values = check_arguments(loaded, arguments)
     inputs = TrackingInputs(loaded, values, changed_keys=frozenset(changes or ()), **options)
     for warning in warnings_of_unused_keys(inputs, chosen_keys(config, changes or {}, loaded)):
         log.warning("%s", warning)
     footage = open_footage(sources, inputs)
     steps = follow_whole_run(footage, inputs)
-    return (
-        estimate for step in steps if isinstance(step, Step) for estimate in step.estimates or ()
-    )
+    final = (step.estimates or () for step in steps if isinstance(step, Step))
+    return (estimate for estimates in final for estimate in not_removed(estimates))

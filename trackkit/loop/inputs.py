@@ -28,8 +28,8 @@ class TrackingInputs:
         join: Whether the video is given as consecutive parts.
         changed_keys: The config keys that the call itself set.
         backward: Whether to track from the first marks back to `start`.
-        marked_at: With `backward`, the frame of each start box or of the start points. By default
-            that is `start`.
+        marked_at: The frame of each start box or of the start points. By default that is `start`.
+        track_ids: The id of each start box. By default they count from 0.
     """
 
     config: Config
@@ -42,6 +42,7 @@ class TrackingInputs:
     changed_keys: frozenset[str] = frozenset()
     backward: bool = False
     marked_at: tuple[int, ...] = ()
+    track_ids: tuple[int, ...] = ()
 
     def __post_init__(self) -> None:
         kind, tracker = self.tracker_type.mark_kind, self.config.tracker
@@ -53,7 +54,10 @@ class TrackingInputs:
             raise CallError(
                 f"{option('config', tracker)} needs fixed cameras, and takes no {STABILISE.term}."
             )
-        self.tracker_type.check(self.config, self.values)
+        values = self.values
+        if self.track_ids:  # The tracker would take the keyframes' ids for unknown ones.
+            values = InputValues({name: values[name] for name in values if name != "keyframes"}, {})
+        self.tracker_type.check(self.config, values)
         check_fps(self.fps)
         if self.start < 0 or self.seed < 0:
             raise CallError(f"{option('start')} and {option('seed')} cannot be negative.")

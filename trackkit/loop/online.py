@@ -11,6 +11,7 @@ from typing import Any, NamedTuple, Self
 from numpy.typing import ArrayLike
 
 from trackkit import blas
+from trackkit.analysis.relinking.swaps import not_removed
 from trackkit.config.comparing import chosen_keys
 from trackkit.config.loading import Config, ConfigSource, load_config
 from trackkit.errors import CallError, TrackkitError, option
@@ -317,7 +318,7 @@ class OnlineTracker:
 
 
 def _estimates(steps: Iterator[Step] | list[Step]) -> list[Any]:
-    return [estimate for step in steps for estimate in step.estimates or ()]
+    return [estimate for step in steps for estimate in not_removed(step.estimates or ())]
 
 
 def follow(

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
-from trackkit.analysis.relinking.swaps import swap_ids
+from trackkit.analysis.relinking.swaps import REMOVED, swap_ids
 from trackkit.errors import CallError, option
 from trackkit.types import Box, Keyframes, LandmarkEstimate, Marks, Result, Status
 
@@ -29,7 +29,7 @@ def check_kind(marks: Marks, kind: str | None, tracker: str, takes_boxes: bool =
 
 def _are_two_ids(first: Any, second: float) -> bool:
     are_whole = not isinstance(first, str) and first % 1 == second % 1 == 0
-    return are_whole and first != second and min(first, second) >= 0
+    return are_whole and first != second and first >= 0 and second >= REMOVED
 
 
 class Overrides:
@@ -57,7 +57,7 @@ class Overrides:
         for marked in due:
             known = set(self._shown)
             swap_ids(self._shown, self.marks.pop(marked, {}))
-            self.unseen |= self._shown.keys() - known if marked == frame else set()
+            self.unseen |= {n for n in self._shown.keys() - known if n >= 0 and marked == frame}
         self.unseen -= {estimate.track for estimate in estimates}
         self._hidden = {
             key: has_let_go for key, has_let_go in self._hidden.items() if key not in marks

@@ -1,6 +1,7 @@
 """Keeping a run's rows as it goes, and giving them out again once it has been relinked."""
 
 import logging
+import math
 from collections import Counter
 from collections.abc import Generator, Iterator, Sequence
 from contextlib import closing
@@ -15,7 +16,7 @@ import numpy as np
 from trackkit import blas
 from trackkit.analysis.relinking.deciding import decide_links
 from trackkit.analysis.relinking.divisions import find_lineage
-from trackkit.analysis.relinking.swaps import Link, Links, Swaps
+from trackkit.analysis.relinking.swaps import Link, Links, Swaps, not_removed
 from trackkit.errors import counted
 from trackkit.io.footage.frame_source import Source
 from trackkit.io.tracks.masks import mask_path, read_mask, renumbered, write_mask
@@ -123,7 +124,8 @@ class Relinker:
         for frame, rows in groupby(self._store.estimates(), lambda row: row.frame):
             swaps.advance_to(frame)
             pairs = ((row.track, links.at(frame, row.track).identity) for row in rows)
-            yield frame, {swaps.apply(old): swaps.apply(new) for old, new in pairs}
+            shown = ((swaps.apply(old), swaps.apply(new)) for old, new in pairs)
+            yield frame, dict(pair for pair in shown if min(pair) >= 0)
 
     def _estimates(self) -> Iterator[Estimate]:
         links, swaps = Links(self._links), Swaps(self._keyframes)
@@ -133,9 +135,8 @@ class Relinker:
             swaps.advance_to(estimate.frame)
             track, confidence = swaps.apply(link.identity), min(estimate.confidence, link.chance)
             if (parent := self._parents.get(link.identity)) is not None:
-                estimate = replace(
-                    estimate, extras={**estimate.extras, PARENT: swaps.apply(parent)}
-                )
+                shown = swaps.apply(parent) if swaps.apply(parent) >= 0 else math.nan
+                estimate = replace(estimate, extras={**estimate.extras, PARENT: shown})
             label = self._labels.get(link.identity)
             is_same = (track, confidence, label) == (
                 estimate.track,
@@ -191,7 +192,7 @@ def _relinked(footage: Source, inputs: TrackingInputs) -> Generator[Step | Progr
 
 def _keep_masks(path: Path, estimates: Sequence[Any]) -> None:
     if masks := [estimate.mask for estimate in estimates if estimate.mask is not None]:
-        write_mask(path, masks[0].shape, estimates)
+        write_mask(path, masks[0].shape, not_removed(estimates))
 
 
 def _with_masks(path: Path, estimates: Sequence[Any], ids: dict[int, int]) -> Sequence[Any]:

@@ -16,12 +16,14 @@ class StartMarks(NamedTuple):
     Attributes:
         given: `boxes` or `points`, as the tracker takes them. It is empty for swaps.
         start: The first frame to track.
-        marked_at: For a run that also goes backward, the frame of each box or of the points.
+        marked_at: The frame of each box or of the points, unless that is `start` for all.
+        track_ids: The id of each box, unless they count from 0.
     """
 
     given: dict[str, Any]
     start: int
     marked_at: tuple[int, ...] = ()
+    track_ids: tuple[int, ...] = ()
 
 
 def takes_start_marks(config: Config) -> bool:
@@ -30,10 +32,9 @@ def takes_start_marks(config: Config) -> bool:
 
 
 def start_marks(keyframes: Keyframes, start: int, end: int | None, backward: bool) -> StartMarks:
-    """Find the first keyframe from `start` on, which must mark every target.
+    """Find each box's first mark from `start` on, or the first frame that marks landmarks.
 
-    With `backward`, each track has a first mark of its own, and landmarks start from the first
-    frame that has them all.
+    With `backward`, landmarks start from the first frame that has them all.
     """
     if any(len(values) == 1 for marks in keyframes.values() for values in marks.values()):
         return StartMarks({}, start)
@@ -46,13 +47,13 @@ def start_marks(keyframes: Keyframes, start: int, end: int | None, backward: boo
             return StartMarks({"points": placed[first]}, first)
         first = max(placed, key=lambda frame: len(placed[frame]))
         return StartMarks({"points": placed[first]}, start, (first,))
-    firsts = {track: n for n in reversed([*placed] if backward else [first]) for track in placed[n]}
-    if sorted(firsts) != list(range(len(firsts))):
-        raise TrackkitError(f"frame {first} starts the run, so its tracks must count from 0.")
-    tracks = sorted(firsts)
-    given = {"boxes": [placed[firsts[track]][track] for track in tracks]}
-    return (
-        StartMarks(given, start, tuple(map(firsts.__getitem__, tracks)))
-        if backward
-        else StartMarks(given, first)
+    firsts = {track: n for n in reversed(placed) for track in placed[n]}
+    if (tracks := sorted(firsts))[0] < 0:
+        raise TrackkitError(f"frame {firsts[tracks[0]]} has the track {tracks[0]}. Ids start at 0.")
+    marked_at = tuple(firsts[track] for track in tracks)
+    return StartMarks(
+        {"boxes": [placed[firsts[track]][track] for track in tracks]},
+        start if backward else first,
+        marked_at if backward or max(marked_at) > first else (),
+        tuple(tracks) if tracks[-1] >= len(tracks) else (),
     )

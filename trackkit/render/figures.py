@@ -4,24 +4,13 @@ from collections.abc import Iterator
 
 import cv2
 import numpy as np
-from scipy.sparse.csgraph import minimum_spanning_tree
 
+from trackkit.render.skeleton import bones
 from trackkit.shapes import space
 from trackkit.shapes.model import side_view
 from trackkit.types import Floats, Image
 
 SIDE = 480  # In pixels.
-
-
-def bones(points: Floats) -> list[tuple[int, int]]:
-    """Guess a skeleton for (frames, landmarks, dims) points, as pairs of landmark indices.
-
-    It is the spanning tree whose links are shortest and vary least in length.
-    """
-    sample = points[:: len(points) // 100 + 1]
-    lengths = np.linalg.norm(sample[:, :, None] - sample[:, None], axis=3)
-    tree = minimum_spanning_tree(lengths.mean(axis=0) + 5 * lengths.std(axis=0) + 1e-9).tocoo()
-    return list(zip(tree.row.tolist(), tree.col.tolist(), strict=True))
 
 
 def stick_figures(points: Floats) -> Iterator[Image]:

@@ -2,13 +2,16 @@
 
 import json
 import os
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import cache
 from pathlib import Path
 from typing import Any
 
+from pydantic import FiniteFloat
+
 from trackkit.config.builtin import builtin_configs, summary
 from trackkit.config.loading import read_document
+from trackkit.review.swaps import without_swaps
 from trackkit.runs.call import Call, TypedInput
 from trackkit.runs.outputs import Outputs
 from trackkit.runs.record import RunRecord
@@ -18,8 +21,12 @@ from trackkit.types import Keyframes
 from trackkit.workflows.picking import track_command
 
 MARK_INPUTS = ("boxes", "points", "clicks", "keyframes")
-PAGE_OPTIONS = ("count", "size", "masks")
+PAGE_OPTIONS = ("count", "size", "masks", "classes")
 """The inputs that the page has fields for."""
+Ends = tuple[FiniteFloat, FiniteFloat, FiniteFloat, FiniteFloat]
+"""The x and y of a line's two ends."""
+Stretch = tuple[int, int, int]
+"""A track, and a first and a last frame."""
 
 
 @dataclass(frozen=True)
@@ -33,6 +40,8 @@ class Choices:
         marks: The keyframes.
         layout: The keys of the arena file.
         backward: Whether to track the frames before the first mark too.
+        scale_bar: Where the layout's scale was drawn.
+        checked: The stretches of the doubts that the user has found to be right.
     """
 
     config: str = "default"
@@ -40,7 +49,9 @@ class Choices:
     options: dict[str, Any] = field(default_factory=dict)
     marks: Keyframes = field(default_factory=dict)
     layout: dict[str, Any] = field(default_factory=dict)
-    backward: bool = True
+    backward: bool = False
+    scale_bar: Ends | None = None
+    checked: tuple[Stretch, ...] = ()
 
     @property
     def tracker(self) -> str:
@@ -60,9 +71,11 @@ class Choices:
     @property
     def without_marks(self) -> "Choices":
         """All that decides what a tracker makes of a given mark."""
-        takes_arenas = "arena" in tracker_specs()[self.tracker].inputs
-        layout = {"arenas": self.layout.get("arenas") or {}} if takes_arenas else {}
-        return replace(self, marks={}, layout=layout, backward=False)
+        inputs = tracker_specs()[self.tracker].inputs
+        layout = {"arenas": self.layout.get("arenas") or {}} if "arena" in inputs else {}
+        examples = without_swaps(self.marks) if self.kind == "swaps" else {}
+        options = {name: entry for name, entry in self.options.items() if name in inputs}
+        return Choices(self.config, self.changes, options, examples, layout)
 
     def table(self, outputs: Outputs) -> Path:
         """Return the path of the table that they give."""
@@ -90,7 +103,9 @@ class Choices:
             is_whole = set(next(filter(None, placed))) == {
                 key for frame_marks in placed for key in frame_marks
             }
-            backward = not is_whole or (self.backward and min(frames) > start)
+            is_late = min(frames) > start or not is_whole
+            # A box may start at its own mark, but landmarks start together.
+            backward = is_late and (self.backward or (self.kind == "points" and not is_whole))
         return Call(
             list(base.inputs),
             self.config,
@@ -146,5 +161,7 @@ def configs_for(choices: Choices) -> list[dict[str, Any]]:
             kind = next((key for key in ("boxes", "points") if key in spec.inputs), "swaps")
             offered = (*PAGE_OPTIONS, "arena", *["clicks"] * (kind == "boxes"))
             takes = [key for key in offered if key in spec.inputs]
+            takes += ["examples"] * ("clicks" in spec.inputs and kind == "swaps")
+            takes += ["detector"] * ("detector" in spec.inputs)
             described.append({"name": name, "about": summary(name), "kind": kind, "takes": takes})
     return described

@@ -16,7 +16,7 @@ from trackkit.loop.values import (
     table_values,
 )
 from trackkit.track_table import TrackTable
-from trackkit.types import Floats
+from trackkit.types import PARENT, Floats
 
 _TRAIL, _MOST_TRAILS, _BINS = 25, 50, 1000
 
@@ -26,6 +26,7 @@ class Display:
 
     Attributes:
         names: The landmarks' names, which their numbers index. There are none for boxes.
+        divisions: The first frame of each cell that has a parent, the cell, and that parent.
         version: A number that rises with each change.
     """
 
@@ -33,6 +34,8 @@ class Display:
         self._rows: dict[int, Floats] = {}
         self._worst = np.full((length, 2), np.nan)  # Each frame's status and confidence.
         self.names: tuple[str, ...] = ()
+        self.divisions: list[tuple[int, int, int]] = []
+        self._labels: dict[int, str] = {}  # Each track's class, or its parent.
         self.version = 0
 
     def __bool__(self) -> bool:
@@ -55,7 +58,18 @@ class Display:
             worst[frames[is_inside]] = _worst_of(rows, starts, bool(names))[is_inside]
         by_frame = dict(zip(frames.tolist(), np.split(rows, starts[1:]), strict=False))
         self._rows, self._worst, self.names = by_frame, worst, names
+        self._read_labels(table)
         self.version += 1
+
+    def _read_labels(self, table: TrackTable) -> None:
+        labels, divisions = {}, []
+        for track, rows in table.by_track().items():
+            if "label" in table:
+                labels[track] = str(table["label"][rows[-1]])
+            if PARENT in table and (parent := table[PARENT][rows[0]]) >= 0:
+                labels[track] = f"from {parent:g}"
+                divisions.append((int(table["frame"][rows[0]]), int(track), int(parent)))
+        self._labels, self.divisions = labels, sorted(divisions)
 
     def update(self, frame: int, estimates: Sequence[Any], is_whole: bool) -> None:
         """Replace some targets' rows in a frame, or with `is_whole` all of them."""
@@ -63,6 +77,8 @@ class Display:
         for estimate in estimates:
             if (names := getattr(estimate, "names", ())) != self.names:
                 self._rows, self.names, rows = {}, names, {}
+            if label := getattr(estimate, "label", None):
+                self._labels[estimate.track] = label
             targets = range(len(names)) if names else [estimate.track]
             rows |= dict(zip(targets, np.c_[targets, as_values(estimate)], strict=True))
         self._rows[frame] = table = np.array(list(rows.values())).reshape(-1, 1 + EXTRAS.start)
@@ -82,6 +98,7 @@ class Display:
             described.append(
                 {
                     "key": names[target] if target < len(names) else target,
+                    "label": "" if names else self._labels.get(target, ""),
                     "status": int(values[STATUS]),
                     "confidence": values[CONFIDENCE],
                     "values": [*values[CORNER], *(() if names else values[SIZE])],

@@ -1,5 +1,6 @@
 """Finding the runs to review, and the choices that their files hold."""
 
+import logging
 import os
 from dataclasses import replace
 from pathlib import Path
@@ -14,6 +15,7 @@ from trackkit.io.tracks.keyframes import read_keyframes
 from trackkit.io.tracks.reading import read_run_table
 from trackkit.io.yamlfile import read_yaml
 from trackkit.review.choices import MARK_INPUTS, Choices
+from trackkit.review.saving import SavedChoices
 from trackkit.runs.checkpoints import FootageDigests
 from trackkit.runs.naming import SameInput
 from trackkit.runs.outputs import RECORD_SUFFIX, OutputNames, Outputs
@@ -22,14 +24,32 @@ from trackkit.trackers.registry import tracker_class
 from trackkit.types import Keyframes
 from trackkit.workflows.finished_runs import RunOfTable
 
+Run = tuple[Outputs, RunRecord | TrackkitError]
+"""A run's files, and its record or else why that cannot be read."""
 
-def find_runs(name: str, folder: Path) -> list[tuple[Outputs, RunRecord]]:
+log = logging.getLogger(__name__)
+
+
+def _run_of(record: Path) -> Run:
+    outputs = Outputs.of_record(record)
+    try:
+        return outputs, relocated(read_record(record), outputs.folder)
+    except TrackkitError as error:
+        return outputs, error
+
+
+def find_runs(name: str, folder: Path) -> list[Run]:
     """List a folder's runs, or else the one run of a video, whose files go in `folder`."""
     path = Path(name)
     records = sorted(path.glob(f"[!.]*{RECORD_SUFFIX}")) if is_folder(path) else [path]
     if records and records[0].name.endswith(RECORD_SUFFIX):
-        runs = map(Outputs.of_record, records)
-        return [(names, relocated(read_record(names.record), names.folder)) for names in runs]
+        runs = list(map(_run_of, records))
+        errors = [record for _, record in runs if isinstance(record, TrackkitError)]
+        if len(errors) == len(runs):
+            raise errors[0]
+        for error in errors:
+            log.warning("%s That run cannot be opened.", error)
+        return runs
     if is_live(name):
         raise CallError(f"{name}: a camera or a stream cannot be reviewed. Record it to a file.")
     try:
@@ -78,15 +98,15 @@ def recorded_choices(outputs: Outputs, record: RunRecord) -> Choices:
 
 
 def saved_choices(
-    outputs: Outputs, recorded: Choices, record: RunRecord, is_current: bool
+    outputs: Outputs, recorded: Choices, record: RunRecord, is_current: bool, saved: SavedChoices
 ) -> Choices:
-    """Add the marks and the arenas that the page has saved, which may be later than the run."""
-    choices = recorded
-    if is_file(outputs.keyframes) and recorded.kind:
+    """Add what the page has saved, which may be later than the run."""
+    choices = saved.over(recorded) or recorded
+    if is_file(outputs.keyframes) and recorded.kind and not saved.has_marks:
         marks = read_keyframes(outputs.keyframes)
         kind = _kind_of(marks)
-        are_examples = kind == "boxes" and tracker_class(recorded.tracker).takes_examples
-        if kind != recorded.kind and not are_examples:
+        are_examples = kind == "boxes" and tracker_class(choices.tracker).takes_examples
+        if kind != choices.kind and not are_examples:
             choices = Choices({"boxes": "default", "points": "landmarks", "swaps": "animals"}[kind])
         elif is_current and Path(record.given.get("keyframes", "")).name == outputs.keyframes.name:
             marks = {**marks, **recorded.marks}  # The run may have had a start box beside them.

@@ -9,7 +9,7 @@ from threading import Event
 
 import numpy as np
 
-from trackkit.analysis.relinking.swaps import Swaps
+from trackkit.analysis.relinking.swaps import Swaps, not_removed
 from trackkit.io.files import reporting_os_errors
 from trackkit.io.footage.frame_source import Source
 from trackkit.loop.inputs import TrackingInputs
@@ -19,9 +19,11 @@ from trackkit.loop.two_way.groups import find_groups
 from trackkit.loop.two_way.passes import Passes
 from trackkit.loop.two_way.rows import Rows
 from trackkit.loop.values import table_values
+from trackkit.review.choices import Choices
 from trackkit.runs.outputs import Outputs
 from trackkit.runs.writers import RunWriter
 from trackkit.track_table import TrackTable
+from trackkit.trackers.registry import tracker_class
 from trackkit.types import Frame, Keyframes
 
 
@@ -66,9 +68,8 @@ def write_steps(
                 first = step.frame, step.estimates
                 writer = writer or RunWriter(stack, footage, inputs, [draft], *first, False, None)
                 writer.write(*first)
-                statuses.update(
-                    status for estimate in step.estimates for status in estimate.statuses
-                )
+                rows = not_removed(step.estimates)
+                statuses.update(status for estimate in rows for status in estimate.statuses)
             yield step
 
 
@@ -87,6 +88,22 @@ def adopt(table: TrackTable, footage: Source, inputs: TrackingInputs, passes: Pa
             passes.final[segment] = Rows(values[inside], times, masks, extras)
 
 
+def can_relabel(before: Choices, after: Choices) -> bool:
+    """Tell whether new swaps change only the ids of rows that the table has."""
+    has_more_ids = tracker_class(after.tracker).has_divisions or after.options.get("masks")
+    keeps_removals = _removals(before.marks) <= _removals(after.marks)
+    return after.kind == "swaps" and keeps_removals and not has_more_ids
+
+
+def _removals(marks: Keyframes) -> set[tuple[int, int]]:
+    """Return the tracker's own id of each removed track, with the frame from which it is."""
+    swaps, removals = Swaps(marks), dict[int, int]()
+    for frame in sorted(marks):
+        swaps.advance_to(frame)
+        removals = dict.fromkeys(swaps.removed, frame) | removals
+    return set(removals.items())
+
+
 def relabel(table: Path, draft: Path, before: Keyframes, after: Keyframes) -> None:
     """Copy a table that was made with some swaps of ids, as other swaps would have made it."""
     old, new = Swaps(before), Swaps(after)
@@ -98,4 +115,5 @@ def relabel(table: Path, draft: Path, before: Keyframes, after: Keyframes) -> No
             new.advance_to(frame)
             labelled = sorted((new.apply(old.undo(int(row[2]))), row) for row in rows)
             for label, (number, time, _, rest) in labelled:
-                file.write(b"%s,%s,%d,%s" % (number, time, label, rest))
+                if label >= 0:
+                    file.write(b"%s,%s,%d,%s" % (number, time, label, rest))

@@ -6,8 +6,8 @@ import logging
 import re
 import secrets
 import socket
-from collections.abc import Sequence
-from dataclasses import asdict, replace
+from collections.abc import Callable, Sequence
+from functools import partial
 from threading import Lock
 from typing import Any
 from urllib.parse import quote
@@ -18,19 +18,28 @@ from werkzeug.serving import BaseWSGIServer, WSGIRequestHandler, make_server
 
 from trackkit.config.loading import load_config
 from trackkit.errors import TrackkitError, unexpected
-from trackkit.review.choices import PAGE_OPTIONS, configs_for
 from trackkit.review.editing import Edit, MarkEdit
-from trackkit.review.exports import export, exports_of
+from trackkit.review.exports import (
+    FIGURE_FORMATS,
+    export,
+    exports_of,
+    figure,
+    figures_of,
+    results_of,
+)
+from trackkit.review.loading import Run
 from trackkit.review.page import review_page
 from trackkit.review.session import Session
+from trackkit.review.state import rows_of, state_of
 from trackkit.review.worker import collecting_messages
-from trackkit.runs.outputs import Outputs
-from trackkit.runs.record import RunRecord
 from trackkit.settings import validated
 from trackkit.trackers.registry import tracker_class
 
 _HOST = re.compile(r"(127\.0\.0\.1|localhost)(:\d{1,5})?")  # A tunnel may change the port.
-_MOST_DOUBTS = 100
+_OLD_ADDRESS = (
+    "This address is not, or no longer, the one of this server. Open the whole address that "
+    "trackkit review printed last. Your marks are saved."
+)
 
 
 class Review:
@@ -40,7 +49,7 @@ class Review:
         token: The secret that every request must carry.
     """
 
-    def __init__(self, runs: Sequence[tuple[Outputs, RunRecord]]) -> None:
+    def __init__(self, runs: Sequence[Run]) -> None:
         self.runs, self.token, self._lock = runs, secrets.token_urlsafe(24), Lock()
         self._sessions: dict[int, Session] = {}
         self._current = 0
@@ -51,7 +60,10 @@ class Review:
             abort(404)
         with self._lock:
             if number not in self._sessions:
-                self._sessions[number] = Session(*self.runs[number])
+                outputs, record = self.runs[number]
+                if isinstance(record, TrackkitError):
+                    raise record
+                self._sessions[number] = Session(outputs, record)
             if number != self._current and self._current in self._sessions:
                 self._sessions[self._current].pictures.release()
             self._current = number
@@ -65,44 +77,6 @@ class Review:
             session.pictures.release()
 
 
-def state_of(session: Session) -> dict[str, Any]:
-    """Describe a run for the page."""
-    is_busy, choices, job = session.is_busy, session.choices, session.job
-    marks = [
-        (n, key, values)
-        for n in sorted(choices.marks)
-        for key, values in choices.marks[n].items()
-        if choices.kind != "swaps" or len(values) == 1
-    ]
-    return {
-        "size": session.first_frame.image.shape[1::-1],
-        "length": session.length,
-        "fps": session.footage.fps,
-        "configs": configs_for(choices),
-        "config": choices.config,
-        "kind": choices.kind,
-        "options": {name: choices.options.get(name) for name in PAGE_OPTIONS},
-        "backward": choices.backward,
-        "needsBackward": replace(choices, backward=False)
-        .call(session.base, session.outputs)
-        .backward,
-        "layout": choices.layout,
-        "marks": [{"frame": n, "key": key, "values": values} for n, key, values in marks],
-        "canUndo": bool(session.history),
-        "canTrack": choices.can_track,
-        "busy": is_busy,
-        "at": job.frame if job else None,
-        "current": session.is_current and not is_busy,
-        "error": job and job.error,
-        "messages": job.messages if job else [],
-        "version": session.display.version,
-        "timeline": session.display.timeline(),
-        "doubts": list(map(asdict, session.doubts[:_MOST_DOUBTS])),
-        "command": session.command() if choices.can_track else "",
-        "exports": [[kind, *about] for kind, about in exports_of(session).items()],
-    }
-
-
 def _clicked(session: Session, click: MarkEdit) -> Edit:
     """Turn a click on an object into a mark of its box."""
     config = load_config(session.choices.config, session.choices.changes)
@@ -114,12 +88,32 @@ def _clicked(session: Session, click: MarkEdit) -> Edit:
     return Edit(marks=(click.model_copy(update={"values": box}),))
 
 
+def _act(session: Session, action: str) -> list[str]:
+    """Do what the request asks, and return notes for the user."""
+    if action == "edit":
+        return session.edit(validated(Edit, request.get_json(), "The edit"))
+    if action == "click":
+        return session.edit(_clicked(session, validated(MarkEdit, request.get_json(), "The click")))
+    getattr(session, action)()
+    return []
+
+
+def _download(make: Callable[[], bytes]) -> Response:
+    with collecting_messages(notes := list[str](), logging.INFO):
+        response = Response(make(), mimetype="application/octet-stream")
+    response.headers["X-Notes"] = quote(" ".join(notes)[:1000], errors="replace")
+    return response
+
+
 def make_app(review: Review) -> Flask:
     """Build the web application."""
     app = Flask(__name__, static_folder=None)
     app.config["MAX_CONTENT_LENGTH"] = 2**22
     app.json.sort_keys = False  # type: ignore[attr-defined]
-    html = review_page([outputs.stem for outputs, _ in review.runs])
+    html = review_page(
+        [(names.stem, not isinstance(record, TrackkitError)) for names, record in review.runs]
+    )
+    actions, done = Lock(), dict[int, tuple[str, list[str]]]()  # Each run's last, with its notes.
     script = html.rpartition("<script>")[2].rpartition("</script>")[0]
     script_hash = base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()
 
@@ -128,13 +122,13 @@ def make_app(review: Review) -> Flask:
         host, token = request.headers.get("Host", ""), request.args.get("token", "")
         is_from_page = _HOST.fullmatch(host) and request.origin in (None, f"http://{host}")
         if not (is_from_page and secrets.compare_digest(token.encode(), review.token.encode())):
-            abort(403, "Open the whole address that trackkit review printed.")
+            abort(403, _OLD_ADDRESS)
 
     @app.after_request
     def add_headers(response: Response) -> Response:
         response.headers["Content-Security-Policy"] = (
             f"default-src 'none'; script-src 'sha256-{script_hash}'; style-src 'unsafe-inline'; "
-            "connect-src 'self'; img-src data:; frame-ancestors 'none'; base-uri 'none'"
+            "connect-src 'self'; img-src data: blob:; frame-ancestors 'none'; base-uri 'none'"
         )
         response.headers["X-Content-Type-Options"] = "nosniff"
         response.headers["Referrer-Policy"] = "same-origin"
@@ -143,6 +137,8 @@ def make_app(review: Review) -> Flask:
 
     @app.errorhandler(Exception)
     def explain(error: Exception) -> tuple[Response, int]:
+        if isinstance(error, HTTPException) and not request.path.startswith("/runs/"):
+            return Response(error.description, mimetype="text/plain"), error.code or 500
         if isinstance(error, HTTPException):
             return jsonify(error=error.description), error.code or 500
         if isinstance(error, TrackkitError):
@@ -168,28 +164,43 @@ def make_app(review: Review) -> Flask:
 
     @app.get("/runs/<int:run>/rows/<int:frame>")
     def rows(run: int, frame: int) -> Response:
-        return jsonify(review.session(run).display.at(frame))
+        return jsonify(rows_of(review.session(run), frame))
+
+    @app.get("/runs/<int:run>/detections/<int:frame>")
+    def detections(run: int, frame: int) -> Response:
+        if frame >= (session := review.session(run)).length:
+            abort(404)
+        if session.choices.marks or session.choices.layout:
+            session.save()
+        return jsonify(session.detector.at(frame, session.call(), session.choices.without_marks))
+
+    @app.get("/runs/<int:run>/results")
+    def results(run: int) -> Response:
+        with collecting_messages(notes := list[str]()):
+            found = results_of(review.session(run))
+        return jsonify(found | {"notes": notes})
+
+    @app.get("/runs/<int:run>/figures/<kind>.<file_format>")
+    def draw(run: int, kind: str, file_format: str) -> Response:
+        session = review.session(run)
+        if kind not in figures_of(session) or file_format not in FIGURE_FORMATS:
+            abort(404)
+        return _download(partial(figure, session, kind, file_format))
 
     @app.get("/runs/<int:run>/exports/<kind>")
     def download(run: int, kind: str) -> Response:
         if kind not in exports_of(session := review.session(run)):
             abort(404)
-        notes: list[str] = []
-        with collecting_messages(notes, logging.INFO):
-            response = Response(export(session, kind), mimetype="application/octet-stream")
-        response.headers["X-Notes"] = quote(" ".join(notes)[:1000], errors="replace")
-        return response
+        return _download(partial(export, session, kind))
 
-    @app.post("/runs/<int:run>/<any(edit, click, undo, track, cancel):action>")
+    @app.post("/runs/<int:run>/<any(edit, click, undo, redo, track, cancel, make_video):action>")
     def act(run: int, action: str) -> Response:
-        session = review.session(run)
-        if action == "edit":
-            session.edit(validated(Edit, request.get_json(), "The edit"))
-        elif action == "click":
-            session.edit(_clicked(session, validated(MarkEdit, request.get_json(), "The click")))
-        else:
-            getattr(session, action)()
-        return jsonify(state_of(session))
+        session, name = review.session(run), request.args.get("request", "")
+        with actions:
+            # The page sends a request again if it gets no answer, and the first may have come.
+            if not name or done.get(run, ("",))[0] != name:
+                done[run] = name, _act(session, action)
+            return jsonify(state_of(session) | {"notes": done[run][1]})
 
     return app
 

@@ -1,4 +1,4 @@
-"""One run under review: its choices and their files, and what the page shows of its result."""
+"""One run under review: its choices, their history, and what the page shows of its result."""
 
 import os
 from functools import partial
@@ -9,30 +9,27 @@ from trackkit.analysis.doubts.doubt import Doubt
 from trackkit.analysis.doubts.finding import doubts_in
 from trackkit.config.loading import load_config
 from trackkit.errors import TrackkitError
-from trackkit.io.files import is_file, reporting_os_errors, write_text
+from trackkit.io.files import is_file
+from trackkit.io.footage.encoder import playback_speed
 from trackkit.io.footage.frame_source import Source
-from trackkit.io.tracks import keyframes
 from trackkit.io.tracks.reading import read_run_table
-from trackkit.io.yamlfile import format_yaml
 from trackkit.loop.footage import open_plain
 from trackkit.review import loading
 from trackkit.review.choices import Choices, command_of
+from trackkit.review.detections import DetectorView
 from trackkit.review.display import Display
 from trackkit.review.editing import Edit, edited
 from trackkit.review.pictures import Pictures
+from trackkit.review.saving import SavedChoices
+from trackkit.review.swaps import is_swap
 from trackkit.review.worker import Job, Worker
 from trackkit.runs.call import Call
 from trackkit.runs.checkpoints import FootageDigests
 from trackkit.runs.outputs import Outputs
-from trackkit.runs.record import RunRecord, write_record
+from trackkit.runs.record import RunRecord, read_record, write_record
 from trackkit.track_table import TrackTable
 from trackkit.workflows.finished_runs import RunOfTable
-
-_COLUMNS = {
-    "boxes": keyframes.BOX_COLUMNS,
-    "points": keyframes.POINT_COLUMNS,
-    "swaps": keyframes.SWAP_COLUMNS,
-}
+from trackkit.workflows.rendering import render_video
 
 
 class Session:
@@ -40,9 +37,11 @@ class Session:
 
     Attributes:
         base: The record that gives the video and the frames to track.
-        choices: The present choices. Their marks and arenas are always on disk.
+        choices: The present choices, which are always on disk.
         history: The earlier choices.
+        undone: The choices that were undone since the last edit.
         job: The latest job.
+        has_result: Whether the table on disk is shown. It may lack the latest marks.
     """
 
     def __init__(self, outputs: Outputs, base: RunRecord) -> None:
@@ -51,16 +50,21 @@ class Session:
         self.footage = self._open_footage(recorded)
         digests = FootageDigests(self.footage.files)
         is_current = loading.is_up_to_date(recorded.table(outputs), base, digests)
-        self.choices = loading.saved_choices(outputs, recorded, base, is_current)
-        self._on_disk = self._saved_files()
+        self.saved = SavedChoices(outputs, base, recorded.table(outputs))
+        self.choices = loading.saved_choices(outputs, recorded, base, is_current, self.saved)
         self.history: list[Choices] = []
+        self.undone: list[Choices] = []
         self.job: Job | None = None
         self.pictures = Pictures(self.footage, lambda: self.is_busy)
         self.first_frame = self.pictures.frame(0)
         self.length = self.footage.length or sum(1 for _ in self.footage.frames(0, None))
-        self.display = Display(self.length)
+        self.display, self.detector = (
+            Display(self.length),
+            DetectorView(self.footage, self.pictures),
+        )
         self.doubts: list[Doubt] = []
         self._ids: set[int] = set()
+        self._table_is_of = recorded.without_marks
         made_with = recorded if is_current else None
         self._worker = Worker(
             outputs, base, self.footage, digests, self.pictures, self.display, made_with
@@ -89,108 +93,94 @@ class Session:
         made, now = self._worker.made_with, self.choices
         if made is None or (made.without_marks, made.marks) != (now.without_marks, now.marks):
             return False
-        return (
-            made.call(self.base, self.outputs).backward
-            == now.call(self.base, self.outputs).backward
-        )
+        return made.call(self.base, self.outputs).backward == self.call().backward
 
-    def edit(self, edit: Edit) -> None:
-        """Apply and save an edit. If it corrects a result, track again."""
+    def call(self) -> Call:
+        """Return the call of `trackkit track` that the present choices amount to."""
+        return self.choices.call(self.base, self.outputs)
+
+    def edit(self, edit: Edit) -> list[str]:
+        """Apply and save an edit, and return notes on it. If it corrects a result, track again."""
         with self._lock:
-            before, after = self.choices, edited(self.choices, edit, self.first_frame, self.length)
-            swaps = (mark for mark in edit.marks if after.kind == "swaps" and mark.values)
-            if (
-                unknown := {n for swap in swaps for n in (swap.key, *(swap.values or ()))}
-                - self._ids
-            ):
-                raise TrackkitError(f"No track has the id {float(unknown.pop()):g}.")
+            before = self.choices
+            after, notes = edited(before, edit, self.first_frame, self.length)
+            for mark in edit.marks:
+                # At the run's first frame, a swap with an id that no track has renames a track.
+                ids = {mark.key, *(mark.values or ())[: mark.frame > self.base.start]}
+                if is_swap(mark.values or ()) and (unknown := ids - self._ids - {-1}):
+                    raise TrackkitError(f"No track has the id {float(unknown.pop()):g}.")
             if after != before:
                 self._adopt(after)
                 self.history.append(before)
+                self.undone.clear()
+            return notes
 
     def undo(self) -> None:
         """Go back to the choices before the last edit."""
+        self._step(self.history, self.undone)
+
+    def redo(self) -> None:
+        """Make the last edit that was undone again."""
+        self._step(self.undone, self.history)
+
+    def _step(self, source: list[Choices], target: list[Choices]) -> None:
         with self._lock:
-            if self.history:
-                self._adopt(self.history[-1])
-                self.history.pop()
+            if source:
+                before = self.choices
+                self._adopt(source[-1])
+                source.pop()
+                target.append(before)
 
     def _adopt(self, choices: Choices) -> None:
         before, had_result = self.choices, bool(self.display) or self.is_busy
-        self._save(choices)
+        self.saved.save(choices, before)
         self.choices = choices
         is_same_run = choices.without_marks == before.without_marks
         if is_same_run and (choices.marks, choices.backward) == (before.marks, before.backward):
-            return  # Only zones or the scale have changed.
+            return  # Only what is measured, or which doubts are checked, has changed.
         self.cancel()
         if is_same_run and had_result and choices.can_track and not self.is_current:
-            changed = [
-                n for n, frame_marks in choices.marks.items() if frame_marks != before.marks.get(n)
-            ]
+            changed = [n for n, marks in choices.marks.items() if marks != before.marks.get(n)]
             self.track(min(changed, default=None))
         else:
             self.wait()
             self.job = None
             self._show_table(choices)
 
-    def _save(self, choices: Choices) -> None:
-        """Write the marks and the arenas. A file that would be empty is removed."""
-        for path, content in self._saved_files().items():
-            if content is not None and content != self._on_disk[path]:
-                raise TrackkitError(
-                    f"{path}: it was changed outside this page, so the edit is not saved. Start "
-                    "review again to take those changes in."
-                )
-        try:
-            self._write(choices, self.choices)
-        finally:
-            self._on_disk = self._saved_files()
-
-    def _saved_files(self) -> dict[Path, bytes | None]:
-        """Read the files of the marks and the arenas, with None for one that is absent."""
-        paths = self.outputs.keyframes, self.outputs.arena
-        with reporting_os_errors(self.outputs.folder, "read"):
-            return {path: path.read_bytes() if is_file(path) else None for path in paths}
-
-    def _write(self, choices: Choices, before: Choices) -> None:
-        outputs = self.outputs
-        if (choices.marks or choices.layout) and not is_file(outputs.record):
-            # The record says which video these marks belong to.
-            unfinished = self.base.model_copy(update={"backward": choices.backward})
-            write_record(outputs.record, load_config(choices.config, choices.changes), unfinished)
-        if choices.marks and (choices.marks != before.marks or not is_file(outputs.keyframes)):
-            keyframes.write_keyframes(outputs.keyframes, choices.marks, _COLUMNS[str(choices.kind)])
-        if choices.layout and (choices.layout != before.layout or not is_file(outputs.arena)):
-            write_text(outputs.arena, format_yaml({"version": 1, **choices.layout}))
-        for path, old, new in (
-            (outputs.keyframes, before.marks, choices.marks),
-            (outputs.arena, before.layout, choices.layout),
-        ):
-            if old and not new:
-                with reporting_os_errors(path, "remove"):
-                    path.unlink(missing_ok=True)
-
     def command(self) -> str:
         """Write the command that gives the table of the present choices."""
-        call = self.choices.call(self.base, self.outputs)
-        if not all(
-            map(os.path.lexists, (path for typed in call.given.values() for path in typed.paths))
-        ):
+        call = self.call()
+        paths = (path for typed in call.given.values() for path in typed.paths)
+        if not all(map(os.path.lexists, paths)):
             # Nothing has been edited yet, so the marks are only in the run's record.
             record = str(self.outputs.record.absolute())
             call = Call(self.base.inputs, record, join=self.base.join, folder=call.folder)
         return command_of(call)
+
+    def save(self) -> None:
+        """Make sure that the files which `call` names are there."""
+        with self._lock:
+            self.saved.save(self.choices, self.choices)
 
     def track(self, marked_frame: int | None = None) -> None:
         """Start to track with the present choices, in place of any job that is under way."""
         with self._lock:
             if not self.choices.can_track:
                 raise TrackkitError("Mark a target first.")
-            self._save(self.choices)
+            self.save()
             self.cancel()
             previous, self.job = self.job, Job(self.choices, marked_frame)
-            arguments = self.job, previous, partial(self._show_table, self.choices)
+            arguments = self.job, previous, partial(self._end_job, self.job)
             Thread(target=self._worker.run, args=arguments, daemon=True).start()
+
+    def _end_job(self, job: Job, has_published: bool) -> None:
+        """Show the table on disk, which is the job's own or else the earlier one."""
+        if has_published:
+            self._table_is_of = job.choices.without_marks
+            self.saved.note_table(job.choices.table(self.outputs), self.choices)
+            self._record_video()
+        if has_published or job is self.job:
+            self._show_table(job.choices)
 
     def cancel(self) -> None:
         """Stop the job after its present frame. The table on disk stays as it was."""
@@ -202,16 +192,31 @@ class Session:
         if self.job:
             self.job.done.wait()
 
+    def make_video(self) -> Path:
+        """Write the run's annotated video of the table on disk, unless it has one."""
+        with self._lock:
+            if self.saved.has_stale_video or not is_file(self.outputs.video):
+                render_video(self.base.inputs[0], self.table(), self.outputs.video)
+                self.saved.note_table(self.table(), self.choices, is_in_video=True)
+                self._record_video()
+            return self.outputs.video
+
+    def _record_video(self) -> None:
+        """Let the record say that the run has a video, if one shows its rows."""
+        if is_file(self.outputs.video) and not self.saved.has_stale_video:
+            record = read_record(path := self.outputs.record)
+            origin, speed = self.pictures.frame(record.start).time, playback_speed(self.footage.fps)
+            changes = {"video": True, "origin": origin, "video_speed": speed}
+            write_record(path, load_config(path), record.model_copy(update=changes))
+
     def _show_table(self, choices: Choices) -> None:
         """Show the table on disk, with its doubts, unless it is of another tracker's."""
-        made, table = self._worker.made_with, choices.table(self.outputs)
-        fits_choices = is_file(table) and (
-            made is None or made.without_marks == choices.without_marks
-        )
+        table = choices.table(self.outputs)
         is_wanted = bool(choices.marks) or choices.kind not in ("boxes", "points")
-        results = (
-            read_run_table(table) if fits_choices and is_wanted else TrackTable.from_estimates([])
+        self.has_result = (
+            is_wanted and is_file(table) and self._table_is_of == choices.without_marks
         )
+        results = read_run_table(table) if self.has_result else TrackTable.from_estimates([])
         self.doubts = doubts_in(results, choices.marks, choices.kind == "swaps")
         self._ids = set(results["track"].tolist())
         self.display.show(results)

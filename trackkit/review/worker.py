@@ -9,6 +9,7 @@ from dataclasses import dataclass, field
 from logging.handlers import BufferingHandler
 from threading import Event
 
+from trackkit.analysis.relinking.swaps import not_removed
 from trackkit.config.loading import load_config
 from trackkit.errors import TrackkitError, unexpected
 from trackkit.io.files import is_file, reporting_os_errors
@@ -93,15 +94,17 @@ class Worker:
         ):
             self._recorded = load_inputs(load_config(outputs.record), base)
 
-    def run(self, job: Job, previous: Job | None, when_published: Callable[[], None]) -> None:
-        """Do a job once the previous one has ended."""
+    def run(self, job: Job, previous: Job | None, at_end: Callable[[bool], None]) -> None:
+        """Do a job once the previous one has ended. Tell `at_end` if it has replaced the table."""
         if previous:
             previous.done.wait()
         draft = Outputs(self._outputs.folder, f".{self._outputs.stem}.draft")
         try:
-            with collecting_messages(job.messages), suppress(retracking.Cancelled):
-                self._make_table(job, draft)
-                when_published()
+            try:
+                with collecting_messages(job.messages), suppress(retracking.Cancelled):
+                    self._make_table(job, draft)
+            finally:
+                at_end(self.made_with is job.choices)
         except Exception as error:  # The page must hear of any failure.
             job.error = str(error) if isinstance(error, TrackkitError) else unexpected(error)
             log.debug("%s", job.error, exc_info=True)
@@ -127,10 +130,10 @@ class Worker:
                 self._display.show(TrackTable.from_estimates([]))
         with reporting_os_errors(draft.folder, "write"):
             draft.folder.mkdir(parents=True, exist_ok=True)
-        if made and is_same_run and choices.kind == "swaps" and is_file(table):
+        if made and is_same_run and is_file(table) and retracking.can_relabel(made, choices):
             retracking.relabel(table, choices.table(draft), made.marks, choices.marks)
-            earlier = read_record(self._outputs.record)
-            frames, statuses = earlier.frames, earlier.statuses
+            frames = read_record(self._outputs.record).frames
+            statuses = dict(Counter(read_run_table(choices.table(draft))["status"].tolist()))
         else:
             frames, statuses = self._track(job, draft, inputs)
         self._publish(
@@ -157,7 +160,7 @@ class Worker:
                 job.check()
                 is_final = isinstance(step, Step)
                 frame = step.frame.index if isinstance(step, Step) else step.estimates[0].frame
-                self._display.update(frame, step.estimates or (), is_whole=is_final)
+                self._display.update(frame, not_removed(step.estimates or ()), is_whole=is_final)
                 frames += is_final
                 job.frame = job.frame if is_final and both_ways else frame
         self._passes.keep_latest(2 * sum(map(len, job.choices.marks.values())) + _SPARE_PASSES)
@@ -184,8 +187,7 @@ class Worker:
                 outputs.masks.mkdir(exist_ok=True)
                 for path in mask_files(draft.masks).values():
                     path.replace(outputs.masks / path.name)
-            for stale in (outputs.video, outputs.checkpoint):  # They would not show these rows.
-                stale.unlink(missing_ok=True)
+            outputs.checkpoint.unlink(missing_ok=True)  # It would not go on from these rows.
         sizes = file_sizes(output_files(inputs, [outputs], False))
         write_record(
             outputs.record,

@@ -274,8 +274,9 @@ def _files(run: Outputs, names: Outputs) -> list[Path]:
 
 
 def _results(run: Outputs, names: Outputs) -> list[Path]:
-    """List the same, without the marks and arenas that `review` saves."""
-    return [path for path in _files(run, names) if path not in (names.keyframes, names.arena)]
+    """List the same, without the files that `review` saves."""
+    saved = names.keyframes, names.arena, names.review
+    return [path for path in _files(run, names) if path not in saved]
 
 
 def _view_tables(record: RunRecord, outputs: Outputs) -> list[Path]:

@@ -67,6 +67,11 @@ class Outputs:
         return self.folder / f"{self.stem}.arena.yaml"
 
     @property
+    def review(self) -> Path:
+        """The file in which `review` keeps the other choices."""
+        return self.folder / f"{self.stem}.review.yaml"
+
+    @property
     def record(self) -> Path:
         """The run record."""
         return self.folder / f"{self.stem}{RECORD_SUFFIX}"
@@ -78,7 +83,7 @@ class Outputs:
 
     def paths(self, suffixes: Iterable[str]) -> list[Path]:
         """List every file that a run with those tables may have, with the record last."""
-        marks, videos = (self.keyframes, self.arena), (self.video, self.earlier_video)
+        marks, videos = (self.keyframes, self.arena, self.review), (self.video, self.earlier_video)
         tables = map(self.table, suffixes)
         return [*marks, *tables, *videos, self.masks, self.rows, self.checkpoint, self.record]
 

@@ -84,6 +84,7 @@ def _tasks(call: Call, names: OutputNames, warned: set[str]) -> Iterator[Task]:
     has_detector = "detector" in call.given or (detections and not call.inputs)
     chosen = "blobs" if has_detector and call.config == "default" else call.config
     record = record_of(call, config := load_config(chosen, call.changes), earlier)
+    config = _with_skeleton(config, call)
     # An error that all the runs share is raised once here, before any of them starts.
     inputs = load_inputs(config, record)
     tracker_type = inputs.tracker_type
@@ -124,6 +125,16 @@ def _tasks(call: Call, names: OutputNames, warned: set[str]) -> Iterator[Task]:
         )
 
 
+def _with_skeleton(config: Config, call: Call) -> Config:
+    """Take the skeleton from the file of the start points, unless the config has its own."""
+    if (points := call.given.get(POINTS.name)) and getattr(config, "skeleton", []) is None:
+        from trackkit.io.landmarks.hdf5 import read_edges
+
+        edges = [edge for edge in read_edges(points.paths[0]) if set(edge) <= set(points.entry)]
+        return config.model_copy(update={"skeleton": edges or None})
+    return config
+
+
 def _number_of(record: Path, video: str, folder: Path) -> str:
     """Return the `-2` of a record in the output folder, which an exact repeat of its run keeps.
 
@@ -139,8 +150,9 @@ def record_of(call: Call, config: Config, earlier: RunRecord) -> RunRecord:
     given = earlier.given | {name: typed.entry for name, typed in call.given.items()}
     start, end = earlier.start, earlier.end if call.end is None else call.end
     backward, marked_at = call.backward or earlier.backward, earlier.marked_at
+    track_ids = earlier.track_ids
     if call.given.keys() & {BOXES.name, POINTS.name}:
-        marked_at = ()
+        marked_at = track_ids = ()
     if call.study:  # A manifest's arena or calibration may be only for measuring.
         named = {"arena": call.study.arena, "calibrations": call.study.calibration}
         named[BOXES.name] = call.study.arena or call.study.calibration  # It is the other rows'.
@@ -160,7 +172,7 @@ def record_of(call: Call, config: Config, earlier: RunRecord) -> RunRecord:
     if keyframes and takes_start_marks(config) and not has_start:
         marks = read_keyframes(keyframes.paths[0])
         with about(keyframes.paths[0]):
-            first, start, marked_at = start_marks(marks, start, end, backward)
+            first, start, marked_at, track_ids = start_marks(marks, start, end, backward)
         given |= first
     return RunRecord(
         given=as_given(given),
@@ -171,6 +183,7 @@ def record_of(call: Call, config: Config, earlier: RunRecord) -> RunRecord:
         join=call.join or (earlier.join and not call.inputs),
         backward=backward,
         marked_at=marked_at,
+        track_ids=track_ids,
         video=call.video,
         study=call.study or (Study() if call.inputs else earlier.study),
     )

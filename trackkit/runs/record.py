@@ -45,7 +45,8 @@ class RunRecord(Settings):
         inputs: The video, its parts or its views, as absolute paths.
         given: Each of the tracker's inputs that was given, by name. The file has them as keys of
             the `run` section itself.
-        marked_at: With `backward`, the frame of each start box, or of the start points.
+        marked_at: The frame of each start box, or of the start points, if that is not `start`.
+        track_ids: The id of each start box, if they do not count from 0.
         digest: A hash of the video and of the files among `given`.
         origin: The time of the annotated video's first frame, in seconds.
         video_speed: The seconds of footage in each second of the annotated video.
@@ -67,6 +68,7 @@ class RunRecord(Settings):
     join: bool = False
     backward: bool = False
     marked_at: tuple[int, ...] = ()
+    track_ids: tuple[int, ...] = ()
     video: bool = True
     digest: str | None = None
     origin: float | None = None
@@ -89,15 +91,19 @@ class RunRecord(Settings):
     @property
     def call(self) -> tuple[object, ...]:
         """All that decides the rows, besides the video and the config."""
-        span = self.start, self.end, self.backward, self.marked_at
+        span = self.start, self.end, self.backward, self.marked_at, self.track_ids
         return self.given, *span, self.seed, self.fps, self.join
 
 
 def relocated(record: RunRecord, folder: Path) -> RunRecord:
     """Point a record's files that are gone to those of the same names in or beside its `folder`."""
 
-    def found(name: str) -> str:
+    def found(name: str, is_video: bool = False) -> str:
         here = Path(os.path.abspath(folder))  # noqa: PTH100
+        if (
+            Path(name).parent == here and not is_video
+        ):  # The run has not moved, so the file was removed.
+            return name
         places = Path(name), here / Path(name).name, here.parent / Path(name).name
         return next((str(place) for place in places if os.path.lexists(place)), name)
 
@@ -109,7 +115,7 @@ def relocated(record: RunRecord, folder: Path) -> RunRecord:
     study = record.study.model_copy(
         update={key: name and found(name) for key, name in files.items()}
     )
-    inputs = tuple(map(found, record.inputs))
+    inputs = tuple(found(name, is_video=True) for name in record.inputs)
     return record.model_copy(update={"inputs": inputs, "given": given, "study": study})
 
 
@@ -188,4 +194,5 @@ def load_inputs(
         frozenset(changed_keys),
         record.backward,
         record.marked_at,
+        record.track_ids,
     )

@@ -7,6 +7,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from trackkit.analysis.relinking.swaps import not_removed
 from trackkit.io.files import reporting_os_errors
 from trackkit.io.footage.encoder import VideoWriter, count_frames, playback_speed, read_back
 from trackkit.io.footage.frame_source import Source
@@ -145,7 +146,7 @@ class RunWriter:
 
     def write(self, frame: Frame, estimates: Sequence[Any]) -> None:
         """Add one frame to every file."""
-        state = self._state
+        state, estimates = self._state, not_removed(estimates)
         # A slower view's frame serves several frames of the run, and is written only once.
         new_views = {
             view: view_frame.index

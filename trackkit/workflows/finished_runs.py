@@ -5,6 +5,7 @@ import os
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import count
 from pathlib import Path
 from typing import Any
 
@@ -55,7 +56,8 @@ class RunOfTable:
             if path
             else {}
         )
-        given = record.given.get("points") or dict(enumerate(record.given.get("boxes", ())))
+        boxes = zip(record.track_ids or count(), record.given.get("boxes", ()), strict=False)
+        given = record.given.get("points") or dict(boxes)
         for number, (key, values) in enumerate(given.items()):
             frames = record.marked_at or (record.start,)
             frame = frames[min(number, len(frames) - 1)]

@@ -70,7 +70,8 @@ def render_video(
             f"{footage.name}: name the file that was tracked, not a camera or a stream."
         )
     rows, count, uncovered = _Rows(table), 0, 0
-    overlay, speed = rows.overlay(), playback_speed(footage.fps)
+    config = load_config(run.outputs.record) if run and record.inputs else None
+    overlay, speed = rows.overlay(getattr(config, "skeleton", None)), playback_speed(footage.fps)
     with (
         atomic_write(Path(output)) as draft,
         closing(prefetch(footage.frames(start, end))) as frames,
@@ -141,11 +142,11 @@ class _Rows:
         rows = self._at(frame)
         return [rows[self._numbers[rows] == n] for n in np.unique(self._numbers[rows])]
 
-    def overlay(self) -> Overlay:
+    def overlay(self, edges: list[tuple[str, str]] | None) -> Overlay:
         """Choose the drawing that the table's own tracker would have."""
         settings = OverlaySettings()
         if "landmark" in self._table:
-            return LandmarkOverlay(settings)
+            return LandmarkOverlay(settings, edges)
         overlay = BoxOverlay(settings, crowded=len(np.unique(self._numbers)) > 1)
         if all(name in self._table for name in bodies.COLUMNS):
             overlay = bodies.BodyOverlay(settings, Layout(), has_heads=True)

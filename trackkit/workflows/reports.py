@@ -88,5 +88,5 @@ def _run_data(outputs: Outputs, layout: Layout | None) -> dict[str, Any]:
         "trouble": summary["share"] + (not record.finished),
         "origin": first_time if record.origin is None else record.origin,
         "speed": record.video_speed,
-        "video": outputs.video,
+        "video": outputs.video if record.video else None,  # Or else it shows earlier rows.
     }

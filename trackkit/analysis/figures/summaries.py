@@ -42,7 +42,7 @@ def summarise(trial: Trial) -> dict[str, Any]:
     return summary | {
         "unit": trial.scale.units,
         "speed_unit": trial.speed_name,
-        "measures": [names, *([_as_text(row.get(name, "")) for name in names] for row in rows)],
+        "measures": [names, *([as_text(row.get(name, "")) for name in names] for row in rows)],
         "figures": [
             figure_bytes(plot_tracks(trial, kind), "svg").decode() for kind in kinds * is_seen
         ],
@@ -54,7 +54,8 @@ def summarise(trial: Trial) -> dict[str, Any]:
     }
 
 
-def _as_text(cell: str | float) -> str:
+def as_text(cell: str | float) -> str:
+    """Write a measure for a page."""
     return cell if isinstance(cell, str) else f"{cell:.5g}".replace("nan", "")
 
 

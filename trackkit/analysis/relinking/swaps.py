@@ -1,18 +1,29 @@
 """Changes of ids from some frame on: the user's swaps, and those that relinking decides."""
 
-from collections.abc import Iterable
-from typing import NamedTuple
+from collections.abc import Iterable, Sequence
+from typing import Any, NamedTuple
 
 from trackkit.types import Keyframes, Marks
+
+REMOVED = -1
+"""A swap with this id removes a track. It is then shown under an id below 0, and has no rows."""
 
 
 def swap_ids(shown: dict[int, int], marks: Marks) -> None:
     """Update the id that is `shown` for each of a tracker's own, with one frame's swaps."""
     pairs = [(int(key), int(values[0])) for key, values in marks.items() if len(values) == 1]
-    # Two rows that name one pair in either order mean one swap.
-    for first, second in dict.fromkeys(tuple(sorted(pair)) for pair in pairs):
+    # Two rows that name one pair in either order mean one swap. Removals come first.
+    ordered = sorted((tuple(sorted(pair)) for pair in pairs), key=lambda pair: pair[0] >= 0)
+    for first, second in dict.fromkeys(ordered):
         owners = {label: track for track, label in shown.items()}
+        if first == REMOVED:
+            first = min([0, *shown.values()]) - 1
         shown[owners.get(first, first)], shown[owners.get(second, second)] = second, first
+
+
+def not_removed(estimates: Sequence[Any]) -> Sequence[Any]:
+    """Leave out the rows of the tracks that the user has removed."""
+    return [estimate for estimate in estimates if estimate.track >= 0]
 
 
 class Swaps:
@@ -32,6 +43,11 @@ class Swaps:
     def apply(self, track: int) -> int:
         """Return the id that is shown for one of the tracker's."""
         return self._shown.get(track, track)
+
+    @property
+    def removed(self) -> set[int]:
+        """The tracker's ids that are removed by now."""
+        return {track for track, label in self._shown.items() if label < 0 <= track}
 
     def undo(self, label: int) -> int:
         """Return the tracker's id for one that is shown."""

@@ -13,7 +13,7 @@ import numpy as np
 from scipy.fft import dctn, idctn
 
 from trackkit.compiled import kernel
-from trackkit.observe.bodies import ranked_levels
+from trackkit.observe.bodies import Bodies, ranked_levels
 from trackkit.types import Floats, Image
 
 _BLACK = 2.0  # Grey levels added before a ratio is taken.
@@ -250,3 +250,10 @@ def _median(samples: Sequence[Image], lights: Floats) -> Floats:
             )
         evened.append(sample)
     return ranked_levels(evened, [len(evened) // 2])[0].astype(np.float32)
+
+
+def mean_colours(bodies: Bodies, floor: Floor, change: Floats) -> Floats:
+    """Return the (M, channels) brightness and colour of some bodies."""
+    places = [bodies.pixels(index) for index in range(len(bodies.numbers))]
+    levels = [(floor.picture[at] + change[at]).mean(axis=0) for at in places]
+    return np.reshape(levels, (-1, change.shape[2])) @ floor.opponents

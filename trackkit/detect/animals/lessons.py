@@ -5,11 +5,11 @@ from collections.abc import Sequence
 import cv2
 import numpy as np
 
-from trackkit.detect.animals.floor import surroundings
+from trackkit.detect.animals.floor import mean_colours, surroundings
 from trackkit.detect.animals.masks import grown, mask_of, means_in
 from trackkit.detect.animals.movers import heaviest
 from trackkit.detect.animals.segmenting import Segmenter
-from trackkit.detect.animals.teaching import Outline, mean_colours, unlikeness
+from trackkit.detect.animals.teaching import Outline, unlikeness
 from trackkit.detect.animals.training import Lesson
 from trackkit.observe.bodies import AREA, Bodies
 from trackkit.types import Floats, Mask

@@ -76,7 +76,8 @@ class Samples:
 
     def _read(self, first: Frame) -> None:
         setup, examples = self._setup, examples_of(first, self._setup)
-        marked = sorted({example.frame for example in examples})
+        others = examples_of(first, setup, of_animals=False)
+        marked = sorted({example.frame for example in (*examples, *others)})
         marked = marked[:: len(marked) // (_MOST_MARKED_FRAMES + 1) + 1]
         pictures = {
             frame.index: shrunk(frame.image, self.step).copy()
@@ -84,6 +85,7 @@ class Samples:
         }
         self.pictures, numbers = list(pictures.values()), list(pictures)
         self._examples = [(e, numbers.index(e.frame)) for e in examples if e.frame in pictures]
+        self.non_animals = [(e, numbers.index(e.frame)) for e in others if e.frame in pictures]
         self.empty = setup.inputs.get("empty")
         if self.empty is not None:
             if self.empty.shape[:2] != first.image.shape[:2]:

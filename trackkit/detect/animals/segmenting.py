@@ -10,6 +10,7 @@ from scipy.linalg import block_diag
 
 from trackkit.appearance.classifier import Classifier
 from trackkit.detect.animals.floor import Floor, with_channels
+from trackkit.detect.animals.refusals import Refusal, without_refused
 from trackkit.observe.bodies import AREA, LENGTH, Bodies, find_bodies
 from trackkit.observe.patches import grey
 from trackkit.types import Floats, Image, Indices, Mask
@@ -47,6 +48,7 @@ class Segmenter:
         width: A body's width in pixels.
         classifier: Judges the pixels that have changed. Without one, the threshold does.
         pooling: The sd in pixels over which changes of texture are pooled, or 0 to leave them out.
+        refusals: The things that are no animals.
     """
 
     floor: Floor
@@ -55,6 +57,7 @@ class Segmenter:
     width: float
     classifier: Classifier | None = None
     pooling: float = 0.0
+    refusals: tuple[Refusal, ...] = ()
 
     def _layers(self, change: Floats | None) -> list[Image]:
         """Return each pixel's levels, those of its neighbourhood, and the texture there."""
@@ -105,7 +108,8 @@ class Segmenter:
         levels *= is_body & self.inside
         bodies = find_bodies(levels, self.threshold, 2)
         is_part = is_line(bodies.values) | _is_limb(bodies.values)
-        return Segments(bodies.where(~is_part), levels, chances)
+        bodies = without_refused(bodies.where(~is_part), self.floor, change, self.refusals)
+        return Segments(bodies, levels, chances)
 
     def _chances(self, change: Floats, contrast: Image) -> Image:
         if self.classifier is None:

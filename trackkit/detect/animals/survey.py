@@ -1,16 +1,18 @@
 """Learning a video's animals from samples of the whole run, before it is tracked."""
 
 import logging
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
 
 from trackkit.detect.animals import patterns, resting
 from trackkit.detect.animals.contrast import distinct_patches, is_wall, most_distinct
-from trackkit.detect.animals.floor import surroundings
+from trackkit.detect.animals.floor import mean_colours, surroundings
 from trackkit.detect.animals.lessons import label_samples
 from trackkit.detect.animals.masks import grown, mask_of
 from trackkit.detect.animals.movers import Strength, changes_of, is_shaded, thickness
+from trackkit.detect.animals.refusals import Refusal
 from trackkit.detect.animals.samples import Samples
 from trackkit.detect.animals.segmenting import Segmenter
 from trackkit.detect.animals.training import train_classifier
@@ -47,8 +49,12 @@ class Survey:
         """Learn the floor and the animals, and say what was learned."""
         self._setup, self._count = setup, setup.inputs.get("count", 0)
         self._rng, self.samples = np.random.default_rng(setup.seed), Samples(first, setup)
+        self._refusals: tuple[Refusal, ...] = ()
         strength, has_motion = self._study()
         if has_motion and self._resize():
+            strength, has_motion = self._study()
+        if self.samples.non_animals:
+            self._refusals = tuple(self._find_refusals())
             strength, has_motion = self._study()
         if self.segmenter.classifier and self._count:
             self._try_texture()
@@ -62,6 +68,24 @@ class Survey:
             return False
         self.samples.fit_to(census.elongation * sides.max(), width)
         return True
+
+    def _find_refusals(self) -> Iterator[Refusal]:
+        """Describe the body in each box that the user has marked as no animal."""
+        floor, step = self.segmenter.floor, self.samples.step
+        seen = [self.segmenter.segment(change).bodies for change in self._changes]
+        colours = [
+            mean_colours(own, floor, each) for own, each in zip(seen, self._changes, strict=True)
+        ]
+        for example, sample in self.samples.non_animals:
+            offsets = np.abs(seen[sample].values[:, :2] - example.centre / step)
+            reach = max(example.box[2:]) / step
+            if len(offsets) and offsets[nearest := offsets.sum(axis=1).argmin()].max() < reach:
+                refusal = Refusal(seen[sample].values[nearest], colours[sample][nearest])
+                others = [
+                    np.sum(~refusal.covers(*pair)) for pair in zip(seen, colours, strict=True)
+                ]
+                is_distinct = np.median(others) >= max(0.8 * self.samples.total, 1)
+                yield refusal if is_distinct else refusal._replace(reach=reach / 4)
 
     def _study(self) -> tuple[Strength, bool]:
         """Set the segmenter and the census, and return what `_estimate_floor` does."""
@@ -104,7 +128,9 @@ class Survey:
             peaks = distinct_patches(floor, samples.inside, samples.total).values[:, PEAK]
             strength = strength._replace(peak=float(np.median(peaks)) if len(peaks) else 0)
         threshold = self._setup.settings.threshold or strength.threshold
-        self.segmenter = Segmenter(floor, samples.inside, threshold, samples.width)
+        self.segmenter = Segmenter(
+            floor, samples.inside, threshold, samples.width, refusals=self._refusals
+        )
         return strength, has_motion
 
     def _set_floor(self, picture: Floats) -> None:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import cv2
 import numpy as np
 
-from trackkit.detect.animals.floor import Floor, surroundings
+from trackkit.detect.animals.floor import Floor, mean_colours, surroundings
 from trackkit.detect.animals.movers import LEAST_CONTRAST, THRESHOLD_SHARE, heaviest
 from trackkit.detect.examples import Example
 from trackkit.observe.bodies import AREA, MEAN, PEAK, Bodies, find_bodies
@@ -65,13 +65,6 @@ def _window(shape: tuple[int, ...], centre: Floats, size: Floats) -> Mask:
         np.abs(np.arange(shape[1 - axis]) + 0.5 - centre[axis]) <= size[axis] / 2 for axis in (0, 1)
     ]
     return np.outer(is_in[1], is_in[0])
-
-
-def mean_colours(bodies: Bodies, floor: Floor, change: Floats) -> Floats:
-    """Return the (M, channels) brightness and colour of some bodies."""
-    places = [bodies.pixels(index) for index in range(len(bodies.numbers))]
-    levels = [(floor.picture[at] + change[at]).mean(axis=0) for at in places]
-    return np.reshape(levels, (-1, change.shape[2])) @ floor.opponents
 
 
 def unlikeness(outlines: Sequence[Outline], colours: Floats, areas: Floats) -> Floats:

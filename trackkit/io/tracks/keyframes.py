@@ -80,7 +80,7 @@ def write_keyframes(path: Path, keyframes: Keyframes, columns: tuple[str, ...]) 
         return empty + numbers if len(mark) == 1 else numbers + empty
 
     rows = (
-        [frame, escape_cell(str(key)), *cells(mark)]
+        [frame, escape_cell(key) if isinstance(key, str) else key, *cells(mark)]
         for frame in sorted(keyframes)
         for key, mark in keyframes[frame].items()
     )

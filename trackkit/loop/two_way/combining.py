@@ -69,7 +69,8 @@ def _merged(first: Floats, second: Floats, chances: Floats, agree: Mask) -> tupl
     )
     doubt = np.minimum(chances, 1 - chances)
     gaps = centres(rival[:, BOX]) - centres(merged[:, BOX])
-    shares = (doubt * agree)[:, None]
+    # A pass that is unsure does not move the box of one that is sure.
+    shares = (doubt * agree * (rival[:, STATUS] <= merged[:, STATUS]))[:, None]
     merged[:, BOX] += shares * (rival[:, BOX] - merged[:, BOX])
     # A rival that is sure of another place takes from the confidence, and adds to the sd.
     threat = np.where(agree, 0, doubt * rival[:, CONFIDENCE] * (rival[:, STATUS] == TRACKED))

@@ -13,6 +13,7 @@ from trackkit import blas
 from trackkit.errors import CallError, option
 from trackkit.io.footage.frame_source import Source
 from trackkit.io.footage.sweeping import sweep
+from trackkit.loop.footage import no_frame_error
 from trackkit.loop.inputs import TrackingInputs
 from trackkit.loop.lagging import smoothing_reach, without_gap
 from trackkit.loop.online import Step
@@ -23,8 +24,8 @@ from trackkit.loop.two_way.rows import Rows
 from trackkit.loop.two_way.segments import Need, work_out
 from trackkit.state import Snapshot
 from trackkit.trackers.marks import as_boxes, as_points
-from trackkit.trackers.protocol import InputValues, Setup, Tracker
-from trackkit.types import Frame, Result
+from trackkit.trackers.protocol import LESSON, InputValues, Setup, Tracker
+from trackkit.types import Frame, Keyframes, Result
 
 
 class Progress(NamedTuple):
@@ -44,6 +45,11 @@ def is_two_way(footage: Source, inputs: TrackingInputs) -> bool:
     if inputs.backward and not footage.is_rereadable:
         raise CallError(
             f"{footage.name}: {option('backward')} needs a file, or a list of pictures."
+        )
+    if (inputs.marked_at or inputs.track_ids) and not footage.is_rereadable:
+        raise CallError(
+            f"{footage.name}: it cannot be read twice, so its first keyframe must mark every "
+            "target, with ids that count from 0."
         )
     has_places = inputs.tracker_type.mark_kind in ("boxes", "points")
     return (
@@ -70,12 +76,15 @@ def follow_both_ways(
         at_hand: Some consecutive frames from a new mark on. They are tracked before all others.
     """
     groups, passes = find_groups(footage, inputs), passes or Passes()
+    taught = groups.landmarks and inputs.tracker_type.marks_to_learn(groups.landmarks)
+    passes.use_lesson(taught, partial(_learn, footage, inputs, taught))
     reach = smoothing_reach(inputs.tracker_type.smoothing_lag(inputs.config, footage))
     works = [
         chain.from_iterable(work_out(segment, passes, reach) for segment in segments)
         for segments in groups.segments.values()
     ]
     blocks, rows, tracked = [Rows() for _ in works], [0] * len(works), 0
+    targets = list(groups.segments)
     blank = np.broadcast_to(np.uint8(0), groups.shape)
     stabiliser = Stabiliser(footage, inputs)
     with ExitStack() as stack:
@@ -85,7 +94,8 @@ def follow_both_ways(
         pictures = stack.enter_context(closing(sweep(footage, groups.start, inputs.end, 1)))
         yield from runner.start_early(at_hand)
         for index in range(groups.start, inputs.end or 2**62):
-            while waiting := [n for n, block in enumerate(blocks) if rows[n] == len(block)]:
+            begun = [n for n, start in enumerate(groups.starts.values()) if start <= index]
+            while waiting := [n for n in begun if rows[n] == len(blocks[n])]:
                 needs = []
                 for number in waiting:
                     if (item := next(works[number], None)) is None:
@@ -96,16 +106,27 @@ def follow_both_ways(
                         needs += item
                 yield from runner.meet(needs)
             estimates = [
-                block.estimate(row, index, targets, groups.shape)
-                for block, row, targets in zip(blocks, rows, groups.segments, strict=True)
+                blocks[n].estimate(rows[n], index, targets[n], groups.shape) for n in begun
             ]
-            rows = [row + 1 for row in rows]
+            rows = [row + (n in begun) for n, row in enumerate(rows)]
             tracked += any("tracked" in estimate.statuses for estimate in estimates)
             image = next(pictures).image if keep_images or stabiliser.is_on else blank
             frame = Frame(index, estimates[0].time, image, image is blank)
             stabiliser.add_frame(frame)
             yield Step(Frame(index, frame.time, image), stabiliser.apply(index, estimates))
     return _warn_if_untracked(footage, groups, tracked, index + 1)
+
+
+def _frame_at(footage: Source, index: int) -> Frame | None:
+    with closing(sweep(footage, index, None, 1)) as frames:
+        return next(frames, None)
+
+
+def _learn(footage: Source, inputs: TrackingInputs, marks: Keyframes) -> Any:
+    """Show the tracker the marked frames, but for those past the video's end."""
+    frames = {index: frame for index in marks if (frame := _frame_at(footage, index))}
+    setup = Setup(inputs.config, inputs.values, footage, inputs.seed, inputs.end)
+    return inputs.tracker_type.learn([*frames.values()], {n: marks[n] for n in frames}, setup)
 
 
 def _warn_if_untracked(footage: Source, groups: Groups, tracked: int, end: int) -> None:
@@ -198,9 +219,8 @@ class _Runner:
 
     def _start(self, origin: Origin, frame: Frame | None = None) -> Tracker:
         inputs, marks = self._inputs, dict(origin.marks)
-        if frame is None:
-            with closing(sweep(self._footage, origin.frame, None, 1)) as frames:
-                frame = next(frames)
+        if not (frame := frame or _frame_at(self._footage, origin.frame)):
+            raise no_frame_error(self._footage, origin.frame)
         given: dict[str, Any] = {
             name: value
             for name, value in inputs.values.items()
@@ -210,7 +230,7 @@ class _Runner:
         if inputs.tracker_type.mark_kind == "points":
             last_pixel = np.array(frame.image.shape[1::-1])
             inside = {name: np.clip(point, 0, last_pixel) for name, point in marks.items()}
-            given["points"] = as_points(inside)
+            given |= {"points": as_points(inside), LESSON: self._passes.lesson}
         else:
             ((track, box),) = origin.marks
             given["boxes"] = as_boxes(box)

@@ -1,7 +1,7 @@
 """Gathering and checking all of a run's marks, by the group of targets that they belong to."""
 
 import math
-from itertools import chain, repeat
+from itertools import chain, count, repeat
 from typing import Any, NamedTuple
 
 from trackkit.errors import TrackkitError, option
@@ -11,21 +11,28 @@ from trackkit.loop.inputs import TrackingInputs
 from trackkit.loop.two_way.segments import Segment, divide
 from trackkit.trackers import marks as checks
 from trackkit.trackers.protocol import NoTargetYetError, Setup
-from trackkit.types import Frame, Marks
+from trackkit.types import Frame, Keyframes, Marks
 
 
 class Groups(NamedTuple):
     """How a run is divided.
 
     Attributes:
-        start: Its first frame.
+        starts: Each group's first frame, by the group's targets.
         shape: That of its pictures.
         segments: Each group's segments in the order of time, by the group's targets.
+        landmarks: All the marks, if they are of landmarks.
     """
 
-    start: int
+    starts: dict[tuple[Any, ...], int]
     shape: tuple[int, ...]
     segments: dict[tuple[Any, ...], list[Segment]]
+    landmarks: Keyframes
+
+    @property
+    def start(self) -> int:
+        """The run's first frame."""
+        return min(self.starts.values())
 
 
 def find_groups(footage: Source, inputs: TrackingInputs) -> Groups:
@@ -53,7 +60,7 @@ def find_groups(footage: Source, inputs: TrackingInputs) -> Groups:
         if start <= n < end
     }
     groups = [tuple(given)] if "points" in inputs.values else [(track,) for track in given]
-    segments = {}
+    segments, starts = {}, {}
     for targets, frame in zip(groups, chain(inputs.marked_at, repeat(found_at)), strict=False):
         frame, marks = max(frame, first.index), {}
         if frame > found_at and not next(footage.frames_from(frame, frame + 1), None):
@@ -65,13 +72,24 @@ def find_groups(footage: Source, inputs: TrackingInputs) -> Groups:
             **{key: given[key] for key in targets},
             **checks.places(marks.get(frame, {})),
         }
-        segments[targets] = divide(targets, marks, start, inputs.end)
+        starts[targets] = own = _first_row(marks, start, frame) if inputs.backward else frame
+        marks = {number: each for number, each in marks.items() if number >= own}
+        segments[targets] = divide(targets, marks, own, inputs.end)
     if inputs.backward and not inputs.marked_at and found_at == start:
         footage.warn(
             f"{option('backward')} adds nothing, since the mark is in the first frame to track. "
             f"Give a later one with {option('keyframes')}."
         )
-    return Groups(start, first.image.shape, segments)
+    return Groups(starts, first.image.shape, segments, marks if "points" in inputs.values else {})
+
+
+def _first_row(marks: Keyframes, start: int, marked: int) -> int:
+    """Return how far back a group goes from its first mark.
+
+    A box that is "not in view" before that has not yet entered.
+    """
+    is_box = not any(isinstance(key, str) for key in marks[marked])
+    return max((n + 1 for n in marks if n < marked and is_box), default=start)
 
 
 def _start_marks(first: Frame, footage: Source, inputs: TrackingInputs) -> tuple[int, Marks]:
@@ -80,7 +98,9 @@ def _start_marks(first: Frame, footage: Source, inputs: TrackingInputs) -> tuple
     if points := values.get("points"):
         return first.index, checks.as_marks(dict(zip(points.labels, points.points[0], strict=True)))
     if values.get("boxes") and "clicks" not in values:
-        return first.index, checks.as_marks(dict(enumerate(values["boxes"])))
+        return first.index, checks.as_marks(
+            dict(zip(inputs.track_ids or count(), values["boxes"], strict=False))
+        )
     setup, cause = Setup(inputs.config, values, footage, inputs.seed, inputs.end), ""
     for frame in footage.frames(first.index, inputs.end):
         try:

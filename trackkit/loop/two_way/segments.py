@@ -15,7 +15,7 @@ from trackkit.loop.two_way.combining import combine_boxes, combine_points
 from trackkit.loop.two_way.passes import Origin, Pass, Passes
 from trackkit.loop.two_way.rows import Rows
 from trackkit.loop.values import CONFIDENCE, CORNER, SD, SIZE, STATUS
-from trackkit.track_table import LOST, TRACKED
+from trackkit.track_table import DOUBTFUL_BELOW, LOST, TRACKED
 from trackkit.trackers.marks import places
 from trackkit.types import Floats, Marks
 
@@ -207,6 +207,8 @@ def _spans(
             target = targets.index(key)
             stop = min((n for n in marks if n > first and marks[n].get(key)), default=len(values))
             is_tracked = values[first:stop, target, STATUS] == TRACKED
+            if not isinstance(key, str):  # A box that only wavers has not let go.
+                is_tracked |= values[first:stop, target, CONFIDENCE] >= DOUBTFUL_BELOW
             finds = np.flatnonzero(is_tracked[1:] & ~is_tracked[:-1])
             spans.append((target, first, first + (finds[0] + 1 if len(finds) else len(is_tracked))))
     return spans

@@ -2,15 +2,15 @@
 
 import base64
 import json
-from collections.abc import Iterable
-from importlib.resources import files
-from importlib.resources.abc import Traversable
+import re
+from pathlib import Path
 from typing import Any
 
 from trackkit.render.colours import TRACK_COLOURS
 
-_SHARED = files(__package__)
-_SCRIPTS = {"pick": ("regions", "drawing", "pick"), "report": ("report",)}
+_SHARED = Path(__file__).parent
+_IMPORT = re.compile(r'^import (\{[^}]*\}) from "([^"]+)";$', re.MULTILINE)
+_EXPORT = re.compile(r"^export ((?:async )?(?:const|function|class) (\w+))", re.MULTILINE)
 _TEMPLATE = """<!doctype html>
 <html lang="en"><meta charset="utf-8"><title>trackkit {name}</title>
 <meta name="viewport" content="width=device-width, initial-scale=1">
@@ -18,6 +18,7 @@ _TEMPLATE = """<!doctype html>
 <style>{style}</style>
 {body}
 <script type="application/json" id="data">{data}</script>
+<script type="application/json" id="colours">{colours}</script>
 <script>{script}</script>
 </html>
 """
@@ -25,16 +26,36 @@ _TEMPLATE = """<!doctype html>
 
 def page(name: str, data: Any) -> str:
     """Build the page `pick` or `report` as one HTML text, with `data` as JSON for its script."""
-    return build_page(name, _SHARED / f"{name}.html", shared_scripts(*_SCRIPTS[name]), data)
+    return build_page(name, _SHARED / f"{name}.html", _SHARED / f"{name}.js", data)
 
 
-def shared_scripts(*names: str) -> list[Traversable]:
-    """Find some of this folder's scripts, after the one that every page needs."""
-    return [_SHARED / f"{name}.js" for name in ("shared", *names)]
+def bundle(entry: Path) -> str:
+    """Join a JavaScript module and all that it imports into one script, since a page is one file.
+
+    The modules may use named imports and exports only, and must not import each other in a circle.
+    """
+    numbers: dict[Path, int] = {}
+    parts = ['"use strict";']
+
+    def add(path: Path) -> int:
+        if (path := path.resolve()) not in numbers:
+            text = _IMPORT.sub(
+                lambda found: f"const {found[1]} = module{add(path.parent / found[2])};",
+                path.read_text(encoding="utf-8"),
+            )
+            names = ", ".join(name for _, name in _EXPORT.findall(text))
+            numbers[path], body = len(numbers), _EXPORT.sub(r"\1", text)
+            parts.append(
+                f"const module{numbers[path]} = (() => {{\n{body}return {{{names}}};\n}})();"
+            )
+        return numbers[path]
+
+    add(entry)
+    return "\n".join(parts)
 
 
-def build_page(name: str, body: Traversable, scripts: Iterable[Traversable], data: Any) -> str:
-    """Join a body, its scripts and their `data` into one HTML text."""
+def build_page(name: str, body: Path, script: Path, data: Any) -> str:
+    """Join a body, its script's modules and their `data` into one HTML text."""
     # Escaping `<` keeps a `</script>` in the data from ending its element.
     escaped = json.dumps(data, separators=(",", ":")).replace("<", "\\u003c")
     return _TEMPLATE.format(
@@ -42,8 +63,8 @@ def build_page(name: str, body: Traversable, scripts: Iterable[Traversable], dat
         style=(_SHARED / "style.css").read_text(encoding="utf-8"),
         body=body.read_text(encoding="utf-8"),
         data=escaped,
-        script=f'"use strict";\nconst TRACK_COLOURS = {json.dumps(TRACK_COLOURS)};\n'
-        + "".join(script.read_text(encoding="utf-8") for script in scripts),
+        colours=json.dumps(TRACK_COLOURS),
+        script=bundle(script),
     )
 
 

@@ -1,26 +1,52 @@
-// Draws a box, a point, an arena, a zone or a scale bar, with its name. `place` takes a point of the
-// video to the canvas.
-function drawMark(pen, { kind, key, values }, place, colour = REGION_COLOURS[kind] ?? "#5fe87a", dashed = false) {
-  let [x, y] = place(values);
+// Drawing marks on a canvas.
+
+import { pageData } from "./dom.js";
+import { FORMS } from "./forms.js";
+import { PARTS } from "./layout.js";
+
+export const MARK_COLOUR = "#5fe87a";
+const TRACK_COLOURS = pageData("colours");
+
+/** @param {number} id @returns {string} */
+export const trackColour = (id) => TRACK_COLOURS[id % TRACK_COLOURS.length];
+
+/** Begin a path through some points of the canvas. @param {CanvasRenderingContext2D} pen @param {Point[]} points */
+export function trace(pen, points) {
   pen.beginPath();
-  if (kind === "box") {
-    const [right, bottom] = place([values[0] + values[2], values[1] + values[3]]);
-    pen.rect(x, y, right - x, bottom - y);
-  } else if (values.length === 3) {
-    const radius = place([values[0] + values[2], values[1]])[0] - x;
-    pen.arc(x, y, radius, 0, 7);
-    y -= radius - 26;
-  } else if (values.length > 2) {
-    for (const corner of pairs(values)) pen.lineTo(...place(corner));
-    pen.closePath();
-  } else pen.arc(x, y, 4, 0, 7);
-  pen.setLineDash(dashed ? [7, 6] : []);
-  for (const [strokeStyle, lineWidth] of [["#000", 4.5], [colour, 2.5]]) Object.assign(pen, { strokeStyle, lineWidth }).stroke();
-  pen.setLineDash([]);
-  const at = [x + 7, Math.max(y - 7, 16)];
-  Object.assign(pen, { font: "bold 15px system-ui", strokeStyle: "#000", fillStyle: "#fff", lineWidth: 3.5 }).strokeText(key, ...at);
-  pen.fillText(key, ...at);
+  for (const [x, y] of points) pen.lineTo(x, y);
 }
 
-const boxBetween = (from, to) => [...from.map((own, n) => Math.min(own, to[n])), ...from.map((own, n) => Math.abs(own - to[n]))];
-const nextName = (name) => (/\d+$/.test(name) ? name.replace(/\d+$/, (count) => Number(count) + 1) : name);
+/**
+ * Draw a shape with its name.
+ * @param {CanvasRenderingContext2D} pen @param {Shape} shape
+ * @param {(point: Point) => Point} place Takes a point of the video to the canvas.
+ */
+export function drawShape(
+  pen,
+  shape,
+  place,
+  colour = PARTS[shape.kind]?.colour ?? MARK_COLOUR,
+  isDashed = false,
+) {
+  if (!shape.values.length) return;
+  const points = FORMS[shape.form].outline(shape.values).map(place);
+  const [x, y] = points[0];
+  trace(pen, points);
+  if (shape.values.length === 2) {
+    pen.beginPath();
+    pen.arc(x, y, 4, 0, 2 * Math.PI);
+  }
+  pen.setLineDash(isDashed ? [7, 6] : []);
+  Object.assign(pen, { strokeStyle: "#000", lineWidth: 4.5 }).stroke();
+  Object.assign(pen, { strokeStyle: colour, lineWidth: 2.5 }).stroke();
+  pen.setLineDash([]);
+  const top = Math.max(y + (shape.form === "circle" ? 19 : -7), 16);
+  Object.assign(pen, {
+    font: "bold 15px system-ui",
+    strokeStyle: "#000",
+    fillStyle: "#fff",
+    lineWidth: 3.5,
+  });
+  pen.strokeText(String(shape.key), x + 7, top);
+  pen.fillText(String(shape.key), x + 7, top);
+}

@@ -1,14 +1,11 @@
 """The page that `trackkit review` serves."""
 
-from importlib.resources import files
+from pathlib import Path
 
-from trackkit.render.pages import build_page, shared_scripts
-
-_SCRIPTS = ("review_view.js", "review_editing.js", "review.js")
+from trackkit.render.pages import build_page
 
 
-def review_page(stems: list[str]) -> str:
-    """Build the page as one HTML text, for the runs that have these stems."""
-    folder = files(__package__)
-    scripts = [*shared_scripts("regions", "drawing"), *(folder / name for name in _SCRIPTS)]
-    return build_page("review", folder / "review.html", scripts, {"runs": stems})
+def review_page(runs: list[tuple[str, bool]]) -> str:
+    """Build the page as one HTML text, given each run's stem and whether its record can be read."""
+    folder, described = Path(__file__).parent, [{"name": a, "opens": b} for a, b in runs]
+    return build_page("review", folder / "review.html", folder / "main.js", {"runs": described})
