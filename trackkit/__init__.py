@@ -35,6 +35,7 @@ if TYPE_CHECKING:
     from trackkit.geometry.calibration import Calibration as Calibration
     from trackkit.geometry.calibration import calibrate as calibrate
     from trackkit.geometry.cameras import Camera as Camera
+    from trackkit.geometry.densities import projected_density as projected_density
     from trackkit.geometry.fusion import Fused as Fused
     from trackkit.geometry.fusion import fuse as fuse
     from trackkit.geometry.fusion import variance_map as variance_map
@@ -120,6 +121,7 @@ _HOMES = {
     "measure_tracks": "trackkit.analysis.results.measures",
     "plan_pipeline": "trackkit.filters.pipeline",
     "plot_tracks": "trackkit.analysis.figures.plotting",
+    "projected_density": "trackkit.geometry.densities",
     "read_camera": "trackkit.io.calibrations.reading",
     "read_cameras": "trackkit.io.calibrations.reading",
     "read_shapes": "trackkit.io.landmarks.reading",

@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.interpolate import RBFInterpolator
 
+from trackkit.appearance.light_grids import cosine_basis, haar_basis
 from trackkit.errors import CallError, TrackkitError, check_method, option
 from trackkit.sparse.hybrid import recover_hybrid
 from trackkit.types import Array, Floats
@@ -40,8 +41,8 @@ def smooth_basis(lights: Floats) -> Floats:
     return basis * np.where(basis.T @ np.cos(np.arange(len(lights))) < 0, -1, 1)
 
 
-def _subspace_size(pictures: int) -> int:
-    return 2 * pictures // 3
+def _subspace_size(pictures: int, is_grid: bool = False) -> int:
+    return pictures // 6 + 1 if is_grid else 2 * pictures // 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,14 +54,19 @@ class CaptureDesign:
         patterns: (pictures, N) the brightness of each light in each picture, from 0 to 1.
         smooth_count: The number of leading patterns that span the smooth subspace. The rest are
             random.
+        is_grid: Whether the lights form a square grid, row by row. The subspace is then of cosines,
+            and the sparse part of Haar wavelets.
     """
 
     lights: Floats
     patterns: Floats
     smooth_count: int
+    is_grid: bool = False
 
     @classmethod
-    def of(cls, lights: Floats, ratio: float, method: str, seed: int = 0) -> "CaptureDesign":
+    def of(
+        cls, lights: Floats, ratio: float, method: str, seed: int = 0, is_grid: bool = False
+    ) -> "CaptureDesign":
         """Choose the patterns in the two steps of §7.2.4.
 
         The first are projections on the smooth subspace. Each of the rest turns on a random half of
@@ -71,6 +77,7 @@ class CaptureDesign:
             ratio: The number of lights over the number of pictures.
             method: `subspace` for only the first kind, `cs` for only the second, or `hybrid`.
             seed: The seed of the random patterns.
+            is_grid: As the attribute.
         """
         check_method(method, METHODS)
         if not ratio >= 1:
@@ -80,26 +87,28 @@ class CaptureDesign:
                 f"{count} pictures cannot fix the field of {len(lights)} lights. Lower "
                 f"{option('ratio')}, to leave 3 or more."
             )
-        smooth = {"subspace": count, "hybrid": _subspace_size(count), "cs": 0}[method]
-        rows = smooth_basis(lights)[:, :smooth].T
+        smooth = {"subspace": count, "hybrid": _subspace_size(count, is_grid), "cs": 0}[method]
+        rows = (cosine_basis(len(lights)) if is_grid else smooth_basis(lights))[:, :smooth].T
         rows = 0.5 + 0.5 * rows / np.abs(rows).max(axis=1, keepdims=True)
         rows[:1] = 1  # This constant pattern measures the offset that was added to the others.
         random_rows = np.random.default_rng(seed).permuted(
             np.tile(np.arange(len(lights)) % 2, (count - smooth, 1)), axis=1
         )
-        return cls(lights, np.vstack([rows, random_rows]), smooth)
+        return cls(lights, np.vstack([rows, random_rows]), smooth, is_grid)
 
     @cached_property
     def _sensing_system(self) -> tuple[Floats, Floats, Floats]:
         """The pictures' whitening matrix, the dictionary, and the whitened sensing matrix."""
         left, singular_values, rows = np.linalg.svd(self.patterns, full_matrices=False)
         is_kept = singular_values > 1e-6 * singular_values[0]
-        # What the subspace leaves is sparse: a highlight or a shadow under a single light.
-        # Plain CS uses the same dictionary as hybrid sensing, with all of it taken as sparse.
-        basis = smooth_basis(self.lights)[
-            :, : self.smooth_count or _subspace_size(len(self.patterns))
-        ]
-        atoms = np.hstack([basis, np.eye(len(basis))])
+        if self.is_grid:
+            count = len(self.lights)
+            atoms = np.hstack([cosine_basis(count)[:, : self.smooth_count], haar_basis(count)])
+        else:
+            # What the subspace leaves is sparse: a highlight or a shadow under a single light.
+            # Plain CS uses the same dictionary as hybrid sensing, with all of it taken as sparse.
+            count = self.smooth_count or _subspace_size(len(self.patterns))
+            atoms = np.hstack([smooth_basis(self.lights)[:, :count], np.eye(len(self.lights))])
         return left[:, is_kept] / singular_values[is_kept], atoms, rows[is_kept] @ atoms
 
     def recover(self, pictures: Floats) -> Floats:
@@ -214,6 +223,7 @@ def relight(
     *,
     ratio: float = 1,
     method: str = METHODS[0],
+    grid: bool = False,
 ) -> Floats:
     """Render a scene under a new light, from pictures of it under known lights.
 
@@ -228,6 +238,8 @@ def relight(
         ratio: If above 1, first simulate a compressive capture with this many times fewer pictures
             (Sankaranarayanan 2009, ch. 7).
         method: How that capture is made and recovered: `subspace`, `hybrid` or `cs`.
+        grid: Whether the lights form a square grid, row by row, whose side is a power of 2. The
+            capture then uses cosines and Haar wavelets, as the text does.
 
     Returns:
         (height, width, channels) linear intensities. They are not clipped to the range from 0 to 1.
@@ -240,5 +252,5 @@ def relight(
         )
     field = ReflectanceField(stack, directions)
     if ratio != 1:
-        field.simulate_capture(CaptureDesign.of(directions, ratio, method))
+        field.simulate_capture(CaptureDesign.of(directions, ratio, method, is_grid=grid))
     return field.render(field.weights_for_direction(direction))

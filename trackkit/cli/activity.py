@@ -69,12 +69,19 @@ def detect_change(
     required=True,
     help="A model from train-nssa. Repeat it for each activity.",
 )
+@click.option(
+    "--method",
+    default="default",
+    metavar="NAME",
+    help="What to judge: default, or dynamics for the classifier of Das 2010.",
+)
 @individual_option
 @fps_option
 @json_option
 def classify(
     shapes: tuple[str, ...],
     model_paths: tuple[Path, ...],
+    method: str,
     individual: str | None,
     fps: float | None,
     as_json: bool,
@@ -92,7 +99,9 @@ def classify(
     if len(models) < len(model_paths):
         raise CallError("Two models have one name. Rename a file after its activity.")
     labels = {
-        name: classification.classify(read_sequence(Path(name), individual, fps), models)
+        name: classification.classify(
+            read_sequence(Path(name), individual, fps), models, method=method
+        )
         for name in shapes
     }
     if as_json:

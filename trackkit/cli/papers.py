@@ -23,8 +23,11 @@ from trackkit.cli.shell import FILE, Command, json_option, print_json, say, seed
     "--data", type=FILE, metavar="PATH", help="Real data to use, if the experiment takes any."
 )
 @seed_option
+@click.option("--seeds", default=5, show_default=True, metavar="N", help="How many seeds to run.")
 @json_option
-def reproduce(name: str | None, folder: Path, data: Path | None, seed: int, as_json: bool) -> None:
+def reproduce(
+    name: str | None, folder: Path, data: Path | None, seed: int, seeds: int, as_json: bool
+) -> None:
     """Rerun one of the papers' experiments, or list them.
 
     \b
@@ -40,16 +43,19 @@ def reproduce(name: str | None, folder: Path, data: Path | None, seed: int, as_j
                 data_note = f". --data: {data_kind}" if data_kind else ""
                 click.echo(f"{experiment:20}{source}{data_note}")
         return
-    report = catalogue.reproduce(name, data, seed)
+    report = catalogue.reproduce(name, data, seed, seeds)
     report.plot(plot := folder / f"{name}.png")
     if as_json:
-        rows = [row._asdict() for row in report.figures]
-        print_json({"name": name, "figures": rows, "finding": report.finding, "plot": str(plot)})
+        rows = [row._asdict() | {"sd": report.spreads.get(row.name)} for row in report.figures]
+        found = {"figures": rows, "finding": report.finding, "plot": str(plot)}
+        print_json({"name": name, "setup": report.setup, **found})
     else:
         width = max(len(row.name) for row in report.figures) + 2
-        click.echo(f"{report.title}\n\n{'':{width}}{'ours':>10}   paper")
+        click.echo(f"{click.wrap_text(report.setup)}\n\n{report.title}\n")
+        click.echo(f"{'':{width}}{'ours':>10}{'sd':>10}   paper")
         for row in report.figures:
-            click.echo(f"{row.name:{width}}{row.ours:10.4g}   {row.paper}")
+            spread = f"{report.spreads[row.name]:.2g}" if report.spreads else ""
+            click.echo(f"{row.name:{width}}{row.ours:10.4g}{spread:>10}   {row.paper}")
         click.echo(f"\n{report.finding}")
     say(f"Wrote {plot}")
 

@@ -16,8 +16,8 @@ from trackkit.errors import TrackkitError, about
     "--method",
     default="default",
     metavar="NAME",
-    help="The algorithm: default, pafimocs, pfmt, pf, cs, modcs, regmodcs, weighted_l1, hybrid, "
-    "subspace or cosamp.",
+    help="The algorithm: default, pafimocs, pafimocs_mean, pfmt, pf, cs, modcs, regmodcs, "
+    "weighted_l1, hybrid, hybrid_convex, subspace or cosamp.",
 )
 @click.option(
     "--particles",

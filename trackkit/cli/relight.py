@@ -49,6 +49,9 @@ from trackkit.errors import CallError, about, counted
     help="The sensing method: subspace, hybrid or cs.",
 )
 @click.option(
+    "--grid", is_flag=True, help="The lights are a square grid, row by row: use Haar wavelets."
+)
+@click.option(
     "--gamma",
     type=click.FloatRange(0.1, 10),
     default=1.0,
@@ -71,6 +74,7 @@ def relight(
     environment: Path | None,
     ratio: float | None,
     method: str,
+    grid: bool,
     gamma: float,
     write_patterns: Path | None,
     patterns: Path | None,
@@ -102,7 +106,7 @@ def relight(
         if ratio is None:
             ratio = 2 if write_patterns else 1
         with about(images):
-            design = CaptureDesign.of(lights, ratio, method, seed)
+            design = CaptureDesign.of(lights, ratio, method, seed, grid)
         if write_patterns:
             light_files.write_design(write_patterns, design)
             say(f"{len(design.patterns)} patterns of {len(lights)} lights. Wrote {write_patterns}")

@@ -154,7 +154,10 @@ def train_nssa(
 @to_option
 @units_option
 @click.option(
-    "--method", default="default", metavar="NAME", help="The filter: default, gordon or eis."
+    "--method",
+    default="default",
+    metavar="NAME",
+    help="The filter: default, gordon, eis, doucet or marginal.",
 )
 @click.option("--causal", is_flag=True, help="Estimate each frame without the later ones.")
 @click.option(
@@ -167,7 +170,15 @@ def train_nssa(
     "--particles",
     type=int,
     metavar="N",
-    help="The number of particles, by default 1000 for gordon and 50 for eis.",
+    help="The number of particles, by default 1000 for gordon, 20 for marginal, and else 50.",
+)
+@click.option(
+    "--clutter",
+    type=click.FloatRange(0, 1, min_open=True, max_open=True),
+    default=0.1,
+    show_default=True,
+    metavar="P",
+    help="For the particle filters, the chance that a point is clutter.",
 )
 @individual_option
 @fps_option

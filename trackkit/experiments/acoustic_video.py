@@ -11,6 +11,11 @@ from trackkit.geometry.boxes import centres
 from trackkit.loop.functions import track
 from trackkit.simulate import traffic
 
+SETUP = (
+    "The text follows a real car behind a tree, with bearings made by adding Gaussian noise to "
+    "the true ones. Here the bearings are made likewise, and are delayed. The road is rendered "
+    "unless data is given."
+)
 _DELAY = 0.175  # The sound's travel time, in seconds.
 
 

@@ -11,6 +11,12 @@ from trackkit.geometry.boxes import overlap
 from trackkit.loop.functions import track
 from trackkit.simulate.scenes import looping_boxes, render_frames, texture
 
+SETUP = (
+    "The text follows a real car from sun into shade with 100 particles, and lets the light's "
+    "variance grow without bound while gELL is high. Here a rendered texture passes into shade, "
+    "unless data is given."
+)
+
 
 def run(rng: Generator, data: Path | None = None) -> Report:
     """Compare PF-MT with and without the switch of illumination model that gELL triggers."""

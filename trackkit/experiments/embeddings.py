@@ -11,6 +11,11 @@ from trackkit.experiments.report import Figure, Panel, Report, verdict
 from trackkit.simulate.heads import on_grey, render_head
 from trackkit.workflows.heads import train_pose_files
 
+SETUP = (
+    "The text embeds pictures of a real head that pans and tilts. Here the head is drawn in 400 "
+    "poses, unless data is given."
+)
+
 
 def run(rng: Generator, data: Path | None = None) -> Report:
     """Compare the residual variance of four embeddings, at the dimension that Isomap chooses."""

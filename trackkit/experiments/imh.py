@@ -8,6 +8,10 @@ from trackkit.filters.engine import FilterSettings, ParticleFilter
 from trackkit.filters.model import GaussianModel
 from trackkit.types import Floats
 
+SETUP = (
+    "The text filters the scalar growth model, and gives only times. Here the model is Gordon's "
+    "original, with ten runs of 50 steps a seed, and the errors are compared."
+)
 _PARTICLE_COUNTS, _STEPS = (30, 100, 300, 1000), 50
 _CASES = (
     ("systematic", "bootstrap"),
@@ -37,7 +41,7 @@ class Growth(GaussianModel[float]):
         return -0.5 * (observation - states[:, 0] ** 2 / 20) ** 2
 
 
-def run(rng: Generator, runs: int = 50) -> Report:
+def run(rng: Generator, runs: int = 10) -> Report:
     """Compare the RMS errors under IMH and systematic resampling, over `runs` simulations."""
     model = Growth(np.array([[10.0]]))
     squared_errors = np.zeros((len(_CASES), len(_PARTICLE_COUNTS)))

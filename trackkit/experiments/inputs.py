@@ -8,9 +8,13 @@ from numpy.random import Generator
 from trackkit.errors import TrackkitError
 from trackkit.io.footage.sources import open_source
 from trackkit.io.labels.one_target import read_boxes
+from trackkit.shapes.model import as_2d
 from trackkit.simulate.walkers import walker
 from trackkit.types import Floats, Image, ShapeSequence
 from trackkit.workflows.shapes import read_sequences
+
+_LIMB_JOINTS = ("hipjoint", "femur", "tibia", "clavicle", "humerus", "wrist")
+_CMU_JOINTS = ("root", "thorax", "lowerneck", "head", *(s + j for s in "lr" for j in _LIMB_JOINTS))
 
 
 def load_recordings(rng: Generator, folder: Path | None) -> list[ShapeSequence]:
@@ -25,6 +29,13 @@ def load_recordings(rng: Generator, folder: Path | None) -> list[ShapeSequence]:
             f"{folder}: it needs two or more recordings, so that one can be held out."
         )
     return sequences
+
+
+def thesis_view(sequence: ShapeSequence) -> ShapeSequence:
+    """Return a side view. Of CMU's 31 landmarks it keeps 16, as many as Das 2010 uses."""
+    if set(_CMU_JOINTS) <= set(sequence.labels):
+        sequence = sequence.landmarks(list(map(sequence.labels.index, _CMU_JOINTS)))
+    return as_2d(sequence)
 
 
 def load_clip(folder: Path, frames: int) -> tuple[list[Image], Floats]:

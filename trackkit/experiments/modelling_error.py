@@ -8,6 +8,12 @@ from trackkit.experiments.inputs import load_recordings
 from trackkit.experiments.report import Figure, Panel, Report, verdict
 from trackkit.shapes.training import train_nssa
 
+SETUP = (
+    "The text takes the trace of the innovation's covariance on CMU motions, in 2D and 3D. It "
+    "does not compare NS-ASM. Here the error is that on held-out frames, of simulated runners "
+    "unless data is given."
+)
+
 
 def run(rng: Generator, data: Path | None = None) -> Report:
     """Compare the shape models' errors on held-out frames, in 2D and, if the data allows, 3D."""

@@ -18,6 +18,11 @@ from trackkit.trackers.papers.pafimocs import PafimocsTracker
 from trackkit.trackers.papers.pfmt import PfmtTracker
 from trackkit.types import Box, Floats, Image
 
+SETUP = (
+    "The text moves a face's template over pure clutter, under a light with 5 of 41 Legendre "
+    "coefficients, whose support changes every five frames. Here the template is a texture of 32 "
+    "by 32 pixels, with two runs of 30 frames a seed."
+)
 _FRAMES = 30
 _SIDE = 32  # The template's width and height, in pixels.
 _START = 32  # The x and y of its corner in the first frame.
@@ -62,7 +67,7 @@ def _simulate_video(rng: Generator) -> tuple[list[Image], Floats]:
     return pictures, np.array(states)
 
 
-def run(rng: Generator, runs: int = 8) -> Report:
+def run(rng: Generator, runs: int = 2) -> Report:
     """Compare the trackers' normalised errors in motion and illumination, over `runs` videos."""
     errors, energy = {name: np.zeros(_FRAMES - 1) for name in _CASES}, np.zeros(_FRAMES - 1)
     for _ in range(runs):

@@ -8,6 +8,11 @@ from trackkit.filters.kalman import Gaussian
 from trackkit.geometry import fusion, projective
 from trackkit.simulate.crowds import camera_looking_at
 
+SETUP = (
+    "The text argues that the moments of a projected Gaussian can be trusted far from the "
+    "horizon, and fuses views by their variances. Here two simulated cameras stand 2 m high and "
+    "10 m away, with a noise of 2 pixels."
+)
 _NOISE_SD = 2.0  # In pixels.
 
 

@@ -12,7 +12,12 @@ from trackkit.io.tkz.decompression import decompress
 from trackkit.shapes import space
 from trackkit.types import Floats, ShapeSequence
 
+SETUP = (
+    "The text codes 80 CMU recordings with 4 to 10 bits, and compares the distortions at equal "
+    "coded rates. Here each seed codes six recordings, of simulated runners unless data is given."
+)
 _PAPER_DISTORTIONS = {"nssa": "1e-8 to 1e-11", "ns-asm": "1e-7", "ssa": "1e-6", "asm": "1e-5"}
+_PAPER_RATIOS = {"ns-asm": 10, "ssa": 100, "asm": 1000}
 
 
 def _rate_and_distortion(sequences: list[ShapeSequence], files: list[bytes]) -> tuple[float, float]:
@@ -27,9 +32,9 @@ def _rate_and_distortion(sequences: list[ShapeSequence], files: list[bytes]) -> 
 
 def run(rng: Generator, data: Path | None = None) -> Report:
     """Trace each method's rate-distortion curve, and compare the methods at one common rate."""
-    sequences = [
-        ShapeSequence(sequence.points.astype(float)) for sequence in load_recordings(rng, data)[:6]
-    ]
+    recordings = load_recordings(rng, data)
+    chosen = rng.permutation(len(recordings))[:6]
+    sequences = [ShapeSequence(recordings[n].points.astype(float)) for n in chosen]
     size = float(np.nanmedian(space.centroid_size(sequences[0].points)))
     curves: dict[str, Floats] = {
         method: np.array(
@@ -60,16 +65,22 @@ def run(rng: Generator, data: Path | None = None) -> Report:
     figures = [
         Figure(name, error, _PAPER_DISTORTIONS.get(name, "")) for name, error in at_rate.items()
     ]
-    finding = verdict(
-        at_rate["nssa"] < min(at_rate["ssa"], at_rate["asm"]),
-        "NSSA has less distortion than SSA and ASM at one rate",
-    )
-    finding += "\n" + verdict(
-        at_rate["nssa"] < at_rate["ns-asm"] / 10, "it has a tenth of NS-ASM's"
+    figures.append(Figure("that rate, in bits a coordinate", rate, ""))
+    ratios = {name: at_rate[name] / at_rate["nssa"] for name in _PAPER_RATIOS}
+    figures += [Figure(f"{n} over nssa", ratios[n], f"{_PAPER_RATIOS[n]} or more") for n in ratios]
+    finding = "\n".join(
+        [
+            verdict(
+                min(ratios["ssa"], ratios["asm"]) > 1,
+                "NSSA has less distortion than SSA and ASM at one rate",
+            ),
+            verdict(min(ratios["ssa"], ratios["asm"]) > 100, "it has a hundredth of theirs"),
+            verdict(ratios["ns-asm"] > 10, "it has a tenth of NS-ASM's"),
+        ]
     )
     series = {name: (curve[0], curve[1]) for name, curve in curves.items()}
     return Report(
-        f"Distortion of shape at {rate:.1f} bits a coordinate",
+        "Distortion of shape at one coded rate",
         figures,
         finding,
         [Panel("Bits a coordinate", "Distortion", series, True)],

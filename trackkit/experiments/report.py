@@ -1,13 +1,16 @@
 """The result of an experiment: its figures beside the paper's, a finding, and a plot."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from pathlib import Path
+from statistics import fmean, stdev
 from typing import NamedTuple
 
 from numpy.typing import ArrayLike
 
 from trackkit.io.files import atomic_write
+
+_HOLDS = "Reproduces"
 
 
 class Figure(NamedTuple):
@@ -53,12 +56,16 @@ class Report:
         panels: The data of the plots. Each has an `x_label`, a `y_label`, `series` of x and y
             values by name, and `log`, which is true for a logarithmic y axis. The method
             `plot(path)` draws them in a PNG file, given its `pathlib.Path`.
+        setup: The text's own setup, and where the experiment differs from it.
+        spreads: Each figure's standard deviation over the seeds, by its name, if there are several.
     """
 
     title: str
     figures: Sequence[Figure]
     finding: str
     panels: Sequence[Panel]
+    setup: str = ""
+    spreads: Mapping[str, float] = field(default_factory=dict)
 
     def plot(self, path: Path) -> None:
         """Draw the panels side by side, and write them to the PNG file `path`."""
@@ -88,4 +95,19 @@ class Report:
 
 def verdict(holds: object, claim: str) -> str:
     """Write the sentence that says whether a paper's claim holds."""
-    return f"{'Reproduces' if holds else 'Does not reproduce'}: {claim}."
+    return f"{_HOLDS if holds else 'Does not reproduce'}: {claim}."
+
+
+def over_seeds(reports: Sequence[Report]) -> Report:
+    """Average some seeds' figures. A claim holds if it does for most. The plots are the first's."""
+    if len(reports) == 1:
+        return reports[0]
+    by_figure = list(zip(*(report.figures for report in reports), strict=True))
+    figures = [rows[0]._replace(ours=fmean(row.ours for row in rows)) for rows in by_figure]
+    spreads = {rows[0].name: stdev(float(row.ours) for row in rows) for rows in by_figure}
+    finding = []
+    for lines in zip(*(report.finding.splitlines() for report in reports), strict=True):
+        count, claim = sum(line.startswith(_HOLDS) for line in lines), lines[0].partition(": ")[2]
+        share = f"(in {count} of {len(lines)} seeds)"
+        finding.append(verdict(2 * count > len(lines), f"{claim.removesuffix('.')} {share}"))
+    return replace(reports[0], figures=figures, finding="\n".join(finding), spreads=spreads)

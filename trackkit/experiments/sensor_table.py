@@ -13,6 +13,11 @@ from trackkit.filters.model import GaussianModel, ResidualSpace
 from trackkit.filters.particles import normalise
 from trackkit.types import Floats
 
+SETUP = (
+    "The text has seven sensors, each of which works with a chance of 0.8, a gain of 0.9 and a "
+    "noise sd of 0.5. Its filters have 30 or 100 particles. This follows it, and adds the exact "
+    "posterior."
+)
 _P_WORKING = 0.8  # The probability that a sensor works.
 _GAIN = 0.9
 _VARIANCE = 0.25  # The noise of a working sensor. A failed one has ten times as much.
@@ -80,7 +85,7 @@ class _Sensors(GaussianModel[Floats]):
         return np.exp(normalise(np.array(log_weights))) @ np.array(means)
 
 
-def run(rng: Generator, runs: int = 200) -> Report:
+def run(rng: Generator, runs: int = 60) -> Report:
     """Compare the samplers' errors with 30 and 100 particles, over `runs` simulated fields."""
     errors, exact_error = np.zeros((len(_METHODS), 2)), 0.0
     for _ in range(runs):

@@ -15,6 +15,7 @@ from trackkit.io.tables.table import read_table, write_table
 from trackkit.types import Array, Floats
 
 _MAX_VALUES = 2**32
+_GRID = "_grid"  # It ends the names of the patterns for a grid of lights.
 
 
 def read_lights(path: Path) -> tuple[list[Path], Floats]:
@@ -96,7 +97,7 @@ def read_stack(files: list[Path], gamma: float) -> Array:
 def write_design(path: Path, design: CaptureDesign) -> None:
     """Write a table of light patterns, with a row for each light and a column for each picture."""
     names = [
-        f"{'smooth' if index < design.smooth_count else 'random'}{index}"
+        f"{'smooth' if index < design.smooth_count else 'random'}{index}{_GRID * design.is_grid}"
         for index in range(len(design.patterns))
     ]
     write_table(
@@ -128,6 +129,9 @@ def read_capture(folder: Path, patterns: Path, gamma: float) -> tuple[Array, Cap
         )
     with about(patterns):
         design = CaptureDesign(
-            unit_lights(values[:, :3]), values[:, 3:].T, sum("smooth" in name for name in names)
+            unit_lights(values[:, :3]),
+            values[:, 3:].T,
+            sum("smooth" in name for name in names),
+            names[0].endswith(_GRID),
         )
     return read_stack(files, gamma), design

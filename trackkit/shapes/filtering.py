@@ -9,6 +9,7 @@ from trackkit import blas
 from trackkit.errors import CallError, TrackkitError, abbreviated_list, check_method, option
 from trackkit.shapes import cleaning, gaps, self_training
 from trackkit.shapes.causal import filter_causally
+from trackkit.shapes.clutter import CLUTTER
 from trackkit.shapes.model import (
     NormalisedSequence,
     ShapeModel,
@@ -16,7 +17,7 @@ from trackkit.shapes.model import (
     normalise_sequence,
     normalise_to_model,
 )
-from trackkit.shapes.particles import PARTICLES, ClutterModel, ShapeParticleFilter
+from trackkit.shapes.particles import MODELS, PARTICLES, ShapeParticleFilter
 from trackkit.shapes.selection import labelled_columns
 from trackkit.shapes.smoothing import Measurements, noise_level, smooth
 from trackkit.shapes.swaps import unswapping_order
@@ -40,6 +41,7 @@ def filter_shapes(
     noise_sd: float | None = None,
     particles: int | None = None,
     seed: int = 0,
+    clutter: float = CLUTTER,
 ) -> ShapeSequence:
     """Denoise a recording under a shape model, mending outliers, gaps and left-right swaps.
 
@@ -50,15 +52,17 @@ def filter_shapes(
         sequence: The recording. It needs all the model's landmarks, in as many dimensions.
         model: A model from `train_nssa(...).model` or `load_model`. Without one, the motion is
             learned from the recording itself.
-        method: `default` finds the posterior under the model's motion prior. `gordon` and `eis` are
-            the particle filters of Das 2010, which are always causal.
+        method: `default` finds the posterior under the model's motion prior. `gordon`, `eis` and
+            `doucet` are the particle filters of Das 2010, and `marginal` is a Rao-Blackwellised one
+            on the same dynamics. They are always causal.
         causal: Whether to use no later frames, once the first half second has given the body's size
             and the noise.
         noise_sd: The standard deviation of a coordinate that is no outlier, in the recording's
             units. By default it is estimated from the recording.
-        particles: The number of particles, from 1 to 10,000. The default is 1,000 for `gordon` and
-            50 for `eis`.
+        particles: The number of particles, from 1 to 10,000. The default is 1,000 for `gordon`,
+            50 for `eis` and `doucet`, and 20 for `marginal`.
         seed: The seed of the particle filters' random numbers.
+        clutter: For those filters, the probability that a point is clutter, between 0 and 1.
 
     Returns:
         A copy of the sequence with the estimated `points` and their `sd`, both in the recording's
@@ -73,6 +77,8 @@ def filter_shapes(
         raise CallError(f"The number of particles must be from 1 to {MAX_PARTICLES}.")
     if noise_sd is not None and not 0 < noise_sd < np.inf:
         raise CallError("The noise's sd must be a positive number.")
+    if not 0 < clutter < 1:
+        raise CallError("The probability of clutter must be above 0 and below 1.")
     causal = causal or method != "default"
     if causal and not model:
         raise CallError(
@@ -95,7 +101,7 @@ def filter_shapes(
             rng, noise = np.random.default_rng(seed), max(noise, _MIN_PARTICLE_NOISE_SD)
             first = gaps.filled(gaps.running_median(body.reference_points, 2), model.prior.shape)[0]
             particle_filter = ShapeParticleFilter(
-                ClutterModel(model, body.fps, noise), first, method, particles, rng
+                MODELS[method](model, body.fps, noise, clutter), first, method, particles, rng
             )
             means, variances = map(
                 np.array, zip(*map(particle_filter.step, body.points), strict=True)

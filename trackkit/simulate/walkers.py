@@ -1,13 +1,23 @@
 """A stick figure that walks or runs, in metres, with y up and x ahead."""
 
+from collections.abc import Iterator
+from itertools import pairwise
+
+import cv2
 import numpy as np
 from numpy.random import Generator
 
-from trackkit.types import Floats, Indices, ShapeSequence
+from trackkit.simulate.scenes import texture
+from trackkit.types import Floats, Image, Indices, ShapeSequence
 
 _PARTS = ("shoulder", "elbow", "wrist", "hip", "knee", "ankle")
 NAMES = ("head", *(f"{side}_{part}" for side in ("left", "right") for part in _PARTS))
 FPS = 60.0
+# Two landmarks and a width in pixels, from the far side to the near.
+_LIMBS = (
+    *((1, 2, 9), (2, 3, 8), (4, 5, 13), (5, 6, 10), (7, 10, 24), (7, 0, 17)),
+    *((10, 11, 13), (11, 12, 10), (7, 8, 9), (8, 9, 8)),
+)
 
 
 def walker(running: Floats, rng: Generator) -> ShapeSequence:
@@ -49,6 +59,28 @@ def walker(running: Floats, rng: Generator) -> ShapeSequence:
     rotation = np.array([[cos, 0, sin], [0, 1, 0], [-sin, 0, cos]])
     body = np.stack(points, axis=1) @ rotation * rng.normal(1, 0.05)
     return ShapeSequence(rng.normal(body, 3e-4), NAMES, FPS, "m")
+
+
+def filmed_runner(frames: int, rng: Generator) -> tuple[Iterator[Image], Floats]:
+    """Film a runner from the side at 30 frames a second, with a camera that keeps up.
+
+    Returns:
+        The 240x240 pictures, which are drawn as they are asked for, and the (frames, 13, 2) pixels.
+    """
+    body = walker(np.ones(2 * frames), rng).points[::2, :, :2] * (100, -100)
+    travelled = body[:, [4, 10], 0].mean(axis=1)
+    points = body - travelled[:, None, None] * (1, 0) + (120, 205)
+    ground, colours = texture(240, 240, rng, finest=8), rng.integers(256, size=(len(_LIMBS), 4, 3))
+
+    def draw(joints: Floats, shift: float) -> Image:
+        picture = np.roll(ground, -round(shift), axis=1)
+        for (start, end, width), stripes in zip(_LIMBS, colours.tolist(), strict=True):
+            ends = np.linspace(joints[start], joints[end], len(stripes) + 1).astype(int).tolist()
+            for (first, second), colour in zip(pairwise(ends), stripes, strict=True):
+                cv2.line(picture, first, second, colour, width, cv2.LINE_AA)
+        return picture
+
+    return map(draw, points, travelled), points
 
 
 def corrupt(points: Floats, fps: float, rng: Generator) -> Floats:

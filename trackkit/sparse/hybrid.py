@@ -6,7 +6,7 @@ from trackkit.compiled import kernel, kernel_part
 from trackkit.errors import TrackkitError
 from trackkit.types import Floats, Indices
 
-METHODS = ("hybrid", "subspace", "cosamp")
+METHODS = ("hybrid", "subspace", "cosamp", "hybrid_convex")
 _MAX_ITERATIONS = 30
 
 
@@ -51,6 +51,39 @@ def recover_hybrid(matrix: Floats, measurements: Floats, dense: int, sparsity: i
         )
         sparse *= scales
     return np.hstack([(measurements - sparse @ matrix[:, dense:].T) @ pseudoinverse.T, sparse])
+
+
+def recover_convex_hybrid(
+    matrix: Floats, measurements: Floats, dense: int, noise_sd: float
+) -> Floats:
+    """Recover each row's signal by the convex program of eq. 7.8, with cvxpy.
+
+    It minimises the l2 norm of the `dense` leading entries plus the l1 norm of the rest, among the
+    signals that fit the (T, M) measurements to within their noise.
+    """
+    import cvxpy
+
+    rows, size = matrix.shape
+    if not 0 < dense < size:
+        raise TrackkitError(f"The dense part must have from 1 to {size - 1} of the {size} entries.")
+    signal, measured = cvxpy.Variable(size), cvxpy.Parameter(rows)
+    signals: list[Floats | None] = []
+    allowed = cvxpy.Parameter(nonneg=True)
+    cost = cvxpy.norm(signal[:dense]) + cvxpy.norm1(signal[dense:])
+    program = cvxpy.Problem(
+        cvxpy.Minimize(cost), [cvxpy.norm(matrix @ signal - measured) <= allowed]
+    )
+    nearest = measurements @ np.linalg.pinv(matrix).T @ matrix.T
+    for row, misfit in zip(
+        measurements, np.linalg.norm(measurements - nearest, axis=1), strict=True
+    ):
+        unit = np.linalg.norm(row) + 1e-300
+        measured.value, allowed.value = row / unit, max(noise_sd * rows**0.5, misfit) / unit + 1e-7
+        program.solve()
+        if signal.value is None:
+            raise TrackkitError(f"The solver found no signal for row {len(signals)}.")
+        signals.append(signal.value * unit)
+    return np.array(signals)
 
 
 @kernel

@@ -12,7 +12,7 @@ from trackkit.sparse.sequential import CONVEX, Regulariser, recover_convex, reco
 from trackkit.sparse.solver import SolverName
 from trackkit.types import Floats
 
-SEQUENTIAL = ("default", "pafimocs", "pfmt", "pf", *CONVEX)
+SEQUENTIAL = ("default", "pafimocs", "pafimocs_mean", "pfmt", "pf", *CONVEX)
 METHODS = (*SEQUENTIAL, *hybrid.METHODS)
 MAX_PARTICLES = 100_000
 
@@ -40,14 +40,15 @@ def recover(
             if it is not given.
         method: `default` is a Bayesian filter over the signal and its support. `pafimocs`, `pfmt`
             and `pf` are the particle filters of Das 2010, ch. 5, and `cs`, `modcs`, `regmodcs` and
-            `weighted_l1` are its convex baselines. `hybrid`, `subspace` and `cosamp`
-            (Sankaranarayanan 2009, ch. 7) solve each row alone, and use neither `initial` nor
-            `noise_sd`.
+            `weighted_l1` are its convex baselines. `pafimocs_mean` also weighs each particle's
+            sparsity, and gives their mean. `hybrid`, `subspace` and `cosamp` (Sankaranarayanan
+            2009, ch. 7) solve each row alone, and use neither `initial` nor `noise_sd`.
+            `hybrid_convex` is the convex form of `hybrid`. It fits exactly unless given `noise_sd`.
         particles: The number of particles for the particle filters, from 1 to 100,000.
         solver: `fast`, or the slow reference `cvxpy`, for the methods that solve convex problems.
         seed: The seed of the particle filters' random numbers.
-        dense: For `hybrid` and `subspace`, the number of leading entries that may take any value.
-            The default is a third of the smaller of M and d.
+        dense: For `subspace` and both hybrids, the number of leading entries that may take any
+            value. The default is a third of the smaller of M and d.
         sparsity: For `hybrid` and `cosamp`, the number of nonzero entries among the rest. The
             default is a quarter of what `dense` leaves of the smaller of M and d.
 
@@ -70,6 +71,9 @@ def recover(
             dense = 0
         elif dense is None:
             dense = rows // 3
+        if method == "hybrid_convex":
+            noise = float(problem.noise_sd or 0)
+            return hybrid.recover_convex_hybrid(problem.matrix, problem.measurements, dense, noise)
         if method == "subspace":
             sparsity = 0
         elif sparsity is None:

@@ -104,11 +104,15 @@ class SparseModel(Model[Floats]):
     """The sparse signal model of §5.2.1.
 
     A state is the signal, followed by its support as zeros and ones. With `refits_support`, the
-    support is estimated again from each proposed signal.
+    support is estimated again from each proposed signal. With `weighs_sparsity`, a particle's
+    weight also has the l1 cost of its signal.
     """
 
-    def __init__(self, regulariser: Regulariser, refits_support: bool) -> None:
+    def __init__(
+        self, regulariser: Regulariser, refits_support: bool, weighs_sparsity: bool = False
+    ) -> None:
         self.regulariser, self.refits_support = regulariser, refits_support
+        self._weighs_sparsity = weighs_sparsity
         self.scales = regulariser.scales
 
     def sample_transition(self, previous: Floats, rng: Generator) -> Floats:
@@ -135,7 +139,10 @@ class SparseModel(Model[Floats]):
         if self.refits_support:
             supports = self.regulariser.support(signals)
         steps = (signals - previous_signals) * supports / self.scales.step_sd
-        return np.hstack([signals, supports]), -0.5 * np.vecdot(steps, steps)
+        costs = np.vecdot(steps, steps) / 2
+        if self._weighs_sparsity:
+            costs += np.vecdot(penalties.l1, np.abs(signals)) / self.scales.noise_sd**2
+        return np.hstack([signals, supports]), -costs
 
     def _move_support(self, previous: Floats, rng: Generator) -> tuple[Floats, Mask]:
         """Return the previous signals, and their supports with about a tenth swapped."""
@@ -151,10 +158,13 @@ def recover_particles(
     """Recover (T, d) signals, each as the particle with the largest weight at its step.
 
     `method` is `pf` (Algorithm 11), `pfmt` (Algorithm 12) or `pafimocs` (Algorithm 13).
+    `pafimocs_mean` departs from that: it weighs the l1 cost too, and gives the posterior's mean.
     """
     sampler: Literal["bootstrap", "guided"] = "bootstrap" if method == "pf" else "guided"
     settings = FilterSettings(particles=particles, sampler=sampler, resample_below=1)
-    model = SparseModel(regulariser, refits_support=method == "pafimocs")
+    is_mean = method == "pafimocs_mean"
+    model = SparseModel(regulariser, method.startswith("pafimocs"), is_mean)
     engine = ParticleFilter(model, np.hstack(regulariser.start()), settings, rng)
-    best = [engine.step(measured).best().copy() for measured in regulariser.problem.measurements]
-    return np.hsplit(np.array(best), 2)[0]
+    posteriors = map(engine.step, regulariser.problem.measurements)
+    states = [each.mean() if is_mean else each.best().copy() for each in posteriors]
+    return np.hsplit(np.array(states), 2)[0]

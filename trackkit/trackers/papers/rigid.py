@@ -116,7 +116,7 @@ class PatchSampler:
     def patches(self, states: Floats) -> Floats:
         """Return the (N, pixels) grey levels under each state's box."""
         last = self._last
-        if not np.array_equal(states[:, MOTION], getattr(last, "asked", ())):
+        if not np.array_equal(states[:, MOTION], getattr(last, "states", ())):
             last.states = states[:, MOTION].copy()
             boxes = regions(states[:, :2], states[:, 2:3] * self._motion.size)
             last.patches = sample(self._plane, boxes, *self._motion.shape).reshape(len(states), -1)

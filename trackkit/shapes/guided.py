@@ -1,0 +1,137 @@
+"""Two more proposals for landmarks in clutter: PF-Doucet, and a Rao-Blackwellised filter.
+
+Both work in the shape's own frame, where a landmark is `shape` plus a small, linear correction.
+"""
+
+from itertools import combinations
+
+import numpy as np
+from numpy.random import Generator
+
+from trackkit.shapes import gaps, space
+from trackkit.shapes.clutter import CLUTTER_WIDTH, ClutterModel, StateParts, rotation_of
+from trackkit.types import Floats
+
+_MODE_ITERATIONS = 6
+
+
+class DoucetModel(ClutterModel):
+    """Draws the scale and the rotation, like the shape, from Laplace's approximation (§3.7.2)."""
+
+    def propose(
+        self, previous: Floats, observation: Floats, rng: Generator
+    ) -> tuple[Floats, Floats]:
+        """Find each particle's mode by Gauss-Newton steps from its prediction, and draw around it.
+
+        The unknowns are the innovations of the coefficients, the log scale and the angles.
+        """
+        predicted, old = self.sample_transition(previous, rng), self.parts(previous)
+        new, dims = self.parts(predicted), observation.shape[1]
+        new.coefficients[:] = old.coefficients @ self.dynamics.transition.T
+        new.scale[:], new.rotation[:] = self.scale_decay * old.scale, old.rotation
+        turns = np.zeros((dims * (dims - 1) // 2, dims, dims))
+        for turn, (i, j) in zip(turns, combinations(range(dims), 2), strict=True):
+            turn[i, j], turn[j, i] = 1, -1
+        count = new.coefficients.shape[1]
+        prior = np.diag(np.r_[np.zeros(count), self.rigid_sd.repeat([1, len(turns)]) ** -2.0])
+        prior[:count, :count] = self.noise_precision
+
+        def moved(innovations: Floats) -> Floats:
+            parts = self.parts(states := predicted.copy())
+            parts.coefficients[:] += innovations[:, :count]
+            parts.scale[:] += innovations[:, count, None, None]
+            skew = np.tensordot(innovations[:, count + 1 :], turns, 1)
+            parts.rotation[:] = rotation_of(skew) @ parts.rotation
+            return states
+
+        mode = np.zeros((len(previous), len(prior)))
+        for _ in range(_MODE_ITERATIONS):
+            shapes = self.shapes(self.parts(states := moved(mode)))
+            rigid = space.flat(np.concatenate([shapes[:, None], shapes[:, None] @ turns], axis=1))
+            hessian, gradient = self.linearised(states, observation, rigid)
+            mode += np.linalg.solve(hessian + prior, (gradient - mode @ prior)[..., None])[..., 0]
+        cholesky, noise = np.linalg.cholesky(hessian + prior), rng.standard_normal(mode.shape)
+        drawn = mode + np.linalg.solve(cholesky.mT, noise[..., None])[..., 0]
+        log_proposal = _log_determinant(cholesky) - np.vecdot(noise, noise) / 2
+        return moved(drawn), -np.vecdot(drawn @ prior, drawn) / 2 - log_proposal
+
+
+class MarginalModel(ClutterModel):
+    """Gives each particle a Kalman filter of the shape (Doucet et al. 2000).
+
+    A particle draws only the scale, the rotation, the shift, and which points are clutter. Its
+    state ends with the covariance of the errors of its pole and of its coefficients. A later frame
+    can then correct the pole, where a drawn one would keep its error for ever.
+    """
+
+    def start(self, points: Floats) -> Floats:
+        """Return the state at rest in a configuration, which is as noisy as any other."""
+        count, has_pole = len(self.dynamics.noise), self.chart.method.has_moving_pole
+        covariance = np.zeros((2 * count, 2 * count))
+        covariance[:count, :count] = has_pole * (2 * self.noise_sd) ** 2 * np.eye(count)
+        covariance[count:, count:] = self.dynamics.spread
+        return np.r_[super().start(points), covariance.ravel()]
+
+    def log_likelihood(self, states: Floats, observation: Floats) -> Floats:
+        """Return zeros, since `propose` has weighed each particle by its marginal likelihood."""
+        return np.zeros(len(states))
+
+    def propose(
+        self, previous: Floats, observation: Floats, rng: Generator
+    ) -> tuple[Floats, Floats]:
+        """Predict each Kalman filter, draw its clutter, and update it."""
+        states, count = self.sample_transition(previous, rng), len(self.dynamics.noise)
+        parts, pole_moves = self.parts(states), self.chart.method.has_moving_pole
+        parts.coefficients[:] = self.parts(previous).coefficients @ self.dynamics.transition.T
+        kept = pole_moves * np.eye(count)
+        transition = np.block([[kept, kept], [0 * kept, self.dynamics.transition]])
+        covariance = previous[:, self.size :].reshape(-1, 2 * count, 2 * count)
+        covariance = transition @ covariance @ transition.T
+        covariance[:, count:, count:] += self.dynamics.noise
+
+        jacobian = np.exp(parts.scale) * parts.basis  # Of the points, by either kind of error.
+        crossed = jacobian @ (covariance[:, :count] + covariance[:, count:])
+        predictive = (crossed[..., :count] + crossed[..., count:]) @ jacobian.mT
+        residuals = np.nan_to_num(observation - self.configurations(states)) @ parts.rotation.mT
+        variances, log_ratio = self._draw_clutter(residuals, predictive, observation, rng)
+        cholesky = np.linalg.cholesky(
+            predictive + variances[..., None] * np.eye(variances.shape[1])
+        )
+        solved = np.linalg.solve(cholesky, np.dstack([crossed, space.flat(residuals)]))
+        gain, whitened = solved[..., :-1], solved[..., -1]
+        self._correct(parts, (whitened[:, None] @ gain)[:, 0])
+        states[:, self.size :] = (covariance - gain.mT @ gain).reshape(len(states), -1)
+        return states, log_ratio - _log_determinant(cholesky) - np.vecdot(whitened, whitened) / 2
+
+    def _draw_clutter(
+        self, residuals: Floats, predictive: Floats, observation: Floats, rng: Generator
+    ) -> tuple[Floats, Floats]:
+        """Return each coordinate's noise variance, and the draw's log of prior over proposal."""
+        dims, is_seen = residuals.shape[2], gaps.present(observation)
+        own = np.diagonal(predictive, axis1=1, axis2=2).reshape(residuals.shape).mean(axis=2)
+        noises = np.square([self.noise_sd, CLUTTER_WIDTH * self.noise_sd])
+        totals = own[..., None] + noises
+        priors = np.log([1 - self.clutter, self.clutter])
+        logs = (
+            priors
+            - (np.vecdot(residuals, residuals)[..., None] / totals + dims * np.log(totals)) / 2
+        )
+        logs -= np.logaddexp.reduce(logs, axis=2, keepdims=True)
+        kinds = (rng.random(own.shape) < np.exp(logs[..., 1])).astype(int)
+        ratios = priors[kinds] - np.take_along_axis(logs, kinds[..., None], 2)[..., 0]
+        variances = np.where(is_seen, noises[kinds], 1e6).repeat(dims, axis=1)
+        return variances, ratios[:, is_seen].sum(axis=1)
+
+    def _correct(self, parts: StateParts, errors: Floats) -> None:
+        """Add (N, 2 n) corrections to the poles and the coefficients."""
+        of_pole, of_coefficients = np.hsplit(errors, 2)
+        parts.coefficients[:] += of_coefficients
+        if self.chart.method.has_moving_pole:
+            pole = self.chart.shape(parts.previous, parts.basis, of_pole)
+            if self.chart.basis_moves:
+                parts.basis[:] = self.chart.transport_basis(parts.basis, parts.previous, pole)
+            parts.previous[:] = pole
+
+
+def _log_determinant(cholesky: Floats) -> Floats:
+    return np.asarray(np.log(np.diagonal(cholesky, axis1=1, axis2=2)).sum(axis=1))
