@@ -1,5 +1,6 @@
 """The commands `reproduce` and `plan-pipeline`."""
 
+import textwrap
 from pathlib import Path
 from typing import Any
 
@@ -51,7 +52,7 @@ def reproduce(
         print_json({"name": name, "setup": report.setup, **found})
     else:
         width = max(len(row.name) for row in report.figures) + 2
-        click.echo(f"{click.wrap_text(report.setup)}\n\n{report.title}\n")
+        click.echo(f"{textwrap.fill(report.setup, 79, break_on_hyphens=False)}\n\n{report.title}\n")
         click.echo(f"{'':{width}}{'ours':>10}{'sd':>10}   paper")
         for row in report.figures:
             spread = f"{report.spreads[row.name]:.2g}" if report.spreads else ""

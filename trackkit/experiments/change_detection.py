@@ -10,7 +10,7 @@ from trackkit.experiments.inputs import load_recordings
 from trackkit.experiments.report import Figure, Panel, Report, verdict
 from trackkit.io.landmarks.reading import read_shapes
 from trackkit.shapes import change, gaps
-from trackkit.shapes.clutter import ClutterModel
+from trackkit.shapes.guided import MarginalModel
 from trackkit.shapes.model import ShapeModel, normalise_to_model
 from trackkit.shapes.particles import ShapeParticleFilter
 from trackkit.shapes.training import train_nssa
@@ -26,13 +26,16 @@ _AVERAGED, _MARGIN = 6, 1.5
 
 
 def _particle_ell(sequence: ShapeSequence, model: ShapeModel, rng: Generator) -> Floats:
-    """Track a noisy copy of a recording by PF-EIS, and return each frame's ELL (eq. 3.32).
+    """Track a noisy copy of a recording, and return each frame's ELL (eq. 3.32).
 
-    It is averaged over the last few frames.
+    It is averaged over the last few frames. The filter is the Rao-Blackwellised one, since the
+    drift of the others raises the ELL by itself.
     """
     body = normalise_to_model(sequence, model)
     first = gaps.filled(body.points, model.prior.shape)[0]
-    tracker = ShapeParticleFilter(ClutterModel(model, body.fps, _NOISE_SD), first, "eis", 50, rng)
+    tracker = ShapeParticleFilter(
+        MarginalModel(model, body.fps, _NOISE_SD), first, "marginal", None, rng
+    )
     values = []
     for points in rng.normal(body.points, _NOISE_SD):
         tracker.step(points)

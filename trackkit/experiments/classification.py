@@ -50,5 +50,5 @@ def run(rng: Generator, data: Path | None = None) -> Report:
             errors["nssa"] >= max(errors["ssa"], errors["asm"]),
             "NSSA classifies no better than SSA and ASM",
         ),
-        [Panel("", "Share", {"": (list(errors), list(errors.values()))})],
+        [Panel("", "Share", {"misclassified": (list(errors), list(errors.values()))})],
     )

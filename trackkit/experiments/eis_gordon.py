@@ -38,7 +38,7 @@ def _errors(model: ShapeModel, size: float, rng: Generator) -> Floats:
         points = truth.configurations(state := truth.sample_transition(state, rng))[0]
         widths = np.where(rng.random((5, 1)) < _CLUTTER, CLUTTER_WIDTH, 1)
         observed = rng.normal(points, truth.noise_sd * widths)
-        totals += [np.square(each.step(observed)[0] - points).sum() for each in filters]
+        totals += [np.square(f.step(observed, translates=False)[0] - points).sum() for f in filters]
     return totals / _STEPS
 
 

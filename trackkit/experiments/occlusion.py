@@ -10,11 +10,11 @@ from trackkit.simulate.scenes import looping_boxes, render_frames, sweeping_ligh
 
 SETUP = (
     "The text covers a face with uniform noise from frame 12 until frame 14. Here the target is a "
-    "rendered texture under a moving light. The text does not say how much is covered, so half "
-    "and all are tried."
+    "rendered texture under a moving light. The text does not say how much is covered, so four "
+    "shares are tried."
 )
 _FRAMES, _HIDDEN = 30, (12, 13)
-_COVERED = (0.5, 1.0)  # Shares of the target's width. The text gives none.
+_COVERED = (0.5, 0.75, 0.9, 1.0)  # Shares of the target's width. The text gives none.
 _CONFIGS = {"pfmt_occlusion": "keeps track", "pfmt": "fails"}
 
 

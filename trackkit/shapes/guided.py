@@ -3,10 +3,12 @@
 Both work in the shape's own frame, where a landmark is `shape` plus a small, linear correction.
 """
 
+from functools import cached_property
 from itertools import combinations
 
 import numpy as np
 from numpy.random import Generator
+from scipy.linalg import block_diag
 
 from trackkit.shapes import gaps, space
 from trackkit.shapes.clutter import CLUTTER_WIDTH, ClutterModel, StateParts, rotation_of
@@ -29,9 +31,7 @@ class DoucetModel(ClutterModel):
         new, dims = self.parts(predicted), observation.shape[1]
         new.coefficients[:] = old.coefficients @ self.dynamics.transition.T
         new.scale[:], new.rotation[:] = self.scale_decay * old.scale, old.rotation
-        turns = np.zeros((dims * (dims - 1) // 2, dims, dims))
-        for turn, (i, j) in zip(turns, combinations(range(dims), 2), strict=True):
-            turn[i, j], turn[j, i] = 1, -1
+        turns = _turns(dims)
         count = new.coefficients.shape[1]
         prior = np.diag(np.r_[np.zeros(count), self.rigid_sd.repeat([1, len(turns)]) ** -2.0])
         prior[:count, :count] = self.noise_precision
@@ -47,8 +47,7 @@ class DoucetModel(ClutterModel):
         mode = np.zeros((len(previous), len(prior)))
         for _ in range(_MODE_ITERATIONS):
             shapes = self.shapes(self.parts(states := moved(mode)))
-            rigid = space.flat(np.concatenate([shapes[:, None], shapes[:, None] @ turns], axis=1))
-            hessian, gradient = self.linearised(states, observation, rigid)
+            hessian, gradient = self.linearised(states, observation, _scaled_and_turned(shapes))
             mode += np.linalg.solve(hessian + prior, (gradient - mode @ prior)[..., None])[..., 0]
         cholesky, noise = np.linalg.cholesky(hessian + prior), rng.standard_normal(mode.shape)
         drawn = mode + np.linalg.solve(cholesky.mT, noise[..., None])[..., 0]
@@ -57,19 +56,32 @@ class DoucetModel(ClutterModel):
 
 
 class MarginalModel(ClutterModel):
-    """Gives each particle a Kalman filter of the shape (Doucet et al. 2000).
+    """Gives each particle an extended Kalman filter of the configuration (Doucet et al. 2000).
 
-    A particle draws only the scale, the rotation, the shift, and which points are clutter. Its
-    state ends with the covariance of the errors of its pole and of its coefficients. A later frame
-    can then correct the pole, where a drawn one would keep its error for ever.
+    A particle draws only which points are clutter. Its state ends with the covariance of the
+    errors of its pole, its coefficients, its log scale, its angles and its shift. A later frame can
+    then correct the pole, where a drawn one would keep its error for ever.
     """
+
+    @cached_property
+    def _error_dynamics(self) -> tuple[Floats, Floats]:
+        """Return the transition matrix of those errors, and the covariance of their steps."""
+        count, dims = len(self.dynamics.noise), self.chart.mean.shape[1]
+        kept, zeros = self.chart.method.has_moving_pole * np.eye(count), np.zeros((count, count))
+        rigid_sd = np.r_[self.rigid_sd, self.noise_sd].repeat([1, len(_turns(dims)), dims])
+        transition = block_diag(
+            np.block([[kept, kept], [zeros, self.dynamics.transition]]),
+            self.scale_decay,
+            np.eye(len(rigid_sd) - 1),
+        )
+        return transition, block_diag(zeros, self.dynamics.noise, np.diag(rigid_sd**2))
 
     def start(self, points: Floats) -> Floats:
         """Return the state at rest in a configuration, which is as noisy as any other."""
         count, has_pole = len(self.dynamics.noise), self.chart.method.has_moving_pole
-        covariance = np.zeros((2 * count, 2 * count))
-        covariance[:count, :count] = has_pole * (2 * self.noise_sd) ** 2 * np.eye(count)
-        covariance[count:, count:] = self.dynamics.spread
+        covariance = (2 * self.noise_sd) ** 2 * np.eye(len(self._error_dynamics[0]))
+        covariance[:count, :count] *= has_pole
+        covariance[count : 2 * count, count : 2 * count] = self.dynamics.spread
         return np.r_[super().start(points), covariance.ravel()]
 
     def log_likelihood(self, states: Floats, observation: Floats) -> Floats:
@@ -80,18 +92,17 @@ class MarginalModel(ClutterModel):
         self, previous: Floats, observation: Floats, rng: Generator
     ) -> tuple[Floats, Floats]:
         """Predict each Kalman filter, draw its clutter, and update it."""
-        states, count = self.sample_transition(previous, rng), len(self.dynamics.noise)
-        parts, pole_moves = self.parts(states), self.chart.method.has_moving_pole
-        parts.coefficients[:] = self.parts(previous).coefficients @ self.dynamics.transition.T
-        kept = pole_moves * np.eye(count)
-        transition = np.block([[kept, kept], [0 * kept, self.dynamics.transition]])
-        covariance = previous[:, self.size :].reshape(-1, 2 * count, 2 * count)
-        covariance = transition @ covariance @ transition.T
-        covariance[:, count:, count:] += self.dynamics.noise
+        states, (transition, noise) = self.sample_transition(previous, rng), self._error_dynamics
+        parts, old = self.parts(states), self.parts(previous)
+        parts.coefficients[:] = old.coefficients @ self.dynamics.transition.T
+        parts.scale[:], parts.shift[:] = self.scale_decay * old.scale, old.shift
+        parts.rotation[:] = old.rotation
+        covariance = previous[:, self.size :].reshape(-1, *noise.shape)
+        covariance = transition @ covariance @ transition.T + noise
 
-        jacobian = np.exp(parts.scale) * parts.basis  # Of the points, by either kind of error.
-        crossed = jacobian @ (covariance[:, :count] + covariance[:, count:])
-        predictive = (crossed[..., :count] + crossed[..., count:]) @ jacobian.mT
+        jacobian = self._jacobian(parts)
+        crossed = jacobian @ covariance
+        predictive = crossed @ jacobian.mT
         residuals = np.nan_to_num(observation - self.configurations(states)) @ parts.rotation.mT
         variances, log_ratio = self._draw_clutter(residuals, predictive, observation, rng)
         cholesky = np.linalg.cholesky(
@@ -102,6 +113,14 @@ class MarginalModel(ClutterModel):
         self._correct(parts, (whitened[:, None] @ gain)[:, 0])
         states[:, self.size :] = (covariance - gain.mT @ gain).reshape(len(states), -1)
         return states, log_ratio - _log_determinant(cholesky) - np.vecdot(whitened, whitened) / 2
+
+    def _jacobian(self, parts: StateParts) -> Floats:
+        """Return the (N, landmarks * dims, errors) derivatives of the points by the errors."""
+        shapes = self.shapes(parts)
+        particles, landmarks, dims = shapes.shape
+        basis = np.broadcast_to(parts.basis, (particles, *self.chart.basis.shape))
+        scaled = np.exp(parts.scale) * np.dstack([basis, basis, _scaled_and_turned(shapes).mT])
+        return np.dstack([scaled, np.tile(np.eye(dims), (particles, landmarks, 1))])
 
     def _draw_clutter(
         self, residuals: Floats, predictive: Floats, observation: Floats, rng: Generator
@@ -123,14 +142,34 @@ class MarginalModel(ClutterModel):
         return variances, ratios[:, is_seen].sum(axis=1)
 
     def _correct(self, parts: StateParts, errors: Floats) -> None:
-        """Add (N, 2 n) corrections to the poles and the coefficients."""
-        of_pole, of_coefficients = np.hsplit(errors, 2)
+        """Add (N, errors) corrections to the particles' states."""
+        count, dims = parts.coefficients.shape[1], parts.shift.shape[2]
+        of_pole, of_coefficients, of_scale, angles, of_shift = np.hsplit(
+            errors, [count, 2 * count, 2 * count + 1, errors.shape[1] - dims]
+        )
         parts.coefficients[:] += of_coefficients
+        parts.scale[:] += of_scale[..., None]
+        parts.shift[:] += of_shift[:, None] @ parts.rotation
+        parts.rotation[:] = rotation_of(np.tensordot(angles, _turns(dims), 1)) @ parts.rotation
         if self.chart.method.has_moving_pole:
             pole = self.chart.shape(parts.previous, parts.basis, of_pole)
             if self.chart.basis_moves:
                 parts.basis[:] = self.chart.transport_basis(parts.basis, parts.previous, pole)
             parts.previous[:] = pole
+
+
+def _turns(dims: int) -> Floats:
+    """Return the (angles, dims, dims) skew-symmetric generators of rotation."""
+    turns = np.zeros((dims * (dims - 1) // 2, dims, dims))
+    for turn, (i, j) in zip(turns, combinations(range(dims), 2), strict=True):
+        turn[i, j], turn[j, i] = 1, -1
+    return turns
+
+
+def _scaled_and_turned(shapes: Floats) -> Floats:
+    """Return the (N, 1 + angles, landmarks * dims) derivatives by the log scale and the angles."""
+    turned = shapes[:, None] @ _turns(shapes.shape[2])
+    return space.flat(np.concatenate([shapes[:, None], turned], axis=1))
 
 
 def _log_determinant(cholesky: Floats) -> Floats:

@@ -54,13 +54,15 @@ class ShapeParticleFilter(Stateful):
         )
         self.filter = ParticleFilter(model, model.start(first), settings, rng)
 
-    def step(self, points: Floats) -> tuple[Floats, Floats]:
+    def step(self, points: Floats, translates: bool = True) -> tuple[Floats, Floats]:
         """Filter one frame's (landmarks, dims) points.
+
+        If the body `translates`, that is taken out before the filter sees it, as in the thesis.
 
         Returns:
             The posterior mean of the configuration, and the particles' raw variance about it.
         """
-        if gaps.present(points).any():  # The thesis takes the translation out before it filters.
+        if translates and gaps.present(points).any():
             translation = gaps.nanmedian(points - self.estimate, axis=0)
             self.model.parts(self.filter.particles.states).shift[:] += translation
         posterior = self.filter.step(points)
