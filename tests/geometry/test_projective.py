@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+import trackkit
 from trackkit.filters.kalman import Gaussian
 from trackkit.geometry import projective
 
@@ -72,3 +73,16 @@ def test_a_mixture_keeps_its_weights():
     )
     assert mixture.mean == pytest.approx(samples.mean(axis=0), abs=0.01)
     assert mixture.covariance == pytest.approx(np.cov(samples.T), rel=0.02)
+
+
+def test_the_public_density_of_a_mixture():
+    means = [(5.0, 3), (-3.0, 6)]
+    samples = np.vstack(
+        [projected_samples(means[0], 100_000), projected_samples(means[1], 300_000)]
+    )
+    assert_density(
+        lambda z: trackkit.projected_density(z, MATRIX, means, COVARIANCE, axis=1, weights=[1, 3]),
+        samples[:, 1],
+    )
+    with pytest.raises(trackkit.TrackkitError, match="positive definite"):
+        trackkit.projected_density(0, MATRIX, means[0], -COVARIANCE)

@@ -36,3 +36,10 @@ def test_the_batch_agrees_with_the_table_as_it_is_written():
 def test_more_unknowns_than_measurements():
     with pytest.raises(trackkit.TrackkitError, match="cannot be fixed by 60 measurements"):
         trackkit.recover(MATRIX, SIGNALS @ MATRIX.T, method="hybrid", dense=58, sparsity=5)
+
+
+def test_the_convex_program_finds_the_sparse_part_and_fits_the_measurements():
+    sparser = SIGNALS[:3] * np.r_[np.full(20, 0.2), np.ones(140)]
+    found = trackkit.recover(MATRIX, sparser @ MATRIX.T, method="hybrid_convex", dense=20)
+    assert np.allclose(found @ MATRIX.T, sparser @ MATRIX.T, atol=1e-3)
+    assert np.allclose(found, sparser, atol=0.02)

@@ -31,11 +31,25 @@ def model():
     return trackkit.train_nssa(clips).model
 
 
-@pytest.mark.parametrize("method", [None, "default", "flow", "gordon", "eis"])
+@pytest.mark.parametrize("method", [None, "default", "flow", "gordon", "eis", "doucet", "marginal"])
 def test_points_are_followed(model, method):
     options = {"model": model, "changes": {"method": method, "particles": 100}} if method else {}
     found = np.array([e.points for e in trackkit.track_landmarks(PICTURES, START, **options)])
     assert np.median(np.linalg.norm(found - TRUE, axis=2)) < 2
+
+
+def test_the_ell_over_the_particles_rises_when_the_body_bends(cli, model):
+    pictures = [picture.copy() for picture in PICTURES[:16]]
+    for step, picture in enumerate(pictures[10:], 1):  # The lower part slides sideways.
+        row = int(BOXES[9 + step, 1] + 0.65 * BOXES[0, 3])
+        picture[row:] = np.roll(picture[row:], 2 * step, axis=1)
+    write_video(Path("a.mp4"), pictures)
+    trackkit.save_model("model.npz", model)
+    trackkit.write_shapes("start.npz", trackkit.ShapeSequence(TRUE[:1], tuple(START)))
+    options = "--set", "method=marginal", "--set", "ell=true", "--model", "model.npz", "--no-video"
+    cli("track", "a.mp4", "--config", "landmarks", "--points", "start.npz", *options)
+    ell = np.array([float(row["ell"]) for row in rows("a.landmarks.csv")[5::5]])
+    assert ell[10:].max() > 2 * ell[:9].max()
 
 
 def test_a_covered_point_says_so_and_moves_with_the_rest():

@@ -8,6 +8,7 @@ import trackkit
 from tests.helpers import ROOT, scene
 from trackkit.config.loading import load_config
 from trackkit.simulate.scenes import sweeping_light
+from trackkit.trackers.papers.rigid import MotionSettings, PatchSampler, RigidMotion
 
 
 def overlap(pictures, boxes, config, **changes):
@@ -99,3 +100,11 @@ def test_train_illum_writes_a_config_that_tracks_and_a_plot(cli):
     assert cv2.imread("illum.sparsity.png").std() > 10
     cli("track", video, "--box", truth, "--config", "illum.yaml", "--end", 5)
     assert "only 2 frames" in cli("train-illum", video, truth, "--end", 2, status=1).stderr
+
+
+def test_the_mode_and_the_weight_share_one_sampling_of_the_patches():
+    pictures, boxes = scene(2)
+    motion = RigidMotion(trackkit.Box(*boxes[0]), MotionSettings(), 32)
+    view, states = PatchSampler(pictures[1], motion), motion.start[None]
+    assert view.patches(states) is view.patches(states.copy())
+    assert not np.array_equal(view.patches(states), view.patches(states + np.array([3, 0, 0])))

@@ -109,6 +109,10 @@ class ClutterModel(Model[Floats]):
         parts = self.parts(states)
         return np.exp(parts.scale) * self.shapes(parts) @ parts.rotation + parts.shift
 
+    def own_variances(self, states: Floats) -> Floats:
+        """Return the (N, landmarks, 1) variance within each particle, which a sample lacks."""
+        return np.zeros((len(states), len(self.chart.mean), 1))
+
     def sample_transition(self, previous: Floats, rng: Generator) -> Floats:
         """Draw each particle's next shape (eq. 3.11), and its scale, shift and rotation (3.27)."""
         states = np.empty_like(previous)

@@ -84,6 +84,15 @@ class MarginalModel(ClutterModel):
         covariance[count : 2 * count, count : 2 * count] = self.dynamics.spread
         return np.r_[super().start(points), covariance.ravel()]
 
+    def own_variances(self, states: Floats) -> Floats:
+        """Return the (N, landmarks, 1) variance of a coordinate under each Kalman filter."""
+        jacobian = self._jacobian(self.parts(states))
+        variances = np.vecdot(jacobian @ self._covariances(states), jacobian)
+        return variances.reshape(-1, *self.chart.mean.shape).mean(axis=2, keepdims=True)
+
+    def _covariances(self, states: Floats) -> Floats:
+        return states[:, self.size :].reshape(-1, *self._error_dynamics[0].shape)
+
     def log_likelihood(self, states: Floats, observation: Floats) -> Floats:
         """Return zeros, since `propose` has weighed each particle by its marginal likelihood."""
         return np.zeros(len(states))
@@ -97,8 +106,7 @@ class MarginalModel(ClutterModel):
         parts.coefficients[:] = old.coefficients @ self.dynamics.transition.T
         parts.scale[:], parts.shift[:] = self.scale_decay * old.scale, old.shift
         parts.rotation[:] = old.rotation
-        covariance = previous[:, self.size :].reshape(-1, *noise.shape)
-        covariance = transition @ covariance @ transition.T + noise
+        covariance = transition @ self._covariances(previous) @ transition.T + noise
 
         jacobian = self._jacobian(parts)
         crossed = jacobian @ covariance

@@ -68,14 +68,14 @@ class ShapeParticleFilter(Stateful):
         posterior = self.filter.step(points)
         configurations = self.model.configurations(posterior.states)
         self.estimate = np.tensordot(posterior.weights, configurations, 1)
-        return self.estimate, np.tensordot(
-            posterior.weights, (configurations - self.estimate) ** 2, 1
-        )
+        squares = (configurations - self.estimate) ** 2 + self.model.own_variances(posterior.states)
+        return self.estimate, np.tensordot(posterior.weights, squares, 1)
 
     def ell(self) -> float:
         """Return the expected negative log-likelihood of the shape's coefficients (eq. 3.32).
 
-        It is about their number while the motion follows the model, and rises when it changes.
+        It is at most about their number while the motion follows the model, and rises when that
+        changes. Under `marginal`, each particle counts with its mean.
         """
         particles, precision = self.filter.particles, invert(self.model.dynamics.spread)
         coefficients = self.model.parts(particles.states).coefficients
