@@ -138,7 +138,7 @@ def scored_with_marks(folder: Path, config: str, longest: int) -> float:
     pictures = [frame.image for frame in open_source(folder / "video.mp4", 30).frames(start, end)]
     is_inside = ((points >= 0) & (points <= pictures[0].shape[1::-1])).all(axis=2)
     marks = {
-        row: {truth.labels[n]: points[row, n] for n in np.flatnonzero(is_inside[row])}
+        row: {truth.labels[n]: tuple(points[row, n]) for n in np.flatnonzero(is_inside[row])}
         for row in rows
     }
     points[rows[1:]] = np.nan
