@@ -19,7 +19,7 @@ SECTIONS = {
     "Shapes": "read_shapes write_shapes ShapeSequence train_nssa Training ShapeModel save_model "
     "load_model filter_shapes synthesise detect_change Changes classify compress decompress",
     "Cameras": "read_camera read_cameras Camera calibrate Calibration fuse Fused variance_map "
-    "triangulate",
+    "triangulate projected_density",
     "Head pose": "train_pose PoseModel save_pose_model load_pose_model estimate_pose Pose",
     "Sound": "find_bearings Bearing track_bearings SoundEstimate",
     "The papers' other methods": "recover relight plan_pipeline Plan reproduce Report",

@@ -162,8 +162,8 @@ def test_a_later_start_begins_at_the_next_keyframe(cli, clip):
     ("marks", "cause"),
     [
         ("2,0,5,5,30,30\n20,0,900,5,30,30", "k.csv, frame 20"),
-        ("2,1,5,5,30,30", "k.csv: frame 2 starts the run"),
-        ("2,0,5,5,30,30\n20,1,5,5,30,30", "k.csv, frame 20: it corrects 1"),
+        ("2,-2,5,5,30,30", "k.csv: frame 2 has the track -2"),
+        ("2,0,5,5,30,30\n20,1,900,5,30,30", "k.csv, frame 20"),
         ("28,0,5,5,30,30", "k.csv: it marks no frame"),
     ],
 )

@@ -35,7 +35,7 @@ def run(config, changes):
         ("multicam", {"least_area": 0.5}),
         ("multicam", {"method": "feet", "least_area": 0.5}),
         ("landmarks", {"particles": 7}),
-        ("landmarks", {"resampler": "residual"}),
+        ("landmarks", {"method": "flow", "resampler": "residual"}),
         ("default", {"imh.burn_in": 3}),
         ("default", {"particles": 7}),
         ("pfmt", {"gell.threshold": 0.01}),

@@ -38,11 +38,11 @@ def test_points_are_followed(model, method):
     assert np.median(np.linalg.norm(found - TRUE, axis=2)) < 2
 
 
-def test_the_ell_over_the_particles_rises_when_the_body_bends(cli, model):
+def test_the_ell_over_the_particles_rises_when_the_body_shakes(cli, model):
     pictures = [picture.copy() for picture in PICTURES[:16]]
-    for step, picture in enumerate(pictures[10:], 1):  # The lower part slides sideways.
+    for step, picture in enumerate(pictures[10:], 1):  # The lower part shakes.
         row = int(BOXES[9 + step, 1] + 0.65 * BOXES[0, 3])
-        picture[row:] = np.roll(picture[row:], 2 * step, axis=1)
+        picture[row:] = np.roll(picture[row:], (-1) ** step, axis=1)
     write_video(Path("a.mp4"), pictures)
     trackkit.save_model("model.npz", model)
     trackkit.write_shapes("start.npz", trackkit.ShapeSequence(TRUE[:1], tuple(START)))

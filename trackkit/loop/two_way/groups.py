@@ -51,8 +51,8 @@ def find_groups(footage: Source, inputs: TrackingInputs) -> Groups:
             boxes = [box for mark in placed.values() for box in checks.as_boxes(mark)]
             checks.check_boxes_inside(boxes, first, footage.name)
 
+    checks.check_keyframes(inputs.values, check, footage)  # First, since its errors name the frame.
     check(given)
-    checks.check_keyframes(inputs.values, check, footage)
     start, end = first.index if inputs.backward else found_at, inputs.end or math.inf
     keyframes = {
         n: frame_marks
