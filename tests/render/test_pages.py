@@ -124,6 +124,8 @@ def test_drawn_zones_and_a_scale_bar_are_what_is_measured(cli, clip, show):
         page.mouse.click(*at(page, *corner))
     page.select_option("#mode", "scale")
     drag(page, 20, 150, 200, 0)
+    assert page.is_disabled("#save")
+    page.keyboard.type("100")
     with page.expect_download() as saved:
         page.click("#save")
     layout = read_layout(saved.value.path())

@@ -5,11 +5,23 @@ import re
 from pathlib import Path
 from threading import Event
 
+import numpy as np
 import pytest
 from playwright.sync_api import expect
 
+import trackkit
 from tests.helpers import box_text, rows
-from tests.render.reviewing import BOXES, FISH, assert_repeats, at_frame, drag, on_screen, settle
+from tests.render.reviewing import (
+    BOXES,
+    FISH,
+    Client,
+    assert_repeats,
+    at_frame,
+    drag,
+    on_screen,
+    settle,
+)
+from trackkit.geometry.regions import forward_arrow
 from trackkit.io.tracks.arena import read_layout
 from trackkit.io.tracks.keyframes import read_keyframes
 from trackkit.loop.two_way.passes import Pass
@@ -72,6 +84,56 @@ def test_a_scale_that_is_typed_late_zones_and_lines_reach_the_results(cli, track
     cli("report", ".", "-o", "report.html")
     assert '"seconds_in_nest2"' in (report := Path("report.html").read_text(encoding="utf-8"))
     assert '"unit":"mm"' in report
+
+
+@pytest.mark.parametrize(
+    ("typed", "per_pixel", "units"), [("1in", 0.01, "in"), ("2,5 m", 0.025, "m")]
+)
+def test_what_is_typed_after_a_scale_bar_is_its_length(tracked, serve, typed, per_pixel, units):
+    page = serve(".")
+    page.select_option("#tool", "scale")
+    drag(page, 20, 150, 100, 0)
+    page.keyboard.type("1,000\n")
+    expect(page.locator("#message")).to_contain_text("must be a number")
+    assert not Path("a.arena.yaml").exists()
+    drag(page, 20, 150, 100, 0)
+    page.keyboard.type(f"{typed}\n")
+    settle(page, 2)
+    layout = read_layout(Path("a.arena.yaml"))
+    assert (layout.units_per_pixel, layout.units) == (pytest.approx(per_pixel, rel=0.01), units)
+
+
+def test_a_new_zone_outdates_the_video_and_not_the_table(cli):
+    Path("fish.arena.yaml").write_text("zones: {all: {circle: [0, 0, 9000]}}")
+    cli("track", FISH, "--config", "animals", "--arena", "fish.arena.yaml", "--end", 12)
+    client = Client(".")
+    state = client.get("state").json
+    assert not state["staleVideo"]
+    events = client.get("results").json["events"]
+    assert {tuple(each["frames"]) for each in events if each["title"] == "zone all"} == {(0, 11)}
+    before = client.get("exports/video").data
+    client.act("edit", layout=state["layout"] | {"lines": {"gate": [[90, 20], [90, 150]]}})
+    state = (client := Client(".")).get("state").json
+    assert (state["current"], state["staleVideo"]) == (True, True)
+    assert client.get("exports/video").data != before
+    assert not client.get("state").json["staleVideo"]
+
+
+def test_marks_that_another_config_cannot_use_are_put_aside(video):
+    (client := Client(video)).mark(3, 0, OTHER)
+    client.act("edit", config="landmarks")
+    assert read_keyframes(Path("a.earlier-keyframes.csv")) == {3: {0: OTHER}}
+
+
+def test_the_arrow_of_a_line_points_the_way_that_counts_as_forward():
+    ends = np.array([[50.0, 0], [60, 100]])
+    way = forward_arrow(ends)[1] - ends.mean(axis=0)
+    path = ends.mean(axis=0) + np.linspace(-5, 5, 30)[:, None] * way
+    table = trackkit.TrackTable(
+        {"frame": range(30), "time": range(30), "x": path[:, 0], "y": path[:, 1]}
+    )
+    (row,) = trackkit.measure_tracks(trackkit.Trial(table, {"lines": {"a": ends.tolist()}})).tracks
+    assert (row["forward_over_a"], row["back_over_a"]) == (1, 0)
 
 
 def test_cancelling_shows_and_exports_the_earlier_result(tracked, serve, monkeypatch):

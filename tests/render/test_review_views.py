@@ -83,7 +83,9 @@ def test_each_swap_exchanges_two_animals_from_its_frame_on_and_nothing_else(step
 
 def test_a_stored_review_file_opens(video):
     Client(video).mark(0, 0, list(BOXES[0]))
-    Path("a.review.yaml").write_bytes((stored := ROOT / "tests/stored/review_v1/a.review.yaml").read_bytes())
+    Path("a.review.yaml").write_bytes(
+        (stored := ROOT / "tests/stored/review_v1/a.review.yaml").read_bytes()
+    )
     state = Client(video).get("state").json
     assert (state["config"], state["backward"], state["checked"]) == ("fast", True, [[0, 4, 9]])
     assert state["scaleBar"] == [20, 150, 200, 150]

@@ -77,6 +77,12 @@ class Region:
         return np.sort(np.where((shares >= 0) & (shares <= 1), shares, np.nan), axis=1)
 
 
+def forward_arrow(ends: Floats) -> Floats:
+    """Return the (3, 2) corners of an arrowhead on a (2, 2) counting line, which points forward."""
+    along = (ends[1] - ends[0]) / 16
+    return ends.mean(axis=0) + np.array([-along / 2, (-along[1], along[0]), along / 2])
+
+
 def _cross(first: Floats, second: Floats) -> Floats:
     return first[..., 0] * second[..., 1] - first[..., 1] * second[..., 0]
 

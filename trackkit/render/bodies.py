@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import cv2
 import numpy as np
 
-from trackkit.geometry.regions import Layout
+from trackkit.geometry.regions import Layout, forward_arrow
 from trackkit.render import drawing
 from trackkit.render.overlay import BoxOverlay, OverlaySettings
 from trackkit.types import Estimate, Floats, Frame, Image, Indices
@@ -42,7 +42,8 @@ def draw_layout(canvas: Image, layout: Layout, unit: float) -> None:
     for regions, colour in ((layout.zones, _ZONE_COLOUR), (layout.arenas, _ARENA_COLOUR)):
         outlines = [np.vstack([region.outline, region.outline[:1]]) for region in regions.values()]
         drawing.draw_lines(canvas, outlines, colour, unit)
-    drawing.draw_lines(canvas, list(layout.lines.values()), _ZONE_COLOUR, unit)
+    lines = [*layout.lines.values(), *map(forward_arrow, layout.lines.values())]
+    drawing.draw_lines(canvas, lines, _ZONE_COLOUR, unit)
 
 
 class BodyOverlay(BoxOverlay):

@@ -39,6 +39,7 @@ _BOX_LABELS = {
 _POINT_LABELS = {"deeplabcut": ("DeepLabCut", "dlc.csv"), "sleap": ("SLEAP", "analysis.h5")}
 FIGURE_FORMATS = ("png", "svg", "pdf")
 _MOST_ROWS, _MOST_EVENTS = 50, 2000  # On the page. The downloads have them all.
+_TIME_ROUNDING = 1e-5  # Seconds.
 _DRAWING = Lock()  # Matplotlib's style is shared by all threads.
 
 log = logging.getLogger(__name__)
@@ -86,11 +87,17 @@ def results_of(session: Session) -> dict[str, Any]:
     rows = [[as_text(row.get(name, "")) for name in names] for row in measures.tracks[:_MOST_ROWS]]
     frames, rows_of_frames = np.unique(trial.table["frame"], return_index=True)
     times = trial.table["time"][rows_of_frames]
+
+    def frames_of(start: float, end: float) -> list[int]:
+        first = round(np.interp(start, times, frames))
+        before_end = int(np.searchsorted(times, end - _TIME_ROUNDING))
+        return [first, int(frames[:before_end].max(initial=first))]
+
     events = [
         {
             "title": " ".join(str(row[key]) for key in ("event", "name") if row[key]),
             "key": row.get("landmark", row["track"]),
-            "frames": np.interp([row["start"], row["end"]], times, frames).round().tolist(),
+            "frames": frames_of(row["start"], row["end"]),
         }
         for row in measures.events[:_MOST_EVENTS]
     ]

@@ -34,12 +34,14 @@ class ReviewFile(Settings):
             gives other rows makes the file void.
         edited: What the page has changed. For those, a file that is absent means none.
         video_shows: The digest of the table that the annotated video shows.
+        video_layout: The regions and lines that it shows.
     """
 
     version: int = VERSION
     table: str = ""
     edited: tuple[Literal["marks", "layout"], ...] = ()
     video_shows: str = ""
+    video_layout: dict[str, Any] = Field(default_factory=dict)
     config: str = "default"
     changes: dict[str, Any] = Field(default_factory=dict)
     options: dict[str, Any] = Field(default_factory=dict)
@@ -59,17 +61,24 @@ def read_review_file(path: Path) -> ReviewFile:
     return saved
 
 
+def _drawn(choices: Choices) -> dict[str, Any]:
+    """Return the parts of the layout that a video shows."""
+    return {part: shapes for part, shapes in choices.layout.items() if part != "scale"}
+
+
 class SavedChoices:
     """The files in which one run's choices are kept."""
 
-    def __init__(self, outputs: Outputs, base: RunRecord, table: Path) -> None:
-        """Read what is on disk beside a run's `table`."""
+    def __init__(self, outputs: Outputs, base: RunRecord, recorded: Choices) -> None:
+        """Read what is on disk beside a run that was made with the `recorded` choices."""
+        table = recorded.table(outputs)
         self._outputs, self._base, self._on_disk = outputs, base, self._read_files(outputs)
         self._table = digest([table]) if is_file(table) else ""
         saved = read_review_file(outputs.review) if is_file(outputs.review) else None
         self._saved = saved if saved and saved.table == self._table else None
         self._edited = set(self._saved.edited if self._saved else ())
         self._video_shows = self._saved.video_shows if self._saved else self._table * base.video
+        self._video_layout = self._saved.video_layout if self._saved else _drawn(recorded)
 
     def over(self, choices: Choices) -> Choices | None:
         """Put what the page has saved over a run's own choices, or return None if it has none."""
@@ -93,10 +102,16 @@ class SavedChoices:
         """Whether there is an annotated video, which shows other rows than the table has."""
         return self._video_shows != self._table and is_file(self._outputs.video)
 
+    def needs_new_video(self, choices: Choices) -> bool:
+        """Tell whether there is an annotated video, which shows other rows, regions or lines."""
+        has_changed = self._video_layout != _drawn(choices)
+        return self.has_stale_video or (has_changed and is_file(self._outputs.video))
+
     def note_table(self, table: Path, choices: Choices, is_in_video: bool = False) -> None:
         """Take note that the page has written a run's table, or a video of it."""
         self._table = digest([table])
-        self._video_shows = self._table if is_in_video else self._video_shows
+        if is_in_video:
+            self._video_shows, self._video_layout = self._table, _drawn(choices)
         self._write_review_file(choices)
 
     def save(self, choices: Choices, before: Choices) -> None:
@@ -123,6 +138,9 @@ class SavedChoices:
         outputs = self._outputs
         if not is_file(outputs.record):  # The record says which video these files belong to.
             write_record(outputs.record, load_config(choices.config, choices.changes), self._base)
+        if choices.config != before.config and before.marks and not choices.marks:
+            columns = _COLUMNS[str(before.kind)]
+            keyframes.write_keyframes(outputs.earlier_keyframes, before.marks, columns)
         if choices.marks and (choices.marks != before.marks or not is_file(outputs.keyframes)):
             keyframes.write_keyframes(outputs.keyframes, choices.marks, _COLUMNS[str(choices.kind)])
         if choices.layout and (choices.layout != before.layout or not is_file(outputs.arena)):
@@ -143,6 +161,7 @@ class SavedChoices:
             table=self._table,
             edited=tuple(sorted(self._edited)),
             video_shows=self._video_shows,
+            video_layout=self._video_layout,
             **{name: getattr(choices, name) for name in _CHOICES},
         )
         write_text(self._outputs.review, format_yaml(saved.model_dump(mode="json")))

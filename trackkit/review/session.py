@@ -48,9 +48,9 @@ class Session:
         self.outputs, self.base, self._lock = outputs, base, RLock()
         recorded = loading.recorded_choices(outputs, base)
         self.footage = self._open_footage(recorded)
-        digests = FootageDigests(self.footage.files)
+        self._digests = digests = FootageDigests(self.footage.files)
         is_current = loading.is_up_to_date(recorded.table(outputs), base, digests)
-        self.saved = SavedChoices(outputs, base, recorded.table(outputs))
+        self.saved = SavedChoices(outputs, base, recorded)
         self.choices = loading.saved_choices(outputs, recorded, base, is_current, self.saved)
         self.history: list[Choices] = []
         self.undone: list[Choices] = []
@@ -113,6 +113,8 @@ class Session:
                 self._adopt(after)
                 self.history.append(before)
                 self.undone.clear()
+            if after.config != before.config and before.marks and not after.marks:
+                notes.append(f"The marks are kept in {self.outputs.earlier_keyframes.name}.")
             return notes
 
     def undo(self) -> None:
@@ -137,7 +139,10 @@ class Session:
         self.choices = choices
         is_same_run = choices.without_marks == before.without_marks
         if is_same_run and (choices.marks, choices.backward) == (before.marks, before.backward):
-            return  # Only what is measured, or which doubts are checked, has changed.
+            # Only what is measured, or which doubts are checked, has changed.
+            if choices.layout != before.layout and self.is_current and not self.is_busy:
+                self._renew_digest()
+            return
         self.cancel()
         if is_same_run and had_result and choices.can_track and not self.is_current:
             changed = [n for n, marks in choices.marks.items() if marks != before.marks.get(n)]
@@ -146,6 +151,13 @@ class Session:
             self.wait()
             self.job = None
             self._show_table(choices)
+
+    def _renew_digest(self) -> None:
+        """Let the record say that its inputs, as they now are, would give the same table."""
+        record = read_record(path := self.outputs.record)
+        if all(map(os.path.exists, record.files)):
+            changes = {"digest": self._digests.of_run(record.files)}
+            write_record(path, load_config(path), record.model_copy(update=changes))
 
     def command(self) -> str:
         """Write the command that gives the table of the present choices."""
@@ -195,7 +207,7 @@ class Session:
     def make_video(self) -> Path:
         """Write the run's annotated video of the table on disk, unless it has one."""
         with self._lock:
-            if self.saved.has_stale_video or not is_file(self.outputs.video):
+            if self.saved.needs_new_video(self.choices) or not is_file(self.outputs.video):
                 render_video(self.base.inputs[0], self.table(), self.outputs.video)
                 self.saved.note_table(self.table(), self.choices, is_in_video=True)
                 self._record_video()

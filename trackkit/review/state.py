@@ -48,7 +48,7 @@ def state_of(session: Session) -> dict[str, Any]:
         "at": job.frame if job else None,
         "current": session.is_current and not is_busy,
         "hasResult": session.has_result and not is_busy,
-        "staleVideo": session.saved.has_stale_video,
+        "staleVideo": session.saved.needs_new_video(choices),
         "error": job and job.error,
         "messages": job.messages if job else [],
         "version": session.display.version,

@@ -62,6 +62,11 @@ class Outputs:
         return self.table("keyframes")
 
     @property
+    def earlier_keyframes(self) -> Path:
+        """The file in which `review` puts aside marks that a new config cannot use."""
+        return self.table("earlier-keyframes")
+
+    @property
     def arena(self) -> Path:
         """The file in which `review` keeps the arenas, the zones and the scale."""
         return self.folder / f"{self.stem}.arena.yaml"

@@ -4,6 +4,7 @@ edited:
 - layout
 - marks
 video_shows: ''
+video_layout: {}
 config: fast
 changes:
   particles: 33

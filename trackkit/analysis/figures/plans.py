@@ -11,6 +11,7 @@ from scipy.ndimage import gaussian_filter
 
 from trackkit.analysis.figures.groups import Groups, Member, by_trial
 from trackkit.analysis.results.shelters import with_hidden_rows
+from trackkit.geometry.regions import forward_arrow
 from trackkit.render import charts
 from trackkit.types import Floats
 
@@ -64,7 +65,7 @@ class _Plan:
             for name, zone in layout.zones.items()
             if not own or own.depth(zone.outline).max() > -1
         ]
-        named += layout.lines.items()
+        named += [*layout.lines.items(), *(("", forward_arrow(n)) for n in layout.lines.values())]
         return [(name, first.trial.scale(corners) - self._origin(first)) for name, corners in named]
 
 

@@ -2,7 +2,7 @@
 
 import { pageData } from "./dom.js";
 import { FORMS } from "./forms.js";
-import { PARTS } from "./layout.js";
+import { forwardArrow, PARTS } from "./layout.js";
 
 export const MARK_COLOUR = "#5fe87a";
 const TRACK_COLOURS = pageData("colours");
@@ -32,6 +32,11 @@ export function drawShape(
   const points = FORMS[shape.form].outline(shape.values).map(place);
   const [x, y] = points[0];
   trace(pen, points);
+  if (shape.kind === "lines") {
+    const [first, ...others] = forwardArrow(points);
+    pen.moveTo(first[0], first[1]);
+    for (const [across, down] of others) pen.lineTo(across, down);
+  }
   if (shape.values.length === 2) {
     pen.beginPath();
     pen.arc(x, y, 4, 0, 2 * Math.PI);

@@ -12,10 +12,14 @@ export const PARTS = {
   zones: { colour: "#ffd23c", hint: AREA_HINT, isArea: true },
   lines: {
     colour: "#ff9a3c",
-    hint: "Drag a line. Its crossings are counted each way.",
+    hint: "Drag a line. Crossings the way of its arrow count as forward, and the others as back.",
     isArea: false,
   },
-  scale: { colour: "#ff7ad9", hint: "Drag along something, and type its length.", isArea: false },
+  scale: {
+    colour: "#ff7ad9",
+    hint: "Drag along something, type its length, as in 10 mm, and press Enter.",
+    isArea: false,
+  },
 };
 
 /**
@@ -48,12 +52,33 @@ export function nextPart(kind, layout) {
   return { kind, form, key: kind === "scale" ? "" : freshName(wanted, names) };
 }
 
-/** Read the scale's fields, for a bar that is so many pixels long. @param {number} pixels */
-export const typedScale = (pixels) => ({
-  pixels,
-  length: Number(field("length").value),
-  units: field("units").value.trim(),
-});
+/**
+ * Read the scale's fields, for a bar that is so many pixels long. Units may follow the length.
+ * A length that is missing or unclear, such as 1,000, is NaN.
+ * @param {number} pixels
+ */
+export function typedScale(pixels) {
+  const typed = /^\s*(\d*\.?\d+|\d+,\d\d?|0,\d+)\s*(\p{L}*)\s*$/u.exec(field("length").value);
+  const length = Number(typed?.[1].replace(",", ".")) || Number.NaN;
+  return { pixels, length, units: typed?.[2] || field("units").value.trim() };
+}
+
+/** Put the cursor in the length's field, so that typing goes there. */
+export function askForLength() {
+  field("length").focus();
+  field("length").select();
+}
+
+/** Return the corners of an arrowhead on a counting line, which points forward. @param {Point[]} ends */
+export function forwardArrow([[x0, y0], [x1, y1]], length = 18) {
+  const scale = length / (distance([x0, y0], [x1, y1]) || 1);
+  const [x, y, across, down] = [(x0 + x1) / 2, (y0 + y1) / 2, (y0 - y1) * scale, (x1 - x0) * scale];
+  return [
+    [x - down / 2, y + across / 2],
+    [x + across, y + down],
+    [x + down / 2, y - across / 2],
+  ];
+}
 
 /** Add a shape to a layout. @param {Layout} layout @param {Shape} shape @returns {Layout} */
 export function withPart(layout, { kind, form, key, values }) {

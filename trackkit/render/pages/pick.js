@@ -4,7 +4,7 @@ import { byId, canvasOf, field, menu, pageData, saveFile } from "./dom.js";
 import { drawShape } from "./drawing.js";
 import { Sketcher } from "./forms.js";
 import { clamp } from "./geometry.js";
-import { PARTS } from "./layout.js";
+import { askForLength, PARTS, typedScale } from "./layout.js";
 import { MODES } from "./pick_modes.js";
 
 /** @type {PickData} */
@@ -47,7 +47,9 @@ function draw() {
     ? `${data.command} ${mode().flags(all, data.saved)}`
     : "The command appears here.";
   field("copy").disabled = !all.length;
-  field("save").disabled = !(all.length && mode().file(all));
+  const lacksLength = all.some((mark) => mark.kind === "scale") && !typedScale(0).length;
+  field("save").disabled = lacksLength || !(all.length && mode().file(all));
+  byId("hint").textContent = lacksLength ? "Type the scale bar's length." : mode().hint;
 }
 
 function showFrame(step = 0) {
@@ -60,7 +62,6 @@ function showMode() {
   for (const name of ["box", "point", "shape", "region", "scale"]) {
     byId(`for-${name}`).hidden = !mode().fields.includes(name);
   }
-  byId("hint").textContent = mode().hint;
   state.sketcher.cancel();
   draw();
 }
@@ -93,9 +94,11 @@ canvas.onpointerup = () => {
   const name =
     shape && (shape.kind === "point" ? "landmark" : shape.key && shape.kind in PARTS && "region");
   if (name) field(name).value = String(mode().next(marks(), frameNumber()).key);
+  if (shape?.kind === "scale") askForLength();
   draw();
 };
 byId("mode").onchange = showMode;
+byId("length").oninput = draw;
 byId("undo").onclick = () => {
   if (state.sketcher.sketch) state.sketcher.cancel();
   else state.history.pop();

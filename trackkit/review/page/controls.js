@@ -5,7 +5,7 @@ import { wantsDetections } from "./frames.js";
 import { toolHandler } from "./gestures.js";
 import { kind } from "./kinds.js";
 import { doubtHere } from "./lists.js";
-import { marksHere, state, takes, tool } from "./state.js";
+import { marksHere, state, takes } from "./state.js";
 import { view } from "./viewport.js";
 import { fill, showValue } from "./widgets.js";
 
@@ -71,7 +71,7 @@ function showTools() {
   for (const [name, input] of Object.entries({ arenas: "arena", examples: "examples" })) {
     /** @type {HTMLElement} */ (menu("tool").querySelector(`[value=${name}]`)).hidden =
       !takes(input);
-    if (tool() === name && !takes(input)) menu("tool").value = "targets";
+    if (menu("tool").value === name && !takes(input)) menu("tool").value = "targets";
   }
   const { keys, title, newTitle, form } = kind();
   if (form && !keys().some((key) => key === state.selected)) state.selected = null;

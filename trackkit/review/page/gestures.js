@@ -2,7 +2,7 @@
 
 import { field } from "../../render/pages/dom.js";
 import { distance, tenths } from "../../render/pages/geometry.js";
-import { nextPart, PARTS, withPart } from "../../render/pages/layout.js";
+import { askForLength, nextPart, PARTS, typedScale, withPart } from "../../render/pages/layout.js";
 import { kind, selectAfter, targetsHere, under } from "./kinds.js";
 import { send, setMarks } from "./server.js";
 import { changed, marksHere, state, tell, tool } from "./state.js";
@@ -70,21 +70,42 @@ const examples = {
 /** Make the tool for a part of the arena file. @param {string} part @returns {Tool} */
 const partTool = (part) => ({
   hint: () => PARTS[part].hint,
-  fields: () =>
-    part === "scale" ? ["scale"] : PARTS[part].isArea ? ["region", "shape"] : ["region"],
+  fields: () => (PARTS[part].isArea ? ["region", "shape"] : ["region"]),
   next: () => nextPart(part, state.run.layout),
   async drawn(shape) {
-    const bar = part === "scale" ? { scale_bar: shape.values } : {};
     const added = () =>
       withPart(state.run.layout, { ...shape, key: nextPart(part, state.run.layout).key });
-    await send("edit", () => ({ layout: added(), ...bar }));
-    if (part !== "scale") field("region").value = String(nextPart(part, state.run.layout).key);
+    await send("edit", () => ({ layout: added() }));
+    field("region").value = String(nextPart(part, state.run.layout).key);
   },
   clicked() {},
 });
 
+/** A bar is saved once it has a length. @type {Tool} */
+const scale = {
+  ...partTool("scale"),
+  fields: () => ["scale"],
+  drawn(shape) {
+    state.unsavedBar = shape;
+    if (typedScale(0).length) saveScale();
+    askForLength();
+  },
+};
+
+/** Save the scale bar, with the length and the units that are typed now. */
+export function saveScale() {
+  const [{ unsavedBar }, { length, units }] = [state, typedScale(0)];
+  if (!length) return tell("The scale's length must be a number, as in 10 mm or 2.5 cm.");
+  state.unsavedBar = null;
+  send("edit", () => {
+    const { layout } = state.run;
+    if (unsavedBar) return { layout: withPart(layout, unsavedBar), scale_bar: unsavedBar.values };
+    return layout.scale ? { layout: { ...layout, scale: { ...layout.scale, length, units } } } : {};
+  });
+}
+
 /** Return the handler of the chosen tool. */
-export const toolHandler = () => ({ targets, examples })[tool()] ?? partTool(tool());
+export const toolHandler = () => ({ targets, examples, scale })[tool()] ?? partTool(tool());
 
 /** Find the target that a press would take hold of. A new one may lie on an old one. @param {PointerEvent} event */
 function graspable(event) {
@@ -101,7 +122,7 @@ export function draggedTarget() {
 }
 
 export function cancelGesture() {
-  state.drag = null;
+  state.drag = state.unsavedBar = null;
   state.sketcher.cancel();
   changed();
 }

@@ -58,7 +58,8 @@ function showDoubts() {
   if (!run.hasResult) note = run.busy ? "Tracking\u2026" : "They appear when you have tracked.";
   /** @param {Doubt} doubt */
   const entryOf = (doubt) => {
-    const text = `${namesTracks ? `, track ${doubt.track}` : ""}: ${doubt.reason}`;
+    const span = doubt.last > doubt.first ? ` (${doubt.first}\u2013${doubt.last})` : "";
+    const text = `${namesTracks ? `, track ${doubt.track}` : ""}: ${doubt.reason}${span}`;
     const isHere = doubt.frame === shown.frame;
     return entry(`Frame ${doubt.frame}`, text, isHere, () => visitDoubt(doubt), [
       "\u2713",

@@ -1,10 +1,9 @@
 // The page of `trackkit review`: what its controls and keys do, and its start.
 
 import { byId, field, make, menu } from "../../render/pages/dom.js";
-import { typedScale } from "../../render/pages/layout.js";
 import { PANELS, showControls } from "./controls.js";
 import { goTo, loadFrames, playOrPause, stepBy } from "./frames.js";
-import { cancelGesture } from "./gestures.js";
+import { cancelGesture, saveScale } from "./gestures.js";
 import { kind, renameSelected } from "./kinds.js";
 import { dismiss, nextDoubt, showLists } from "./lists.js";
 import { drawPicture, drawTimeline, timeline } from "./picture.js";
@@ -27,18 +26,18 @@ function removeMark() {
 function chooseConfig() {
   const { configs, marks, kind: present } = state.run;
   const keepsMarks = kind().form && configs[menu("config").selectedIndex].kind === present;
-  if (keepsMarks || !marks.length || confirm("That config cannot use these marks. Remove them?")) {
+  if (
+    keepsMarks ||
+    !marks.length ||
+    confirm("That config cannot use these marks. Put them aside?")
+  ) {
     send("edit", { config: menu("config").value });
   }
 }
 
-/** Give a bar that is already drawn the length and the units that are typed now. */
-function retypeScale() {
-  const { length, units } = typedScale(0);
-  send("edit", () => {
-    const { layout } = state.run;
-    return layout.scale ? { layout: { ...layout, scale: { ...layout.scale, length, units } } } : {};
-  });
+function chooseTool() {
+  field("region").value = menu("tool").value === "lines" ? "line1" : "area1";
+  cancelGesture();
 }
 
 /** @param {string} name @param {unknown} value */
@@ -97,9 +96,9 @@ const FIELDS = {
   one: () =>
     Object.assign(state, { pair: [typedId("one"), state.pair[1]], selected: typedId("one") }),
   other: () => Object.assign(state, { pair: [state.pair[0], typedId("other")] }),
-  length: retypeScale,
-  units: retypeScale,
-  tool: cancelGesture,
+  length: saveScale,
+  units: saveScale,
+  tool: chooseTool,
   plot: changed,
   frame: () => goTo(field("frame").valueAsNumber),
 };

@@ -67,6 +67,7 @@ export function drawPicture() {
   pen.imageSmoothingEnabled = scale() < 4;
   pen.drawImage(picture, left, top, run.size[0] * scale(), run.size[1] * scale());
   for (const shape of shapesOf(run.layout, run.scaleBar)) drawShape(pen, shape, toScreen);
+  if (state.unsavedBar) drawShape(pen, { ...state.unsavedBar, key: "Type its length" }, toScreen);
   const [targets, moved] = [targetsHere(), draggedTarget()];
   for (const target of targets) {
     drawTarget(

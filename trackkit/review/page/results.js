@@ -57,7 +57,7 @@ function listEvents() {
   return events.map(({ title, key, frames: [first, last] }) =>
     entry(
       last > first ? `Frames ${first}\u2013${last}` : `Frame ${first}`,
-      `, ${key}: ${title}`,
+      `, ${typeof key === "number" ? "track " : ""}${key}: ${title}`,
       false,
       () => visit(first),
     ),

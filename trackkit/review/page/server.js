@@ -6,7 +6,7 @@ import { changed, later, RUN, state, tell } from "./state.js";
 const TOKEN = new URLSearchParams(location.search).get("token") ?? "";
 const RETRY_MILLISECONDS = [200, 800, 2000];
 const UNREACHABLE =
-  "The server does not answer. Your marks are saved. This page keeps trying; if the server has " +
+  "The server does not answer, so nothing new is saved. Your earlier marks are safe. If it has " +
   "stopped, run trackkit review again and open the address that it prints.";
 
 /**

@@ -39,6 +39,8 @@ export const state = {
   sketcher: new Sketcher(),
   /** The pointer's drag. @type {{from: Point, to: Point, isPan: boolean, target?: Target} | null} */
   drag: null,
+  /** A scale bar that waits for its length. @type {Shape | null} */
+  unsavedBar: null,
   /** The doubt that was visited last. @type {Doubt | null} */
   doubt: null,
   panel: "check",
@@ -79,7 +81,7 @@ export function later(name, milliseconds, action) {
   state.timers[name] = setTimeout(action, milliseconds);
 }
 
-export const tool = () => menu("tool").value;
+export const tool = () => (state.panel === "check" ? menu("tool").value : "targets");
 
 /** Tell whether the config takes an input. @param {string} name */
 export const takes = (name) =>
