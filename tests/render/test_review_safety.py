@@ -130,9 +130,11 @@ def test_the_arrow_of_a_line_points_the_way_that_counts_as_forward():
     way = forward_arrow(ends)[1] - ends.mean(axis=0)
     path = ends.mean(axis=0) + np.linspace(-5, 5, 30)[:, None] * way
     table = trackkit.TrackTable(
-        {"frame": range(30), "time": range(30), "x": path[:, 0], "y": path[:, 1]}
+        {"frame": np.arange(30), "time": np.arange(30.0), "x": path[:, 0], "y": path[:, 1]}
     )
-    (row,) = trackkit.measure_tracks(trackkit.Trial(table, {"lines": {"a": ends.tolist()}})).tracks
+    (row,) = trackkit.measure_tracks(
+        trackkit.Trial(table, arena={"lines": {"a": ends.tolist()}})
+    ).tracks
     assert (row["forward_over_a"], row["back_over_a"]) == (1, 0)
 
 

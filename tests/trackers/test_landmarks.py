@@ -197,8 +197,7 @@ def test_two_feet_that_both_favour_one_place_are_parted_by_the_particles():
 
 
 def test_a_head_finds_the_landmarks_in_a_frame_that_it_has_not_seen(deep, monkeypatch):
-    monkeypatch.setattr(head, "_COPIES", 8)
-    monkeypatch.setattr(head, "_STEPS", 80)
+    monkeypatch.setattr(head, "_COPIES", 4)
     pictures, true = turning_body([100 + 90j, 200 + 150j, 150 + 120j], [0, 70, 200])
     true, network = true @ (1, 1j), shared_network(Dinov2Settings())
     learned = head.Head(network, pictures[:2], true[:2], np.random.default_rng(0))

@@ -73,6 +73,9 @@ class PointEvidence(NamedTuple):
 class Observer(Protocol):
     """A further source of evidence about the points."""
 
+    def note_jump(self) -> None:
+        """Take it that the body has jumped, so that the flow says little."""
+
     def score(self, frame: Pyramid, pose: BodyPose, places: Complexes, steps: Complexes) -> Floats:
         """Return log likelihoods of (K, W, W) places, after the points' (K,) steps by flow."""
 
@@ -175,8 +178,11 @@ class AnchoredPoints(Stateful):
         windows = Windows(expected.predicted + gaps / np.maximum(np.abs(gaps) / 0.2, 2))
         maps, facts = self._fusion_input(view, windows, expected, flow, mismatch, move)
         self.latest = pose, windows, maps, facts
-        log_odds, visibility = fuse(maps, facts, self._weights)
+        fused, visibility = fuse(maps, facts, self._weights)
+        log_odds = fused
         if observer:
+            if move != "near":
+                observer.note_jump()
             steps = expected.predicted - self.pose.to_body(self.points)
             log_odds = _reweighed(log_odds, observer.score(frame, pose, windows.places, steps))
         found, variances = self._assignments.update(
@@ -191,6 +197,8 @@ class AnchoredPoints(Stateful):
         similarity = self._anchors.last_similarity
         self._memory[:2] = visibility, similarity
         self._memory[2:] += _MEMORY_RATE * (np.array([chances, similarity]) - self._memory[2:])
+        if observer:  # It sharpens the odds beyond those that the judge was fitted to.
+            chances = (chances + windows.mass_near(_probabilities(fused), found)) / 2
         return PointEvidence(
             logit(chances.clip(0.02, 0.998)),
             chances,

@@ -3,16 +3,14 @@
 import cv2
 import numpy as np
 
-from trackkit.pretrained.dinov2 import Dinov2
 from trackkit.state import Stateful
 from trackkit.trackers.landmarks.embedding import unit
 from trackkit.trackers.landmarks.head import Head
-from trackkit.trackers.landmarks.patches import PatchGrid
 from trackkit.trackers.landmarks.pose import BodyPose, Pyramid
 from trackkit.types import Complexes, Floats, Mask
 
-_WEIGHT = 20.0  # Log likelihood for each unit of cosine similarity.
-_HEAD_WEIGHT = 1.0
+_WEIGHT = 10.0  # Log likelihood for each unit of cosine similarity.
+_HEAD_WEIGHT = 2.0
 _RECENT_SHARE, _RATE = 0.3, 0.15
 _FADE = 0.8  # Of a map's weight, in each frame without a call.
 _LONG_STEP = 0.1  # In extents. Once the points have moved this far on average, the maps are stale.
@@ -33,20 +31,12 @@ class Descriptors(Stateful):
     }
 
     def __init__(
-        self,
-        network: Dinov2,
-        every: int,
-        frame: Pyramid,
-        pose: BodyPose,
-        points: Complexes,
-        head: Head | None = None,
+        self, head: Head, every: int, frame: Pyramid, pose: BodyPose, points: Complexes
     ) -> None:
-        """Describe (K,) points, in pixels. A `head` has learned them from other marks too."""
-        self._every, self._age, self._head = every, 0, head
-        on_body = pose.to_body(points)
-        self._grid = head.grid if head else PatchGrid(network, on_body)
+        """Describe (K,) points, in pixels, which the `head` has learned."""
+        self._every, self._age, self._head, self._grid = every, 0, head, head.grid
         # The head knows the body in coordinates of its own.
-        self._offset = head.placing(on_body) if head else BodyPose(0, 1)
+        self._offset = head.placing(pose.to_body(points))
         self._describe(frame, pose)
         self._recent = self._at(points)
         self._marked = np.stack([self._recent] * 2)  # The first frame's, and the last keyframe's.
@@ -70,12 +60,14 @@ class Descriptors(Stateful):
         marked = (self._marked @ self._features.transpose(0, 2, 1)[:, None]).max(axis=1)
         recent = self._recent @ self._features.transpose(0, 2, 1)
         maps = _WEIGHT * (marked + _RECENT_SHARE * (recent - marked)).transpose(1, 0, 2)
-        if self._head:
-            learned = self._head.log_likelihoods(frame, self._pose, self._features)
-            finer = [cv2.resize(each, learned.shape[1:]) for each in maps]
-            maps = np.array(finer) / 2 + _HEAD_WEIGHT * learned
-        self._maps = np.ascontiguousarray(maps, np.float32)
+        learned = self._head.log_likelihoods(frame, self._pose, self._features)
+        finer = np.array([cv2.resize(each, learned.shape[1:]) for each in maps])
+        self._maps = np.ascontiguousarray(finer + _HEAD_WEIGHT * learned, np.float32)
         self._shifts = np.zeros(len(self._recent), complex)
+
+    def note_jump(self) -> None:
+        """Take it that the maps are stale."""
+        self._age = self._every
 
     def score(self, frame: Pyramid, pose: BodyPose, places: Complexes, steps: Complexes) -> Floats:
         """Return log likelihoods of (K, W, W) places, after the points' (K,) steps by flow."""

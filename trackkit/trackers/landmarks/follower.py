@@ -6,7 +6,6 @@ import cv2
 import numpy as np
 from numpy.random import Generator
 
-from trackkit.pretrained.dinov2 import shared_network
 from trackkit.shapes.model import ShapeModel
 from trackkit.state import Stateful
 from trackkit.trackers.base import PIXEL_SD
@@ -48,11 +47,9 @@ class AnchoredFollower(Stateful):
             pyramid, points, weights, assignments, learned, settings.colour
         )
         self.descriptors: Descriptors | None = None
-        if isinstance(settings, DeepLandmarkSettings):
-            network, every = shared_network(settings.network), settings.network.every
-            self.descriptors = Descriptors(
-                network, every, pyramid, self.anchored.pose, points, head
-            )
+        if head and isinstance(settings, DeepLandmarkSettings):
+            every = settings.network.every
+            self.descriptors = Descriptors(head, every, pyramid, self.anchored.pose, points)
             self.state_fields = {**self.state_fields, "descriptors": "descriptors"}
         self.confidence = PointConfidence(len(points), weights)
 

@@ -1,4 +1,4 @@
-"""A small network that learns each landmark from the user's marked frames.
+"""A small network that learns each landmark from the user's marked frame or frames.
 
 It classifies each cell of the body, by the pretrained descriptors and the embedding there. A few
 frames are too few, so it is trained on randomly warped copies of them.
@@ -20,7 +20,9 @@ from trackkit.trackers.landmarks.silhouette import ColourCounts, bones_between, 
 from trackkit.types import Complexes, Floats, Image
 
 _GRID, _COMPONENTS, _HIDDEN = 40, 64, 96
-_COPIES, _STEPS, _BATCH = 40, 250, 6  # In all, whatever the number of frames.
+_COPIES, _MOST_COPIES = 8, 40  # For each frame and one more, and in all.
+_STEPS, _BATCH = 7, 6  # The first is for each copy.
+_RATE, _DECAY, _DROPOUT = 0.02, 0.3, 0.2
 _COPY_SPAN, _COPY_SIDE = 3.0, 540  # In extents and in pixels.
 _WARP_SD, _POSE_SDS = 0.035, (0.04, 0.04, 0.08, 0.12)  # The pose's are x, y, log size and turn.
 _MARK_SD = 0.025
@@ -48,9 +50,8 @@ class Head:
         self.grid = PatchGrid(network, on_body[np.isfinite(on_body)])
         distances = distances_from(self._shape, bones_between(self._shape), SPAN, CELLS)
         self._colours = ColourCounts(cell_colours(body_crop(frames[0], first)[0]), distances)
-        copies = [
-            _warped(frames[n], poses[n], on_body[n], rng) for n in np.arange(_COPIES) % len(frames)
-        ]
+        chosen = np.arange(min(_COPIES * (len(frames) + 1), _MOST_COPIES)) % len(frames)
+        copies = [_warped(frames[n], poses[n], on_body[n], rng) for n in chosen]
         described = np.array([self.grid.describe(frame, pose) for frame, pose, _ in copies])
         flat = described.reshape(-1, described.shape[3])
         variances, axes = np.linalg.eigh(flat.T @ flat / len(flat))
@@ -62,7 +63,8 @@ class Head:
             self.grid.places(_GRID).ravel() - np.array([each[2] for each in copies])[..., None]
         )
         targets = np.exp(log_softmax(-np.square(np.abs(offsets) / _MARK_SD) / 2, axis=2))
-        self._layers = _fit(np.array(inputs), np.nan_to_num(targets).astype("f4"), rng)
+        targets = np.where(targets > 1e-9, targets, 0).astype(np.float32)  # Unmarked ones are NaN.
+        self._layers = _fit(np.array(inputs), targets, _STEPS * len(copies), rng)
 
     def placing(self, points: Complexes) -> BodyPose:
         """Return the pose that best takes its own body onto (K,) points, some perhaps NaN."""
@@ -115,24 +117,36 @@ def _warped(
     return Pyramid(relit), wrong, wrong.to_body(upright.to_frame(moved))
 
 
-def _fit(inputs: Floats, targets: Floats, rng: Generator) -> list[Floats]:
-    """Fit one hidden layer to (N, cells, features) inputs and (N, K, cells) probabilities."""
-    import torch
+def _fit(inputs: Floats, targets: Floats, steps: int, rng: Generator) -> list[Floats]:
+    """Fit one hidden layer to (N, cells, features) inputs and (N, K, cells) probabilities.
 
+    It minimises the cross-entropy by AdamW (Loshchilov and Hutter 2019), with dropout.
+    """
     features, count = inputs.shape[2], targets.shape[1]
     first = rng.normal(0, features**-0.5, (features, _HIDDEN)), np.zeros(_HIDDEN)
-    inner, bias, outer = layers = [
-        torch.tensor(each, dtype=torch.float32, requires_grad=True)
-        for each in (*first, np.zeros((_HIDDEN, count)))
-    ]
-    optimiser = torch.optim.AdamW(layers, 0.01, weight_decay=0.3)
-    for step in range(_STEPS):
-        picks = rng.integers(len(inputs), size=_BATCH)
-        kept = (rng.random((_BATCH, 1, features)) > 0.2).astype(np.float32) / 0.8  # Dropout.
-        logits = (torch.from_numpy(inputs[picks] * kept) @ inner + bias).relu() @ outer
-        logs = logits.transpose(1, 2).log_softmax(2)
-        optimiser.zero_grad()
-        optimiser.param_groups[0]["lr"] = 0.02 * (1 - step / _STEPS)
-        (-(torch.from_numpy(targets[picks]) * logs).sum() / (_BATCH * count)).backward()
-        optimiser.step()
-    return [layer.detach().numpy() for layer in layers]
+    layers = [each.astype(np.float32) for each in (*first, np.zeros((_HIDDEN, count)))]
+    means, squares = ([np.zeros_like(layer) for layer in layers] for _ in range(2))
+    for step in range(1, steps + 1):
+        picks, rate = rng.integers(len(inputs), size=_BATCH), _RATE * (1 - (step - 1) / steps)
+        kept = (rng.random((_BATCH, 1, features)) > _DROPOUT) / np.float32(1 - _DROPOUT)
+        gradients = _gradients(layers, inputs[picks] * kept, targets[picks])
+        for layer, gradient, mean, square in zip(layers, gradients, means, squares, strict=True):
+            mean += 0.1 * (gradient - mean)
+            square += 0.001 * (gradient**2 - square)
+            scale = np.sqrt(square / (1 - 0.999**step)) + 1e-8
+            layer -= rate * (mean / (1 - 0.9**step) / scale + _DECAY * layer)
+    return layers
+
+
+def _gradients(layers: list[Floats], inputs: Floats, targets: Floats) -> list[Floats]:
+    """Differentiate a batch's mean cross-entropy by each layer."""
+    inner, bias, outer = layers
+    flat = inputs.reshape(-1, len(inner))
+    hidden = np.maximum(flat @ inner + bias, 0)
+    logits = (outer.T @ hidden.T).reshape(outer.shape[1], len(inputs), -1)
+    wanted = targets.swapaxes(0, 1)
+    odds = np.exp(np.maximum(logits - logits.max(axis=2, keepdims=True), -30))
+    errors = odds * (wanted.sum(axis=2) / odds.sum(axis=2))[..., None] - wanted
+    errors = errors.reshape(len(errors), -1).T / np.float32(len(errors) * len(inputs))
+    at_hidden = (errors @ outer.T) * (hidden > 0)
+    return [flat.T @ at_hidden, at_hidden.sum(axis=0), hidden.T @ errors]

@@ -85,8 +85,13 @@ class LandmarkTracker(Tracker):
         inputs, footage = setup.inputs, setup.footage
         check_points_inside(inputs["points"], frame, footage.name)
         points, rng = replace(inputs["points"], fps=footage.fps), np.random.default_rng(setup.seed)
-        model, head = inputs.get("model"), inputs.get(LESSON)
+        model, head = inputs.get("model"), cls._head(frame, setup)
         return cls(frame, points, model, setup.settings, rng, footage.name, head)
+
+    @classmethod
+    def _head(cls, frame: Frame, setup: Setup) -> Head | None:
+        """Return what it has learned of the landmarks before it tracks, which here is nothing."""
+        return None
 
     def __init__(
         self,
@@ -154,14 +159,21 @@ class DeepLandmarkTracker(LandmarkTracker):
         check_extra("landmarks_deep")
 
     @classmethod
+    def _head(cls, frame: Frame, setup: Setup) -> Head:
+        """Return the head that was fitted to a file's marks, or fit one to the start points."""
+        start = setup.inputs["points"]
+        marks = {frame.index: dict(zip(start.labels, start.points[0], strict=True))}
+        return setup.inputs.get(LESSON) or cls.learn([frame], marks, setup)
+
+    @classmethod
     def marks_to_learn(cls, marks: Keyframes) -> Keyframes:
-        """Choose frames that mark most of the points, if there are several. The first marks all."""
+        """Choose the frames that mark most of the points. The first marks all."""
         placed = {frame: places(marks[frame]) for frame in sorted(marks)}
         first = max(placed, key=lambda frame: len(placed[frame]))
         least = max(len(placed[first]) / 2, 2)
         others = [frame for frame in placed if frame != first and len(placed[frame]) >= least]
         chosen = others[:: len(others) // _MOST_TAUGHT + 1]
-        return {frame: placed[frame] for frame in (first, *chosen)} if chosen else {}
+        return {frame: placed[frame] for frame in (first, *chosen)}
 
     @classmethod
     def learn(cls, frames: Sequence[Frame], marks: Keyframes, setup: Setup) -> Head:

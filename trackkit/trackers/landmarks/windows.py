@@ -67,6 +67,11 @@ class Windows:
         steps = np.arange(WINDOW, dtype=np.float32)
         return np.square(steps - offsets.real)[:, None] + np.square(steps - offsets.imag)[..., None]
 
+    def mass_near(self, probabilities: Floats, points: Complexes) -> Floats:
+        """Sum (K, WINDOW, WINDOW) probabilities within a mode's radius of (K,) points."""
+        is_near = self.squared_distances(points) < _MODE_RADIUS**2
+        return np.asarray((probabilities * is_near).sum(axis=(1, 2)))
+
     def modes(self, probabilities: Floats) -> Modes:
         """Find the places that hold most of (K, WINDOW, WINDOW) probabilities, one at a time."""
         left, (bell, discs), found = probabilities, _neighbourhoods(), []
