@@ -129,9 +129,9 @@ def test_the_arrow_of_a_line_points_the_way_that_counts_as_forward():
     ends = np.array([[50.0, 0], [60, 100]])
     way = forward_arrow(ends)[1] - ends.mean(axis=0)
     path = ends.mean(axis=0) + np.linspace(-5, 5, 30)[:, None] * way
-    table = trackkit.TrackTable(
-        {"frame": np.arange(30), "time": np.arange(30.0), "x": path[:, 0], "y": path[:, 1]}
-    )
+    steps = np.arange(30)
+    columns = {"frame": steps, "time": steps / 1, "track": 0 * steps}
+    table = trackkit.TrackTable(columns | {"x": path[:, 0], "y": path[:, 1]})
     (row,) = trackkit.measure_tracks(
         trackkit.Trial(table, arena={"lines": {"a": ends.tolist()}})
     ).tracks
