@@ -57,11 +57,16 @@ class Redetector(Stateful):
 
     A target that was found anew is provisional for a while. That memory is then kept, and the sweep
     goes on, in case the find was only a look-alike.
+
+    Attributes:
+        centre: Where the target was last seen. It moves with the background.
+        in_picture: The same, left where it was. A camera that follows the target keeps it there.
     """
 
     state_fields = {
         "appearance": "appearance",
         "centre": "centre",
+        "in_picture": "in_picture",
         "size": "size",
         "searched": "_windows_searched",
         "searches": "_searches",
@@ -71,7 +76,7 @@ class Redetector(Stateful):
     def __init__(self, observer: Observer, centre: Floats, size: Floats, weights: Weights) -> None:
         self._observer, self._weights = observer, weights
         self.appearance, self.centre, self.size = deepcopy(observer.appearance), centre, size
-        self._first = deepcopy(observer.appearance)
+        self._first, self.in_picture = deepcopy(observer.appearance), centre
         self._windows_searched = self._searches = self._provisional_for = 0
 
     @property
@@ -96,7 +101,7 @@ class Redetector(Stateful):
 
     def remember(self, centre: Floats, size: Floats) -> None:
         """Keep the running appearance, as the target goes out of sight or into doubt."""
-        self.centre, self._searches = centre, 0
+        self.centre, self.in_picture, self._searches = centre, centre, 0
         if self.is_provisional:
             return
         self.appearance.restore(self._observer.appearance.save())
@@ -136,6 +141,7 @@ class Redetector(Stateful):
         reach = self.size / share * (0.95 - share)
         columns, rows = grid = np.ceil(frame / reach).astype(int)
         spread, boxes = np.sqrt(self.size.prod()) * min(1 + 0.15 * self._searches, 6), []
+        anchors = np.array([self.centre, self.in_picture])
         for _ in range(min(windows, columns * rows)):
             number, is_near = divmod(self._windows_searched, 2)
             self._windows_searched += 1
@@ -143,7 +149,7 @@ class Redetector(Stateful):
             centre = (np.array([place % columns, place // columns]) + 0.5) / grid * frame
             if is_near:
                 margin = np.minimum(reach / 3, frame / 2)
-                centre = rng.normal(self.centre, spread).clip(margin, frame - margin)
+                centre = rng.normal(anchors[number % 2], spread).clip(margin, frame - margin)
             boxes.append(
                 (centre, self.size * _SCALES[(number if is_near else sweep) % len(_SCALES)])
             )
@@ -151,7 +157,7 @@ class Redetector(Stateful):
         if peak is None or (followed and _is_within(peak[0], *followed)):
             return None
         found = self.check(image, *peak)
-        score = found.score - np.log1p(np.square((found.centre - self.centre) / spread).sum())
+        score = found.score - np.log1p(np.square((found.centre - anchors) / spread).sum(1).min())
         if score < _FOUND_ABOVE or (followed and _is_within(found.centre, *followed)):
             return None
         return (
