@@ -4,6 +4,7 @@ from pathlib import Path
 import cv2
 import numpy as np
 import pytest
+from scipy.special import log_softmax
 
 import trackkit
 from tests.helpers import ROOT, rows, scene, write_video
@@ -205,6 +206,22 @@ def test_a_head_finds_the_landmarks_in_a_frame_that_it_has_not_seen(deep, monkey
     maps = learned.log_likelihoods(frame, pose, learned.grid.describe(frame, pose))
     found = pose.to_frame(learned.grid.places(40).ravel()[maps.reshape(7, -1).argmax(axis=1)])
     assert np.median(np.abs(found - true[2])) < 3  # The pose alone is 7 pixels off.
+
+
+def test_the_heads_gradients_are_those_of_its_cross_entropy():
+    rng = np.random.default_rng(0)
+    layers = [rng.normal(size=shape) for shape in ((5, 4), (4,), (4, 3))]
+    inputs, targets = rng.normal(size=(2, 9, 5)), rng.dirichlet(np.ones(9), (2, 3))
+    targets[1, 2] = 0  # This point is not marked.
+
+    def loss(inner, bias, outer):
+        logs = log_softmax(np.maximum(inputs @ inner + bias, 0) @ outer, axis=1)
+        return -np.mean((targets * logs.swapaxes(1, 2)).sum(axis=2))
+
+    steps = [1e-6 * rng.normal(size=layer.shape) for layer in layers]
+    change = loss(*map(np.add, layers, steps)) - loss(*layers)
+    gradients = head._gradients(layers, inputs, targets)
+    assert sum(map(np.vdot, gradients, steps)) == pytest.approx(change, rel=1e-3)
 
 
 def test_a_new_lesson_drops_the_passes_that_the_last_one_made():
