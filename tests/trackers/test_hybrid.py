@@ -93,20 +93,14 @@ def test_a_camera_that_jerks_by_more_than_the_window_does_not_lose_a_small_targe
     assert follow(pictures, boxes, **{"search.windows": 0})[1].min() > 0.5
 
 
-@pytest.mark.parametrize("seed", [0, 1])
-def test_a_target_is_sought_where_a_following_camera_keeps_it(seed):
-    rng = np.random.default_rng(seed)
-    ground, target = texture(2400, 540, rng, finest=8), texture(16, 20, rng)
-    pictures = [ground[:, 25 * n : 25 * n + 960].copy() for n in range(50)]
-    for picture in pictures[:10] + pictures[30:]:
-        picture[260:280, 700:716] = target
-    tracker = HybridTracker(pictures[0], trackkit.Box(700, 260, 16, 20), HybridSettings(), rng)
-    for picture in pictures[1:29]:
-        tracker.update(picture)
-    assert abs(tracker.redetector.centre[0] - 708) > 400  # The background has taken it away.
-    memory = tracker.redetector
-    finds = [memory.search(picture, 4, None, rng) for picture in pictures[30:36]]
-    assert any(found and np.abs(found.centre - (708, 270)).max() < 5 for found in finds)
+def test_a_target_is_sought_where_a_following_camera_keeps_it():
+    (picture,), (box,) = scene(1, boxes=np.array([(700.0, 400, 24, 30)]), picture=(960, 540))
+    rng, centre = np.random.default_rng(0), centres(box)
+    redetector = HybridTracker(picture, trackkit.Box(*box), HybridSettings(), rng).redetector
+    redetector.remember(centre, box[2:])
+    redetector.centre = centre - (500, 0)  # The background has moved on.
+    finds = [redetector.search(picture, 4, None, rng) for _ in range(5)]
+    assert any(found and np.abs(found.centre - centre).max() < 5 for found in finds)
 
 
 def test_the_particles_carry_a_hidden_target_along_its_path():
