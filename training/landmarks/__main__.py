@@ -15,8 +15,8 @@ from trackkit.trackers.landmarks.embedding import WEIGHTS_FILE
 from training.landmarks import embedding, fusion, runs
 from training.layers import exported
 
-_VIEWS, _EMBEDDING_STEPS = 3000, 5000  # Scenes in each of two files, and steps.
-_ROUNDS = ((85, 800), (230, 1400))  # The same for the fusion, which learns from its own runs.
+_VIEWS, _EMBEDDING_STEPS = 4500, 14000  # Scenes in each of two files, and steps.
+_ROUNDS = ((85, 800), (300, 2500))  # The same for the fusion, which learns from its own runs.
 _JUDGED = 65
 
 

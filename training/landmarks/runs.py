@@ -58,7 +58,7 @@ def follow(weights: Weights, rng: Generator) -> Iterator[Step]:
     first = scene.view(0)
     marked = marked_points(scene.body, first, rng)
     start, length, time = first.points[marked], rng.choice(_LENGTHS), 0.0
-    rate, leaps = rng.choice([0.3, 0.5, 0.7, 1, 1, 2.5]), rng.choice([0, 0, 0, 0, 0.03, 0.3])
+    rate, leaps = rng.choice([0.3, 0.5, 0.7, 1, 1, 2, 3]), rng.choice([0, 0, 0, 0, 0.03, 0.3])
     assignments = Assignments(start, LandmarkSettings().for_rivals(), rng.spawn(1)[0])
     tracker = AnchoredPoints(Pyramid(first.picture), start, weights, assignments)
     judge, began, lost_for = PointConfidence(len(start), {}), tracker.pose, 0

@@ -125,7 +125,7 @@ class Scene:
         self._cast = complex(*rng.normal(0, 0.07 * self._size, 2)) if rng.random() < 0.3 else 0
         self._exposure, self._noise = rng.choice([0, 0, 0, 0.5]), rng.choice([1, 2, 2, 4, 11])
         self._blur, self._is_grey = rng.choice([0.5, 0.7, 1, 1.5]), rng.random() < 0.3
-        self._is_mirrored = rng.random() < 0.5
+        self._is_mirrored, self._is_inverted = rng.random(2) < (0.5, 0.2)
 
     def _pose(self, time: float) -> BodyPose:
         x, y, turn, growth = (self._wander(time) - self._wander(0))[:4] / 1.4
@@ -181,7 +181,7 @@ class Scene:
             picture = cv2.addWeighted(picture, 0.5, self._sharp(time + 0.3).picture, 0.5, 0)
         if self._is_grey:
             picture = cv2.cvtColor(cv2.cvtColor(picture, cv2.COLOR_BGR2GRAY), cv2.COLOR_GRAY2BGR)
-        picture = cv2.GaussianBlur(picture, (0, 0), self._blur)
+        picture = cv2.GaussianBlur(~picture if self._is_inverted else picture, (0, 0), self._blur)
         if time and (self._shadow or self._lamp_period < 100):
             picture = cv2.multiply(picture, self._gain(time), dtype=cv2.CV_8U)
         top, left = self._rng.integers(64, size=2)
