@@ -39,6 +39,7 @@ _TURN_RATE, _ZOOM_RATE, _SHIFT_RATE = 0.1, 0.03, 0.1
 _MEMORY_RATE = 0.1
 _SPREAD_OUT = 0.25
 _STRAY = 0.15  # A point this far from its usual place has half its say in the pose.
+_UNLIKE = 0.35  # A body with this mismatch has half its say in its size.
 _LEAST_ERROR = 60.0  # In squared levels. Patches that are more alike than this differ by noise.
 # A body is turned round once its points' similarity has been this much better that way, in all.
 _REVERSAL_EVERY, _REVERSAL_ABOVE, _REVERSAL_COST = 3, 0.08, 0.02
@@ -193,7 +194,7 @@ class AnchoredPoints(Stateful):
             pose.to_frame(found),
             variances + (1 - chances) * _DOUBT_SD**2,
         )
-        self._learn(frame, view, flow, chances * visibility, observer)
+        self._learn(frame, view, flow, mismatch, chances * visibility, observer)
         similarity = self._anchors.last_similarity
         self._memory[:2] = visibility, similarity
         self._memory[2:] += _MEMORY_RATE * (np.array([chances, similarity]) - self._memory[2:])
@@ -295,7 +296,13 @@ class AnchoredPoints(Stateful):
         return maps, np.array(np.broadcast_arrays(*facts), np.float32).T
 
     def _learn(
-        self, frame: Pyramid, view: _View, flow: Flow, trust: Floats, observer: Observer | None
+        self,
+        frame: Pyramid,
+        view: _View,
+        flow: Flow,
+        mismatch: float,
+        trust: Floats,
+        observer: Observer | None,
     ) -> None:
         """Take in a frame in which the points have been found, and settle the body's pose."""
         found = view.pose.to_body(self.points)
@@ -305,7 +312,9 @@ class AnchoredPoints(Stateful):
         distances = distances_from(found, self._bones, SPAN, CELLS)
         self._colours.learn(cell_colours(view.crop), distances)
         refitted = self._refitted(view.pose.moved(*flow.motion), trust)
-        self._pose = np.array(self._finder.aligned(frame, refitted))
+        # A body that does not look like itself says little of its size.
+        zoom, doubt = abs(refitted.axis / view.pose.axis), 1 - 1 / (1 + (mismatch / _UNLIKE) ** 4)
+        self._pose = np.array(self._finder.aligned(frame, refitted.moved(0, zoom**-doubt)))
         self._arrangement.learn(self.pose.to_body(self.points), trust)
         self._finder.remember(frame, self.pose)
         if observer:
