@@ -154,10 +154,13 @@ class Session:
 
     def _renew_digest(self) -> None:
         """Let the record say that its inputs, as they now are, would give the same table."""
-        record = read_record(path := self.outputs.record)
+        record = read_record(self.outputs.record)
         if all(map(os.path.exists, record.files)):
-            changes = {"digest": self._digests.of_run(record.files)}
-            write_record(path, load_config(path), record.model_copy(update=changes))
+            self._update_record(record, digest=self._digests.of_run(record.files))
+
+    def _update_record(self, record: RunRecord, **changes: object) -> None:
+        path = self.outputs.record
+        write_record(path, load_config(path), record.model_copy(update=changes))
 
     def command(self) -> str:
         """Write the command that gives the table of the present choices."""
@@ -216,10 +219,9 @@ class Session:
     def _record_video(self) -> None:
         """Let the record say that the run has a video, if one shows its rows."""
         if is_file(self.outputs.video) and not self.saved.has_stale_video:
-            record = read_record(path := self.outputs.record)
+            record = read_record(self.outputs.record)
             origin, speed = self.pictures.frame(record.start).time, playback_speed(self.footage.fps)
-            changes = {"video": True, "origin": origin, "video_speed": speed}
-            write_record(path, load_config(path), record.model_copy(update=changes))
+            self._update_record(record, video=True, origin=origin, video_speed=speed)
 
     def _show_table(self, choices: Choices) -> None:
         """Show the table on disk, with its doubts, unless it is of another tracker's."""

@@ -27,12 +27,9 @@ class DoucetModel(ClutterModel):
 
         The unknowns are the innovations of the coefficients, the log scale and the angles.
         """
-        predicted, old = self.sample_transition(previous, rng), self.parts(previous)
-        new, dims = self.parts(predicted), observation.shape[1]
-        new.coefficients[:] = old.coefficients @ self.dynamics.transition.T
-        new.scale[:], new.rotation[:] = self.scale_decay * old.scale, old.rotation
-        turns = _turns(dims)
-        count = new.coefficients.shape[1]
+        predicted = _predicted(self, previous, rng)
+        turns = _turns(observation.shape[1])
+        count = len(self.dynamics.noise)
         prior = np.diag(np.r_[np.zeros(count), self.rigid_sd.repeat([1, len(turns)]) ** -2.0])
         prior[:count, :count] = self.noise_precision
 
@@ -101,11 +98,9 @@ class MarginalModel(ClutterModel):
         self, previous: Floats, observation: Floats, rng: Generator
     ) -> tuple[Floats, Floats]:
         """Predict each Kalman filter, draw its clutter, and update it."""
-        states, (transition, noise) = self.sample_transition(previous, rng), self._error_dynamics
-        parts, old = self.parts(states), self.parts(previous)
-        parts.coefficients[:] = old.coefficients @ self.dynamics.transition.T
-        parts.scale[:], parts.shift[:] = self.scale_decay * old.scale, old.shift
-        parts.rotation[:] = old.rotation
+        states, (transition, noise) = _predicted(self, previous, rng), self._error_dynamics
+        parts = self.parts(states)
+        parts.shift[:] = self.parts(previous).shift
         covariance = transition @ self._covariances(previous) @ transition.T + noise
 
         jacobian = self._jacobian(parts)
@@ -164,6 +159,15 @@ class MarginalModel(ClutterModel):
             if self.chart.basis_moves:
                 parts.basis[:] = self.chart.transport_basis(parts.basis, parts.previous, pole)
             parts.previous[:] = pole
+
+
+def _predicted(model: ClutterModel, previous: Floats, rng: Generator) -> Floats:
+    """Return the next states with the mean coefficients, scale and rotation, and a drawn shift."""
+    states = model.sample_transition(previous, rng)
+    old, new = model.parts(previous), model.parts(states)
+    new.coefficients[:] = old.coefficients @ model.dynamics.transition.T
+    new.scale[:], new.rotation[:] = model.scale_decay * old.scale, old.rotation
+    return states
 
 
 def _turns(dims: int) -> Floats:

@@ -67,7 +67,7 @@ def recover_convex_hybrid(
     if not 0 < dense < size:
         raise TrackkitError(f"The dense part must have from 1 to {size - 1} of the {size} entries.")
     signal, measured = cvxpy.Variable(size), cvxpy.Parameter(rows)
-    signals: list[Floats | None] = []
+    signals: list[Floats] = []
     allowed = cvxpy.Parameter(nonneg=True)
     cost = cvxpy.norm(signal[:dense]) + cvxpy.norm1(signal[dense:])
     program = cvxpy.Problem(

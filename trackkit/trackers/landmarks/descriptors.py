@@ -34,7 +34,7 @@ class Descriptors(Stateful):
         self, head: Head, every: int, frame: Pyramid, pose: BodyPose, points: Complexes
     ) -> None:
         """Describe (K,) points, in pixels, which the `head` has learned."""
-        self._every, self._age, self._head, self._grid = every, 0, head, head.grid
+        self._every, self._age, self._head = every, 0, head
         # The head knows the body in coordinates of its own.
         self._offset = head.placing(pose.to_body(points))
         self._describe(frame, pose)
@@ -44,14 +44,14 @@ class Descriptors(Stateful):
 
     def _describe(self, frame: Pyramid, pose: BodyPose) -> None:
         self._pose = pose.moved(*self._offset)
-        self._features = self._grid.describe(frame, self._pose)
+        self._features = self._head.grid.describe(frame, self._pose)
 
     def _at(self, points: Complexes) -> Floats:
         """Interpolate the (K, D) descriptors at some pixels of the frame just described."""
         steps = np.arange(count := len(self._features))
         across, down = (
             np.maximum(1 - np.abs(cell.clip(0, steps[-1])[:, None] - steps), 0)
-            for cell in self._grid.cells(self._pose.to_body(points), count)
+            for cell in self._head.grid.cells(self._pose.to_body(points), count)
         )
         shares = (down[:, :, None] * across[:, None]).reshape(len(points), -1).astype(np.float32)
         return unit(shares @ self._features.reshape(count**2, -1))
@@ -77,7 +77,7 @@ class Descriptors(Stateful):
             self._describe(frame, pose)
             self._compare(frame)
         earlier = self._offset.to_body(places - self._shifts[:, None, None])
-        columns, rows = self._grid.cells(earlier, self._maps.shape[1])
+        columns, rows = self._head.grid.cells(earlier, self._maps.shape[1])
         likelihoods = [
             cv2.remap(*lookup, cv2.INTER_CUBIC, borderMode=cv2.BORDER_REPLICATE)
             for lookup in zip(self._maps, columns, rows, strict=True)
