@@ -133,7 +133,7 @@ def test_the_guided_proposal_gives_the_posterior_that_the_bootstrap_filter_does(
 
 def test_the_network_matches_a_plain_convolution():
     weights, rng = shipped_weights(), np.random.default_rng(0)
-    fine, coarse = rng.integers(256, size=(4, 80, 80)), rng.integers(256, size=(18, 40, 40))
+    fine, coarse = rng.integers(256, size=(4, 80, 80)), rng.integers(256, size=(22, 40, 40))
 
     def layer(name, x, stride=1, dilation=1):
         side, _, inputs, outputs = weights[name].shape

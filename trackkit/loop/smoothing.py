@@ -20,6 +20,9 @@ _DOUBT_COST, _ROW_COST = 1.0, 0.15  # In nats: of keeping a wrong row, and of re
 _CARRIED = 0.5  # The share of its velocity that a target keeps into a gap.
 _GAP_SD = 0.12  # In sizes: a hidden target's wandering in a frame.
 _MOST_BRIDGED = 0.8  # The highest confidence of a row that is filled in.
+# A logistic regression of whether the curve overlaps the truth more than the rows that it would
+# replace. Its inputs are 1, their mean confidence, and the log of the curve's sd in box sides.
+_CURVE_WINS = np.array([0.9, -2.9, -1.45])
 
 
 def smooth_boxes(values: Floats, reach: int) -> Floats:
@@ -65,23 +68,31 @@ def _departure(raw: Floats, values: Floats, earliest: int, end: int) -> int:
 def _bridge(
     raw: Floats, values: Floats, start: int, end: int, states: Floats, result: Floats
 ) -> None:
-    """Fill in the rows between two with a curve that leaves and arrives as the box did."""
+    """Fill in the rows between two with a curve that leaves and arrives as the box did.
+
+    They are left as they are if they are likelier than that curve.
+    """
     length, inside = end - start, slice(start + 1, end)
     before, after = max(start - _VELOCITY_ROWS, 0), min(end + _VELOCITY_ROWS, len(raw) - 1)
+    if length < 2:
+        return
     shares = (np.arange(1, length) / length)[:, None]
-    states[inside] = raw[start] + shares * (raw[end] - raw[start])
+    curve = raw[start] + shares * (raw[end] - raw[start])
     mean_step = (raw[end, :2] - raw[start, :2]) / length
     surprise = np.zeros(2)  # How far it is from where either end's velocity would have put it.
     for first, last, bend in ((before, start, 1 - shares), (end, after, -shares)):
         if last > first:  # A cubic Hermite curve's terms.
             excess = (raw[last, :2] - raw[first, :2]) / (last - first) - mean_step
-            states[inside, :2] += _CARRIED * excess * length * shares * (1 - shares) * bend
+            curve[:, :2] += _CARRIED * excess * length * shares * (1 - shares) * bend
             surprise = np.maximum(surprise, np.abs(excess) * length)
-    sizes = np.exp(states[inside, 2:])
+    sizes = np.exp(curve[:, 2:])
     variances = _GAP_SD**2 * length * sizes.prod(axis=1, keepdims=True) + (surprise / 3) ** 2
     wandering = np.sqrt(variances * shares * (1 - shares))
-    result[inside, SD] = np.hypot(wandering, values[start, SD])
-    is_near = 1 - np.exp(-np.square(0.8 * sizes / result[inside, SD]).min(axis=1) / 2)
+    sd = np.hypot(wandering, values[start, SD])
+    if _CURVE_WINS @ (1, values[inside, CONFIDENCE].mean(), np.log(np.mean(sd / sizes))) < 0:
+        return
+    states[inside], result[inside, SD] = curve, sd
+    is_near = 1 - np.exp(-np.square(0.8 * sizes / sd).min(axis=1) / 2)
     chances = np.minimum(is_near * values[[start, end], CONFIDENCE].min(), _MOST_BRIDGED)
     is_lost = values[inside, STATUS] == LOST  # It may not have been in view at all.
     result[inside, CONFIDENCE] = np.minimum(

@@ -15,8 +15,7 @@ from trackkit.types import Array, Floats, Frame, Image, LandmarkEstimate
 
 SCENE_COLUMNS = "scene_x", "scene_y"
 _SIDE, _WATCHED_SIDE = 640, 200  # Pixels.
-_WATCHED_EVERY = 6  # Frames.
-_MOST_WATCHED = 40  # After so many looks, they are ten times as far apart.
+_WATCHED_EVERY = {240: 60, 24: 20, 0: 6}  # The frames between looks, from each frame of a run on.
 _MOVED_SHARE, _LEAST_SPREAD = 0.025, 0.5  # Of the picture's longer side, and of each side.
 _MOST_UNMATCHED = 5  # Frames.
 
@@ -40,7 +39,7 @@ class Stabiliser:
     def wants(self, index: int) -> bool:
         """Tell whether `add_frame` would use that frame."""
         count = index - self._start
-        every = _WATCHED_EVERY * (1 if count < _WATCHED_EVERY * _MOST_WATCHED else 10)
+        every = next((step for first, step in _WATCHED_EVERY.items() if count >= first), 1)
         return self.is_on or (self._watches and count % every == 0)
 
     def add_frame(self, frame: Frame) -> None:

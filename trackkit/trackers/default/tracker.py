@@ -301,7 +301,8 @@ class HybridTracker(BoxTracker):
         observation = self._observe(image)
         cues = self.observer.cues(observation, motion, self.course.expected_box(self.model.camera))
         self.latest, share = (observation, cues), self.observer.appearance.share
-        candidates = find_candidates(cues, observation.window, share, self._weights)
+        view = self.observer.history.mean.frames
+        candidates = find_candidates(cues, observation.window, share, self._weights, view)
         self._revise_odds(image, observation, candidates)
         boxes = candidates.boxes
         candidates.log_odds[self._is_taken(boxes[:, :2], np.exp(boxes[:, 2:]))] = -np.inf
