@@ -2,7 +2,7 @@
 
 import zlib
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 from numpy.random import Generator
@@ -20,9 +20,11 @@ from trackkit.types import Box, Floats
 from training import confidence
 from training.crossings import crossing_episode
 from training.episodes import Episode
+from training.passers import choose_passers, with_passers
 
 _LONGEST = 200
 _CROSSINGS, _CROSSING_LENGTH = 4, 70
+_PASSING_LENGTH = 90
 _HYPOTHESES = 5  # Those of one frame are much alike, so only a few are kept.
 _ON, _OFF = 0.4, 0.3  # Overlaps with the truth.
 _MEMBERS = 4  # Classifiers whose log odds are averaged.
@@ -47,7 +49,7 @@ class Record(NamedTuple):
     """What some runs showed.
 
     Attributes:
-        frames: Those of real footage, for the confidence.
+        frames: Those of real targets, for the confidence.
         departures: Rows of a hypothesis's inputs, and last whether it was true.
         rivals: The same for each look that found something.
     """
@@ -57,12 +59,16 @@ class Record(NamedTuple):
     rivals: Floats
 
 
-def observe(clip: Clip, weights: Weights, round_number: int) -> Record:
-    """Track a clip, and some generated crossings over it. Each round runs it another way."""
+def observe(clip: Clip, others: list[Clip], weights: Weights, round_number: int) -> Record:
+    """Track a clip as it is, behind passers from `others`, and under generated crossings.
+
+    Each round runs it another way. The passers teach only the confidence: their paths ignore the
+    camera, and classifiers that had learned from them left true targets too readily.
+    """
     rng = np.random.default_rng([round_number, zlib.crc32(clip.name.encode())])
     frames: list[tuple] = []
     hypotheses, looks = [np.zeros((0, departures.INPUTS + 1))], [np.zeros((0, rivals.INPUTS + 1))]
-    for episode, is_real in _episodes(clip, round_number, rng):
+    for episode, kind in _episodes(clip, others, round_number, rng):
         images, truth = episode
         tracker = HybridTracker(images[0], Box(*truth[0]), HybridSettings(), rng, weights)
         overlaps = [1.0]
@@ -70,10 +76,11 @@ def observe(clip: Clip, weights: Weights, round_number: int) -> Record:
             before = tracker.rivals.apart
             box = np.array(tracker.update(image).box)
             overlaps.append(float(np.nan_to_num(overlap(box, true_box))))
-            if is_real and tracker.has_something and not tracker.has_jumped:
+            is_kept = kind == "filmed" or (kind == "passers" and len(overlaps) % 2)
+            if is_kept and tracker.has_something and not tracker.has_jumped:
                 errors = np.abs(centres(box) - centres(true_box)) / error_unit(box[2:])
                 frames.append((overlaps[-1], errors, tracker.confidence_model.inputs))
-            if tracker.rivals.apart is before:
+            if tracker.rivals.apart is before or kind == "passers":
                 continue
             own = np.nan_to_num(overlap(np.array(tracker.rivals.box), true_box))
             if np.isfinite(true_box[0]):
@@ -100,8 +107,10 @@ def _hypotheses(
     return np.column_stack([apart.inputs[picks], was_on & is_near & (own < _OFF)])
 
 
-def _episodes(clip: Clip, round_number: int, rng: Generator) -> Iterator[tuple[Episode, bool]]:
-    """Yield episodes, each with whether it is real footage as it was filmed."""
+def _episodes(
+    clip: Clip, others: list[Clip], round_number: int, rng: Generator
+) -> Iterator[tuple[Episode, Literal["filmed", "passers", "crossing"]]]:
+    """Yield episodes, each with its kind."""
     images = pictures(clip, 2 * _LONGEST)
     truth = clip.truth[: len(images)]
     can_start = np.isfinite(truth[:, 0]) & (clip.shown is None or clip.shown[: len(truth)] > 0.7)
@@ -112,10 +121,14 @@ def _episodes(clip: Clip, round_number: int, rng: Generator) -> Iterator[tuple[E
     elif round_number:
         orders = [np.arange(last, -1, -1)[:_LONGEST]]
     for order in orders:
-        yield Episode([images[n] for n in order], truth[order]), True
+        yield Episode([images[n] for n in order], truth[order]), "filmed"
+    if round_number:
+        order = np.r_[orders[0][0], orders[0][:_PASSING_LENGTH]]
+        episode = Episode([images[n] for n in order], truth[order])
+        yield with_passers(episode, choose_passers(clip, others, rng), rng)[0], "passers"
     for _ in range(0 if clip.is_one_of_many else _CROSSINGS):
         photos = [images[n] for n in rng.integers(len(images), size=3)]
-        yield crossing_episode(images, photos, _CROSSING_LENGTH, rng)[0], False
+        yield crossing_episode(images, photos, _CROSSING_LENGTH, rng)[0], "crossing"
 
 
 def fit(records: list[Record], latest: list[Record]) -> dict[str, Floats]:

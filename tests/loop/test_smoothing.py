@@ -43,6 +43,15 @@ def test_the_rows_on_a_passer_by_are_put_back_on_the_course():
     assert np.flatnonzero(smoothed[:, STATUS] == OCCLUDED).tolist() == list(range(40, 60))
 
 
+def test_a_long_doubtful_zigzag_keeps_its_boxes_after_a_jump():
+    """No curve between its ends could follow it, and the box was probably on the target."""
+    rows = walk(140)
+    rows[:, 2] += 60 * np.sin(np.arange(140) / 7)
+    rows[25:100, :2] = OCCLUDED, 0.65
+    rows[100, -1] = 75
+    assert overlap(smooth_boxes(rows, 120)[:, BOX], rows[:, BOX]).min() > 0.7
+
+
 @given(st.integers(0, 1000), st.integers(1, 60), st.integers(0, 199))
 def test_a_row_depends_only_on_those_within_reach(seed, reach, row):
     rng, rows = np.random.default_rng(seed), walk(200)

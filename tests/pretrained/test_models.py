@@ -137,3 +137,17 @@ def test_our_graphs_give_the_masks_of_transformers_own_loop(deep):
                 1, memorise(coarse, large.sigmoid() if index else (large > 0).float())[0]
             )
             pointers.insert(1, found[errors.argmin()])
+
+
+def test_the_quantised_network_draws_the_mask_that_torch_does(deep):
+    from trackkit.pretrained.sam2 import BOTTOM_RIGHT, TOP_LEFT, Sam2, Sam2Settings
+
+    pictures, boxes = scene(2, picture=(224, 224))
+    prompt = np.array([[*boxes[0, :2], TOP_LEFT], [*(boxes[0, :2] + boxes[0, 2:]), BOTTOM_RIGHT]])
+    masks = []
+    for network in (Sam2(Sam2Settings()), Sam2(Sam2Settings(runtime="torch"))):
+        first = network.prompted(pictures[0], prompt)
+        mask = (first.masks[0] > 0).repeat(4, axis=0).repeat(4, axis=1).astype("f4")
+        memories, pointers = np.stack([network.memorise(first, mask)] * 4), first.pointers[[0] * 8]
+        masks.append(network.recalled(pictures[1], memories, pointers).masks[0] > 0)
+    assert (masks[0] & masks[1]).sum() > 0.9 * (masks[0] | masks[1]).sum() > 0

@@ -23,6 +23,7 @@ _MOST_BRIDGED = 0.8  # The highest confidence of a row that is filled in.
 # A logistic regression of whether the curve overlaps the truth more than the rows that it would
 # replace. Its inputs are 1, their mean confidence, and the log of the curve's sd in box sides.
 _CURVE_WINS = np.array([0.9, -2.9, -1.45])
+_LEAST_LOG_ODDS = -0.9
 
 
 def smooth_boxes(values: Floats, reach: int) -> Floats:
@@ -70,7 +71,7 @@ def _bridge(
 ) -> None:
     """Fill in the rows between two with a curve that leaves and arrives as the box did.
 
-    They are left as they are if they are likelier than that curve.
+    Rows that are clearly likelier than that curve keep their boxes, and are only put in doubt.
     """
     length, inside = end - start, slice(start + 1, end)
     before, after = max(start - _VELOCITY_ROWS, 0), min(end + _VELOCITY_ROWS, len(raw) - 1)
@@ -89,7 +90,10 @@ def _bridge(
     variances = _GAP_SD**2 * length * sizes.prod(axis=1, keepdims=True) + (surprise / 3) ** 2
     wandering = np.sqrt(variances * shares * (1 - shares))
     sd = np.hypot(wandering, values[start, SD])
-    if _CURVE_WINS @ (1, values[inside, CONFIDENCE].mean(), np.log(np.mean(sd / sizes))) < 0:
+    result[inside, STATUS] = np.maximum(values[inside, STATUS], OCCLUDED)
+    log_odds = _CURVE_WINS @ (1, values[inside, CONFIDENCE].mean(), np.log(np.mean(sd / sizes)))
+    if log_odds < _LEAST_LOG_ODDS:
+        result[inside, CONFIDENCE] = np.minimum(values[inside, CONFIDENCE], _MOST_BRIDGED)
         return
     states[inside], result[inside, SD] = curve, sd
     is_near = 1 - np.exp(-np.square(0.8 * sizes / sd).min(axis=1) / 2)
@@ -98,7 +102,6 @@ def _bridge(
     result[inside, CONFIDENCE] = np.minimum(
         chances, np.where(is_lost, values[inside, CONFIDENCE], 1)
     )
-    result[inside, STATUS] = np.maximum(values[inside, STATUS], OCCLUDED)
 
 
 def _averaged(states: Floats, values: Floats, radius: int) -> Floats:

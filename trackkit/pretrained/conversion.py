@@ -1,8 +1,4 @@
-"""The program that converts a recipe's graphs to ONNX. `runtime` starts it.
-
-The graphs stay in float32. In int8, SAM 2's image encoder, which takes three quarters of the time,
-is no faster on a processor without VNNI, and its features change by 12%.
-"""
+"""The program that converts a recipe's graphs to ONNX. `runtime` starts it."""
 
 import hashlib
 import inspect
@@ -12,6 +8,7 @@ from importlib import import_module
 from pathlib import Path
 
 import torch
+from onnxruntime.quantization import quantize_dynamic
 
 from trackkit.io.files import write_text
 from trackkit.pretrained.hub import ModelFiles
@@ -33,6 +30,9 @@ def convert(folder: Path) -> None:
                 opset_version=20,
                 dynamo=False,
             )
+        if name in request.get("quantised", ()):
+            # Weights of 7 bits cannot overflow the sums of a processor that has only AVX2.
+            quantize_dynamic(path, path, ["MatMul"], per_channel=True, reduce_range=True)
         digests[path.name] = hashlib.sha256(path.read_bytes()).hexdigest()
     write_text(folder / "digests.json", json.dumps(digests))
 

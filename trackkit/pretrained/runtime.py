@@ -30,13 +30,20 @@ log = logging.getLogger(__name__)
 
 
 def load_graphs(
-    recipe: str, files: ModelFiles, shape: Sequence[int], settings: PretrainedSettings
+    recipe: str,
+    files: ModelFiles,
+    shape: Sequence[int],
+    settings: PretrainedSettings,
+    quantised: Sequence[str] = (),
 ) -> Mapping[str, Graph]:
-    """Load the graphs of the module `recipe` of this package, for inputs of a fixed `shape`."""
+    """Load the graphs of the module `recipe` of this package, for inputs of a fixed `shape`.
+
+    Under ONNX Runtime, those that are named in `quantised` multiply by their weights in 8 bits.
+    """
     device = settings.device if settings.device == "cpu" else _find_device(settings.device)
     if device == "cpu" and settings.runtime == "onnx":
         try:
-            return _onnx_graphs(recipe, files, shape)
+            return _onnx_graphs(recipe, files, shape, quantised)
         except (OSError, subprocess.CalledProcessError) as error:
             graphs = _torch_graphs(recipe, files, shape, device)  # It explains a bad model.
             lines = (getattr(error, "stderr", "") or str(error)).strip().splitlines()
@@ -76,10 +83,13 @@ def _torch_graphs(
     return {name: on_arrays(module.to(device)) for name, (module, _) in built.items()}
 
 
-def _onnx_graphs(recipe: str, files: ModelFiles, shape: Sequence[int]) -> dict[str, Graph]:
+def _onnx_graphs(
+    recipe: str, files: ModelFiles, shape: Sequence[int], quantised: Sequence[str]
+) -> dict[str, Graph]:
     from filelock import FileLock
 
     request = {"recipe": recipe, "config": files.config, "digest": files.digest, "shape": shape}
+    request |= {"quantised": quantised} if quantised else {}
     source = Path(__file__).with_name(f"{recipe}.py").read_bytes()
     key = hashlib.sha256(json.dumps(request).encode() + source).hexdigest()[:16]
     folder = cache_folder() / "models" / f"{recipe}-{key}"

@@ -38,6 +38,15 @@ class Sam2Settings(PretrainedSettings):
     memories: int = Field(
         4, ge=2, le=7, description="Frames in the network's memory, with the first."
     )
+    quantise: bool = Field(
+        True,
+        description="Let ONNX Runtime do most of the network's sums in 8 bits, which is up to "
+        "twice as fast.",
+    )
+
+    def unused_keys(self) -> dict[str, str]:
+        """Name `quantise` where torch runs the network."""
+        return {"quantise": "with `runtime: torch`"} if self.runtime == "torch" else {}
 
 
 class Reading(NamedTuple):
@@ -70,7 +79,8 @@ class Sam2:
     def __init__(self, settings: Sam2Settings) -> None:
         files, self.side = find_model(settings.model, _TYPES), settings.side
         shape = [settings.side, settings.memories, POINTERS]
-        self._graphs = load_graphs("sam2_graphs", files, shape, settings)
+        quantised = ("encode", "recall") if settings.quantise else ()
+        self._graphs = load_graphs("sam2_graphs", files, shape, settings, quantised)
 
     def prompted(self, picture: Image, prompt: Floats) -> Reading:
         """Segment what (K, 3) rows of x, y and label point at, in a (side, side, 3) picture."""

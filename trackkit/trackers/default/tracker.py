@@ -39,6 +39,7 @@ _HIDDEN_STEP = 0.25  # In sizes: the random walk that stands for a hidden target
 _DOUBT_WITH_TEMPLATE = 0.15  # The share of doubt that is left if the relit first frame fits.
 _UNLIKELY = 0.6  # The confidence below which the search goes on as if nothing were in sight.
 _BY_MOTION_ALONE = 0.7  # The confidence in a small, fast thing of the right colour.
+_OFF_COURSE_COST = 3.0  # What a claim loses for each size that the box is off a steady course.
 _LEAST_SIDE = 4  # Pixels.
 
 SearchRequest = Literal["anywhere", "this column", "hidden in this column"]
@@ -173,8 +174,9 @@ class HybridTracker(BoxTracker):
 
     @property
     def claim(self) -> float:
-        """How like its own target the followed thing is, to compare with another box's claim."""
-        return self.rivals.likeness
+        """How well the followed thing fits this target's colours and course. Higher is better."""
+        off_course = np.hypot(*(self.state[:2] - self.course.centre)) / np.sqrt(self.size.prod())
+        return self.rivals.likeness - _OFF_COURSE_COST * self.course.steadiness * float(off_course)
 
     def _is_taken(self, centres: Floats, sizes: Floats) -> Mask:
         """Tell which of some (K, 2) or (2,) places another target's box explains."""
