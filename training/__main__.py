@@ -43,7 +43,8 @@ def main(work: Path, generated: bool) -> None:
         _train_on_generated(work)
         return
     clips, fold_of = all_clips(), folds()
-    outputs, files = _train_groups(_members(clips, fold_of), _STEPS, work)
+    members = [[clip for clip in clips if fold_of[clip.name] == fold] for fold in (0, 1)]
+    outputs, files = _train_groups(members, _STEPS, work)
     outputs.reverse()  # Each is now the network that has not seen the fold of its index.
     networks = [load_network(path).arrays() for path in outputs]
     by_fold, fitted = _fit_judges(networks, [*clips, *meeting_clips()], fold_of)
@@ -51,10 +52,6 @@ def main(work: Path, generated: bool) -> None:
         np.savez(work / f"without_fold{fold}.npz", **arrays)
     train_to_file(files, _FINAL_STEPS, outputs[0], work / "final.pt")
     np.savez(WEIGHTS_FILE, **load_network(work / "final.pt").arrays(), **fitted)
-
-
-def _members(clips: list[Clip], fold_of: dict[str, int]) -> list[list[Clip]]:
-    return [[clip for clip in clips if fold_of[clip.name] == fold] for fold in (0, 1)]
 
 
 def _train_on_generated(work: Path) -> None:
@@ -99,7 +96,6 @@ def _fit_judges(
         For each fold, the whole weights that have not seen it; and the judges fitted to all clips.
     """
     weights = [network | judges.UNFITTED for network in networks]
-    members = _members(clips, fold_of)
     rounds: list[list[judges.Record]] = []
 
     def fit(without: int | None) -> dict[str, Array]:
@@ -109,10 +105,7 @@ def _fit_judges(
         return judges.fit(records, [each[n] for each in rounds[1:] or rounds for n in exact])
 
     for number in range(_JUDGE_ROUNDS):
-        calls = [
-            (clip, members[fold_of[clip.name]], weights[fold_of[clip.name]], number)
-            for clip in clips
-        ]
+        calls = [(clip, weights[fold_of[clip.name]], number) for clip in clips]
         rounds.append(spread(judges.observe, calls))
         weights = [network | fit(fold) for fold, network in enumerate(networks)]
     return weights, fit(None)

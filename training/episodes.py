@@ -9,7 +9,7 @@ from numpy.random import Generator
 
 from trackkit.geometry.boxes import centres
 from trackkit.types import Floats, Image
-from training.sprites import Sprite, paste, rotation
+from training.sprites import Sprite, cut_out, paste, rotation
 
 LEAST_SHOWN = 0.25
 """The share of a target that must show for the network to be asked to find it."""
@@ -26,13 +26,8 @@ class Episode(NamedTuple):
     boxes: Floats
 
 
-def without_hidden(episode: Episode, shown: Floats) -> Episode:
-    """Drop the boxes of the frames in which too small a share of the target is `shown`."""
-    return Episode(episode.frames, np.where(shown[:, None] < LEAST_SHOWN, np.nan, episode.boxes))
-
-
 def real_episode(frames: Sequence[Image], truth: Floats, length: int, rng: Generator) -> Episode:
-    """Take a stretch of a clip at some speed and direction, and maybe shrink it."""
+    """Take a stretch of a clip at some speed and direction, maybe with a twin or an occluder."""
     visible = np.flatnonzero(np.isfinite(truth[:, 0]))
     steps = np.linalg.norm(np.diff(centres(truth), axis=0), axis=1) / _sizes(truth)[1:]
     stride = rng.integers(1, np.clip(0.6 / np.nanquantile(steps, 0.9), 1, 6) + 1)
@@ -47,7 +42,33 @@ def real_episode(frames: Sequence[Image], truth: Floats, length: int, rng: Gener
             cv2.resize(p, None, fx=zoom, fy=zoom, interpolation=cv2.INTER_AREA) for p in pictures
         ]
         boxes = boxes * zoom
-    return Episode(pictures, boxes)
+    if rng.random() < 0.35:
+        pictures = [picture.copy() for picture in pictures]
+        _add_passer(Episode(pictures, boxes), frames, rng)
+    return maybe_grey(Episode(pictures, boxes), rng)
+
+
+def _add_passer(episode: Episode, photos: Sequence[Image], rng: Generator) -> None:
+    """Paste a copy of the target, or another object, on a path that passes the target."""
+    pictures, boxes = episode
+    meeting = rng.integers(5, len(boxes) - 1)
+    if np.isnan(boxes[meeting, 0]):
+        return
+    size, is_twin = _sizes(boxes)[meeting], rng.random() < 0.5
+    if is_twin:
+        canvas, matrix = cut_out(pictures[1], boxes[1])
+    else:
+        canvas = Sprite(photos, rng).draw(0)[0]
+        matrix = rotation(rng.uniform(0, 7)) * size / 35 * rng.uniform(0.6, 2)
+    heading = rotation(rng.uniform(0, 7))
+    velocity = heading[0] * size * rng.uniform(0.08, 0.4)
+    aside = heading[1] * size * (rng.uniform(0.4, 1.5) if is_twin else rng.uniform(0, 0.6))
+    nearest = centres(boxes[meeting]) + aside
+    for time in range(2, len(pictures)):
+        centre = nearest + velocity * (time - meeting)
+        paste(pictures[time], canvas, matrix, centre, np.ones(2))
+        if covered(boxes[time], canvas, matrix, centre) > 1 - LEAST_SHOWN:
+            boxes[time] = np.nan
 
 
 def synthetic_episode(

@@ -2,7 +2,7 @@
 
 import zlib
 from collections.abc import Iterator
-from typing import Literal, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.random import Generator
@@ -20,11 +20,9 @@ from trackkit.types import Box, Floats
 from training import confidence
 from training.crossings import crossing_episode
 from training.episodes import Episode
-from training.passers import choose_passers, with_passers
 
 _LONGEST = 200
 _CROSSINGS, _CROSSING_LENGTH = 4, 70
-_PASSING_LENGTH = 90
 _HYPOTHESES = 5  # Those of one frame are much alike, so only a few are kept.
 _ON, _OFF = 0.4, 0.3  # Overlaps with the truth.
 _MEMBERS = 4  # Classifiers whose log odds are averaged.
@@ -49,7 +47,7 @@ class Record(NamedTuple):
     """What some runs showed.
 
     Attributes:
-        frames: Those of real targets, for the confidence.
+        frames: Those of real footage, for the confidence.
         departures: Rows of a hypothesis's inputs, and last whether it was true.
         rivals: The same for each look that found something.
     """
@@ -59,16 +57,12 @@ class Record(NamedTuple):
     rivals: Floats
 
 
-def observe(clip: Clip, others: list[Clip], weights: Weights, round_number: int) -> Record:
-    """Track a clip as it is, behind passers from `others`, and under generated crossings.
-
-    Each round runs it another way. The passers teach only the confidence: their paths ignore the
-    camera, and classifiers that had learned from them left true targets too readily.
-    """
+def observe(clip: Clip, weights: Weights, round_number: int) -> Record:
+    """Track a clip, and some generated crossings over it. Each round runs it another way."""
     rng = np.random.default_rng([round_number, zlib.crc32(clip.name.encode())])
     frames: list[tuple] = []
     hypotheses, looks = [np.zeros((0, departures.INPUTS + 1))], [np.zeros((0, rivals.INPUTS + 1))]
-    for episode, kind in _episodes(clip, others, round_number, rng):
+    for episode, is_real in _episodes(clip, round_number, rng):
         images, truth = episode
         tracker = HybridTracker(images[0], Box(*truth[0]), HybridSettings(), rng, weights)
         overlaps = [1.0]
@@ -76,11 +70,10 @@ def observe(clip: Clip, others: list[Clip], weights: Weights, round_number: int)
             before = tracker.rivals.apart
             box = np.array(tracker.update(image).box)
             overlaps.append(float(np.nan_to_num(overlap(box, true_box))))
-            is_kept = kind == "filmed" or (kind == "passers" and len(overlaps) % 2)
-            if is_kept and tracker.has_something and not tracker.has_jumped:
+            if is_real and tracker.has_something and not tracker.has_jumped:
                 errors = np.abs(centres(box) - centres(true_box)) / error_unit(box[2:])
                 frames.append((overlaps[-1], errors, tracker.confidence_model.inputs))
-            if tracker.rivals.apart is before or kind == "passers":
+            if tracker.rivals.apart is before:
                 continue
             own = np.nan_to_num(overlap(np.array(tracker.rivals.box), true_box))
             if np.isfinite(true_box[0]):
@@ -107,10 +100,8 @@ def _hypotheses(
     return np.column_stack([apart.inputs[picks], was_on & is_near & (own < _OFF)])
 
 
-def _episodes(
-    clip: Clip, others: list[Clip], round_number: int, rng: Generator
-) -> Iterator[tuple[Episode, Literal["filmed", "passers", "crossing"]]]:
-    """Yield episodes, each with its kind."""
+def _episodes(clip: Clip, round_number: int, rng: Generator) -> Iterator[tuple[Episode, bool]]:
+    """Yield episodes, each with whether it is real footage as it was filmed."""
     images = pictures(clip, 2 * _LONGEST)
     truth = clip.truth[: len(images)]
     can_start = np.isfinite(truth[:, 0]) & (clip.shown is None or clip.shown[: len(truth)] > 0.7)
@@ -121,14 +112,10 @@ def _episodes(
     elif round_number:
         orders = [np.arange(last, -1, -1)[:_LONGEST]]
     for order in orders:
-        yield Episode([images[n] for n in order], truth[order]), "filmed"
-    if round_number:
-        order = np.r_[orders[0][0], orders[0][:_PASSING_LENGTH]]
-        episode = Episode([images[n] for n in order], truth[order])
-        yield with_passers(episode, choose_passers(clip, others, rng), rng)[0], "passers"
+        yield Episode([images[n] for n in order], truth[order]), True
     for _ in range(0 if clip.is_one_of_many else _CROSSINGS):
         photos = [images[n] for n in rng.integers(len(images), size=3)]
-        yield crossing_episode(images, photos, _CROSSING_LENGTH, rng)[0], "crossing"
+        yield crossing_episode(images, photos, _CROSSING_LENGTH, rng)[0], False
 
 
 def fit(records: list[Record], latest: list[Record]) -> dict[str, Floats]:

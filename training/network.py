@@ -32,10 +32,10 @@ class Network(nn.Module):
         super().__init__()
         self.register_buffer("mean", torch.zeros(_INPUTS, 1, 1))
         self.register_buffer("scale", torch.ones(_INPUTS, 1, 1))
-        self.stem, self.mix, self.near = layer(_INPUTS, 32, 1), layer(32, 24, 1), layer(24, 24)
-        self.down, self.middle = layer(24, 40, stride=2), layer(40, 40)
-        self.far, self.context = layer(40, 40, dilation=2), nn.Conv2d(80, 40, 1)
-        self.up, self.merge, self.head = layer(40, 24, 1), layer(24, 24), nn.Conv2d(24, 14, 1)
+        self.stem, self.mix, self.near = layer(_INPUTS, 48, 1), layer(48, 32, 1), layer(32, 32)
+        self.down, self.middle = layer(32, 48, stride=2), layer(48, 48)
+        self.far, self.context = layer(48, 48, dilation=2), nn.Conv2d(96, 48, 1)
+        self.up, self.merge, self.head = layer(48, 32, 1), layer(32, 32), nn.Conv2d(32, 14, 1)
         self.head.weight.data *= 0.1
         self.head.bias.data[0] = -4
 

@@ -24,17 +24,8 @@ from trackkit.trackers.default.settings import HybridSettings
 from trackkit.trackers.default.tracker import HybridTracker
 from trackkit.types import Array, Box, Floats
 from training.crossings import crossing_episode
-from training.episodes import (
-    LEAST_SHOWN,
-    Episode,
-    maybe_grey,
-    real_episode,
-    synthetic_episode,
-    without_hidden,
-)
-from training.passers import choose_passers, with_passers
+from training.episodes import LEAST_SHOWN, Episode, real_episode, synthetic_episode
 
-_WITH_PASSERS = 0.5  # A share of the real episodes.
 SAMPLE = np.dtype(
     [
         ("fine", "u1", (len(FINE_CUES), GRID, GRID)),
@@ -172,7 +163,7 @@ def write_samples(
 
     Args:
         clip: The footage.
-        texture_clips: Clips of the same fold, which give the sprites' textures and the passers.
+        texture_clips: Clips of the same fold, which give the sprites' textures.
         path: The `.npy` file to write.
         weights: The last round's, or None in the first.
         round_number: From 0 to 2. It is also the seed.
@@ -181,7 +172,6 @@ def write_samples(
     frames, truth = load_frames(clip)
     photos = [frames[len(frames) // 2]]
     photos += [pictures(texture_clips[n], 1)[0] for n in rng.choice(len(texture_clips), 5)]
-    passers = choose_passers(clip, texture_clips, rng)
     track, rough = partial(track_through, weights=weights), partial(lead_through, roughness=2.5)
     # For each round: how episodes are followed, and the lengths of the real ones, the synthetic
     # ones and the crossings.
@@ -199,14 +189,12 @@ def write_samples(
         if clip.is_one_of_many:  # Its footage would otherwise count once for each of its targets.
             real, synthetic, crossings = real[::2], [], []
         for length in real:
-            episode = real_episode(frames, truth, length, rng)
-            if rng.random() < _WITH_PASSERS:
-                episode = without_hidden(*with_passers(episode, passers, rng))
-            samples += follow(maybe_grey(episode, rng), rng=rng)
+            samples += follow(real_episode(frames, truth, length, rng), rng=rng)
         for length in synthetic:
             samples += follow(synthetic_episode(frames, photos, length, rng), rng=rng)
         for length in crossings:
-            episode = without_hidden(*crossing_episode(frames, photos, length, rng))
+            episode, shown = crossing_episode(frames, photos, length, rng)
+            episode.boxes[shown < LEAST_SHOWN] = np.nan
             samples += follow(episode, rng=rng)
     np.save(path, np.array(samples, SAMPLE))
 

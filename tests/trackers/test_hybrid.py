@@ -11,7 +11,13 @@ from trackkit.simulate.scenes import texture
 from trackkit.simulate.thrown_ball import add_ball
 from trackkit.trackers.default.cues import Cues
 from trackkit.trackers.default.model import Evidence
-from trackkit.trackers.default.network import WEIGHTS_FILE, run_network, shipped_weights
+from trackkit.trackers.default.network import (
+    WEIGHTS_FILE,
+    find_candidates,
+    run_network,
+    shipped_weights,
+)
+from trackkit.trackers.default.observer import Observer
 from trackkit.trackers.default.settings import HybridSettings
 from trackkit.trackers.default.tracker import HybridTracker
 
@@ -133,7 +139,7 @@ def test_the_guided_proposal_gives_the_posterior_that_the_bootstrap_filter_does(
 
 def test_the_network_matches_a_plain_convolution():
     weights, rng = shipped_weights(), np.random.default_rng(0)
-    fine, coarse = rng.integers(256, size=(4, 80, 80)), rng.integers(256, size=(22, 40, 40))
+    fine, coarse = rng.integers(256, size=(4, 80, 80)), rng.integers(256, size=(18, 40, 40))
 
     def layer(name, x, stride=1, dilation=1):
         side, _, inputs, outputs = weights[name].shape
@@ -196,3 +202,14 @@ def test_a_ball_that_moves_three_diameters_a_frame_is_followed_by_its_motion(see
     assert all(
         e.status != "tracked" for e, miss in zip(estimates, misses, strict=True) if miss > 10
     )
+
+
+@pytest.mark.parametrize("view", range(4))
+def test_every_mirrored_view_finds_a_target_that_is_off_centre(view):
+    pictures, boxes = scene(2)
+    centre, size = centres(boxes[0]), boxes[0, 2:]
+    observer = Observer(pictures[0], centre, size, HybridSettings())
+    seen = observer.observe(pictures[0], centre + size * (0.3, -0.2), size)
+    share, weights = observer.appearance.share, shipped_weights()
+    found = find_candidates(observer.cues(seen), seen.window, share, weights, view).boxes[0]
+    assert (np.abs(found[:2] - centre) < 0.1 * size).all()

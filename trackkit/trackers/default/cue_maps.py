@@ -16,10 +16,10 @@ Maps = dict[str, Floats | float]
 _EVIDENCE_RATE = 0.25
 _EVEN = np.arange(0, GRID, 2)  # The first pixel of each coarse one.
 _MIDDLES = _EVEN + 0.5
+_BEFORE, _AFTER = np.maximum(_EVEN - 1, 0), np.minimum(_EVEN + 2, GRID - 1)
 _EVEN_POINTS = np.array([*np.meshgrid(_EVEN, _EVEN), np.ones((GRID // 2,) * 2)], "f4").reshape(
     3, -1
 )
-_CROSS = cv2.getStructuringElement(cv2.MORPH_CROSS, (3, 3))
 _MIDDLE = slice(GRID // 5, GRID - GRID // 5, 2)
 _TO_OPPONENTS = np.array([(1 / 3, 1 / 3, 1 / 3, 0), (1, -1, 0, 0), (0, -1, 1, 0)], np.float32)
 _BINS = np.array([17, 9, 9], np.float32)[:, None]  # Of brightness, blueness and redness.
@@ -57,11 +57,6 @@ class Colours:
     def contrast(self) -> float:
         """The sd, with a floor that keeps noise in a flat picture small."""
         return self.sd + 5
-
-    @cached_property
-    def small(self) -> Floats:
-        """The picture on the coarse grid."""
-        return coarse(self.picture)
 
     @cached_property
     def bins(self) -> Indices:
@@ -103,20 +98,18 @@ def _soft_box(centre: Floats, half: Floats, edge_width: Floats | float = 2) -> F
 
 def appearance_maps(colours: Colours) -> Maps:
     """Draw the brightness, how unusual each tint is, and the strength of the edges."""
+    brightness, picture = colours.opponents[0], colours.picture
     blueness, redness = np.abs(colours.opponents[1:, ::2, ::2])
     tint = blueness + redness
+    columns, rows = picture.take(_EVEN, axis=1), picture[::2]
+    changes = np.abs(columns.take(_AFTER, axis=0) - columns.take(_BEFORE, axis=0))
+    changes += np.abs(rows.take(_AFTER, axis=1) - rows.take(_BEFORE, axis=1))
+    edges = changes[..., 0] + changes[..., 1] + changes[..., 2]
     return {
-        "brightness": 0.5 + colours.opponents[0] / (6 * colours.contrast),
+        "brightness": 0.5 + brightness / (6 * colours.contrast),
         "colour contrast": tint / (tint + 30),
-        "edges": edge_strength(colours.small, colours.contrast),
+        "edges": edges / (edges + 4 * colours.contrast),
     }
-
-
-def edge_strength(picture: Floats, contrast: float) -> Floats:
-    """Return how sharply the colours of a (side, side, 4) picture change at each pixel."""
-    changes = cv2.morphologyEx(picture, cv2.MORPH_GRADIENT, _CROSS)
-    edges = (changes.reshape(-1, 4) @ _TO_OPPONENTS[0]).reshape(picture.shape[:2])
-    return np.asarray(edges / (edges + 1.5 * contrast))
 
 
 def last_colour(colours: Colours, last: Colours, box: Floats) -> Floats:

@@ -24,7 +24,6 @@ from trackkit.trackers.default.cue_maps import (
     last_colour,
     place_maps,
 )
-from trackkit.trackers.default.mean_picture import MeanPicture
 from trackkit.types import Floats, Image
 
 FINE_CUES = ("colour", "brightness", "background difference", "frame difference")
@@ -33,10 +32,8 @@ COARSE_CUES = (
     *("first colour", "last colour", "first colour layout", "colour contrast", "edges"),
     *("background known", "difference along the target", "moving with the target"),
     *("flow against the background", "flow like the target's", "seen in the last frame"),
-    *("usual size", "steady course", "difference from the mean"),
-    *("usual difference from the mean", "usual background difference", "edges of the mean"),
+    *("usual size", "steady course"),
 )
-_FOREGROUND = FINE_CUES.index("background difference")
 _MISSING = -1e4  # Marks the pixels of a warped picture that come from outside it.
 _BACKGROUND_RATE = 0.25
 _WARP = cv2.INTER_LINEAR | cv2.WARP_INVERSE_MAP
@@ -48,7 +45,7 @@ class Cues:
 
     Attributes:
         fine: (4, GRID, GRID) uint8 maps, in the order of `FINE_CUES`.
-        coarse: (22, GRID / 2, GRID / 2) uint8 maps, in the order of `COARSE_CUES`.
+        coarse: (18, GRID / 2, GRID / 2) uint8 maps, in the order of `COARSE_CUES`.
         picture: (GRID, GRID, 4) the window's colours, and the evidence that each pixel moves with
             the target.
         background: (GRID, GRID, 4) the background's colours times its weight, and that weight.
@@ -63,7 +60,7 @@ class Cues:
 
 
 class CueHistory(Stateful):
-    """The last window, and running pictures of the target and of the background around it."""
+    """The last window, and a running picture of the background around the target."""
 
     state_fields = {
         "picture": "picture",
@@ -71,7 +68,6 @@ class CueHistory(Stateful):
         "to_frame": "to_frame",
         "box": "box",
         "was_visible": "was_visible",
-        "mean": "mean",
     }
 
     def __init__(self, window: Window, share: Floats, first_posterior: Floats) -> None:
@@ -88,7 +84,6 @@ class CueHistory(Stateful):
         self.forget(window, window.centre, window.extent * share)
         self._first_picture, self._first_box = self.picture, self.box
         self._latest = Colours.of(self.picture)  # It saves measuring the last picture again.
-        self.mean = MeanPicture(self._latest.small)
 
     def forget(self, window: Window, centre: Floats, size: Floats) -> None:
         """Drop the past, and start again from a window that has the target at `centre`."""
@@ -98,15 +93,6 @@ class CueHistory(Stateful):
     def advance(self, cues: Cues, centre: Floats, size: Floats, is_visible: bool) -> None:
         """Make this frame the last one, now that the target's box in it is known."""
         self._advance(cues.picture, cues.background, cues.to_frame, centre, size, is_visible)
-        if is_visible:
-            colours, zoom = self._colours_of(cues.picture), self.box[2:] / self._half_box
-            foreground = coarse(cues.fine[_FOREGROUND]) / np.float32(255)
-            self.mean.learn(
-                colours.small, foreground, self.box[:2] / 2 - 0.25, zoom, colours.contrast
-            )
-
-    def _colours_of(self, picture: Floats) -> Colours:
-        return self._latest if self._latest.picture is picture else Colours.of(picture)
 
     def _advance(
         self,
@@ -150,7 +136,7 @@ class CueHistory(Stateful):
         shift = np.array([[1, 0, GRID / 2 - 0.5 - centre[0]], [0, 1, GRID / 2 - 0.5 - centre[1]]])
         is_recent = camera is not None and self.was_visible
         last = (self.picture, self.box) if is_recent else (self._first_picture, self._first_box)
-        before = self._colours_of(last[0])
+        before = self._latest if self._latest.picture is last[0] else Colours.of(last[0])
         self._latest = colours = Colours.of(picture)
         maps = {
             "colour": window.posterior,
@@ -162,7 +148,6 @@ class CueHistory(Stateful):
             "first colour layout": coarse(_warp(self._first_layout, shift, 0)),
             **place_maps(centre, self._half_box, inside),
             **appearance_maps(colours),
-            **self.mean.maps(colours.small, centre / 2 - 0.25, colours.contrast),
         }
         if expected is not None:
             scale = GRID / window.extent
