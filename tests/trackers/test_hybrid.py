@@ -11,13 +11,7 @@ from trackkit.simulate.scenes import texture
 from trackkit.simulate.thrown_ball import add_ball
 from trackkit.trackers.default.cues import Cues
 from trackkit.trackers.default.model import Evidence
-from trackkit.trackers.default.network import (
-    WEIGHTS_FILE,
-    find_candidates,
-    run_network,
-    shipped_weights,
-)
-from trackkit.trackers.default.observer import Observer
+from trackkit.trackers.default.network import WEIGHTS_FILE, run_network, shipped_weights
 from trackkit.trackers.default.settings import HybridSettings
 from trackkit.trackers.default.tracker import HybridTracker
 
@@ -202,14 +196,3 @@ def test_a_ball_that_moves_three_diameters_a_frame_is_followed_by_its_motion(see
     assert all(
         e.status != "tracked" for e, miss in zip(estimates, misses, strict=True) if miss > 10
     )
-
-
-@pytest.mark.parametrize("view", range(4))
-def test_every_mirrored_view_finds_a_target_that_is_off_centre(view):
-    pictures, boxes = scene(2)
-    centre, size = centres(boxes[0]), boxes[0, 2:]
-    observer = Observer(pictures[0], centre, size, HybridSettings())
-    seen = observer.observe(pictures[0], centre + size * (0.3, -0.2), size)
-    share, weights = observer.appearance.share, shipped_weights()
-    found = find_candidates(observer.cues(seen), seen.window, share, weights, view).boxes[0]
-    assert (np.abs(found[:2] - centre) < 0.1 * size).all()

@@ -20,7 +20,7 @@ UPSAMPLING = 2
 _PEAK_SD = 1 / 14  # Of the wanted response, in target sizes.
 _ENERGY = 8.0  # Every window is scaled to this norm, so that peaks compare between videos.
 _FIRST_WEIGHT = 6.0  # The first window is the only one whose box is certain.
-_FIRST_STEPS, _STEPS = 30, 2
+_FIRST_STEPS, _STEPS = 45, 2
 
 
 class CorrelationSettings(Settings):

@@ -18,11 +18,9 @@ _RIDGE = 10.0  # In square pixels. It keeps a map that is fitted to one corner c
 class BackgroundFlow:
     """Dense inverse search (Kroeger et al. 2016), and a robust affine fit to its flow."""
 
-    def __init__(self, patch_step: int = 4) -> None:
-        """Match patches that are `patch_step` pixels apart in a picture of half the size."""
+    def __init__(self) -> None:
         self._flow = cv2.DISOpticalFlow.create(cv2.DISOPTICAL_FLOW_PRESET_ULTRAFAST)
         self._flow.setFinestScale(1)
-        self._flow.setPatchStride(patch_step)
 
     def measure(
         self, current: Image, previous: Image, target: Floats, usable: Floats
@@ -53,7 +51,7 @@ class CameraMotion(Stateful):
     state_fields = {"thumbnail": "thumbnail"}
 
     def __init__(self, image: Image) -> None:
-        self.thumbnail, self._flow = _thumbnail(image), BackgroundFlow(patch_step=6)
+        self.thumbnail, self._flow = _thumbnail(image), BackgroundFlow()
         self._to_frame = pixel_grid(np.zeros(2), np.divide(image.shape[1::-1], _THUMBNAIL))
         self._from_frame = np.linalg.inv(self._to_frame)
 

@@ -32,7 +32,6 @@ def upgrade_state(
     if f"{prefix}fast_finder.speed" not in arrays:
         unused = {"speed": np.zeros(()), "window": np.zeros((0, 0, 3), "u1"), "to_frame": np.eye(3)}
         arrays = {**arrays, **{f"{prefix}fast_finder.{key}": unused[key] for key in unused}}
-    arrays = {f"{prefix}view": np.array(0), **arrays}
     if (centre := f"{prefix}redetector.centre") in arrays:
         arrays = {f"{prefix}redetector.in_picture": arrays[centre], **arrays}
     if f"{prefix}steered" not in arrays:

@@ -4,12 +4,10 @@ It runs on numpy. `training/network.py` defines the same layers in torch, and tr
 """
 
 import math
-from dataclasses import replace
 from functools import cache, partial
 from pathlib import Path
 from typing import NamedTuple
 
-import cv2
 import numpy as np
 
 from trackkit.appearance.convolution import Weights, convolve, doubled, load_weights, pooled, relu
@@ -23,7 +21,6 @@ CELLS = GRID // STRIDE
 EDGE_PRIOR_SD = 0.4  # In box sides: how far from its present place an edge is sought.
 LOG_ERROR_OFFSET = -2.5
 _MAX_CANDIDATES = 3
-_MIRRORS = (1, 1), (-1, -1), (1, -1), (-1, 1)  # The directions of x and y.
 _WEAKEST_RIVAL = 1e-3  # As a share of the best candidate's odds.
 
 WEIGHTS_FILE = Path(__file__).with_name("weights.npz")
@@ -66,27 +63,13 @@ def run_network(cues: Cues, weights: Weights) -> Floats:
     return layer("head", relu(layer("merge", x)))
 
 
-def find_candidates(
-    cues: Cues, window: Window, share: Floats, weights: Weights, view: int = 0
-) -> Candidates:
-    """Run the network on a window, in which the current box takes up `share` of each side.
-
-    The network errs differently on a mirror image, so its errors average out over four successive
-    values of `view`, each of which shows it another.
-    """
-    across, down = _MIRRORS[view % len(_MIRRORS)]
-    fine, coarse = (_mirrored(maps, across, down) for maps in (cues.fine, cues.coarse))
-    found = _decode(run_network(replace(cues, fine=fine, coarse=coarse), weights), share * GRID)
-    centres = GRID / 2 + (found[:, 1:3] - GRID / 2) * (across, down)
+def find_candidates(cues: Cues, window: Window, share: Floats, weights: Weights) -> Candidates:
+    """Run the network on a window, in which the current box takes up `share` of each side."""
+    found = _decode(run_network(cues, weights), share * GRID)
     log_sizes = np.log(found[:, 3:5] * (window.extent / GRID))
-    return Candidates(found[:, 0], np.hstack([window.to_frame(centres), log_sizes]), found[:, 5:])
-
-
-def _mirrored(maps: Image, across: int, down: int) -> Image:
-    """Reverse the columns and the rows of (N, side, side) maps, where the direction is -1."""
-    if across < 0:
-        maps = cv2.flip(maps.reshape(-1, maps.shape[2]), 1).reshape(maps.shape)
-    return maps[:, ::down]
+    return Candidates(
+        found[:, 0], np.hstack([window.to_frame(found[:, 1:3]), log_sizes]), found[:, 5:]
+    )
 
 
 def _cells(fine: Image, coarse: Image) -> Floats:

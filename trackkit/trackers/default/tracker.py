@@ -83,7 +83,6 @@ class HybridTracker(BoxTracker):
         "hidden_for": "visibility.hidden_for",
         "unsure_for": "visibility.unsure_for",
         "steady_left": "_steady_left",
-        "view": "_view",
         "scene": "_cuts.scene",
         "is_cut": "_cuts.is_cut",
         "after_cut": "_cuts.was_cut_since_seen",
@@ -127,7 +126,6 @@ class HybridTracker(BoxTracker):
         self._request: SearchRequest = "anywhere"
         self.gap, self.taken = 0, np.zeros((0, 4))
         self._steady_left = 0  # The frames for which the network may still be left out.
-        self._view = 0  # It chooses the mirror image that the network sees next.
         self.has_jumped = False  # Whether the box was put here, and no frame has confirmed it.
 
     def _preparation(self) -> Preparation | None:
@@ -305,8 +303,7 @@ class HybridTracker(BoxTracker):
         observation = self._observe(image)
         cues = self.observer.cues(observation, motion, self.course.expected_box(self.model.camera))
         self.latest, share = (observation, cues), self.observer.appearance.share
-        candidates = find_candidates(cues, observation.window, share, self._weights, self._view)
-        self._view += 1
+        candidates = find_candidates(cues, observation.window, share, self._weights)
         self._revise_odds(image, observation, candidates)
         boxes = candidates.boxes
         candidates.log_odds[self._is_taken(boxes[:, :2], np.exp(boxes[:, 2:]))] = -np.inf
