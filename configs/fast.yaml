@@ -1,7 +1,8 @@
 # Any boxed object, where speed matters most.
 version: 1
 tracker: default
-match_frames: 2
+match_frames: 3
+look_back: 0
 learn_every: 3
 particles: 60
 search:

@@ -8,7 +8,7 @@ _FIRST_FRAMES = 6  # The network sees all of these, and all are learned.
 
 
 def frames_to_skip(features: Features, age: int, settings: HybridSettings) -> int:
-    """Return the number of frames for which the network may be left out, after a sure one."""
+    """Return the number of frames for which the network may be left out, after this one."""
     if age < _FIRST_FRAMES or features.centre_gap > 0.1 or features.size_gap > 0.2:
         return 0
     is_very_steady = features.response > 0.3 and features.size_gap < 0.12

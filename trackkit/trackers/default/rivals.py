@@ -25,7 +25,7 @@ from trackkit.trackers.default.redetection import Detection, Redetector
 from trackkit.trackers.default.settings import HybridSettings
 from trackkit.types import Box, Floats, Image
 
-_LOOKS_FOR_CERTAINTY = 2  # A frame's chance of a look is this times the chance of a departure.
+_LOOKS_FOR_CERTAINTY = 1.2  # A frame's chance of a look is this times the chance of a departure.
 _FOLLOWED_ABOVE = 0.2  # The chance from which a rival is looked at again in the next frame.
 _ODDS_NEEDED, _WINS_NEEDED = 1.5, 2  # What a rival needs, in so many looks in a row.
 _FADING_FRAMES = 20

@@ -332,6 +332,8 @@ class HybridTracker(BoxTracker):
                     self.size_filter.learn(spectra, np.log(self.size / before))
             if self.visibility.is_sure:
                 self._steady_left = frames_to_skip(features, self.age, self.settings)
+            elif self.confidence > _UNLIKELY:
+                self._steady_left = min(frames_to_skip(features, self.age, self.settings), 1)
         self.observer.history.advance(cues, self.state[:2], self.size, chosen is not None)
         self._look_for_rival(image)
 
