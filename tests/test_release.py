@@ -86,6 +86,15 @@ def test_a_run_of_the_release_resumes_by_its_original_command(cli, config):
     assert "resuming from frame" in cli(*call, "--resume").stderr
 
 
+def test_fast_resumes_a_run_that_matched_fewer_frames(cli):
+    record = unpack("v2/fast")[2]
+    record.write_text(record.read_text().replace("match_frames: 3", "match_frames: 2"))
+    call = ("track", ROOT / "sample_data/face.mp4", "--box", "207,118,66,84", "--end", 34)
+    call += ("--config", "fast", "--set", "correlation.channels=6", "--no-video", "-o", "out")
+    assert "config changed" in cli(*call, "--resume", "--set", "match_frames=1", status=1).stderr
+    assert "resuming from frame" in cli(*call, "--resume").stderr
+
+
 def test_face_illum_resumes_a_run_from_when_it_was_the_default_tracker(cli):
     unpack("v2/face_illum")
     call = ("track", ROOT / "sample_data/face.mp4", "--config", "face_illum.yaml", "--end", 34)

@@ -14,11 +14,14 @@ from trackkit.config.loading import (
 )
 
 _SPEED_ONLY = ("checkpoint_seconds", "imh.workers")
-# Defaults that have changed, with the value that the records of release 0.1.0 hold.
+# Defaults that have changed, with the value that the records of earlier releases hold.
 _FORMER_DEFAULTS = {
     "size.aspect_pull": 0.05,
     "default.size.aspect_pull": 0.05,
     "tracked_above": 0.74,
+    "network.every": 4,
+    "carrier.network.every": 4,
+    "match_frames": 2,  # Under `fast`.
 }
 # What `face_illum` meant in the releases where it was no tracker of its own.
 _FORMER_FACE_ILLUM = {"find_face": True, "template": {"weight": 30}, "network": {"weight": 0.1}}

@@ -181,8 +181,11 @@ class ConfidenceModel(Stateful):
 
 
 def error_unit(size: Floats) -> Floats:
-    """Return the lengths along x and y by which the errors of (..., 2) boxes scale."""
-    return np.sqrt(size * np.sqrt(size.prod(axis=-1, keepdims=True)))
+    """Return the lengths along x and y by which the errors of (..., 2) boxes scale.
+
+    They are equal: a standing person's box errs as much across as it does along its height.
+    """
+    return np.sqrt(size * size[..., ::-1])
 
 
 def _contrasts(fine: Image, coarse: Image, centre: Floats, size: Floats) -> Floats:
