@@ -17,7 +17,7 @@ import trackkit
 from benchmarks.data import Clip
 from benchmarks.honesty import judged
 from benchmarks.running import boxes, spread
-from benchmarks.wild import print_scores
+from benchmarks.wild import SETS, print_scores
 from trackkit.geometry.boxes import centres, overlap
 from trackkit.io.footage.sources import open_source
 from trackkit.pretrained.sam2 import shared_network
@@ -109,8 +109,9 @@ def main(work: Path) -> None:
     spread(record, [call for call in calls if not call[1].exists()])
     runs = [(clip, np.load(path)) for clip, path in calls]
     without = [fit([run for run in runs if fold_of[run[0].name] != fold]) for fold in (0, 1)]
-    for name, is_wild in (("wild", True), ("clips", False)):
-        set_runs = [(clip, rows) for clip, rows in runs if clip.marks_absence == is_wild]
+    for name in ("wild", "clips", "people"):
+        members = {clip.name for clip in SETS[name]()}
+        set_runs = [(clip, rows) for clip, rows in runs if clip.name in members]
         results = [replay(clip, rows, without[fold_of[clip.name]]) for clip, rows in set_runs]
         print_scores(name, [clip for clip, _ in set_runs], results)
     fitted = {name: np.round(weights, 5).tolist() for name, weights in fit(runs).items()}
