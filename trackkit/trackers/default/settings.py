@@ -73,7 +73,7 @@ class NetworkSettings(Settings):
     """How much the network counts, and how often it runs."""
 
     every: int = Field(
-        7,
+        4,
         ge=1,
         le=1000,
         description="Frames from one run of the network to the next, at most. Unless the target "
