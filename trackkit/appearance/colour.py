@@ -81,30 +81,18 @@ def count_box_and_ring(
         ring: The ring's width.
         falloff: The squared distance from the centre, in `half`s, at which the weight is zero.
     """
-    counts = np.zeros((2, count), np.float32)
     (x, y), (half_w, half_h) = centre.tolist(), half.tolist()
-    _fill_counts(bins, x, y, half_w, half_h, float(ring), falloff, counts)
+    inner = _within(y, half_h, bins.shape[0]), _within(x, half_w, bins.shape[1])
+    outer = _within(y, half_h + ring, bins.shape[0]), _within(x, half_w + ring, bins.shape[1])
+    down = np.square((np.arange(inner[0].start, inner[0].stop) - y) / half_h)
+    across = np.square((np.arange(inner[1].start, inner[1].stop) - x) / half_w)
+    weights = np.maximum(1 - (down[:, None] + across) / falloff, 0).ravel()
+    inside, counts = bins[inner].ravel(), np.empty((2, count), np.float32)
+    counts[0] = np.bincount(inside, weights, count)
+    counts[1] = np.bincount(bins[outer].ravel(), None, count) - np.bincount(inside, None, count)
     return counts
 
 
-@kernel
-def _fill_counts(
-    bins: Indices,
-    x: float,
-    y: float,
-    half_w: float,
-    half_h: float,
-    ring: float,
-    falloff: float,
-    counts: Floats,
-) -> None:
-    left = max(math.ceil(x - half_w - ring), 0)
-    right = min(math.floor(x + half_w + ring) + 1, bins.shape[1])
-    for i in range(len(bins)):
-        if abs(i - y) <= half_h + ring:
-            for j in range(left, right):
-                if abs(i - y) <= half_h and abs(j - x) <= half_w:
-                    squares = ((i - y) / half_h) ** 2 + ((j - x) / half_w) ** 2
-                    counts[0, bins[i, j]] += max(1 - squares / falloff, 0.0)
-                else:
-                    counts[1, bins[i, j]] += 1
+def _within(centre: float, reach: float, limit: int) -> slice:
+    start = min(max(math.ceil(centre - reach), 0), limit)
+    return slice(start, min(max(math.floor(centre + reach) + 1, start), limit))

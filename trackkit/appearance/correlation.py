@@ -8,7 +8,6 @@ last solution, need only a few steps to follow it.
 
 import numpy as np
 from pydantic import Field
-from scipy.fft import irfft2, rfft2
 
 from trackkit.compiled import kernel
 from trackkit.observe.features import TONES
@@ -70,6 +69,11 @@ class CorrelationFilter(Stateful):
         across = _waves(np.outer(self._fx, grid)) * self._mirrored[:, None] / cells
         # Its rows alternate as a complex array's floats do, so a product gives the real part.
         self._across = np.stack([across.real, -across.imag], 1).reshape(-1, len(grid)).astype("f4")
+        rows = _waves(-np.outer(np.arange(cells), self._fx)).astype(np.complex64)
+        self._row_transform = rows.view(np.float32)
+        self._row_inverse = ((rows * self._mirrored / cells**2).view(np.float32)).T.copy()
+        self._column_transform = _waves(-np.outer(self._fy, np.arange(cells))).astype(np.complex64)
+        self._column_inverse = self._column_transform.conj()
 
         self.covariance = np.zeros((2, channels, channels, self._peak.size), np.float32)
         self.wanted: Complexes = np.zeros((channels, *self._peak.shape), np.complex64)
@@ -82,7 +86,7 @@ class CorrelationFilter(Stateful):
         planes -= planes.sum(axis=1, keepdims=True) / self.cells**2
         planes *= (self._wide_taper if wide else self._taper).ravel()
         planes *= _ENERGY / np.sqrt(np.vdot(planes, planes) + 1e-3)
-        return rfft2(planes.reshape(-1, self.cells, self.cells))
+        return self._transform(planes)
 
     def respond(self, spectrum: Complexes, weights: Complexes) -> Floats:
         """Return a filter's response to a window, on a grid twice as fine as the cells."""
@@ -121,10 +125,20 @@ class CorrelationFilter(Stateful):
         """Multiply a filter by the matrix of the normal equations."""
         data = np.zeros((2, len(weights), self._peak.size), np.float32)
         _multiply(self.covariance, _parts(weights), data)
-        result = rfft2(irfft2(weights, self._penalty.shape) * self._penalty)
+        result = self._transform(self._invert(weights) * self._penalty)
         result.real += data[0].reshape(weights.shape)
         result.imag += data[1].reshape(weights.shape)
         return result
+
+    def _transform(self, planes: Floats) -> Complexes:
+        """Apply `rfft2` to each plane. At this size, two matrix products are faster than an FFT."""
+        halves = (planes.reshape(-1, self.cells) @ self._row_transform).view(np.complex64)
+        return self._column_transform @ halves.reshape(-1, self.cells, len(self._fx))
+
+    def _invert(self, spectrum: Complexes) -> Floats:
+        """Apply `irfft2` to each channel."""
+        halves = (self._column_inverse @ spectrum).view(np.float32).reshape(-1, 2 * len(self._fx))
+        return (halves @ self._row_inverse).reshape(-1, self.cells, self.cells)
 
     def _dot(self, first: Complexes, second: Complexes) -> float:
         """Return the inner product of two real filters, from the halves of their spectra."""

@@ -144,6 +144,8 @@ class Session:
                 self._renew_digest()
             return
         self.cancel()
+        if self.is_current:  # The cancelled job may yet replace the table, as after a quick undo.
+            self.wait()
         if is_same_run and had_result and choices.can_track and not self.is_current:
             changed = [n for n, marks in choices.marks.items() if marks != before.marks.get(n)]
             self.track(min(changed, default=None))

@@ -65,7 +65,7 @@ class Colours:
         steps = np.array([0.35 * self.sd + 1.5, tint_step, tint_step], np.float32)[:, None]
         levels = np.floor(self.opponents.reshape(3, -1) / steps + _BINS / 2)
         np.minimum(np.maximum(levels, _LOWEST_BINS, out=levels), _HIGHEST_BINS, out=levels)
-        return (_BIN_STRIDES @ levels).astype(np.uint16).reshape(GRID, GRID)
+        return (_BIN_STRIDES @ levels).astype(np.intp).reshape(GRID, GRID)
 
 
 def coarse(plane: Floats) -> Array:
