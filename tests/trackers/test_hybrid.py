@@ -23,7 +23,7 @@ def follow(pictures, boxes, **changes):
 
 def test_the_filter_solves_its_least_squares_problem():
     """Against a dense solution in the pixel domain, built from every cyclic shift."""
-    window = np.random.default_rng(0).normal(size=(8, 8, 34)).astype(np.float32)
+    window = np.random.default_rng(0).normal(size=(34, 8, 8)).astype(np.float32)
     learned = CorrelationFilter(window, np.array([3.0, 4]), CorrelationSettings(channels=4))
     spectrum = learned.spectrum(window)
     learned.total = 0

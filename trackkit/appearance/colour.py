@@ -74,25 +74,37 @@ def count_box_and_ring(
     """Return (2, count) histograms: of a box, weighted towards its middle, and of a ring around it.
 
     Args:
-        bins: (rows, columns) each pixel's bin.
+        bins: (rows, columns) uint16: each pixel's bin.
         count: The number of bins.
         centre: The box's x and y, as indices of `bins`.
         half: Half of its width and height.
         ring: The ring's width.
         falloff: The squared distance from the centre, in `half`s, at which the weight is zero.
     """
+    counts = np.zeros((2, count), np.float32)
     (x, y), (half_w, half_h) = centre.tolist(), half.tolist()
-    inner = _within(y, half_h, bins.shape[0]), _within(x, half_w, bins.shape[1])
-    outer = _within(y, half_h + ring, bins.shape[0]), _within(x, half_w + ring, bins.shape[1])
-    down = np.square((np.arange(inner[0].start, inner[0].stop) - y) / half_h)
-    across = np.square((np.arange(inner[1].start, inner[1].stop) - x) / half_w)
-    weights = np.maximum(1 - (down[:, None] + across) / falloff, 0).ravel()
-    inside, counts = bins[inner].ravel(), np.empty((2, count), np.float32)
-    counts[0] = np.bincount(inside, weights, count)
-    counts[1] = np.bincount(bins[outer].ravel(), None, count) - np.bincount(inside, None, count)
+    _fill_counts(bins, x, y, half_w, half_h, float(ring), falloff, counts)
     return counts
 
 
-def _within(centre: float, reach: float, limit: int) -> slice:
-    start = min(max(math.ceil(centre - reach), 0), limit)
-    return slice(start, min(max(math.floor(centre + reach) + 1, start), limit))
+@kernel
+def _fill_counts(
+    bins: Indices,
+    x: float,
+    y: float,
+    half_w: float,
+    half_h: float,
+    ring: float,
+    falloff: float,
+    counts: Floats,
+) -> None:
+    rows, columns = bins.shape
+    left, right = math.ceil(x - half_w - ring), math.floor(x + half_w + ring)
+    top, bottom = math.ceil(y - half_h - ring), math.floor(y + half_h + ring)
+    for i in range(max(top, 0), min(bottom + 1, rows)):
+        for j in range(max(left, 0), min(right + 1, columns)):
+            if abs(i - y) <= half_h and abs(j - x) <= half_w:
+                squares = ((i - y) / half_h) ** 2 + ((j - x) / half_w) ** 2
+                counts[0, bins[i, j]] += max(1 - squares / falloff, 0.0)
+            else:
+                counts[1, bins[i, j]] += np.float32(1)

@@ -8,6 +8,7 @@ last solution, need only a few steps to follow it.
 
 import numpy as np
 from pydantic import Field
+from scipy import fft
 
 from trackkit.compiled import kernel
 from trackkit.observe.features import TONES
@@ -35,7 +36,7 @@ class CorrelationSettings(Settings):
 
 
 class CorrelationFilter(Stateful):
-    """A filter for square windows of (cells, cells, features), which works on their spectra.
+    """A filter for square windows of (features, cells, cells), which works on their spectra.
 
     A spectrum, like `weights`, is (channels, cells, cells / 2 + 1). Offsets are (x, y) in cells
     from the window's centre.
@@ -50,7 +51,7 @@ class CorrelationFilter(Stateful):
 
     def __init__(self, window: Floats, target: Floats, settings: CorrelationSettings) -> None:
         """Learn a first window, with a centred `target` of that width and height in cells."""
-        self.settings, self.cells = settings, len(window)
+        self.settings, self.cells = settings, window.shape[1]
         cells, channels = self.cells, settings.channels
         taper = np.hanning(cells + 2)[1:-1] ** 0.75
         self._taper = np.outer(taper, taper).astype(np.float32)
@@ -69,11 +70,6 @@ class CorrelationFilter(Stateful):
         across = _waves(np.outer(self._fx, grid)) * self._mirrored[:, None] / cells
         # Its rows alternate as a complex array's floats do, so a product gives the real part.
         self._across = np.stack([across.real, -across.imag], 1).reshape(-1, len(grid)).astype("f4")
-        rows = _waves(-np.outer(np.arange(cells), self._fx)).astype(np.complex64)
-        self._row_transform = rows.view(np.float32)
-        self._row_inverse = ((rows * self._mirrored / cells**2).view(np.float32)).T.copy()
-        self._column_transform = _waves(-np.outer(self._fy, np.arange(cells))).astype(np.complex64)
-        self._column_inverse = self._column_transform.conj()
 
         self.covariance = np.zeros((2, channels, channels, self._peak.size), np.float32)
         self.wanted: Complexes = np.zeros((channels, *self._peak.shape), np.complex64)
@@ -82,11 +78,11 @@ class CorrelationFilter(Stateful):
 
     def spectrum(self, window: Floats, wide: bool = False) -> Complexes:
         """Return a window's spectrum. If `wide`, only its very edge is faded, for a search."""
-        planes = self._projection @ window.reshape(self.cells**2, -1).T
+        planes = self._projection @ window.reshape(len(window), -1)
         planes -= planes.sum(axis=1, keepdims=True) / self.cells**2
         planes *= (self._wide_taper if wide else self._taper).ravel()
         planes *= _ENERGY / np.sqrt(np.vdot(planes, planes) + 1e-3)
-        return self._transform(planes)
+        return fft.rfft2(planes.reshape(-1, self.cells, self.cells))
 
     def respond(self, spectrum: Complexes, weights: Complexes) -> Floats:
         """Return a filter's response to a window, on a grid twice as fine as the cells."""
@@ -125,20 +121,10 @@ class CorrelationFilter(Stateful):
         """Multiply a filter by the matrix of the normal equations."""
         data = np.zeros((2, len(weights), self._peak.size), np.float32)
         _multiply(self.covariance, _parts(weights), data)
-        result = self._transform(self._invert(weights) * self._penalty)
+        result = fft.rfft2(fft.irfft2(weights) * self._penalty)
         result.real += data[0].reshape(weights.shape)
         result.imag += data[1].reshape(weights.shape)
         return result
-
-    def _transform(self, planes: Floats) -> Complexes:
-        """Apply `rfft2` to each plane. At this size, two matrix products are faster than an FFT."""
-        halves = (planes.reshape(-1, self.cells) @ self._row_transform).view(np.complex64)
-        return self._column_transform @ halves.reshape(-1, self.cells, len(self._fx))
-
-    def _invert(self, spectrum: Complexes) -> Floats:
-        """Apply `irfft2` to each channel."""
-        halves = (self._column_inverse @ spectrum).view(np.float32).reshape(-1, 2 * len(self._fx))
-        return (halves @ self._row_inverse).reshape(-1, self.cells, self.cells)
 
     def _dot(self, first: Complexes, second: Complexes) -> float:
         """Return the inner product of two real filters, from the halves of their spectra."""
@@ -151,10 +137,10 @@ def _waves(turns: Floats) -> Complexes:
 
 def _principal_channels(window: Floats, taper: Floats, count: int) -> Floats:
     """Return a (count, features) projection: the gradients' principal axes, then the tones."""
-    gradients = window.reshape(taper.size, -1)[:, :-TONES].astype(float)
+    gradients = window.reshape(-1, taper.size)[:-TONES].T.astype(float)
     centred = gradients - gradients.mean(axis=0)
     vectors = np.linalg.eigh((centred.T * taper.ravel()) @ centred)[1]
-    projection = np.zeros((count, window.shape[-1]), np.float32)
+    projection = np.zeros((count, len(window)), np.float32)
     projection[:-TONES, :-TONES] = vectors.T[TONES - count :]
     projection[-TONES:, -TONES:] = np.eye(TONES)
     return projection

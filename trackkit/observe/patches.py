@@ -36,6 +36,9 @@ def cut(
     x, y, w, h = map(float, (*centre, *size))
     resample = _resample_exactly if exact else _resample
     patch = resample(image, x, y, w, h, width * factor, height * factor)
+    if factor == 3:  # This gives the levels of INTER_AREA, which is fast only for halving.
+        averaged = cv2.blur(patch, (3, 3))
+        return cv2.resize(averaged, (width, height), interpolation=cv2.INTER_NEAREST_EXACT)
     return (
         patch if factor == 1 else cv2.resize(patch, (width, height), interpolation=cv2.INTER_AREA)
     )

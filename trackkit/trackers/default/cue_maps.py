@@ -1,76 +1,101 @@
 """How each cue map is drawn. A map holds shares from 0 to 1, on the grid or on one half as fine."""
 
-from dataclasses import dataclass
-from functools import cached_property
+import math
+from typing import NamedTuple
 
 import cv2
 import numpy as np
 
 from trackkit.appearance.colour import count_box_and_ring
-from trackkit.compiled import kernel
+from trackkit.compiled import kernel, kernel_part
 from trackkit.trackers.default.appearance import GRID
 from trackkit.types import Array, Floats, Indices
 
 Maps = dict[str, Floats | float]
 
+_COARSE = GRID // 2
 _EVIDENCE_RATE = 0.25
-_EVEN = np.arange(0, GRID, 2)  # The first pixel of each coarse one.
-_MIDDLES = _EVEN + 0.5
-_BEFORE, _AFTER = np.maximum(_EVEN - 1, 0), np.minimum(_EVEN + 2, GRID - 1)
-_EVEN_POINTS = np.array([*np.meshgrid(_EVEN, _EVEN), np.ones((GRID // 2,) * 2)], "f4").reshape(
-    3, -1
-)
+_MIDDLES = np.arange(0, GRID, 2) + 0.5  # Of the coarse pixels, as indices of the grid.
 _MIDDLE = slice(GRID // 5, GRID - GRID // 5, 2)
-_TO_OPPONENTS = np.array([(1 / 3, 1 / 3, 1 / 3, 0), (1, -1, 0, 0), (0, -1, 1, 0)], np.float32)
-_BINS = np.array([17, 9, 9], np.float32)[:, None]  # Of brightness, blueness and redness.
-# Numpy compares with a whole array several times faster than with a number.
-_HIGHEST_BINS = np.repeat(_BINS - 1, GRID**2, axis=1)
-_LOWEST_BINS = np.zeros_like(_HIGHEST_BINS)
-_BIN_STRIDES = np.array([81, 9, 1], np.float32)
+_TO_OPPONENTS = np.array([(1 / 3, 1 / 3, 1 / 3), (1, -1, 0), (0, -1, 1)], np.float32)
+_LEVELS, _TINTS = 17, 9  # The bins of brightness, and of blueness and of redness.
 
 
-@dataclass(frozen=True)
-class Colours:
+class Colours(NamedTuple):
     """A window's colours, relative to the mean of its middle.
 
     Attributes:
         picture: The (GRID, GRID, 4) picture that they are from.
-        opponents: (3, GRID, GRID) brightness, blue less green, and red less green.
-        sd: That of the brightness in the middle, in grey levels.
+        contrast: The sd of the brightness in the middle, with a floor, in grey levels.
+        bins: Each pixel's bin of colour, which is as fine as the contrast allows.
+        maps: The brightness, how unusual each tint is, and the strength of the edges.
     """
 
     picture: Floats
-    opponents: Floats
-    sd: float
+    contrast: float
+    bins: Indices
+    maps: Maps
 
-    @classmethod
-    def of(cls, picture: Floats) -> "Colours":
-        """Measure a picture whose first three channels are blue, green and red."""
-        opponents = (_TO_OPPONENTS @ picture.reshape(-1, 4).T).reshape(3, GRID, GRID)
-        middle = opponents[:, _MIDDLE, _MIDDLE].reshape(3, -1)
-        mean = middle.sum(axis=1) / middle.shape[1]
-        spread = middle[0] - mean[0]
-        opponents -= mean[:, None, None]
-        return cls(picture, opponents, float(spread @ spread / len(spread)) ** 0.5)
 
-    @property
-    def contrast(self) -> float:
-        """The sd, with a floor that keeps noise in a flat picture small."""
-        return self.sd + 5
+def measure_colours(picture: Floats) -> Colours:
+    """Measure a picture whose first three channels are blue, green and red."""
+    middle = _TO_OPPONENTS @ picture[_MIDDLE, _MIDDLE].reshape(-1, 4)[:, :3].T
+    mean = middle.sum(axis=1) / middle.shape[1]
+    spread = middle[0] - mean[0]
+    sd = float(spread @ spread / len(spread)) ** 0.5
+    contrast = sd + 5  # The floor keeps noise in a flat picture small.
+    steps = np.array([0.35 * sd + 1.5, 0.2 * sd + 5, contrast], np.float32)
+    bins, brightness = np.empty((GRID, GRID), np.uint16), np.empty((GRID, GRID), np.float32)
+    tints, edges = np.empty((2, _COARSE, _COARSE), np.float32)
+    _draw_colours(picture.reshape(GRID, -1), mean, steps, bins, brightness, tints, edges)
+    maps: Maps = {"brightness": brightness, "colour contrast": tints, "edges": edges}
+    return Colours(picture, contrast, bins, maps)
 
-    @cached_property
-    def bins(self) -> Indices:
-        """Each pixel's bin of colour, which is as fine as the contrast allows."""
-        tint_step = 0.2 * self.sd + 5
-        steps = np.array([0.35 * self.sd + 1.5, tint_step, tint_step], np.float32)[:, None]
-        levels = np.floor(self.opponents.reshape(3, -1) / steps + _BINS / 2)
-        np.minimum(np.maximum(levels, _LOWEST_BINS, out=levels), _HIGHEST_BINS, out=levels)
-        return (_BIN_STRIDES @ levels).astype(np.intp).reshape(GRID, GRID)
+
+@kernel
+def _draw_colours(
+    rows: Floats,
+    mean: Floats,
+    steps: Floats,
+    bins: Indices,
+    brightness: Floats,
+    tints: Floats,
+    edges: Floats,
+) -> None:
+    """Fill in the last four. `steps` are a bin's width in brightness and tint, and the contrast."""
+    mean_level, mean_blue, mean_red = mean[0], mean[1], mean[2]
+    level_step, tint_step, contrast = steps[0], steps[1], steps[2]
+    for y in range(GRID):
+        for x in range(GRID):
+            blue, green, red = rows[y, 4 * x], rows[y, 4 * x + 1], rows[y, 4 * x + 2]
+            level = (blue + green + red) / np.float32(3) - mean_level
+            brightness[y, x] = np.float32(0.5) + level / (np.float32(6) * contrast)
+            index = _bin(level / level_step, _LEVELS) * _TINTS
+            index = (index + _bin((blue - green - mean_blue) / tint_step, _TINTS)) * _TINTS
+            bins[y, x] = index + _bin((red - green - mean_red) / tint_step, _TINTS)
+    for i in range(_COARSE):
+        row, above, below = rows[2 * i], rows[max(2 * i - 1, 0)], rows[min(2 * i + 2, GRID - 1)]
+        for j in range(_COARSE):
+            at, before, after = 8 * j, max(8 * j - 4, 0), min(8 * j + 8, 4 * GRID - 4)
+            tint = abs(row[at] - row[at + 1] - mean_blue) + abs(
+                row[at + 2] - row[at + 1] - mean_red
+            )
+            edge = np.float32(0)
+            for c in range(3):
+                edge += abs(below[at + c] - above[at + c]) + abs(row[after + c] - row[before + c])
+            tints[i, j] = tint / (tint + np.float32(30))
+            edges[i, j] = edge / (edge + np.float32(4) * contrast)
+
+
+@kernel_part
+def _bin(steps: np.float32, count: int) -> np.int32:
+    """Return the bin of a value that is so many `steps` from the middle of `count` bins."""
+    return np.int32(min(max(steps + np.float32(count / 2), np.float32(0)), np.float32(count - 1)))
 
 
 def coarse(plane: Floats) -> Array:
     """Average each 2x2 block of a map."""
-    return cv2.resize(plane, (GRID // 2, GRID // 2), interpolation=cv2.INTER_AREA)
+    return cv2.resize(plane, (_COARSE, _COARSE), interpolation=cv2.INTER_AREA)
 
 
 def place_maps(centre: Floats, half: Floats, inside: Floats) -> Maps:
@@ -92,24 +117,8 @@ def course_maps(proposal: Floats, ahead: Floats, half: Floats, error: Floats) ->
 
 def _soft_box(centre: Floats, half: Floats, edge_width: Floats | float = 2) -> Floats:
     depths = half[:, None] - np.abs(_MIDDLES - centre[:, None])
-    across, down = (depths / edge_width + 0.5).clip(0, 1)
+    across, down = np.minimum(np.maximum(depths / edge_width + 0.5, 0), 1, dtype=np.float32)
     return down[:, None] * across
-
-
-def appearance_maps(colours: Colours) -> Maps:
-    """Draw the brightness, how unusual each tint is, and the strength of the edges."""
-    brightness, picture = colours.opponents[0], colours.picture
-    blueness, redness = np.abs(colours.opponents[1:, ::2, ::2])
-    tint = blueness + redness
-    columns, rows = picture.take(_EVEN, axis=1), picture[::2]
-    changes = np.abs(columns.take(_AFTER, axis=0) - columns.take(_BEFORE, axis=0))
-    changes += np.abs(rows.take(_AFTER, axis=1) - rows.take(_BEFORE, axis=1))
-    edges = changes[..., 0] + changes[..., 1] + changes[..., 2]
-    return {
-        "brightness": 0.5 + brightness / (6 * colours.contrast),
-        "colour contrast": tint / (tint + 30),
-        "edges": edges / (edges + 4 * colours.contrast),
-    }
 
 
 def last_colour(colours: Colours, last: Colours, box: Floats) -> Floats:
@@ -118,7 +127,7 @@ def last_colour(colours: Colours, last: Colours, box: Floats) -> Floats:
     `box` is the target's centre in that frame, and half of its width and height.
     """
     ring = 0.7 * (box[2] + box[3])
-    counts = count_box_and_ring(last.bins, int(_BINS.prod()), box[:2], box[2:], ring, 1.5)
+    counts = count_box_and_ring(last.bins, _LEVELS * _TINTS**2, box[:2], box[2:], ring, 1.5)
     target, surround = counts / (counts.sum(axis=1, keepdims=True) + 1e-6)
     return ((target + 4e-4) / (target + surround + 1e-3)).take(colours.bins)
 
@@ -181,13 +190,22 @@ def _compare(
 
 def flow_maps(flow: Floats, background: Floats, target: Floats) -> Maps:
     """Compare each flow vector with the background's (3, 3) motion and the target's (2,) shift."""
-    vectors = flow[::2, ::2].reshape(-1, 2).T
-    expected = (background - np.eye(3))[:2].astype(np.float32) @ _EVEN_POINTS
-    from_background, from_target = (
-        np.sqrt(gaps[0] ** 2 + gaps[1] ** 2).reshape(GRID // 2, GRID // 2)
-        for gaps in (vectors - expected, vectors - target.astype(np.float32)[:, None])
-    )
-    return {
-        "flow against the background": from_background / (from_background + 1),
-        "flow like the target's": (from_background + 0.2) / (from_background + from_target + 0.4),
-    }
+    against, like = np.empty((2, _COARSE, _COARSE), np.float32)
+    _compare_flow(flow, background, target, against, like)
+    return {"flow against the background": against, "flow like the target's": like}
+
+
+@kernel
+def _compare_flow(
+    flow: Floats, background: Floats, target: Floats, against: Floats, like: Floats
+) -> None:
+    for i in range(_COARSE):
+        for j in range(_COARSE):
+            x, y = 2 * j, 2 * i
+            u, v = flow[y, x, 0], flow[y, x, 1]
+            across = x + u - (background[0, 0] * x + background[0, 1] * y + background[0, 2])
+            down = y + v - (background[1, 0] * x + background[1, 1] * y + background[1, 2])
+            from_background = math.sqrt(across * across + down * down)
+            from_target = math.sqrt((u - target[0]) ** 2 + (v - target[1]) ** 2)
+            against[i, j] = from_background / (from_background + 1)
+            like[i, j] = (from_background + 0.2) / (from_background + from_target + 0.4)

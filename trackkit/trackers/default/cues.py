@@ -4,24 +4,25 @@ They hold comparisons with the target's own past, and hardly any raw appearance.
 network that was trained on a few dozen objects works on others.
 """
 
+import math
 from dataclasses import dataclass
 
 import cv2
 import numpy as np
 
+from trackkit.compiled import kernel
 from trackkit.observe.background_motion import BackgroundFlow, pixel_grid
 from trackkit.observe.patches import grey
 from trackkit.state import Stateful
 from trackkit.trackers.default.appearance import GRID, Window
 from trackkit.trackers.default.cue_maps import (
-    Colours,
     Maps,
-    appearance_maps,
     coarse,
     course_maps,
     difference_maps,
     flow_maps,
     last_colour,
+    measure_colours,
     place_maps,
 )
 from trackkit.types import Floats, Image
@@ -82,8 +83,8 @@ class CueHistory(Stateful):
         self._first_posterior = first_posterior
         self._first_layout = first_posterior.take(window.bins)
         self.forget(window, window.centre, window.extent * share)
-        self._first_picture, self._first_box = self.picture, self.box
-        self._latest = Colours.of(self.picture)  # It saves measuring the last picture again.
+        self._first_colours, self._first_box = measure_colours(self.picture), self.box
+        self._latest = self._first_colours  # It saves measuring the last picture again.
 
     def forget(self, window: Window, centre: Floats, size: Floats) -> None:
         """Drop the past, and start again from a window that has the target at `centre`."""
@@ -134,20 +135,22 @@ class CueHistory(Stateful):
         inside = (window.to_grid(np.array([(0, 0), frame_size])) - 0.5).ravel()
         picture = _with_no_evidence(half)
         shift = np.array([[1, 0, GRID / 2 - 0.5 - centre[0]], [0, 1, GRID / 2 - 0.5 - centre[1]]])
-        is_recent = camera is not None and self.was_visible
-        last = (self.picture, self.box) if is_recent else (self._first_picture, self._first_box)
-        before = self._latest if self._latest.picture is last[0] else Colours.of(last[0])
-        self._latest = colours = Colours.of(picture)
+        colours, before, box = measure_colours(picture), self._first_colours, self._first_box
+        if camera is not None:
+            if self.was_visible:
+                is_measured, box = self._latest.picture is self.picture, self.box
+                before = self._latest if is_measured else measure_colours(self.picture)
+            self._latest = colours
         maps = {
             "colour": window.posterior,
             "response": 0.1 + 1.4 * coarse(window.response),
             "first response": 0.1 + 1.4 * coarse(responses[0]),
             "long-term response": 0.1 + 1.4 * coarse(responses[1]),
             "first colour": coarse(self._first_posterior.take(window.bins)),
-            "last colour": coarse(last_colour(colours, before, last[1])),
+            "last colour": coarse(last_colour(colours, before, box)),
             "first colour layout": coarse(_warp(self._first_layout, shift, 0)),
             **place_maps(centre, self._half_box, inside),
-            **appearance_maps(colours),
+            **colours.maps,
         }
         if expected is not None:
             scale = GRID / window.extent
@@ -212,14 +215,24 @@ def _warp(picture: Floats, to_source: Floats, border: float) -> Image:
 
 def _learn_background(background: Floats, picture: Floats, box: Floats, is_visible: bool) -> None:
     """Blend a window into the background, except around a visible target."""
-    reach = 1.25 * box[2:] * is_visible
+    x, y, half_width, half_height = box.tolist()
+    across, down = 1.25 * half_width * is_visible, 1.25 * half_height * is_visible
     left, top, right, bottom = (
-        np.ceil([*(box[:2] - reach), *(box[:2] + reach)]).clip(0, GRID).astype(int)
+        min(max(math.ceil(edge), 0), GRID) for edge in (x - across, y - down, x + across, y + down)
     )
     covered = 0.99 * background[top:bottom, left:right]
-    background *= 1 - _BACKGROUND_RATE
-    rate = 1 - background[..., 3]  # A pixel that was unknown takes the new colour at once.
-    added = picture * cv2.merge([rate] * 4)
-    added[..., 3] = rate
-    background += added
+    _blend(background.ravel(), picture.ravel())
     background[top:bottom, left:right] = covered
+
+
+@kernel
+def _blend(background: Floats, picture: Floats) -> None:
+    kept = np.float32(1 - _BACKGROUND_RATE)
+    for pixel in range(len(background) // 4):
+        # A pixel that was unknown takes the new colour at once.
+        rate = np.float32(1) - kept * background[4 * pixel + 3]
+        for c in range(3):
+            background[4 * pixel + c] = (
+                kept * background[4 * pixel + c] + rate * picture[4 * pixel + c]
+            )
+        background[4 * pixel + 3] = 1

@@ -28,7 +28,7 @@ from trackkit.trackers.default.rivals import Rivals
 from trackkit.trackers.default.scene_cuts import SceneCuts, is_same_scene
 from trackkit.trackers.default.settings import HybridSettings
 from trackkit.trackers.default.visibility import Visibility
-from trackkit.types import Array, Box, Complexes, Floats, Image, Mask, Status
+from trackkit.types import Array, Box, Floats, Image, Mask, Status
 
 _FOUND_AFTER_CUT = 0.27  # The response that is needed in footage unlike the last seen.
 _FOUND_LOG_ODDS = 3.0  # What the search's verdict counts for in the frame that it is made in.
@@ -271,7 +271,7 @@ class HybridTracker(BoxTracker):
         self._learn(observation)
         return True
 
-    def _measure_box(self, observation: Observation) -> tuple[Floats, Complexes]:
+    def _measure_box(self, observation: Observation) -> tuple[Floats, Floats]:
         """Return the filters' x, y, log width and log height, and the size filters' spectra."""
         window = observation.window
         spectra = self.size_filter.spectra(
