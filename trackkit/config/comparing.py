@@ -20,8 +20,9 @@ _FORMER_DEFAULTS = {
     "default.size.aspect_pull": 0.05,
     "tracked_above": 0.74,
     "carrier.network.every": 4,
-    "match_frames": 2,  # Under `fast`, as is the next.
+    "match_frames": 2,  # Under `fast`.
     "network.every": 4,
+    "network.steady_above": 0.25,
 }
 # What `face_illum` meant in the releases where it was no tracker of its own.
 _FORMER_FACE_ILLUM = {"find_face": True, "template": {"weight": 30}, "network": {"weight": 0.1}}

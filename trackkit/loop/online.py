@@ -31,6 +31,7 @@ from trackkit.trackers.registry import tracker_specs
 from trackkit.types import Frame, Marks, Result
 
 _INSTEAD = {"detections": " Pass a box that corrects it as `corrections`, or use `config='blobs'`."}
+_PIXELS_AHEAD = 2**23  # Reading this far ahead covers the key frames, which are slow to decode.
 _LONGEST_FIRST_STEP = 86_400  # Seconds. A later time after an untimed `init` is on another clock.
 
 log = logging.getLogger(__name__)
@@ -357,4 +358,6 @@ def follow(
 
 def _read(footage: Source, inputs: TrackingInputs) -> Generator[Frame, None, None]:
     frames = footage.frames(inputs.start, inputs.end)
-    yield from prefetch(frames) if footage.can_prefetch else frames
+    width, height = footage.size or (_PIXELS_AHEAD, 1)
+    depth = min(max(_PIXELS_AHEAD // (width * height), 3), 16)
+    yield from prefetch(frames, depth) if footage.can_prefetch else frames

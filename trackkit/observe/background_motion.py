@@ -18,8 +18,10 @@ _RIDGE = 10.0  # In square pixels. It keeps a map that is fitted to one corner c
 class BackgroundFlow:
     """Dense inverse search (Kroeger et al. 2016), and a robust affine fit to its flow."""
 
-    def __init__(self) -> None:
+    def __init__(self, patch_step: int = 4) -> None:
+        """Match patches that are `patch_step` apart, in pictures of half the size."""
         self._flow = cv2.DISOpticalFlow.create(cv2.DISOPTICAL_FLOW_PRESET_ULTRAFAST)
+        self._flow.setPatchStride(patch_step)
         self._flow.setFinestScale(1)
 
     def measure(
@@ -51,7 +53,7 @@ class CameraMotion(Stateful):
     state_fields = {"thumbnail": "thumbnail"}
 
     def __init__(self, image: Image) -> None:
-        self.thumbnail, self._flow = _thumbnail(image), BackgroundFlow()
+        self.thumbnail, self._flow = _thumbnail(image), BackgroundFlow(patch_step=6)
         self._to_frame = pixel_grid(np.zeros(2), np.divide(image.shape[1::-1], _THUMBNAIL))
         self._from_frame = np.linalg.inv(self._to_frame)
 

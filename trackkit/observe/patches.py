@@ -6,6 +6,7 @@ picture's edge, the nearest pixel stands in.
 """
 
 import math
+from typing import Literal
 
 import cv2
 import numpy as np
@@ -24,17 +25,22 @@ def regions(centres: Floats, sizes: Floats) -> Floats:
 
 
 def cut(
-    image: Image, centre: Floats, size: Floats, width: int, height: int, exact: bool = False
+    image: Image,
+    centre: Floats,
+    size: Floats,
+    width: int,
+    height: int,
+    quality: Literal["usual", "exact", "fast"] = "usual",
 ) -> Image:
     """Resample a box to a (height, width, 3) picture, averaging where the box is much larger.
 
-    With `exact` it is slower, and interpolates to the same levels under any OpenCV and processor.
+    An "exact" picture is slower, and has the same levels under any OpenCV and processor. A "fast"
+    one is averaged only where interpolation alone would skip pixels.
     """
-    factor = int(
-        min(max(math.sqrt(size[0] * size[1] / (width * height)) + 0.4, 1), _MAX_OVERSAMPLING)
-    )
+    step = math.sqrt(size[0] * size[1] / (width * height))
+    factor = int(min(max(step / 2 + 1 if quality == "fast" else step + 0.4, 1), _MAX_OVERSAMPLING))
     x, y, w, h = map(float, (*centre, *size))
-    resample = _resample_exactly if exact else _resample
+    resample = _resample_exactly if quality == "exact" else _resample
     patch = resample(image, x, y, w, h, width * factor, height * factor)
     if factor == 3:  # This gives the levels of INTER_AREA, which is fast only for halving.
         averaged = cv2.blur(patch, (3, 3))

@@ -22,7 +22,7 @@ from trackkit.trackers.audio.acoustic import (
 from trackkit.trackers.audio.coupling import Coupling
 from trackkit.trackers.audio.interference import InterferenceMap
 from trackkit.trackers.base import BoxEstimate, BoxTracker
-from trackkit.trackers.default.settings import HybridSettings, NetworkSettings
+from trackkit.trackers.default.settings import HybridSettings, NetworkSettings, SearchSettings
 from trackkit.trackers.default.tracker import HybridTracker
 from trackkit.trackers.papers.adaptive import AdaptiveSettings, AdaptiveTracker
 from trackkit.types import Array, Box, Floats, Frame, Status
@@ -61,7 +61,9 @@ class AudioVideoSettings(AcousticSettings):
     )
     # A box that the network moves about on its target would disturb the target's bearing.
     default: HybridSettings = HybridSettings(
-        look_back=0, network=NetworkSettings(every=1, weight=0.05)
+        look_back=0,
+        search=SearchSettings(regained_above=0),
+        network=NetworkSettings(every=1, weight=0.05, steady_above=0.25),
     )
     adaptive: AdaptiveSettings = AdaptiveSettings()
 

@@ -4,7 +4,7 @@ from pydantic import Field
 
 from trackkit.pretrained.sam2 import Sam2Settings
 from trackkit.settings import Settings
-from trackkit.trackers.default.settings import HybridSettings, NetworkSettings
+from trackkit.trackers.default.settings import HybridSettings, NetworkSettings, SearchSettings
 
 
 class DeepSettings(Settings):
@@ -17,4 +17,8 @@ class DeepSettings(Settings):
         30, ge=0, description="Frames not `tracked` after which `occluded` becomes `lost`."
     )
     network: Sam2Settings = Sam2Settings()
-    carrier: HybridSettings = HybridSettings(look_back=0, network=NetworkSettings(every=7))
+    carrier: HybridSettings = HybridSettings(
+        look_back=0,
+        search=SearchSettings(regained_above=0),
+        network=NetworkSettings(every=7, steady_above=0.25),
+    )

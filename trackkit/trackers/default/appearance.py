@@ -96,7 +96,7 @@ class AppearanceModel(Stateful):
         self.share = np.array([aspect, 1 / aspect]) / settings.window
         # A run that resumes finds its principal channels again, and a level that differed by one
         # could turn a channel's sign against the stored filters.
-        picture = self._prepared(cut(image, centre, size / self.share, PIXELS, PIXELS, exact=True))
+        picture = self._prepared(cut(image, centre, size / self.share, PIXELS, PIXELS, "exact"))
         self.correlation = CorrelationFilter(
             features(picture), self.share * CELLS, settings.correlation
         )
@@ -106,7 +106,7 @@ class AppearanceModel(Stateful):
     def evaluate(self, image: Image, centre: Floats, size: Floats, wide: bool = False) -> Window:
         """Score the window around a box. If `wide`, its rim counts as much as its middle."""
         extent = size / self.share
-        filmed = cut(image, centre, extent, PIXELS, PIXELS)
+        filmed = cut(image, centre, extent, PIXELS, PIXELS, "fast")
         picture = self._prepared(filmed)
         spectrum, bins = self.correlation.spectrum(features(picture), wide), colour_bins(picture)
         response = self.correlation.respond(spectrum, self.correlation.weights)

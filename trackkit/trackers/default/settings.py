@@ -64,6 +64,13 @@ class SearchSettings(Settings):
     tracked_above: float = Field(
         0.85, ge=0, le=1, description="Confidence from which the status is `tracked`."
     )
+    regained_above: float = Field(
+        0.94,
+        ge=0,
+        le=1,
+        description="Confidence that is needed once as well, after it has been below 0.5, since "
+        "the box may then have passed to a look-alike; 0 is none.",
+    )
     lost_after: int = Field(
         30, ge=0, description="Frames not `tracked` after which `occluded` becomes `lost`."
     )
@@ -73,7 +80,7 @@ class NetworkSettings(Settings):
     """How much the network counts, and how often it runs."""
 
     every: int = Field(
-        4,
+        5,
         ge=1,
         le=1000,
         description="Frames from one run of the network to the next, at most. Unless the target "
@@ -87,7 +94,7 @@ class NetworkSettings(Settings):
         "part of a rigid thing, such as a face, and raise it for a target that bends.",
     )
     steady_above: float = Field(
-        0.25,
+        0.17,
         ge=0,
         le=1,
         description="The correlation filter's response below which the network runs at once. It "

@@ -28,7 +28,7 @@ from trackkit.trackers.default.rivals import Rivals
 from trackkit.trackers.default.scene_cuts import SceneCuts, is_same_scene
 from trackkit.trackers.default.settings import HybridSettings
 from trackkit.trackers.default.visibility import Visibility
-from trackkit.types import Array, Box, Floats, Image, Mask, Status
+from trackkit.types import Array, Box, Floats, Image, Mask
 
 _FOUND_AFTER_CUT = 0.27  # The response that is needed in footage unlike the last seen.
 _FOUND_LOG_ODDS = 3.0  # What the search's verdict counts for in the frame that it is made in.
@@ -82,6 +82,7 @@ class HybridTracker(BoxTracker):
         "age": "age",
         "hidden_for": "visibility.hidden_for",
         "unsure_for": "visibility.unsure_for",
+        "needs_proof": "visibility.needs_proof",
         "steady_left": "_steady_left",
         "scene": "_cuts.scene",
         "is_cut": "_cuts.is_cut",
@@ -150,17 +151,11 @@ class HybridTracker(BoxTracker):
                 frames = max(frames, 1)
             self.matcher.remember(image, self.state[:2], self.size, frames)
         self._look_for_fast_target(image)
-        self._request, status = "anywhere", self._status()
-        self.visibility.end_frame()
+        self._request, search = "anywhere", self.settings.search
+        status = self.visibility.end_frame(self.confidence, self._cuts.is_cut, search)
         particles = None if self.visibility.is_hidden else self.filter.particles.states[:, :2]
         box, (sd_x, sd_y) = Box.around(*self.state[:2], *self.size), self.sd.tolist()
         return BoxEstimate(status, self.confidence, box, sd_x, sd_y, particles=particles)
-
-    def _status(self) -> Status:
-        if self.visibility.is_sure:
-            return "tracked"
-        is_overdue = self.visibility.unsure_for > self.settings.search.lost_after
-        return "lost" if self._cuts.is_cut or is_overdue else "occluded"
 
     @property
     def has_something(self) -> bool:
@@ -214,7 +209,9 @@ class HybridTracker(BoxTracker):
         redetector, windows = self.redetector, self.settings.search.windows
         if self.visibility.is_sure and not redetector.is_provisional:
             return
-        if not self.visibility.is_hidden and self.confidence > _UNLIKELY:  # There is less need.
+        if not self.visibility.is_hidden and self.confidence > _UNLIKELY:
+            if not redetector.is_provisional and self._request == "anywhere":
+                return  # What has been followed all along is likelier than any look-alike.
             windows = min(windows, int(self.age % 3 == 0))
         if self._request != "anywhere":
             is_steered = self._request == "hidden in this column"

@@ -2,7 +2,11 @@
 
 from dataclasses import dataclass
 
+from trackkit.trackers.default.settings import SearchSettings
+from trackkit.types import Status
+
 _LONG_HIDDEN = 3  # Frames, after which whatever appears must look like the target.
+_MISLAID_BELOW = 0.5  # A confidence.
 
 
 @dataclass
@@ -13,16 +17,18 @@ class Visibility:
     they follow one with less, and hidden while they follow none. A hidden target is unsure too.
 
     Attributes:
-        unsure_for: The number of frames in a row that were not `tracked`.
+        unsure_for: The number of frames in a row that were not sure.
         hidden_for: The number of frames in a row in which no candidate was chosen.
+        needs_proof: Whether the box has probably been off the target, and not clearly on it since.
     """
 
     unsure_for: int = 0
     hidden_for: int = 0
+    needs_proof: bool = False
 
     @property
     def is_sure(self) -> bool:
-        """Whether the target is `tracked`."""
+        """Whether the latest confidence was high enough."""
         return not self.unsure_for
 
     @property
@@ -51,7 +57,12 @@ class Visibility:
         """Count a frame in which the particles chose a candidate, or none."""
         self.hidden_for = 0 if was_chosen else self.hidden_for + 1
 
-    def end_frame(self) -> None:
-        """Count a frame of doubt, if it was one."""
-        if not self.is_sure:
-            self.unsure_for += 1
+    def end_frame(self, confidence: float, is_cut: bool, settings: SearchSettings) -> Status:
+        """Count a frame of doubt if it was one, and return the frame's status."""
+        self.needs_proof |= bool(confidence < _MISLAID_BELOW)
+        self.needs_proof &= bool(confidence < settings.regained_above)
+        if self.is_sure:
+            return "occluded" if self.needs_proof else "tracked"
+        is_overdue = self.unsure_for > settings.lost_after
+        self.unsure_for += 1
+        return "lost" if is_cut or is_overdue else "occluded"

@@ -8,6 +8,7 @@ from trackkit.trackers.default.settings import (
     HybridSettings,
     LookBack,
     NetworkSettings,
+    SearchSettings,
     TemplateSettings,
 )
 
@@ -37,4 +38,5 @@ class FaceSettings(HybridSettings):
     look_back: LookBack = 0
     light: LightSettings = LightSettings()
     template: TemplateSettings = TemplateSettings(weight=30, order=2)
-    network: NetworkSettings = NetworkSettings(every=6, weight=0.3, steady_above=0.17)
+    search: SearchSettings = SearchSettings(regained_above=0)
+    network: NetworkSettings = NetworkSettings(every=6, weight=0.3)
