@@ -50,6 +50,14 @@ class Course(Stateful):
         size = np.exp(self.log_size)
         return np.r_[self.predict(camera), size, self.error * np.sqrt(size[0] * size[1])]
 
+    def discount(self, drift: Floats, frames: int) -> None:
+        """Take out what it has followed of the camera's (2,) `drift` in each of some frames."""
+        place = speed = 0.0  # Its response to a drift of one.
+        for frame in range(1, frames + 1):
+            gap = frame - place - speed
+            place, speed = place + speed + _PLACE_GAIN * gap, speed + _VELOCITY_GAIN * gap
+        self.centre, self.velocity = self.centre - place * drift, self.velocity - speed * drift
+
     def update(self, camera: Floats, centre: Floats | None, size: Floats) -> None:
         """Take in the next frame's box. With no `centre` the target is hidden, and goes on."""
         self.centre = self.predict(camera)

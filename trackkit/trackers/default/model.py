@@ -92,6 +92,17 @@ class HybridModel(Model[Evidence], Stateful):
         self._usual_camera = np.eye(3) + (0 if motion is None else (motion - np.eye(3)) / frames)
         self._assumed = np.eye(3)
 
+    def camera_drift(self, point: Floats) -> Floats:
+        """Return the (2,) pixels a frame by which that assumption was wrong, at a point."""
+        made_up = (self.camera - self._usual_camera) @ (*point, 1)
+        return made_up[:2] / max(self.frames_measured - 1, 1)
+
+    def discount(self, states: Floats, drift: Floats) -> None:
+        """Take a `camera_drift` out of (..., 6) states that have already followed it, in place."""
+        frames = self.frames_measured - 1
+        states[..., :2] -= frames * drift
+        states[..., 4:6] -= (1 - (1 - _VELOCITY_RATE) ** frames) * drift
+
     def end_frame(self) -> None:
         """Assume that the camera goes on as it has, until it is measured again."""
         if self._frames:

@@ -287,9 +287,17 @@ class HybridTracker(BoxTracker):
             self.rivals.forget()
         if was_cut:  # Other footage says nothing of the target, so wait where it was last seen.
             self._restart(self.redetector.centre, self.size)
-        self.model.measure_camera(np.linalg.inv(motion) if is_known else None)
-        self.redetector.centre = self.model.carried(self.redetector.centre)
-        return motion if is_known else None
+        forward = np.linalg.inv(motion) if is_known else None
+        self.model.measure_camera(forward)
+        if forward is None:
+            return None
+        self.redetector.centre = (forward @ (*self.redetector.centre, 1))[:2]
+        if self.has_something:  # The box has followed the picture since the last measurement.
+            drift = self.model.camera_drift(self.state[:2])
+            self.model.discount(self.state, drift)
+            self.model.discount(self.filter.particles.states, drift)
+            self.course.discount(drift, self.model.frames_measured - 1)
+        return motion
 
     def _is_same_scene(self, thumbnail: Image, earlier: Image) -> bool:
         return is_same_scene(thumbnail, earlier)
