@@ -14,6 +14,7 @@ from trackkit.types import Floats, Indices
 _RADIUS = 12  # Rows on either side that are averaged.
 _VELOCITY_ROWS = 5
 _WIDTHS = np.array([2.0, 2, 5, 5])  # In rows: the averages' sds for x, y, log w and log h.
+_DELAYS = np.array([0.0, 0, 5, 5])  # In rows: by how much the tracker's box trails its target.
 _NOISE = np.array([0.05, 0.05, 0.15, 0.15])  # In box sides. A larger correction is a real change.
 _ACCELERATION = 0.02  # In sizes a frame, in a frame.
 _DOUBT_COST, _ROW_COST = 1.0, 0.15  # In nats: of keeping a wrong row, and of replacing any.
@@ -110,14 +111,17 @@ def _averaged(states: Floats, values: Floats, radius: int) -> Floats:
     precisions = 1 / (np.square(values[:, SD] / sizes).sum(axis=1) + 1e-3)
     bells = np.exp(-np.square(np.arange(radius + 1.0) / _WIDTHS[:, None]) / 2)
     corrections = np.empty_like(states)
-    _fit_lines(states, precisions, bells, corrections)
+    _fit_lines(states, precisions, bells, _DELAYS, corrections)
     scales = _NOISE * np.hstack([sizes, np.ones_like(sizes)])
     return states + corrections / (1 + np.square(corrections / scales))
 
 
 @kernel
-def _fit_lines(states: Floats, precisions: Floats, bells: Floats, corrections: Floats) -> None:
-    """Fill in the (N, 4) steps to each state's line. `bells` are (4, radius + 1) weights."""
+def _fit_lines(states: Floats, precisions: Floats, bells: Floats, delays: Floats, corrections: Floats) -> None:
+    """Fill in the (N, 4) steps to each state's line, as it is (4,) `delays` later.
+
+    `bells` are (4, radius + 1) weights.
+    """
     radius = bells.shape[1] - 1
     for n in range(len(states)):
         for d in range(4):
@@ -132,4 +136,5 @@ def _fit_lines(states: Floats, precisions: Floats, bells: Floats, corrections: F
                 product += weight * offset * difference
             middle, mean = time / total, value / total
             spread = time_squared / total - middle * middle + 0.01
-            corrections[n, d] = mean - middle * (product / total - middle * mean) / spread
+            slope = (product / total - middle * mean) / spread
+            corrections[n, d] = mean + slope * (delays[d] - middle)
