@@ -1,11 +1,9 @@
 # Any boxed object, where speed matters most.
 version: 1
 tracker: default
-match_frames: 3
+match_frames: 5
 look_back: 0
 learn_every: 3
 particles: 60
-network:
-  every: 7
 search:
   windows: 2

@@ -117,7 +117,9 @@ def _averaged(states: Floats, values: Floats, radius: int) -> Floats:
 
 
 @kernel
-def _fit_lines(states: Floats, precisions: Floats, bells: Floats, delays: Floats, corrections: Floats) -> None:
+def _fit_lines(
+    states: Floats, precisions: Floats, bells: Floats, delays: Floats, corrections: Floats
+) -> None:
     """Fill in the (N, 4) steps to each state's line, as it is (4,) `delays` later.
 
     `bells` are (4, radius + 1) weights.
