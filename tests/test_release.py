@@ -19,6 +19,7 @@ CHECKPOINTS = {
     for path in STORED.glob("checkpoints_v?/*/*.npz")
 }
 MIGRATED = {"v1/default", "v2/face_illum_found"}
+IMPROVED = {"v2/face_illum", "v2/fast"}  # These must now be nearer the truth than the release was.
 RELIT = {"v2/landmarks", "v2/landmarks_deep"}  # The release lost these points in the shadow.
 PRETRAINED = {"v2/deep", "v2/landmarks_deep"}
 
@@ -36,6 +37,10 @@ def unpack(name):
     text = record.read_text(encoding="utf-8")
     record.write_text(text.replace(" /trackkit/", f" {ROOT.as_posix()}/"), encoding="utf-8")
     return "track", "--config", record, "--no-video", "-o", "out", "--resume"
+
+
+def boxes(table):
+    return np.array([[float(row[key]) for key in "xywh"] for row in table])
 
 
 @pytest.mark.parametrize("name", sorted(CHECKPOINTS))
@@ -62,12 +67,15 @@ def test_a_stored_checkpoint_keeps_its_rows_and_goes_on_as_the_release_did(cli, 
             expected = [
                 {"track": "0", "status": "tracked", "x": x, "y": y} for x, y in places.tolist()
             ]
+        if name in IMPROVED:
+            truth = np.loadtxt(ROOT / "sample_data/face.truth.txt", delimiter=",")
+            truth = truth[[int(row["frame"]) for row in expected]]
+            assert overlap(boxes(found), truth).mean() > overlap(boxes(expected), truth).mean()
         tolerance = 0.05 if "ground" in table.name else 2  # Processors round differently.
         for ours, theirs in zip(found, expected, strict=True):
             assert (ours["track"], ours["status"]) == (theirs["track"], theirs["status"])
-            if name in MIGRATED:  # Another method goes on from the same state, to the same target.
-                boxes = ([float(row[key]) for key in "xywh"] for row in (ours, theirs))
-                assert overlap(*map(np.array, boxes)) > 0.8
+            if name in MIGRATED | IMPROVED:  # Another method goes on, to the same target.
+                assert overlap(*boxes([ours, theirs])) > 0.8
                 continue
             for column in "xy":
                 assert float(ours[column]) == pytest.approx(float(theirs[column]), abs=tolerance)

@@ -6,7 +6,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from trackkit.loop.smoothing import smooth_boxes
+from trackkit.loop.smoothing import SIZE_DELAY, smooth_boxes
 from trackkit.loop.values import BOX, CONFIDENCE, SD, STATUS, as_values
 from trackkit.trackers.protocol import GAP, Setup, Tracker
 from trackkit.types import STATUSES, Array, Box, Estimate, Floats, Frame, Marks
@@ -75,7 +75,7 @@ class LaggingTracker(Tracker):
         """Return a frame's rows, smoothed with those on both sides."""
         if (values := self._smoothed.pop(frame.index, None)) is None:
             raw, first = np.array(self._raw), self._last + 1 - len(self._raw)
-            tracks = [smooth_boxes(track, self._reach) for track in raw.swapaxes(0, 1)]
+            tracks = [smooth_boxes(track, self._reach, SIZE_DELAY) for track in raw.swapaxes(0, 1)]
             smoothed = dict(enumerate(np.stack(tracks, axis=1), first))
             later = range(frame.index + 1, self._last + 1)
             values, self._smoothed = smoothed[frame.index], {n: smoothed[n] for n in later}

@@ -11,10 +11,12 @@ from trackkit.loop.values import BOX, CONFIDENCE, CORNER, EXTRAS, SD, SIZE, STAT
 from trackkit.track_table import LOST, OCCLUDED
 from trackkit.types import Floats, Indices
 
+SIZE_DELAY = 5.0
+"""The rows by which the default tracker's width and height trail a change in the target's."""
+
 _RADIUS = 12  # Rows on either side that are averaged.
 _VELOCITY_ROWS = 5
 _WIDTHS = np.array([2.0, 2, 5, 5])  # In rows: the averages' sds for x, y, log w and log h.
-_DELAYS = np.array([0.0, 0, 5, 5])  # In rows: by how much the tracker's box trails its target.
 _NOISE = np.array([0.05, 0.05, 0.15, 0.15])  # In box sides. A larger correction is a real change.
 _ACCELERATION = 0.02  # In sizes a frame, in a frame.
 _DOUBT_COST, _ROW_COST = 1.0, 0.15  # In nats: of keeping a wrong row, and of replacing any.
@@ -27,15 +29,18 @@ _CURVE_WINS = np.array([0.9, -2.9, -1.45])
 _LEAST_LOG_ODDS = -0.9
 
 
-def smooth_boxes(values: Floats, reach: int) -> Floats:
-    """Bridge the gaps in (N, columns) values, whose last column is `GAP`, and then average them."""
+def smooth_boxes(values: Floats, reach: int, size_delay: float = 0) -> Floats:
+    """Bridge the gaps in (N, columns) values, whose last column is `GAP`, and then average them.
+
+    Each size becomes the one that its trend leads to, `size_delay` rows later.
+    """
     result, radius = values.copy(), min(_RADIUS, reach // 2)
     raw = np.hstack([centres(values[:, BOX]), np.log(values[:, SIZE])])
     states, gaps = raw.copy(), np.nan_to_num(values[:, EXTRAS.start]).astype(int)
     for end in np.flatnonzero((gaps > 0) & (gaps + _VELOCITY_ROWS + radius < reach)).tolist():
         if (earliest := end - gaps[end] - 1) >= 0:
             _bridge(raw, values, _departure(raw, values, earliest, end), end, states, result)
-    states = _averaged(states, result, radius)
+    states = _averaged(states, result, radius, size_delay)
     is_marked = values[:, CONFIDENCE] == 1
     result[:, SIZE] = np.exp(states[:, 2:])
     result[:, CORNER] = states[:, :2] - result[:, SIZE] / 2
@@ -105,13 +110,13 @@ def _bridge(
     )
 
 
-def _averaged(states: Floats, values: Floats, radius: int) -> Floats:
+def _averaged(states: Floats, values: Floats, radius: int, size_delay: float) -> Floats:
     """Move (N, 4) states towards a weighted straight line through their neighbours."""
     sizes = np.exp(states[:, 2:])
     precisions = 1 / (np.square(values[:, SD] / sizes).sum(axis=1) + 1e-3)
     bells = np.exp(-np.square(np.arange(radius + 1.0) / _WIDTHS[:, None]) / 2)
     corrections = np.empty_like(states)
-    _fit_lines(states, precisions, bells, _DELAYS, corrections)
+    _fit_lines(states, precisions, bells, np.array([0.0, 0, size_delay, size_delay]), corrections)
     scales = _NOISE * np.hstack([sizes, np.ones_like(sizes)])
     return states + corrections / (1 + np.square(corrections / scales))
 

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from trackkit.loop.smoothing import smooth_boxes
+from trackkit.loop.smoothing import SIZE_DELAY, smooth_boxes
 from trackkit.loop.values import BOX, CONFIDENCE, CORNER, EXTRAS, SD, STATUS, as_values
 from trackkit.trackers.protocol import GAP
 from trackkit.types import STATUSES, Array, Box, Estimate, Floats, LandmarkEstimate
@@ -45,7 +45,7 @@ class Rows:
         start = max(first - reach, 0)
         rows = self[start : int(min(stop + reach, end))]
         if rows.extras == (GAP,):
-            rows.values[:, 0] = smooth_boxes(rows.values[:, 0], reach)
+            rows.values[:, 0] = smooth_boxes(rows.values[:, 0], reach, SIZE_DELAY)
             rows.values, rows.extras = rows.values[..., : EXTRAS.start], ()
         return rows[first - start : stop - start]
 

@@ -34,7 +34,10 @@ def upgrade_state(
         arrays = {**arrays, **{f"{prefix}fast_finder.{key}": unused[key] for key in unused}}
     if (centre := f"{prefix}redetector.centre") in arrays:
         arrays = {f"{prefix}redetector.in_picture": arrays[centre], **arrays}
-    arrays = {f"{prefix}needs_proof": np.array(False), **arrays}
+    arrays = {
+        **{prefix + key: np.array(False) for key in ("needs_proof", "doubt_was_cut")},
+        **arrays,
+    }
     if f"{prefix}steered" not in arrays:
         return arrays
     request = "anywhere"

@@ -40,6 +40,7 @@ _DOUBT_WITH_TEMPLATE = 0.15  # The share of doubt that is left if the relit firs
 _UNLIKELY = 0.6  # The confidence below which the search goes on as if nothing were in sight.
 _BY_MOTION_ALONE = 0.7  # The confidence in a small, fast thing of the right colour.
 _OFF_COURSE_COST = 3.0  # What a claim loses for each size that the box is off a steady course.
+_CLEARLY_STRONGER = 1.3  # A ratio of responses.
 _LEAST_SIDE = 4  # Pixels.
 
 SearchRequest = Literal["anywhere", "this column", "hidden in this column"]
@@ -83,6 +84,7 @@ class HybridTracker(BoxTracker):
         "hidden_for": "visibility.hidden_for",
         "unsure_for": "visibility.unsure_for",
         "needs_proof": "visibility.needs_proof",
+        "doubt_was_cut": "visibility.was_cut",
         "steady_left": "_steady_left",
         "scene": "_cuts.scene",
         "is_cut": "_cuts.is_cut",
@@ -226,8 +228,8 @@ class HybridTracker(BoxTracker):
             self.observer.appearance.restore(redetector.memory.save())
             self.jump_to(found.centre, found.size)
 
-    def _observe(self, image: Image) -> Observation:
-        predicted = self.model.predict(self.state)[:2].clip(0, self._frame_size)
+    def _observe(self, image: Image, state: Floats) -> Observation:
+        predicted = self.model.predict(state)[:2].clip(0, self._frame_size)
         return self.observer.observe(image, predicted, self.size)
 
     def _matching_step(self, image: Image) -> bool:
@@ -256,7 +258,7 @@ class HybridTracker(BoxTracker):
 
     def _filters_step(self, image: Image) -> bool:
         """Follow a steady target by the correlation filters alone, unless the response is weak."""
-        observation = self._observe(image)
+        observation = self._observe(image, self.state)
         is_weak = observation.response < self.settings.network.steady_above
         if is_weak or self._is_taken(observation.proposal, self.size):
             return False
@@ -292,12 +294,21 @@ class HybridTracker(BoxTracker):
         if forward is None:
             return None
         self.redetector.centre = (forward @ (*self.redetector.centre, 1))[:2]
-        if self.has_something:  # The box has followed the picture since the last measurement.
-            drift = self.model.camera_drift(self.state[:2])
-            self.model.discount(self.state, drift)
-            self.model.discount(self.filter.particles.states, drift)
-            self.course.discount(drift, self.model.frames_measured - 1)
+        if self.has_something:
+            self._discount_camera(image)
         return motion
+
+    def _discount_camera(self, image: Image) -> None:
+        """Take off the camera's motion in the frames in which the box has already followed it."""
+        drift, followed = self.model.camera_drift(self.state[:2]), self.state.copy()
+        self.model.discount(followed, drift)
+        if (np.abs(followed[:2] - self.state[:2]) > self.size / 2).any():
+            jerked, drifted = (self._observe(image, state) for state in (self.state, followed))
+            if jerked.response > _CLEARLY_STRONGER * drifted.response:
+                return  # All of that motion came in this frame.
+        self.state = followed
+        self.model.discount(self.filter.particles.states, drift)
+        self.course.discount(drift, self.model.frames_measured - 1)
 
     def _is_same_scene(self, thumbnail: Image, earlier: Image) -> bool:
         return is_same_scene(thumbnail, earlier)
@@ -305,7 +316,7 @@ class HybridTracker(BoxTracker):
     def _network_step(self, image: Image) -> None:
         """Weigh the network's candidates, and choose the one that most particles follow."""
         motion, self._steady_left = self._measure_camera(image), 0
-        observation = self._observe(image)
+        observation = self._observe(image, self.state)
         cues = self.observer.cues(observation, motion, self.course.expected_box(self.model.camera))
         self.latest, share = (observation, cues), self.observer.appearance.share
         candidates = find_candidates(cues, observation.window, share, self._weights)

@@ -20,11 +20,13 @@ class Visibility:
         unsure_for: The number of frames in a row that were not sure.
         hidden_for: The number of frames in a row in which no candidate was chosen.
         needs_proof: Whether the box has probably been off the target, and not clearly on it since.
+        was_cut: Whether this stretch of doubt has had a cut, which explains it.
     """
 
     unsure_for: int = 0
     hidden_for: int = 0
     needs_proof: bool = False
+    was_cut: bool = False
 
     @property
     def is_sure(self) -> bool:
@@ -59,8 +61,12 @@ class Visibility:
 
     def end_frame(self, confidence: float, is_cut: bool, settings: SearchSettings) -> Status:
         """Count a frame of doubt if it was one, and return the frame's status."""
-        self.needs_proof |= bool(confidence < _MISLAID_BELOW)
-        self.needs_proof &= bool(confidence < settings.regained_above)
+        self.was_cut |= is_cut
+        is_mislaid = self.needs_proof or confidence < _MISLAID_BELOW
+        self.needs_proof = bool(
+            is_mislaid and confidence < settings.regained_above and not self.was_cut
+        )
+        self.was_cut &= not self.is_sure
         if self.is_sure:
             return "occluded" if self.needs_proof else "tracked"
         is_overdue = self.unsure_for > settings.lost_after
