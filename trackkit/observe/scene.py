@@ -14,6 +14,8 @@ from trackkit.types import Array, Floats, Image
 _CORNERS, _ROUGH_CORNERS, _LEAST_MATCHES = 300, 70, 12
 _LEAST_SHARE = 0.5  # Of a keyframe's corners. With fewer matches, the frame becomes the next one.
 _INLIER_PIXELS = 1.0
+_EITHER = cv2.TERM_CRITERIA_COUNT | cv2.TERM_CRITERIA_EPS
+_STOP, _ROUGH_STOP = (_EITHER, 30, 0.01), (_EITHER, 8, 0.05)  # A match's steps, and its last one.
 _PERSPECTIVE_GAIN = 0.6  # A homography is used if its error is this share of a similarity's.
 
 
@@ -97,7 +99,13 @@ class SceneMotion(Stateful):
             return None
         warped = cv2.warpPerspective(picture, guess, picture.shape[::-1], borderValue=(128,))
         moved, is_found, _ = cv2.calcOpticalFlowPyrLK(
-            self._key, warped, corners, corners.copy(), winSize=(15, 15), maxLevel=4
+            self._key,
+            warped,
+            corners,
+            corners.copy(),
+            winSize=(15, 15),
+            maxLevel=4,
+            criteria=_ROUGH_STOP if self._is_rough else _STOP,
         )
         here, there = (
             mapped(np.linalg.inv(guess), moved)[is_found[:, 0] > 0],
