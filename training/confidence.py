@@ -9,7 +9,6 @@ from trackkit.trackers.default.confidence import Features
 from trackkit.types import Floats, Mask
 
 _RIDGE = 0.06  # It is strong because the frames of one clip are far from independent.
-_SMOOTHED_SHARE = 0.92  # Of the sd: a file's rows are smoothed, and these frames' are not.
 _INPUTS = 1 + 2 * len(Features._fields) + 7
 UNFITTED = {
     "confidence": np.r_[2.0, 1, np.zeros(_INPUTS - 2)],
@@ -41,7 +40,6 @@ def fit(runs: list[Frames], strength: float = _RIDGE) -> dict[str, Floats]:
         "confidence": fit_logistic(scaled, is_on, strength),
         "sd": fit_log_sd(scaled[is_on], errors[is_on], 10 * _RIDGE),
     }
-    fitted["sd"][0] += np.log(_SMOOTHED_SHARE)
     return {name: for_raw_inputs(weights, mean, spread) for name, weights in fitted.items()}
 
 

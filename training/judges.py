@@ -25,6 +25,7 @@ _LONGEST = 200
 _CROSSINGS, _CROSSING_LENGTH = 4, 70
 _HYPOTHESES = 5  # Those of one frame are much alike, so only a few are kept.
 _ON, _OFF = 0.4, 0.3  # Overlaps with the truth.
+_SMOOTHED_SHARE = 0.92  # Of the sd: a file's rows are smoothed, and these runs' are not.
 _MEMBERS = 4  # Classifiers whose log odds are averaged.
 
 
@@ -122,8 +123,10 @@ def fit(records: list[Record], latest: list[Record]) -> dict[str, Floats]:
     """Fit both classifiers to all the `records`, and the confidence and the sd to the `latest`."""
     hypotheses = np.vstack([record.departures for record in records])
     looks = np.vstack([record.rivals for record in records])
+    regressions = confidence.fit([record.frames for record in latest if record.frames])
+    regressions["sd"][0] += np.log(_SMOOTHED_SHARE)
     return {
-        **confidence.fit([record.frames for record in latest if record.frames]),
+        **regressions,
         **fit_classifier(hypotheses).to_arrays("departure"),
         **fit_classifier(looks).to_arrays("rival"),
     }

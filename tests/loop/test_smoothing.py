@@ -11,7 +11,7 @@ import trackkit
 from tests.helpers import ROOT, interrupted_at, read_frames
 from trackkit.geometry.boxes import overlap
 from trackkit.loop.smoothing import smooth_boxes
-from trackkit.loop.values import BOX, STATUS
+from trackkit.loop.values import BOX, CONFIDENCE, SD, SIZE, STATUS
 from trackkit.simulate.scenes import texture
 from trackkit.track_table import OCCLUDED, TRACKED
 
@@ -32,6 +32,15 @@ def test_a_steady_walk_is_left_alone_and_noise_is_reduced():
     assert smooth_boxes(true, 120) == pytest.approx(true, abs=0.1)
     noisy[:, BOX] += np.random.default_rng(0).normal(0, 0.5, (200, 4))
     assert np.std(smooth_boxes(noisy, 120) - true) < 0.6 * np.std(noisy - true)
+
+
+def test_a_size_that_trails_is_brought_forward_but_not_at_a_mark():
+    true, rows = walk(100), walk(100)
+    rows[:, SD], rows[0, CONFIDENCE] = 4, 1
+    rows[:, SIZE] = true[(np.arange(100) - 6).clip(0), SIZE]
+    errors = np.log(smooth_boxes(rows, 120, size_delay=6)[:, SIZE] / true[:, SIZE])
+    assert np.abs(errors[20:]).max() < 0.001 < 0.01 < np.log(true[20, 4] / rows[20, 4])
+    assert errors[:20].max() <= 0
 
 
 def test_the_rows_on_a_passer_by_are_put_back_on_the_course():
@@ -58,8 +67,9 @@ def test_a_row_depends_only_on_those_within_reach(seed, reach, row):
     rows[:, 2:4] += rng.normal(0, 3, (200, 2))
     rows[:, -1] = rng.integers(1, 50, 200) * (rng.random(200) < 0.05)
     first = max(row - reach, 0)
-    near = smooth_boxes(rows[first : row + reach + 1], reach)
-    assert np.array_equal(near[row - first], smooth_boxes(rows, reach)[row])
+    rows[rng.random(200) < 0.03, CONFIDENCE] = 1
+    near = smooth_boxes(rows[first : row + reach + 1], reach, 6)
+    assert np.array_equal(near[row - first], smooth_boxes(rows, reach, 6)[row])
 
 
 @pytest.mark.parametrize("seed", range(3))

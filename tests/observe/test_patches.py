@@ -7,6 +7,7 @@ from trackkit.observe.patches import cut, regions, sample
 
 PICTURE = np.random.default_rng(0).integers(0, 256, (40, 60, 3), np.uint8)
 PLANE = PICTURE[..., 1].copy()
+QUALITIES = st.sampled_from(["usual", "exact", "fast"])
 
 
 def test_a_whole_pixel_box_gives_its_own_pixels():
@@ -36,11 +37,11 @@ def test_sampling_agrees_with_scipy_inside_and_outside_the_picture(values):
     np.testing.assert_allclose(sample(PLANE, region[None], 7, 5)[0], by_scipy(region), atol=0.02)
 
 
-@given(st.floats(-9, 70), st.floats(-9, 50), st.floats(1, 9), st.booleans())
-def test_cutting_agrees_with_scipy_inside_and_outside_the_picture(x, y, side, exact):
+@given(st.floats(-9, 70), st.floats(-9, 50), st.floats(1, 9), QUALITIES)
+def test_cutting_agrees_with_scipy_inside_and_outside_the_picture(x, y, side, quality):
     box = np.array([x, y]), np.array([side, side])
     np.testing.assert_allclose(
-        cut(PICTURE, *box, 7, 5, exact)[..., 1], by_scipy(regions(*box)[0]), atol=1.5
+        cut(PICTURE, *box, 7, 5, quality)[..., 1], by_scipy(regions(*box)[0]), atol=1.5
     )
 
 
@@ -48,3 +49,12 @@ def test_wild_regions_and_tiny_planes_stay_in_bounds():
     wild = np.array([np.nan, np.inf, -np.inf, 1e30])[:, None, None] * np.ones((2, 3))
     assert np.isin(sample(PLANE, wild, 4, 4), PLANE).all()
     assert (sample(np.full((1, 1), 7, np.uint8), wild, 4, 4) == 7).all()
+
+
+@given(st.floats(1, 6))
+def test_a_fast_cut_skips_no_pixel(step):
+    dots = np.zeros((80, 80, 3), np.uint8)
+    for x in range(37, 43):
+        dots[:, x] = 255
+        assert cut(dots, np.full(2, 40.01), np.full(2, 12 * min(step, 5.8)), 12, 12, "fast").any()
+        dots[:, x] = 0

@@ -9,11 +9,12 @@ from trackkit.compiled import kernel
 from trackkit.geometry.boxes import centres
 from trackkit.loop.values import BOX, CONFIDENCE, CORNER, EXTRAS, SD, SIZE, STATUS
 from trackkit.track_table import LOST, OCCLUDED
-from trackkit.types import Floats, Indices
+from trackkit.types import Floats, Indices, Mask
 
-SIZE_DELAY = 5.0
-"""The rows by which the default tracker's width and height trail a change in the target's."""
+SIZE_DELAY = 6.0
+"""The rows by which the default tracker's width and height trail those of a target that bends."""
 
+_DELAYED_SDS = (0.045, 0.07)  # In sizes. The first is a rigid target's, which is not trailed.
 _RADIUS = 12  # Rows on either side that are averaged.
 _VELOCITY_ROWS = 5
 _WIDTHS = np.array([2.0, 2, 5, 5])  # In rows: the averages' sds for x, y, log w and log h.
@@ -32,7 +33,7 @@ _LEAST_LOG_ODDS = -0.9
 def smooth_boxes(values: Floats, reach: int, size_delay: float = 0) -> Floats:
     """Bridge the gaps in (N, columns) values, whose last column is `GAP`, and then average them.
 
-    Each size becomes the one that its trend leads to, `size_delay` rows later.
+    Each size becomes the one that its trend leads to, up to `size_delay` rows later.
     """
     result, radius = values.copy(), min(_RADIUS, reach // 2)
     raw = np.hstack([centres(values[:, BOX]), np.log(values[:, SIZE])])
@@ -40,8 +41,8 @@ def smooth_boxes(values: Floats, reach: int, size_delay: float = 0) -> Floats:
     for end in np.flatnonzero((gaps > 0) & (gaps + _VELOCITY_ROWS + radius < reach)).tolist():
         if (earliest := end - gaps[end] - 1) >= 0:
             _bridge(raw, values, _departure(raw, values, earliest, end), end, states, result)
-    states = _averaged(states, result, radius, size_delay)
     is_marked = values[:, CONFIDENCE] == 1
+    states = _averaged(states, result, radius, size_delay * _trailing(values, is_marked, radius))
     result[:, SIZE] = np.exp(states[:, 2:])
     result[:, CORNER] = states[:, :2] - result[:, SIZE] / 2
     result[is_marked] = values[is_marked]
@@ -110,13 +111,21 @@ def _bridge(
     )
 
 
-def _averaged(states: Floats, values: Floats, radius: int, size_delay: float) -> Floats:
+def _trailing(values: Floats, is_marked: Mask, radius: int) -> Floats:
+    """Return the (N,) share of the longest delay that each size has. A mark starts it from none."""
+    rows = np.arange(len(values))
+    since_mark = rows - np.maximum.accumulate(np.where(is_marked, rows, -radius))
+    sds = np.sqrt((values[:, SD] / values[:, SIZE]).prod(axis=1))
+    return np.interp(sds, _DELAYED_SDS, (0, 1)) * (since_mark.clip(0, radius) / max(radius, 1)) ** 2
+
+
+def _averaged(states: Floats, values: Floats, radius: int, size_delays: Floats) -> Floats:
     """Move (N, 4) states towards a weighted straight line through their neighbours."""
     sizes = np.exp(states[:, 2:])
     precisions = 1 / (np.square(values[:, SD] / sizes).sum(axis=1) + 1e-3)
     bells = np.exp(-np.square(np.arange(radius + 1.0) / _WIDTHS[:, None]) / 2)
     corrections = np.empty_like(states)
-    _fit_lines(states, precisions, bells, np.array([0.0, 0, size_delay, size_delay]), corrections)
+    _fit_lines(states, precisions, bells, np.outer(size_delays, (0, 0, 1, 1)), corrections)
     scales = _NOISE * np.hstack([sizes, np.ones_like(sizes)])
     return states + corrections / (1 + np.square(corrections / scales))
 
@@ -125,7 +134,7 @@ def _averaged(states: Floats, values: Floats, radius: int, size_delay: float) ->
 def _fit_lines(
     states: Floats, precisions: Floats, bells: Floats, delays: Floats, corrections: Floats
 ) -> None:
-    """Fill in the (N, 4) steps to each state's line, as it is (4,) `delays` later.
+    """Fill in the (N, 4) steps to each state's line, as it is (N, 4) `delays` later.
 
     `bells` are (4, radius + 1) weights.
     """
@@ -144,4 +153,4 @@ def _fit_lines(
             middle, mean = time / total, value / total
             spread = time_squared / total - middle * middle + 0.01
             slope = (product / total - middle * mean) / spread
-            corrections[n, d] = mean + slope * (delays[d] - middle)
+            corrections[n, d] = mean + slope * (delays[n, d] - middle)
