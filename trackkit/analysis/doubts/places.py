@@ -76,7 +76,7 @@ class _Track:
             return f"{' or '.join(names)} for {frames}"
         if self.is_jump[rows].any():
             return "the box jumps"
-        cause = ", as when it meets a look-alike" * bool(self.is_meeting[rows].any())
+        cause = ", perhaps at a look-alike or an obstacle" * bool(self.is_meeting[rows].any())
         return f"the confidence falls to {1 - self.unsure[rows].max():.2f}{cause}"
 
 

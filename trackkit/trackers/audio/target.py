@@ -62,7 +62,7 @@ class AudioVideoSettings(AcousticSettings):
     # A box that the network moves about on its target would disturb the target's bearing.
     default: HybridSettings = HybridSettings(
         look_back=0,
-        search=SearchSettings(regained_above=0),
+        search=SearchSettings(doubt_after_loss=1),
         network=NetworkSettings(every=1, weight=0.05, steady_above=0.25),
     )
     adaptive: AdaptiveSettings = AdaptiveSettings()

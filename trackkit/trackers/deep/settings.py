@@ -19,6 +19,6 @@ class DeepSettings(Settings):
     network: Sam2Settings = Sam2Settings()
     carrier: HybridSettings = HybridSettings(
         look_back=0,
-        search=SearchSettings(regained_above=0),
+        search=SearchSettings(doubt_after_loss=1),
         network=NetworkSettings(every=7, steady_above=0.25),
     )

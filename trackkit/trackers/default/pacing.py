@@ -5,6 +5,8 @@ from trackkit.trackers.default.observer import STRONG_RESPONSE, WEAK_RESPONSE
 from trackkit.trackers.default.settings import HybridSettings
 
 _FIRST_FRAMES = 6  # The network sees all of these, and all are learned.
+_FAST_GROWTH = 0.05  # Of the log size, from one full frame to the next.
+_MATCHED_WHILE_GROWING, _MATCHED_WHILE_HIDDEN = 2, 3
 
 
 def frames_to_skip(features: Features, age: int, settings: HybridSettings) -> int:
@@ -13,6 +15,15 @@ def frames_to_skip(features: Features, age: int, settings: HybridSettings) -> in
         return 0
     is_very_steady = features.response > 0.3 and features.size_gap < 0.12
     return (settings.network.every - 1) // (1 if is_very_steady else 2)
+
+
+def frames_to_match(growth: float, is_hidden: bool, settings: HybridSettings) -> int:
+    """Return the number of frames to match next. They neither measure the size nor search."""
+    if is_hidden:
+        return min(settings.match_frames, _MATCHED_WHILE_HIDDEN)
+    if abs(growth) > _FAST_GROWTH:
+        return min(settings.match_frames, _MATCHED_WHILE_GROWING)
+    return settings.match_frames
 
 
 def is_time_to_learn(response: float, age: int, settings: HybridSettings) -> bool:

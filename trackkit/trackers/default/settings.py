@@ -64,12 +64,12 @@ class SearchSettings(Settings):
     tracked_above: float = Field(
         0.85, ge=0, le=1, description="Confidence from which the status is `tracked`."
     )
-    regained_above: float = Field(
-        0.94,
-        ge=0,
-        le=1,
-        description="Confidence that is needed once as well, after it has been below 0.5, since "
-        "the box may then have passed to a look-alike; 0 is none.",
+    doubt_after_loss: float = Field(
+        2.8,
+        ge=1,
+        le=1000,
+        description="Once the confidence has been below 0.5, its odds are divided by this until "
+        "the box is `tracked` again, since it may have passed to a look-alike; 1 is none.",
     )
     lost_after: int = Field(
         30, ge=0, description="Frames not `tracked` after which `occluded` becomes `lost`."

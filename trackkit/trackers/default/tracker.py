@@ -1,5 +1,6 @@
 """One frame of the default tracker: search if in doubt, predict, observe, filter, judge, learn."""
 
+import math
 from collections.abc import Mapping
 from typing import Literal
 
@@ -22,7 +23,7 @@ from trackkit.trackers.default.model import Evidence, HybridModel
 from trackkit.trackers.default.network import Candidates, find_candidates, shipped_weights
 from trackkit.trackers.default.observer import STRONG_RESPONSE, Observation, Observer
 from trackkit.trackers.default.odds import is_explained, weigh_by_response
-from trackkit.trackers.default.pacing import frames_to_skip, is_time_to_learn
+from trackkit.trackers.default.pacing import frames_to_match, frames_to_skip, is_time_to_learn
 from trackkit.trackers.default.redetection import Redetector
 from trackkit.trackers.default.rivals import Rivals
 from trackkit.trackers.default.scene_cuts import SceneCuts, is_same_scene
@@ -39,6 +40,7 @@ _HIDDEN_STEP = 0.25  # In sizes: the random walk that stands for a hidden target
 _DOUBT_WITH_TEMPLATE = 0.15  # The share of doubt that is left if the relit first frame fits.
 _UNLIKELY = 0.6  # The confidence below which the search goes on as if nothing were in sight.
 _BY_MOTION_ALONE = 0.7  # The confidence in a small, fast thing of the right colour.
+_UNCONFIRMED = 0.8  # The highest confidence in a rival that has only just taken the box.
 _OFF_COURSE_COST = 3.0  # What a claim loses for each size that the box is off a steady course.
 _CLEARLY_STRONGER = 1.3  # A ratio of responses.
 _LEAST_SIDE = 4  # Pixels.
@@ -143,21 +145,26 @@ class HybridTracker(BoxTracker):
         """Find the target in the next picture."""
         self.gap = 0
         if not (self.matcher.frames_left and self._matching_step(image)):
-            self.age += 1
-            self._search(image)
-            self.model.size = self.size
-            frames = self.settings.match_frames if self.age > 1 else 0
-            if not (self._steady_left and self._filters_step(image)):
-                self._network_step(image)
-            elif self._steady_left > 1 and self.confidence_model.usual_response > STRONG_RESPONSE:
-                frames = max(frames, 1)
-            self.matcher.remember(image, self.state[:2], self.size, frames)
+            self._full_step(image)
         self._look_for_fast_target(image)
         self._request, search = "anywhere", self.settings.search
-        status = self.visibility.end_frame(self.confidence, self._cuts.is_cut, search)
+        status, confidence = self.visibility.end_frame(self.confidence, self._cuts.is_cut, search)
         particles = None if self.visibility.is_hidden else self.filter.particles.states[:, :2]
         box, (sd_x, sd_y) = Box.around(*self.state[:2], *self.size), self.sd.tolist()
-        return BoxEstimate(status, self.confidence, box, sd_x, sd_y, particles=particles)
+        return BoxEstimate(status, confidence, box, sd_x, sd_y, particles=particles)
+
+    def _full_step(self, image: Image) -> None:
+        """Observe a frame, by the filters alone if that will do, and plan the frames to match."""
+        self.age += 1
+        self._search(image)
+        self.model.size, least = self.size, 0
+        if not (self._steady_left and self._filters_step(image)):
+            self._network_step(image)
+        elif self._steady_left > 1 and self.confidence_model.usual_response > STRONG_RESPONSE:
+            least = 1
+        growth = math.log(self.size.prod() / self.model.size.prod()) / 2
+        frames = frames_to_match(growth, self.visibility.is_hidden, self.settings) * (self.age > 1)
+        self.matcher.remember(image, self.state[:2], self.size, max(frames, least))
 
     @property
     def has_something(self) -> bool:
@@ -205,6 +212,8 @@ class HybridTracker(BoxTracker):
         self.matcher.frames_left = 0
         self.course.restart(centre, size)
         self.filter.restart(self.state)
+        if not self.settings.size.aspect:
+            self.size = self._bounded_size()
 
     def _search(self, image: Image) -> None:
         """Look elsewhere. A find discards all that was learned since the target was last sure."""
@@ -359,7 +368,7 @@ class HybridTracker(BoxTracker):
         rival = self.rivals.look(image, appearance, self.confidence, self.filter.rng)
         if rival and not self._is_taken(rival.centre, rival.size):
             self._pass_to(rival.centre, rival.size, rival.velocity)
-            self.confidence, self.gap = rival.chance, rival.age - 1
+            self.confidence, self.gap = min(rival.chance, _UNCONFIRMED), rival.age - 1
         elif self.has_something:
             self.rivals.remember(self.confidence)
             self._steady_left *= not self.rivals.looks
@@ -373,7 +382,7 @@ class HybridTracker(BoxTracker):
                 if not self.has_something or (abs(seen.centre - self.state[:2]) > self.size).any():
                     self.gap = self.visibility.unsure_for - 1
                     self._pass_to(seen.centre, self.size, seen.velocity)
-                    self.confidence, self.sd = _BY_MOTION_ALONE, self.size / 2
+                    self.confidence = _BY_MOTION_ALONE
                 self.state[4:6] = self.filter.particles.states[:, 4:6] = seen.velocity
         velocity = self.state[4:6] if is_sure else None
         self.fast_finder.update(image, self.state[:2], self.size, velocity)
@@ -384,6 +393,7 @@ class HybridTracker(BoxTracker):
         self.observer.appearance.restore(self.redetector.appearance.save())
         self.jump_to(centre, size)
         self.course.restart(centre, size, velocity)
+        self.sd = size / 2
         self.state[4:6] = self.filter.particles.states[:, 4:6] = velocity
 
     def _revise_odds(self, image: Image, observation: Observation, candidates: Candidates) -> None:

@@ -19,7 +19,7 @@ class Visibility:
     Attributes:
         unsure_for: The number of frames in a row that were not sure.
         hidden_for: The number of frames in a row in which no candidate was chosen.
-        needs_proof: Whether the box has probably been off the target, and not clearly on it since.
+        needs_proof: Whether the box has probably been off the target, and not `tracked` since.
         was_cut: Whether this stretch of doubt has had a cut, which explains it.
     """
 
@@ -59,16 +59,22 @@ class Visibility:
         """Count a frame in which the particles chose a candidate, or none."""
         self.hidden_for = 0 if was_chosen else self.hidden_for + 1
 
-    def end_frame(self, confidence: float, is_cut: bool, settings: SearchSettings) -> Status:
-        """Count a frame of doubt if it was one, and return the frame's status."""
+    def end_frame(
+        self, confidence: float, is_cut: bool, settings: SearchSettings
+    ) -> tuple[Status, float]:
+        """Count a frame of doubt if it was one, and return its status and final confidence."""
         self.was_cut |= is_cut
-        is_mislaid = self.needs_proof or confidence < _MISLAID_BELOW
-        self.needs_proof = bool(
-            is_mislaid and confidence < settings.regained_above and not self.was_cut
+        self.needs_proof = (
+            bool(self.needs_proof or confidence < _MISLAID_BELOW) and not self.was_cut
         )
-        self.was_cut &= not self.is_sure
-        if self.is_sure:
-            return "occluded" if self.needs_proof else "tracked"
-        is_overdue = self.unsure_for > settings.lost_after
-        self.unsure_for += 1
-        return "lost" if is_cut or is_overdue else "occluded"
+        if self.needs_proof and confidence > _MISLAID_BELOW:
+            lowered = confidence / (confidence + settings.doubt_after_loss * (1 - confidence))
+            confidence = max(lowered, _MISLAID_BELOW)
+        if not self.is_sure:
+            is_overdue = self.unsure_for > settings.lost_after
+            self.unsure_for += 1
+            return "lost" if is_cut or is_overdue else "occluded", confidence
+        if self.needs_proof and confidence < settings.tracked_above:
+            return "occluded", confidence
+        self.needs_proof = self.was_cut = False
+        return "tracked", confidence

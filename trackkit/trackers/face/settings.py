@@ -38,5 +38,5 @@ class FaceSettings(HybridSettings):
     look_back: LookBack = 0
     light: LightSettings = LightSettings()
     template: TemplateSettings = TemplateSettings(weight=30, order=2)
-    search: SearchSettings = SearchSettings(regained_above=0)
+    search: SearchSettings = SearchSettings(doubt_after_loss=1)
     network: NetworkSettings = NetworkSettings(every=6, weight=0.3)
