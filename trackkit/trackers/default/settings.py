@@ -72,7 +72,7 @@ class SearchSettings(Settings):
         "the box is `tracked` again, since it may have passed to a look-alike; 1 is none.",
     )
     lost_after: int = Field(
-        30, ge=0, description="Frames not `tracked` after which `occluded` becomes `lost`."
+        30, ge=0, description="Frames with no sure candidate after which `occluded` becomes `lost`."
     )
 
 
@@ -135,7 +135,8 @@ class HybridSettings(FilterSettings):
         ge=0,
         le=100,
         description="Frames after each full one that are followed by matching a small patch, while "
-        "it matches. They are cheap, and `learn_every` and `network.every` do not count them.",
+        "it matches; at most 2 or 3 while the target grows fast or is hidden. They are cheap, and "
+        "`learn_every` and `network.every` do not count them.",
     )
     look_back: LookBack = 120
     correlation: CorrelationSettings = CorrelationSettings()
