@@ -65,7 +65,7 @@ class SearchSettings(Settings):
         0.85, ge=0, le=1, description="Confidence from which the status is `tracked`."
     )
     doubt_after_loss: float = Field(
-        2.8,
+        2.4,
         ge=1,
         le=1000,
         description="Once the confidence has been below 0.5, its odds are divided by this until "
