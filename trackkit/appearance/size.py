@@ -58,6 +58,7 @@ class SizeFilter(Stateful):
         cells = np.clip(np.round(_SIDE * np.sqrt(shape / shape[::-1])), 2, 24).astype(int)
         ratios = np.exp(_STEPS[:, None] * self._axes[:, None]).reshape(-1, 2)
         across, down = (_bordered_places(count * CELL) for count in cells)
+        # (2, height, width, boxes): each sample's x and y from the box's middle, in its sides.
         self._places = (
             np.stack(np.meshgrid(across, down))[..., None] * ratios.T[:, None, None]
         ).astype("f4")

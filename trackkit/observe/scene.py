@@ -15,7 +15,8 @@ _CORNERS, _ROUGH_CORNERS, _LEAST_MATCHES = 300, 70, 12
 _LEAST_SHARE = 0.5  # Of a keyframe's corners. With fewer matches, the frame becomes the next one.
 _INLIER_PIXELS = 1.0
 _EITHER = cv2.TERM_CRITERIA_COUNT | cv2.TERM_CRITERIA_EPS
-_STOP, _ROUGH_STOP = (_EITHER, 30, 0.01), (_EITHER, 8, 0.05)  # A match's steps, and its last one.
+# A corner's match ends after so many steps, or after a step of less than so many pixels.
+_STOP, _ROUGH_STOP = (_EITHER, 30, 0.01), (_EITHER, 8, 0.05)
 _PERSPECTIVE_GAIN = 0.6  # A homography is used if its error is this share of a similarity's.
 
 

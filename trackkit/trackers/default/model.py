@@ -93,7 +93,7 @@ class HybridModel(Model[Evidence], Stateful):
         self._assumed = np.eye(3)
 
     def camera_drift(self, point: Floats) -> Floats:
-        """Return the (2,) pixels a frame by which that assumption was wrong, at a point."""
+        """Return the (2,) pixels a frame by which the assumed camera motion was off at a point."""
         made_up = (self.camera - self._usual_camera) @ (*point, 1)
         return made_up[:2] / max(self.frames_measured - 1, 1)
 

@@ -6,7 +6,7 @@ from trackkit.trackers.default.settings import SearchSettings
 from trackkit.types import Status
 
 _LONG_HIDDEN = 3  # Frames, after which whatever appears must look like the target.
-_MISLAID_BELOW = 0.5  # A confidence.
+_OFF_TARGET_BELOW = 0.5  # The confidence below which the box is probably off its target.
 
 
 @dataclass
@@ -65,11 +65,11 @@ class Visibility:
         """Count a frame of doubt if it was one, and return its status and final confidence."""
         self.was_cut |= is_cut
         self.needs_proof = (
-            bool(self.needs_proof or confidence < _MISLAID_BELOW) and not self.was_cut
+            bool(self.needs_proof or confidence < _OFF_TARGET_BELOW) and not self.was_cut
         )
-        if self.needs_proof and confidence > _MISLAID_BELOW:
+        if self.needs_proof and confidence > _OFF_TARGET_BELOW:
             lowered = confidence / (confidence + settings.doubt_after_loss * (1 - confidence))
-            confidence = max(lowered, _MISLAID_BELOW)
+            confidence = max(lowered, _OFF_TARGET_BELOW)
         if not self.is_sure:
             is_overdue = self.unsure_for > settings.lost_after
             self.unsure_for += 1
